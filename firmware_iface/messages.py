@@ -1,0 +1,37 @@
+"""The records that pass through the loop on every tick. All SI; times count from the start of the run.
+
+Treat them as read-only. They are not frozen because that triples the cost of making one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]  # scalar first; turns body vectors into inertial ones
+Matrix = tuple[Vector, Vector, Vector]
+
+ZERO: Vector = (0.0, 0.0, 0.0)
+
+
+@dataclass(slots=True)
+class Sensors:
+    """The newest of every measurement."""
+
+    t: float
+    attitude: Quaternion
+    rate: Vector  # rad/s, body axes
+    speeds: Sequence[float]  # rad/s for each wheel, relative to the body
+    currents: Sequence[float | None]  # A, signed like the torque on the wheel; None if it is not measured
+
+
+@dataclass(slots=True)
+class Actuators:
+    voltages: Sequence[float | None]  # V for each wheel. None is coast (bridge off); 0 V is a brake
+
+
+@dataclass(frozen=True)
+class Event:
+    t: float
+    kind: str
+    message: str
+    details: dict[str, float | str] = field(default_factory=dict)

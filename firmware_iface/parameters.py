@@ -1,0 +1,122 @@
+"""The hardware's parameters. The controller holds what it believes, and the plant what is true."""
+
+import math
+from typing import Self
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from firmware_iface.keys import KeyProblem, Section, integer, number
+from firmware_iface.messages import Matrix, Quaternion, Vector
+
+
+def unit_length(components: tuple[float, ...]) -> tuple[float, ...]:
+    length = math.hypot(*components)
+    if length < 1e-9:
+        raise ValueError("cannot be all zeros")
+    # Dividing again would change the last bit each time that a recorded scenario is read back.
+    return components if abs(length - 1) < 1e-15 else tuple(item / length for item in components)
+
+
+class Orientation(Section):
+    """An attitude, as a turn about z or as a quaternion."""
+
+    alternatives = ((("angle",), ("attitude",)),)
+
+    angle: float | None = number(0.0, "rad", -1e4, 1e4, "Angle about the z axis.")
+    attitude: Quaternion | None = number(
+        None, "", -1e3, 1e3, "Three axes: quaternion from body to inertial axes.", shapes=("quaternion",)
+    )
+
+    @field_validator("attitude")
+    @classmethod
+    def _normalise(cls, attitude: Quaternion | None) -> tuple[float, ...] | None:
+        return attitude and unit_length(attitude)
+
+    @property
+    def quaternion(self) -> Quaternion:
+        half = (self.angle or 0.0) / 2
+        return self.attitude or (math.cos(half), 0.0, 0.0, math.sin(half))
+
+
+class Spacecraft(Section):
+    """The rigid body."""
+
+    inertia: float | Vector | Matrix = number(
+        33.1,
+        "kg·m²",
+        -1e9,
+        1e9,
+        "Without the wheels' spin inertia. A number means one axis; three numbers or a tensor, three axes.",
+        shapes=("number", "vector", "tensor"),
+    )
+    mass: float = number(200.0, "kg", 1e-3, 1e7, "Mass at the start, propellant included.")
+
+    @model_validator(mode="after")
+    def _check_inertia(self) -> Self:
+        tensor = np.array(self.tensor)
+        if not np.allclose(tensor, tensor.T, rtol=0, atol=1e-9 * np.abs(tensor).max()):
+            raise KeyProblem("inertia", "must be symmetric, as every body's tensor is")
+        least, middle, most = np.linalg.eigvalsh(tensor)
+        moments = f"{least:g}" if self.axes == 1 else f"principal moments {least:g}, {middle:g}, {most:g}"
+        if least < 1e-9:
+            raise KeyProblem("inertia", f"must be positive (at least 1e-09 kg·m²), not {moments}")
+        if least + middle < most * (1 - 1e-9):
+            cause = f"no body has {moments}: the two smaller must add up to the largest or more"
+            raise KeyProblem("inertia", cause)
+        return self
+
+    @property
+    def axes(self) -> int:
+        return 3 if isinstance(self.inertia, tuple) else 1
+
+    @property
+    def tensor(self) -> Matrix:
+        """One axis is the z axis of a body that is the same about every axis."""
+        inertia = np.array(self.inertia)
+        x, y, z = (inertia if inertia.ndim == 2 else np.eye(3) * inertia).tolist()
+        return tuple(x), tuple(y), tuple(z)
+
+
+class Wheel(Section):
+    """A flywheel on a brushless motor."""
+
+    alternatives = ((("flux",), ("back_emf",), ("kv",)),)
+
+    inertia: float = number(0.0385, "kg·m²", 1e-9, 1e4, "Spin inertia of the wheel and rotor.")
+    resistance: float = number(0.0353, "Ω", 1e-5, 1e4, "Of one phase: half of that between two leads.")
+    inductance: float = number(9.15e-5, "H", 0, 10, "Of one phase. It weakens the motor at speed.")
+    pole_pairs: int = integer(3, 1, 200, "Half the number of magnets.")
+    turns: float = number(36.0, "", 0.1, 1e5, "Effective turns of a phase. Used with `flux` only.")
+    flux: float | None = number(1.15e-3, "Wb", 1e-12, 10, "Flux per pole pair.")
+    back_emf: float | None = number(None, "V·s/rad", 1e-6, 1e3, "The constant Ke, in place of `flux`.")
+    kv: float | None = number(
+        None, "rad/s/V", 1e-3, 1e6, "The datasheet's speed constant, 1/Ke.", unit_required=True
+    )
+    max_voltage: float = number(100.0, "V", 1e-3, 1e4, "The most that is ever commanded.")
+    max_current: float | None = number(None, "A", 1e-4, 1e5, "The controller holds the current under it.")
+    max_speed: float | None = number(None, "rad/s", 1e-2, 1e6, "The controller holds the speed under it.")
+    coulomb_friction: float = number(0.0, "N·m", 0, 1e4, "Dry friction. It also holds a wheel at rest.")
+    viscous_friction: float = number(0.0, "N·m·s/rad", 0, 1e3, "Friction that grows with speed.")
+
+    @property
+    def ke(self) -> float:
+        """Back-EMF in V·s/rad, and torque in N·m/A."""
+        if self.flux is not None:
+            return 3 * math.sqrt(3) / math.pi * self.pole_pairs * self.turns * self.flux
+        return self.back_emf or 1 / (self.kv or math.nan)
+
+    @property
+    def top_speed(self) -> float:
+        return min(self.max_speed or math.inf, self.max_voltage / self.ke)
+
+
+class MountedWheel(Wheel):
+    """Three axes: one table for each of 3 to 8 wheels. Without any, there is one on each of x, y and z."""
+
+    axis: Vector = number(..., "", -1e6, 1e6, "Spin axis in body axes, of any length.", shapes=("vector",))
+
+    @field_validator("axis")
+    @classmethod
+    def _normalise(cls, axis: Vector) -> tuple[float, ...]:
+        return unit_length(axis)

@@ -1,0 +1,104 @@
+"""Quantities as people type them, such as "4000 RPM" or "35.3 mOhm", turned into SI numbers."""
+
+import re
+import unicodedata
+from functools import cache, lru_cache
+from typing import Any
+
+MAX_LENGTH = 100
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
+_NAME = r"[^\W\d]+|%"
+# Names and small powers only: pint would evaluate any arithmetic, 9**9**9 included.
+_UNIT = re.compile(rf"(?:1?/)?(?:[(\s]*(?>{_NAME})(?:\*\*-?\d)?[)\s]*[*/]?)+")
+_PUNCTUATION = str.maketrans({"−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "∙": "*"})
+_PREFIXED = re.compile(r"([mkμu]?)(ohms?|Ohms?|OHMS?|Nms|Nm)")
+# Datasheet spellings that pint does not know, or takes for something else ("C" is its coulomb).
+_SPELLINGS = {
+    "rpm": "rpm", "krpm": "krpm", "rps": "rps", "rev": "turn", "hz": "Hz", "khz": "kHz", "kv": "(rpm/V)",
+    "deg": "deg", "degs": "deg", "degrees": "deg", "dps": "(deg/s)", "rad": "rad", "rads": "rad",
+    "kg": "kg", "km": "km", "kgm": "kg*m", "gcm": "g*cm", "gmm": "g*mm", "kgcm": "kg*cm", "ns": "N*s",
+    "v": "V", "vs": "V*s", "volts": "V", "a": "A", "amps": "A", "s": "s", "sec": "s", "secs": "s",
+    "min": "min", "mins": "min", "hrs": "hour", "wb": "Wb", "c": "degC", "degc": "degC", "f": "degF",
+}  # fmt: skip
+_KEPT_AS_TYPED = {"ns"}  # nanoseconds, unlike Ns
+
+
+def to_si(text: str, unit: str) -> float:
+    """The value of `text` in `unit`. Raises ValueError, saying what to write, when it has none."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"is longer than {MAX_LENGTH} characters")
+    match = _QUANTITY.fullmatch(_plain(text))
+    if not match:
+        raise ValueError(f'"{text}" is not a number with a unit, such as "1.5 {unit}"')
+    digits, typed_unit = match.groups()
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits):
+        thousands, decimal = digits.replace(",", ""), digits.replace(",", ".")
+        raise ValueError(f'"{text}" is ambiguous: write {thousands} or {decimal}')
+    number = float(digits.replace(",", "."))
+    if not typed_unit and unit in ("K", "rad/s/V"):
+        raise ValueError(needs_unit(unit))
+    try:
+        return convert(number, typed_unit or unit, unit)
+    except ValueError as error:
+        raise ValueError(f'"{text}" {error}') from None
+
+
+def needs_unit(unit: str) -> str:
+    example = "80 °C" if unit == "K" else "270 rpm/V"
+    return f'must carry its unit, such as "{example}"'
+
+
+def convert(number: float, typed_unit: str, unit: str) -> float:
+    if typed_unit == unit:
+        return number
+    given, wanted = _parse(_plain(typed_unit)), _parse(_plain(unit))
+    if given.dimensionality != wanted.dimensionality:
+        raise ValueError(f"has the wrong dimension: it must convert to {unit or 'a plain number'}")
+    # pint counts angles as plain numbers, and would read 50 Hz as 50 rad/s.
+    if _power_of_angle(given) != _power_of_angle(wanted):
+        if unit == "rad/s":
+            raise ValueError("is ambiguous (turns or radians?): write it in rpm or rad/s")
+        raise ValueError(f"has the wrong dimension: it must convert to {unit or 'a plain number'}")
+    try:
+        return float(_registry().Quantity(number, given).to(wanted).magnitude)
+    except (TypeError, ArithmeticError):
+        raise ValueError(f"cannot be converted to {unit}") from None
+
+
+def _plain(text: str) -> str:
+    text = text.replace("º", "°").replace("˚", "°")  # before NFKC turns the look-alikes into letters
+    return unicodedata.normalize("NFKC", text).translate(_PUNCTUATION).strip()
+
+
+def _respell(match: re.Match[str]) -> str:
+    name = match.group()
+    if prefixed := _PREFIXED.fullmatch(name):
+        prefix, stem = prefixed.groups()
+        return {"Nm": f"({prefix}N*m)", "Nms": f"({prefix}N*m*s)"}.get(stem, f"{prefix}ohm")
+    return name if name in _KEPT_AS_TYPED else _SPELLINGS.get(name.lower(), name)
+
+
+@lru_cache(maxsize=256)
+def _parse(typed_unit: str) -> Any:
+    text = re.sub(r"°\s*([CF])\b", r"deg\1", typed_unit).replace("°", "deg")
+    text = re.sub(r"(?<=[^\W\d])[.-](?=[^\W\d])", "*", text)  # N.m and N-m
+    text = re.sub(r"(?<=[^\W\d])\^?(-?\d)", r"**\1", text)  # m^2, m2, and m² once normalised
+    if text and not _UNIT.fullmatch(text):
+        raise ValueError(f'has a unit that cannot be read, "{typed_unit}"')
+    text = re.sub(r"^/", "1/", re.sub(_NAME, _respell, text))
+    try:
+        return _registry().parse_units(text)
+    except Exception:  # pint's parser raises all sorts, from TokenError to AssertionError
+        raise ValueError(f'has an unknown unit, "{typed_unit}"') from None
+
+
+def _power_of_angle(unit: Any) -> float:
+    return float(dict(_registry().Quantity(1.0, unit).to_root_units().unit_items()).get("radian", 0))
+
+
+@cache
+def _registry() -> Any:
+    import pint  # half a second, so only once a unit needs converting
+
+    return pint.UnitRegistry()
