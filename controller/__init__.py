@@ -1,0 +1,1 @@
+"""Flight software. It is handed the time and its measurements: it has no clock, I/O, thread or randomness."""

@@ -1,0 +1,75 @@
+"""The one command set, for scenarios and operators alike."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from controller.parameters import Configuration, gain
+from firmware_iface.keys import KeyProblem, number, text
+from firmware_iface.parameters import Orientation
+
+Verb = Literal["point", "voltage", "speed", "gains", "safe", "reset"]
+
+# A command needs at least one of its arguments, except `point`, which can keep its target.
+ARGUMENTS: dict[str, tuple[str, ...]] = {
+    "point": ("angle", "attitude"),
+    "voltage": ("voltage",),
+    "speed": ("speed",),
+    "gains": ("k1", "k2", "k3"),
+}
+
+
+class Command(Orientation):
+    do: Verb = text(..., "What to do.")
+    angle: float | None = number(None, "rad", -1e4, 1e4, "`point`: the new target, about z.")
+    voltage: float | tuple[float, ...] | None = number(
+        None, "V", -1e4, 1e4, "`voltage`: for every wheel, or for each.", shapes=("number", "list")
+    )
+    speed: float | tuple[float, ...] | None = number(
+        None, "rad/s", -1e6, 1e6, "`speed`: for every wheel, or for each.", shapes=("number", "list")
+    )
+    k1: float | None = gain("k1", None)
+    k2: float | None = gain("k2", None)
+    k3: float | None = gain("k3", None)
+
+    @model_validator(mode="after")
+    def _check_arguments(self) -> Self:
+        allowed = ARGUMENTS.get(self.do, ())
+        for name in self.arguments:
+            if name not in allowed:
+                raise KeyProblem(name, f'does not go with do = "{self.do}"')
+        if allowed and not self.arguments and self.do != "point":
+            raise KeyProblem(allowed[0], f'is missing: do = "{self.do}" needs {" or ".join(allowed)}')
+        return self
+
+    @property
+    def arguments(self) -> dict[str, float | tuple[float, ...]]:
+        values = {name: getattr(self, name) for names in ARGUMENTS.values() for name in names}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def per_wheel(self, count: int) -> tuple[float, ...]:
+        value = self.arguments[self.do]
+        return value if isinstance(value, tuple) else (value,) * count
+
+    def check_fit(self, configuration: Configuration) -> None:
+        """Raises KeyProblem if this spacecraft could never carry the command out."""
+        wheels = configuration.wheels
+        if self.attitude and configuration.spacecraft.axes == 1:
+            raise KeyProblem("attitude", "needs three axes: give angle")
+        if self.do not in ("voltage", "speed"):
+            return
+        values = self.per_wheel(len(wheels))
+        if len(values) != len(wheels):
+            raise KeyProblem(self.do, f"has {len(values)} values, but there are {len(wheels)} wheels")
+
+    def __str__(self) -> str:
+        parts: list[str] = [self.do]
+        for name, value in self.arguments.items():
+            key = self.key(name)
+            shown = (
+                f"[{', '.join(f'{item:g}' for item in value)}]" if isinstance(value, tuple) else f"{value:g}"
+            )
+            parts.append(
+                f"{'' if name == self.do else name + ' = '}{shown} {key.unit if key else ''}".strip()
+            )
+        return " ".join(parts)

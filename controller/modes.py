@@ -1,0 +1,15 @@
+"""The controller's modes, and the kinds of event that a run can hold."""
+
+from typing import Final, Literal, get_args
+
+Mode = Literal["point", "voltage", "speed", "unload", "burn", "safe"]
+MODES: Final[tuple[Mode, ...]] = get_args(Mode)
+
+EVENT_KINDS: Final = {
+    "command": "A command was accepted.",
+    "refused": "A command was refused, and changed nothing.",
+    "safe": "The controller entered `safe`, and every wheel coasts.",
+    "reset": "The controller left `safe`.",
+    "error": "The run could not go on.",
+    "interrupted": "A signal ended the run.",
+}

@@ -1,0 +1,40 @@
+"""What the controller is told."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from firmware_iface.keys import Section, flag, number
+from firmware_iface.parameters import MountedWheel, Orientation, Spacecraft
+
+
+def gain(name: str, default: float | None) -> Any:
+    """Declared here for both the `[controller]` table and the `gains` command."""
+    unit, meaning = {
+        "k1": ("V/rad", "Gain on the error. More is stiffer."),
+        "k2": ("V·s/rad", "Gain on the rate. More damps more, until the loop rate cannot keep up."),
+        "k3": ("V/(rad·s)", "Gain on the error's integral. More removes a steady error sooner."),
+    }[name]
+    return number(default, unit, 0, 1e9, meaning)
+
+
+class Tuning(Section):
+    """The law U = k1·Δα + k2·Δα' + k3·∫Δα, and how often it runs."""
+
+    rate: float = number(100.0, "Hz", 0.1, 2e4, "Ticks a second.")
+    k1: float = gain("k1", 100.0)
+    k2: float = gain("k2", 200.0)
+    k3: float = gain("k3", 0.1)
+    feedforward: bool = flag(False, "Add the back-EMF Ke·Ω, so that the integral need not supply it.")
+    anti_windup: bool = flag(True, "Keep the integral from growing while a limit holds the command.")
+
+
+class Target(Orientation):
+    """Where to point at the start."""
+
+
+@dataclass(frozen=True)
+class Configuration:
+    spacecraft: Spacecraft
+    wheels: tuple[MountedWheel, ...]
+    tuning: Tuning
+    target: Target

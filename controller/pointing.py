@@ -1,0 +1,53 @@
+"""Pointing: from an attitude error, through the law, to the wheels."""
+
+from collections.abc import Sequence
+
+from controller.allocation import Allocator
+from controller.law import Pid
+from controller.motor import Motor
+from controller.parameters import Configuration
+from controller.vectors import add, rotation_between, times
+from firmware_iface.messages import ZERO, Quaternion, Sensors
+
+FADE_IN = 1.0  # s
+
+
+class Pointing:
+    def __init__(self, configuration: Configuration, motors: Sequence[Motor]) -> None:
+        self.law = Pid(configuration.tuning)
+        self.allocator = Allocator(motors)
+        self._motors = motors
+        self._inertia = configuration.spacecraft.tensor
+        self._feedforward = configuration.tuning.feedforward
+        self._volts_per_momentum = sum(motor.ke / motor.inertia for motor in motors) / len(motors)
+        self._holding = ZERO  # the voltage that the integral would have had to find
+        self._limited = False
+        self._authority = 1.0
+
+    def start(self) -> None:
+        """Begin from the voltage that holds the wheels' present speeds."""
+        self.law.reset()
+        self._limited, self._holding = False, ZERO
+        for motor in self._motors:
+            holding = motor.friction_drive() + (0.0 if self._feedforward else motor.back_emf)
+            self._holding = add(self._holding, motor.axis, holding)
+
+    def resume(self, sensors: Sensors) -> None:
+        """Take over a body that may have drifted and be turning, without a jolt."""
+        self.start()
+        self._authority = 0.0
+        if not self._feedforward:  # the wheels will end up with the body's momentum too
+            self._holding = add(self._holding, times(self._inertia, sensors.rate), self._volts_per_momentum)
+
+    def step(self, target: Quaternion, sensors: Sensors, dt: float) -> None:
+        x, y, z = self.law.step(rotation_between(target, sensors.attitude), sensors.rate, dt, self._limited)
+        a, b, c = self._holding
+        x, y, z = x + a, y + b, z + c
+        if not self._feedforward:  # the law's voltage has to overcome the back-EMF by itself
+            for motor in self._motors:
+                a, b, c = motor.axis
+                x, y, z = x - a * motor.back_emf, y - b * motor.back_emf, z - c * motor.back_emf
+        if self._authority < 1.0:
+            x, y, z = add(ZERO, (x, y, z), self._authority)
+            self._authority += dt / FADE_IN
+        self._limited = self.allocator.command((x, y, z))

@@ -1,0 +1,37 @@
+"""Vectors and quaternions on plain floats, which for three numbers are ten times quicker than numpy."""
+
+import math
+
+from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
+
+
+def times(matrix: Matrix, vector: Vector) -> Vector:
+    (a, b, c), (d, e, f), (g, h, i) = matrix
+    x, y, z = vector
+    return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+
+
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def add(a: Vector, b: Vector, scale: float = 1.0) -> Vector:
+    """a + scale·b"""
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+def rotation_between(start: Quaternion, end: Quaternion) -> Vector:
+    """The rotation vector from `start` to `end`, the short way round, in the axes of either."""
+    a, b, c, d = start
+    e, f, g, h = end
+    w = a * e + b * f + c * g + d * h
+    x = a * f - b * e - c * h + d * g
+    y = a * g - c * e - d * f + b * h
+    z = a * h - d * e - b * g + c * f
+    sine = math.hypot(x, y, z)
+    if sine == 0.0:
+        return ZERO
+    angle = 2.0 * math.atan2(sine, abs(w))
+    backwards = w < 0.0 if angle < math.pi else z < 0.0  # half a turn about z is +π, never -π
+    scale = -angle / sine if backwards else angle / sine
+    return x * scale, y * scale, z * scale

@@ -1,0 +1,126 @@
+"""A rigid body and its wheels."""
+
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from firmware_iface.messages import Quaternion, Vector
+from firmware_iface.parameters import MountedWheel, Spacecraft
+from plant import kernel
+from plant.kernel import Array
+from plant.parameters import Disturbance, Initial, as_vector
+
+_MOTION = struct.Struct("7d")
+_FAILURES = {
+    kernel.RUNAWAY: f"the body spins faster than {kernel.MAX_RATE:g} rad/s: the loop is unstable, or a torque "
+    "is far too large for its inertia",
+    kernel.TOO_STIFF: "the motion needs steps shorter than a microsecond: an inertia is far too small for "
+    "its motor",
+}
+
+
+class PlantError(Exception):
+    """The motion can no longer be computed."""
+
+
+@dataclass(frozen=True)
+class History:
+    """Noted states, one to a row, each with the command that was then in force."""
+
+    t: Array
+    attitude: Array
+    rate: Array
+    speeds: Array
+    voltages: Array  # 0 while coasting
+    currents: Array
+
+    def error_angle(self, target: Quaternion) -> Array:
+        """The size of the turn from `target` to the body, signed like its z component, in (-π, π]."""
+        a, b, c, d = target
+        turn = np.einsum(
+            "ij,kj->ki", [[a, b, c, d], [-b, a, d, -c], [-c, -d, a, b], [-d, c, -b, a]], self.attitude
+        )
+        angle: Array = 2 * np.arctan2(np.sqrt((turn[:, 1:] ** 2).sum(axis=1)), np.abs(turn[:, 0]))
+        return np.where((turn[:, 3] * turn[:, 0] < 0) & (angle < math.pi), -angle, angle)
+
+
+class Body:
+    def __init__(
+        self,
+        spacecraft: Spacecraft,
+        wheels: Sequence[MountedWheel],
+        initial: Initial,
+        disturbance: Disturbance,
+    ) -> None:
+        self._count = count = len(wheels)
+        speeds = np.broadcast_to(initial.wheel_speed, count)
+        motion = [*initial.quaternion, *as_vector(initial.rate), *speeds]
+        self._state = np.array([*motion, *[0.0] * count, *[math.nan] * count, 0.0])
+        self._work = np.zeros((kernel.WORK_ROWS, len(self._state)))
+
+        self._body = np.zeros((kernel.BODY_ROWS, 3))
+        self._body[kernel.INERTIA : kernel.INERTIA + 3] = spacecraft.tensor
+        self._body[kernel.TORQUE] = as_vector(disturbance.torque)
+        self._body[kernel.AMPLITUDE] = as_vector(disturbance.amplitude)
+        self._body[kernel.SCALARS, kernel.NEXT_STEP] = 1e-3
+        if self._body[kernel.AMPLITUDE].any():
+            self._body[kernel.SCALARS, kernel.FREQUENCY] = math.tau / disturbance.period
+
+        self._wheels = np.full((count, kernel.WHEEL_COLUMNS), math.nan)
+        self._wheels[:, : kernel.VOLTAGE] = [
+            (
+                *wheel.axis,
+                wheel.inertia,
+                *_motor_constants(wheel),
+                wheel.coulomb_friction,
+                wheel.viscous_friction,
+            )
+            for wheel in wheels
+        ]
+        self._speeds, self._currents, self._voltages = np.split(self._state[kernel.SPEEDS : -1], 3)
+        self._bytes = self._state.data
+        self._notes = bytearray()
+        self.advance_to(0.0)  # compiles, so that no tick has to wait for that
+
+    def drive(self, voltages: Sequence[float | None]) -> None:
+        """Hold these from now on. None coasts."""
+        self._voltages[:] = voltages
+
+    def advance_to(self, t: float) -> None:
+        if status := kernel.advance(t, self._state, self._body, self._wheels, self._work):
+            raise PlantError(_FAILURES[status])
+
+    def motion(self) -> tuple[Quaternion, Vector]:
+        qw, qx, qy, qz, x, y, z = _MOTION.unpack_from(self._bytes)
+        return (qw, qx, qy, qz), (x, y, z)
+
+    def speeds(self) -> list[float]:
+        return self._speeds.tolist()  # type: ignore[no-any-return]
+
+    def currents(self) -> list[float]:
+        """As the last advance left them: a new voltage does not show yet."""
+        return self._currents.tolist()  # type: ignore[no-any-return]
+
+    def note(self) -> None:
+        self._notes += self._bytes
+
+    def take_history(self, count: int) -> History:
+        size = count * self._state.nbytes
+        notes = np.frombuffer(self._notes[:size]).reshape(count, len(self._state))
+        del self._notes[:size]
+        speeds, _, voltages = (
+            notes[:, kernel.SPEEDS + i * self._count :][:, : self._count] for i in range(3)
+        )
+        currents = kernel.motor_current(voltages, speeds, *self._wheels.T[kernel.KE : kernel.WEAKENING + 1])
+        coasting = np.isnan(voltages)
+        voltages[coasting] = currents[coasting] = 0.0
+        attitude, rate = notes[:, : kernel.RATE], notes[:, kernel.RATE : kernel.SPEEDS]
+        return History(notes[:, -1], attitude, rate, speeds, voltages, currents)
+
+
+def _motor_constants(wheel: MountedWheel) -> tuple[float, float, float]:
+    reactance_per_speed = 1.5 * wheel.pole_pairs * wheel.inductance
+    return wheel.ke, 1 / (2 * wheel.resistance), 0.3 * (reactance_per_speed / wheel.resistance) ** 2

@@ -1,0 +1,52 @@
+"""Parameters that only the plant knows."""
+
+from firmware_iface.keys import Section, Shape, number
+from firmware_iface.messages import Vector
+from firmware_iface.parameters import Orientation
+
+_PER_AXIS: tuple[Shape, ...] = ("number", "vector")
+
+
+def as_vector(value: float | Vector) -> Vector:
+    """A number is about z."""
+    return value if isinstance(value, tuple) else (0.0, 0.0, value)
+
+
+class Initial(Orientation):
+    """The state at t = 0."""
+
+    angle: float | None = number(0.5, "rad", -1e4, 1e4, "Angle about the z axis.")
+    rate: float | Vector = number(
+        0.0, "rad/s", -100, 100, "Body rate about z, or in body axes.", shapes=_PER_AXIS
+    )
+    wheel_speed: float | tuple[float, ...] = number(
+        0.0,
+        "rad/s",
+        -1e6,
+        1e6,
+        "Of every wheel, or of each, relative to the body.",
+        shapes=("number", "list"),
+    )
+
+
+class Disturbance(Section):
+    """Outside torque on the body: `torque` + `amplitude` · sin(2π t / `period`)."""
+
+    torque: float | Vector = number(
+        0.0, "N·m", -1e6, 1e6, "Constant part, about z or in body axes.", shapes=_PER_AXIS
+    )
+    amplitude: float | Vector = number(
+        0.0, "N·m", -1e6, 1e6, "Periodic part, about z or in body axes.", shapes=_PER_AXIS
+    )
+    period: float = number(5400.0, "s", 1e-3, 1e9, "Of the periodic part.")
+
+
+class SensorErrors(Section):
+    """What the attitude sensor adds to the truth."""
+
+    angle_noise: float = number(0.0, "rad", 0, 1, "Standard deviation of each sample, on each axis.")
+    rate_noise: float = number(0.0, "rad/s", 0, 10, "Standard deviation of each sample, on each axis.")
+    rate_bias: float | Vector = number(
+        0.0, "rad/s", -10, 10, "Constant error, about z or in body axes.", shapes=_PER_AXIS
+    )
+    delay: float = number(0.0, "s", 0, 10, "Age of what the sensor reports. It need not be whole ticks.")
