@@ -1,0 +1,69 @@
+"""Steps a second beside Basilisk's, measured in turns. Usage: python -m benchmarks.simulation BASILISK_PYTHON"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import hil
+
+ROUNDS, SECONDS, RECORDED_SECONDS = 7, 600, 6000
+WHEELBENCH = [sys.executable, "-m", "hil"]
+PYRAMID = [[1, 1, 1], [-1, 1, 1], [-1, -1, 1], [1, -1, 1]]
+CASES = {
+    "one wheel": ([[0, 0, 1]], {}),
+    "four wheels": (
+        PYRAMID,
+        {"spacecraft.inertia": [33.1] * 3, "wheels": [{"axis": axis} for axis in PYRAMID]},
+    ),
+}
+
+
+def basilisk(axes):
+    peer = Path(__file__).with_name("peer_basilisk.py")
+    return float(subprocess.check_output([sys.argv[1], peer, str(SECONDS), json.dumps(axes)]).split()[-1])
+
+
+def in_memory(settings):
+    began = time.perf_counter()
+    run = hil.simulate("slew", settings | {"duration": SECONDS})
+    elapsed = time.perf_counter() - began
+    assert run.summary["settling_time"] and len(run["t"]) == SECONDS * 100 + 1
+    return SECONDS * 100 / elapsed
+
+
+def command(*arguments):
+    began = time.perf_counter()
+    subprocess.run([*WHEELBENCH, *arguments], check=True, capture_output=True)
+    return time.perf_counter() - began
+
+
+def recorded():
+    with tempfile.TemporaryDirectory() as folder:
+        return (
+            RECORDED_SECONDS * 100 / command("run", "--set", f"duration={RECORDED_SECONDS}", "--out", folder)
+        )
+
+
+def show(name, pairs):
+    ours, theirs = map(median, zip(*pairs))
+    ratios = [mine / peer for mine, peer in pairs]
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    print(
+        f"{name}: {ours:,.0f} steps/s, Basilisk {theirs:,.0f}; ratio {median(ratios):.2f} ({spread})",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    hil.simulate()  # imports and compiling are not steps, on either side
+    for name, (axes, settings) in CASES.items():
+        show(f"hil.simulate, {name}", [(in_memory(settings), basilisk(axes)) for _ in range(ROUNDS)])
+    show(
+        "wheelbench run, start-up and report included",
+        [(recorded(), basilisk([[0, 0, 1]])) for _ in range(3)],
+    )
+    print(f"wheelbench --help: {median(command('--help') for _ in range(ROUNDS)):.2f} s")

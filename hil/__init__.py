@@ -1,0 +1,18 @@
+"""Joins the controller to the plant or to hardware. The names in `__all__` are public: see docs/api.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.api import Run, simulate
+
+__all__ = ["InputError", "Run", "simulate"]
+
+
+def __getattr__(name: str) -> object:
+    # On demand, so that `wheelbench --help` does not wait for numba.
+    if name in __all__:
+        return getattr(import_module("hil.api"), name)
+    raise AttributeError(f"module 'hil' has no attribute '{name}'")

@@ -1,0 +1,88 @@
+"""Flying a scenario from Python."""
+
+import signal
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.commands import Command
+from controller.modes import MODES
+from firmware_iface.messages import Actuators, Event, Sensors
+from hil.clock import FreeRunning
+from hil.columns import Block
+from hil.errors import InputError
+from hil.judge import Summary
+from hil.loop import Flight
+from hil.rig import Rig
+from hil.scenario import loading
+from hil.scenario.schema import Scenario
+from hil.scenario.spelling import unknown
+from hil.signals import deferred_signals
+
+MAX_VALUES_IN_MEMORY = 5 * 10**8  # 4 GB
+
+
+class Run(Mapping[str, NDArray[Any]]):
+    """A finished run: a numpy array for each column, and the `summary` that `--json` prints."""
+
+    def __init__(self, columns: Sequence[str], rows: Block, summary: Summary) -> None:
+        self._columns, self._rows = tuple(columns), rows
+        self.summary = summary
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        if column not in self._columns:
+            raise KeyError(unknown("column", str(column), self._columns))
+        values = self._rows[:, self._columns.index(column)]
+        return np.array(MODES)[values.astype(int)] if column == "mode" else values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __repr__(self) -> str:
+        verdict = "; ".join(self.summary["failures"]) or "passed"
+        return f"<Run {self.summary['name']}: {len(self._rows)} rows, {verdict}>"
+
+
+class _Memory:
+    def __init__(self) -> None:
+        self.values = bytearray()
+
+    def control(self, sensors: Sensors, commands: Sequence[Command], actuators: Actuators) -> None:
+        pass
+
+    def rows(self, block: Block) -> None:
+        self.values += block.tobytes()
+
+    def event(self, event: Event) -> None:
+        pass  # the summary has them
+
+
+def simulate(
+    scenario: str | Path | Mapping[str, Any] = "slew",
+    settings: Mapping[str, Any] | None = None,
+    *,
+    rig: str | Path | None = None,
+) -> Run:
+    """Fly a built-in scenario, a TOML file or a table of keys, with `rig` and then `settings` on top.
+
+    Nothing is written. Raises InputError for bad input; a run that fails says so in its summary.
+    """
+    return fly_in_memory(loading.load(loading.stack(scenario, rig, (settings or {}).items(), "settings")))
+
+
+def fly_in_memory(scenario: Scenario) -> Run:
+    rows = scenario.last_tick // scenario.ticks_per_row
+    if rows * len(scenario.columns) > MAX_VALUES_IN_MEMORY:
+        raise InputError(f"duration: {rows:.3g} rows are too many to keep in memory; lower record.rate")
+    memory = _Memory()
+    with deferred_signals() as signals, Rig(scenario) as rig:
+        summary = Flight(scenario, rig, FreeRunning(), memory).fly(signals)
+    if signals:
+        signal.raise_signal(signals[0])
+    return Run(scenario.columns, np.frombuffer(memory.values).reshape(-1, len(scenario.columns)), summary)

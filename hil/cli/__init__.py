@@ -1,0 +1,54 @@
+"""The `wheelbench` command. Each command imports what it needs when it runs, so that --help is quick."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from hil.cli import recordings, run, scenarios
+from hil.cli.terminal import say, say_json, warn
+from hil.errors import WheelbenchError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (run.run, scenarios.scenarios, recordings.export, recordings.report):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from hil.version import version
+
+        say(f"wheelbench {version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Point a spacecraft with reaction wheels: in simulation, through an emulator, or on real hardware.
+
+    Exit status: 0 passed, 1 failed, 2 bad input, 3 a device could not be reached, 128 + N after signal N.
+    """
+
+
+def main() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="wheelbench")
+    except WheelbenchError as error:
+        warn(f"error: {error}")
+        if "--json" in sys.argv:
+            say_json({"passed": False, "error": str(error)})
+        sys.exit(error.exit_status)

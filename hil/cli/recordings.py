@@ -1,0 +1,67 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli.options import AsJson, RunPath
+from hil.cli.terminal import say, say_json, warn
+
+if TYPE_CHECKING:
+    from hil.recording.reader import Recording
+
+
+def warn_of_damage(recording: "Recording") -> None:
+    if recording.damage:
+        warn(f"warning: {recording.path} is not whole: {recording.damage}")
+
+
+def export(
+    run: RunPath,
+    csv: Annotated[Path, typer.Option("--csv", metavar="FILE", help="The file to write.")],
+    as_json: AsJson = False,
+) -> None:
+    """Write a recording's rows as CSV."""
+    from hil.recording.export import write_csv
+    from hil.recording.reader import Recording
+
+    recording = Recording(run)
+    rows = write_csv(recording, csv)
+    warn_of_damage(recording)
+    if as_json:
+        say_json({"csv": str(csv), "rows": rows})
+    else:
+        warn(f"{csv}: {rows} rows")
+
+
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Recordings, or their folders.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", metavar="PATH", help="An .html file, or a folder. Default: beside the first run."
+        ),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write the report of a recording. Several are drawn over each other."""
+    from hil.outputs import REPORT
+    from hil.recording.reader import Recording
+    from hil.report import flight
+
+    recordings = [Recording(run) for run in runs]
+    if out is None:
+        out = recordings[0].path.with_name(REPORT if len(runs) == 1 else "comparison.html")
+    elif out.is_dir() or not (out.suffix or out.exists()):
+        out = out / REPORT
+    several = len(runs) > 1
+    drawn = [
+        flight.from_recording(one, f"{one.scenario.name} ({run})" if several else "")
+        for one, run in zip(recordings, runs)
+    ]
+    flight.write_report(drawn, out)
+    for recording in recordings:
+        warn_of_damage(recording)
+    if as_json:
+        say_json({"report": str(out)})
+    else:
+        say(str(out))

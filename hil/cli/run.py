@@ -1,0 +1,92 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli import options
+from hil.cli.progress import progress
+from hil.cli.terminal import say, say_json, table, tell_written
+
+if TYPE_CHECKING:
+    from hil.judge import Summary
+    from hil.scenario.schema import Scenario
+
+_MOST_EVENTS = 12
+
+
+def run(
+    scenario: options.ScenarioName = "slew",
+    rig: options.RigFile = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    csv: Annotated[
+        Path | None, typer.Option("--csv", metavar="FILE", help="Also write the rows as CSV.")
+    ] = None,
+    realtime: Annotated[bool, typer.Option("--realtime", help="Pace a simulation by the clock.")] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fly a scenario, and write a recording and a report."""
+    from hil import outputs
+    from hil.errors import OutputError
+    from hil.recording import export
+    from hil.recording.reader import Recording
+    from hil.report import flight
+    from hil.scenario import loading
+
+    loaded = loading.load(options.stack(scenario, rig, settings))
+    outputs.check_unused(out)
+    if csv:
+        outputs.check_replaceable(csv, export.SIGNATURE)
+        if out and csv.resolve() in ((out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT)):
+            raise OutputError(f"{csv}: is one of the run's own files; choose another --csv")
+
+    summary, folder, signals = _fly(loaded, out, realtime)
+    recording = Recording(folder)
+    flight.write_report([flight.from_recording(recording)], folder / outputs.REPORT)
+    if csv:
+        export.write_csv(recording, csv)
+    show(summary, as_json)
+    tell_written(as_json, recording=recording.path, report=folder / outputs.REPORT, rows=csv)
+    raise typer.Exit(128 + signals[0] if signals else 0 if summary["passed"] else 1)
+
+
+def _fly(scenario: "Scenario", out: Path | None, realtime: bool) -> "tuple[Summary, Path, list[int]]":
+    from hil import outputs
+    from hil.clock import Clock, FreeRunning, Paced
+    from hil.loop import Flight
+    from hil.recording.recorder import Recorder
+    from hil.rig import Rig
+    from hil.signals import deferred_signals
+
+    clock: Clock = Paced(scenario.controller.rate) if realtime else FreeRunning()
+    with deferred_signals() as signals, Rig(scenario) as rig:
+        folder = outputs.make_folder(out, scenario.name)
+        recorder, summary = Recorder(folder / outputs.RECORDING, scenario, clock.paced), None
+        try:
+            flight = Flight(scenario, rig, clock, recorder)
+            with progress(lambda: flight.t, scenario.duration, "s"):
+                summary = flight.fly(signals)
+        finally:
+            recorder.close(summary)
+    return summary, folder, signals
+
+
+def show(summary: "Summary", as_json: bool) -> None:
+    from hil.report import wording
+
+    if as_json:
+        say_json(summary)
+        return
+    say(f"{wording.verdict(summary)}  {summary['name']}")
+    say(table(wording.facts(summary)))
+    events = summary["events"]
+    lines = [(f"{event['t']:g} s", event["kind"], event["message"]) for event in events[:_MOST_EVENTS]]
+    if lines:
+        say("Events\n" + table(lines))
+    if len(events) > _MOST_EVENTS:
+        say(f"  and {len(events) - _MOST_EVENTS} more, in the report")
+    for check in summary["expectations"]:
+        if check["passed"]:
+            say(f"Met: {check['expect']} ({check['detail']})")
+    for failure in summary["failures"]:
+        say(f"Failed: {failure}")

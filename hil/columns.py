@@ -1,0 +1,53 @@
+"""The telemetry row: its columns and their units."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+from controller.modes import MODES
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+Row = Sequence[float]  # `mode` is held as its index in MODES
+Block: TypeAlias = "NDArray[np.float64]"  # some rows
+MODE_INDEX = {mode: float(index) for index, mode in enumerate(MODES)}
+
+_UNITS = {
+    "t": "s",
+    "angle_error": "rad",
+    "rate": "rad/s",
+    "wheel_speed": "rad/s",
+    "voltage": "V",
+    "current": "A",
+    "thruster_torque": "N·m",
+}
+
+
+def family(column: str) -> str:
+    """`rate` for `rate_x`, and `voltage` for `voltage_2`."""
+    return re.sub(r"_([xyz]|\d)$", "", column)
+
+
+def unit(column: str) -> str:
+    return _UNITS.get(family(column), "")
+
+
+def names(axes: int, wheels: int) -> tuple[str, ...]:
+    per_wheel = ("wheel_speed", "voltage", "current")
+    if axes == 1:
+        return ("t", "angle_error", "rate", *per_wheel, "thruster_torque", "mode")
+    return (
+        *("t", "angle_error", "qw", "qx", "qy", "qz"),
+        *(f"rate_{axis}" for axis in "xyz"),
+        *(f"{name}_{number}" for name in per_wheel for number in range(1, wheels + 1)),
+        *(f"thruster_torque_{axis}" for axis in "xyz"),
+        "mode",
+    )
+
+
+def as_dict(columns: Sequence[str], row: Row) -> dict[str, float | str]:
+    named: dict[str, float | str] = dict(zip(columns, row))
+    named["mode"] = MODES[int(row[-1])]
+    return named

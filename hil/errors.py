@@ -1,0 +1,17 @@
+"""Failures that the user can mend. The command line prints their message alone, and exits with their status."""
+
+
+class WheelbenchError(Exception):
+    exit_status = 2
+
+
+class InputError(WheelbenchError, ValueError):
+    """Bad input, or an impossible request."""
+
+
+class OutputError(WheelbenchError):
+    """A result could not be written."""
+
+
+def cause(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()

@@ -1,0 +1,1 @@
+"""Recordings: MCAP files of JSON messages. docs/recordings.md gives the format."""

@@ -1,0 +1,22 @@
+"""A recording's rows as CSV."""
+
+from pathlib import Path
+
+from controller.modes import MODES
+from hil.outputs import replacing
+from hil.recording.reader import Recording
+
+SIGNATURE = "t,angle_error,"
+
+
+def write_csv(recording: Recording, path: Path) -> int:
+    """Every digit is kept. Returns the number of rows."""
+    count = 0
+    with replacing(path, SIGNATURE) as file:
+        file.write(",".join(recording.scenario.columns) + "\n")
+        for block in recording.blocks():
+            file.writelines(
+                f"{','.join(map(repr, row))},{MODES[int(mode)]}\n" for *row, mode in block.tolist()
+            )
+            count += len(block)
+    return count

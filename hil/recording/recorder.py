@@ -1,0 +1,118 @@
+"""The loop's end of a recording."""
+
+import json
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+import orjson
+
+from controller.commands import Command
+from firmware_iface.messages import Actuators, Event, Sensors
+from hil import processes
+from hil.columns import Block
+from hil.errors import OutputError
+from hil.judge import Summary, event_dict
+from hil.recording import format
+from hil.recording.schemas import schemas
+from hil.scenario.schema import Scenario, table_of
+from hil.version import version
+
+_SEND_EVERY = 0.02  # s
+_BACKLOG = 2_000_000  # bytes; past this, a run that is free to wait for the disk does so
+_PACED_BACKLOG = 200_000_000  # bytes; past this, a run that may not wait is stopped
+_PATIENCE = 60.0  # s, for the disk at the end
+
+
+class Recorder:
+    """Queues bytes for a thread that does nothing but pass them to the writing process."""
+
+    def __init__(self, path: Path, scenario: Scenario, paced: bool) -> None:
+        self._path, self._paced = path, paced
+        self._queue: deque[bytes] = deque()
+        self._queued = self._sent = 0  # each is written by one thread only
+        self._closing = threading.Event()
+        self._process = processes.spawn("hil.recording.writer")
+        self._sender = threading.Thread(target=self._send, daemon=True)
+
+        header = {
+            "format": str(format.VERSION),
+            "software": version(),
+            "scenario": json.dumps(scenario.resolved()),
+        }
+        if paced:
+            header["started"] = datetime.now().astimezone().isoformat(timespec="seconds")
+        names = scenario.columns
+        opening = {
+            "path": os.fsencode(path).hex(),
+            "header": header,
+            "columns": names,
+            "schemas": schemas(names),
+        }
+        self._put(format.OPEN, 0.0, orjson.dumps(opening))
+        self._sender.start()
+        assert self._process.stdout
+        if (answer := self._process.stdout.readline()).strip() or not answer:
+            self._stop()
+            raise self._failure(answer)
+
+    def control(self, sensors: Sensors, commands: Sequence[Command], actuators: Actuators) -> None:
+        tables = [table_of(command) for command in commands] if commands else ()
+        message = {"sensors": sensors, "commands": tables, "actuators": actuators}
+        self._put(format.CONTROL, sensors.t, orjson.dumps(message))
+
+    def event(self, event: Event) -> None:
+        self._put(format.EVENT, event.t, orjson.dumps(event_dict(event)))
+
+    def rows(self, block: Block) -> None:
+        if len(block):
+            self._put(format.ROWS, block[-1, 0], block.tobytes())
+        while not self._paced and self._queued - self._sent > _BACKLOG and self._sender.is_alive():
+            time.sleep(0.005)
+        if self._queued - self._sent > _PACED_BACKLOG:
+            raise OutputError(
+                f"{self._path}: the disk cannot keep up; use a faster one, or lower record.rate"
+            )
+        if not self._sender.is_alive():
+            raise OutputError(f"{self._path}: can no longer be written")
+
+    def close(self, summary: Summary | None) -> None:
+        """Raises OutputError if anything is missing from the file."""
+        if summary:
+            self._put(format.CLOSE, 0.0, orjson.dumps(summary))
+        if complaint := self._stop():
+            raise self._failure(complaint)
+
+    def _stop(self) -> bytes:
+        self._closing.set()
+        in_time = processes.reap(self._process, _PATIENCE)
+        self._sender.join()
+        assert self._process.stdout
+        with self._process.stdout as answers:
+            complaint = answers.read()
+        if not in_time:
+            return b"the disk does not answer"
+        return complaint or (b"the writing process was stopped" if self._process.returncode else b"")
+
+    def _failure(self, complaint: bytes) -> OutputError:
+        cause = complaint.decode().strip() or "the writing process did not start"
+        return OutputError(f"{self._path}: cannot be written: {cause}")
+
+    def _put(self, kind: int, t: float, payload: bytes) -> None:
+        frame = format.FRAME.pack(kind, t, len(payload)) + payload
+        self._queued += len(frame)
+        self._queue.append(frame)
+
+    def _send(self) -> None:
+        assert self._process.stdin
+        with suppress(OSError), self._process.stdin as pipe:
+            while self._queue or not self._closing.wait(_SEND_EVERY) or self._queue:
+                data = b"".join([self._queue.popleft() for _ in range(len(self._queue))])
+                pipe.write(data)
+                pipe.flush()
+                self._sent += len(data)

@@ -1,0 +1,75 @@
+"""The process that writes a recording, so that neither the disk nor the encoding can hold up a tick.
+
+It answers with one line once the file is open, and with one more if it fails.
+"""
+
+import os
+import struct
+import sys
+from collections.abc import Iterator
+from typing import IO, Any
+
+import orjson
+from mcap.writer import Writer
+
+from hil import columns
+from hil.errors import cause
+from hil.recording import format
+
+_FLUSH_EVERY = 0.5  # s of the run's own time, so that the same run gives the same bytes
+
+
+def _frames(stream: IO[bytes]) -> Iterator[tuple[int, float, bytes]]:
+    while len(head := stream.read(format.FRAME.size)) == format.FRAME.size:
+        kind, t, length = format.FRAME.unpack(head)
+        if len(payload := stream.read(length)) < length:
+            return
+        yield kind, t, payload
+
+
+def _write(file: IO[bytes], opening: dict[str, Any], frames: Iterator[tuple[int, float, bytes]]) -> None:
+    writer = Writer(file, chunk_size=4 << 20)
+    writer.start()
+    writer.add_metadata(format.HEADER, opening["header"])
+    channels = {}
+    for topic in format.TOPICS:
+        schema = opening["schemas"][topic]
+        schema_id = writer.register_schema(f"wheelbench.{topic[1:]}", "jsonschema", orjson.dumps(schema))
+        channels[topic] = writer.register_channel(topic, "json", schema_id)
+    file.flush()
+    print(flush=True)
+
+    def add(topic: str, t: float, data: bytes) -> None:
+        nanoseconds = round(t * 1e9)
+        writer.add_message(channels[topic], nanoseconds, data, nanoseconds)
+
+    names, flushed_at = opening["columns"], -_FLUSH_EVERY
+    for kind, t, payload in frames:
+        if kind == format.CONTROL:
+            add(format.CONTROLLER, t, payload)
+        elif kind == format.EVENT:
+            add(format.EVENTS, t, payload)
+        elif kind == format.ROWS:
+            for row in struct.iter_unpack(f"{len(names)}d", payload):
+                add(format.TELEMETRY, row[0], orjson.dumps(columns.as_dict(names, row)))
+            if t >= flushed_at + _FLUSH_EVERY:
+                writer.flush()  # type: ignore[no-untyped-call]
+                flushed_at = t
+        elif kind == format.CLOSE:
+            writer.flush()  # type: ignore[no-untyped-call]
+            writer.add_metadata(format.SUMMARY, {"summary": payload.decode()})
+    writer.finish()  # type: ignore[no-untyped-call]
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def main() -> None:
+    frames = _frames(sys.stdin.buffer)
+    for _, _, payload in frames:
+        opening = orjson.loads(payload)
+        try:
+            with open(bytes.fromhex(opening["path"]), "xb") as file:
+                _write(file, opening, frames)
+        except OSError as error:
+            os.write(sys.stdout.fileno(), f"{cause(error)}\n".encode())
+            return

@@ -1,0 +1,125 @@
+"""The report of one run, or of several drawn over each other."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from hil import columns
+from hil.columns import Block
+from hil.judge import Summary
+from hil.recording.reader import Recording
+from hil.report import wording
+from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure
+from hil.report.page import write_page
+from hil.report.thinning import Thinned
+from hil.scenario.schema import Scenario
+
+_PANELS = {
+    "angle_error": "Error",
+    "rate": "Body rate",
+    "wheel_speed": "Wheel speed",
+    "voltage": "Voltage",
+    "current": "Current",
+}
+_LIMITS = {"wheel_speed": "max_speed", "voltage": "max_voltage", "current": "max_current"}
+_ALARMING = ("safe", "trip", "error", "interrupted", "refused")
+_DASHES = ("solid", "dash", "dot", "dashdot")
+_MOST_MARKS, _MOST_EVENTS = 60, 500
+
+
+@dataclass
+class Drawn:
+    """A run, thinned for drawing."""
+
+    label: str
+    scenario: Scenario
+    signals: dict[str, Thinned]
+    summary: Summary
+    note: str = ""
+
+
+def thinned(scenario: Scenario, blocks: Iterable[Block]) -> dict[str, Thinned]:
+    signals = {name: Thinned() for name in scenario.columns if columns.family(name) in _PANELS}
+    for block in blocks:
+        for name, values in zip(scenario.columns, block.T):
+            if name in signals:
+                signals[name].extend(block[:, 0], values)
+    return signals
+
+
+def from_recording(recording: Recording, label: str = "") -> Drawn:
+    signals = thinned(recording.scenario, recording.blocks())
+    notes = [f"Started {recording.header['started']}." if "started" in recording.header else ""]
+    notes.append(recording.damage and f"The recording is not whole: {recording.damage}.")
+    return Drawn(
+        label or recording.scenario.name,
+        recording.scenario,
+        signals,
+        recording.summary,
+        " ".join(notes).strip(),
+    )
+
+
+def write_report(runs: Sequence[Drawn], path: Path) -> None:
+    tables = [wording.settings(run.scenario) for run in runs]
+    keys = dict.fromkeys(key for table in tables for key in table)
+    write_page(
+        path,
+        "flight.html",
+        title=" and ".join(dict.fromkeys(run.scenario.name for run in runs)),
+        runs=runs,
+        wording=wording,
+        most_events=_MOST_EVENTS,
+        settings=[(key, [table.get(key, "–") for table in tables]) for key in keys],
+        figures={"history": _figure(runs).json()},
+    )
+
+
+def _figure(runs: Sequence[Drawn]) -> Figure:
+    end = max((run.summary["final"] or {"t": 0})["t"] for run in runs) or 1
+    figure = Figure("Time, s", range=[0, end])
+    for family, title in _PANELS.items():
+        figure.panel(title, columns.unit(family))
+        for number, run in enumerate(runs):
+            names = [name for name in run.signals if columns.family(name) == family]
+            for index, name in enumerate(names):
+                part = name.removeprefix(family).lstrip("_")
+                part = f"wheel {part}" if part.isdigit() else part and f"axis {part}"
+                if len(runs) == 1:
+                    figure.line(*run.signals[name].points(), part, COLOURS[index])
+                else:
+                    colour, dash = COLOURS[number % len(COLOURS)], _DASHES[index % len(_DASHES)]
+                    figure.line(*run.signals[name].points(), f"{run.label} {part}".strip(), colour, dash)
+        _draw_bounds(figure, family, runs, end)
+    _mark_events(figure, runs, end)
+    return figure
+
+
+def _draw_bounds(figure: Figure, family: str, runs: Sequence[Drawn], end: float) -> None:
+    if family in _LIMITS:
+        limits = {getattr(wheel, _LIMITS[family]) for run in runs for wheel in run.scenario.believed_wheels}
+        for limit in limits - {None}:
+            figure.level(limit, f"limit {limit:.4g}")
+            figure.level(-limit, "")
+    for expectation in {expectation for run in runs for expectation in run.scenario.expect}:
+        if expectation.signal and columns.family(expectation.signal) == family and expectation.after <= end:
+            bounds = [bound for bound in (expectation.high, expectation.low) if math.isfinite(bound)]
+            for bound, text in zip(bounds, ("expected", "")):
+                figure.level(bound, text, GUIDE, (expectation.after, min(expectation.end, end)))
+
+
+def _mark_events(figure: Figure, runs: Sequence[Drawn], end: float) -> None:
+    events = [event for run in runs for event in run.summary["events"]]
+    events.sort(key=lambda event: (event["kind"] not in _ALARMING, event["t"]))
+    labelled: list[float] = []
+    for event in events[:_MOST_MARKS]:
+        has_room = all(abs(event["t"] - t) > end / 12 for t in labelled)
+        labelled += [event["t"]] if has_room else []
+        hover = f"{event['t']:g} s, {event['kind']}: {event['message']}"
+        figure.mark(
+            event["t"],
+            event["kind"] if has_room else "",
+            hover,
+            LIMIT if event["kind"] in _ALARMING else GUIDE,
+        )

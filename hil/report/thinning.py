@@ -1,0 +1,37 @@
+"""Fewer points to draw, with every peak kept."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+BUCKETS = 2000  # a little more than a screen has pixels across
+
+
+class Thinned:
+    """A signal of any length in bounded memory: the lowest and highest point of each stretch of time."""
+
+    def __init__(self) -> None:
+        self._t: Array = np.empty(0)
+        self._values: Array = np.empty(0)
+
+    def extend(self, t: Array, values: Array) -> None:
+        self._t, self._values = np.append(self._t, t), np.append(self._values, values)
+        if len(self._t) > 16 * BUCKETS:
+            self._thin()
+
+    def points(self) -> tuple[Array, Array]:
+        if len(self._t) > 4 * BUCKETS:
+            self._thin()
+        return self._t, self._values
+
+    def _thin(self) -> None:
+        t, values = self._t, self._values
+        # Widths are powers of two, so that earlier stretches nest inside later ones.
+        width = 2.0 ** math.floor(math.log2(max(t[-1] - t[0], 1e-9) / BUCKETS))
+        bucket = np.floor(t / width)
+        order = np.lexsort((values, bucket))
+        starts = np.flatnonzero(np.diff(bucket[order], prepend=-math.inf))
+        keep = np.unique(np.concatenate([order[starts], order[starts - 1], [0, len(t) - 1]]))
+        self._t, self._values = t[keep], values[keep]

@@ -1,0 +1,75 @@
+"""A run's results in words, for the terminal and the report alike."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from firmware_iface.keys import Section
+from hil import columns
+from hil.judge import SETTLED, Summary
+from hil.scenario import structure
+from hil.scenario.schema import Scenario
+
+Facts = list[tuple[str, str]]
+
+
+def verdict(summary: Summary) -> str:
+    return "PASSED" if summary["passed"] else "FAILED" if summary["complete"] else "INCOMPLETE"
+
+
+def seconds(span: float) -> str:
+    for size, unit, from_ in ((86400, "days", 2 * 86400), (3600, "h", 7200), (1, "s", 1), (1e-3, "ms", 1e-3)):
+        if span >= from_:
+            return f"{span / size:.4g} {unit}"
+    return f"{span * 1e6:.3g} µs" if span else "0 s"
+
+
+def spread(timing: dict[str, float], name: str) -> str:
+    median, high, most = (
+        seconds(float(f"{timing[f'{name}_{which}']:.2g}")) for which in ("p50", "p99", "max")
+    )
+    return f"median {median}, p99 {high}, max {most}"
+
+
+def facts(summary: Summary) -> Facts:
+    final, settling = summary["final"], summary["settling_time"]
+    if not final:
+        return [("Flown", "no ticks")]
+    found = [
+        ("Flown", f"{final['t']:g} s, {summary['ticks']} ticks, ending in {final['mode']}"),
+        (f"Settled to {SETTLED} rad", "never" if settling is None else f"{settling:.5g} s"),
+        ("Final error", f"{final['angle_error']:.3g} rad"),
+    ]
+    for name in ("rate", "wheel_speed", "voltage", "current"):
+        found.append((f"Peak {name.replace('_', ' ')}", f"{summary['peaks'][name]:.4g} {columns.unit(name)}"))
+    if timing := summary.get("timing"):
+        found.append(("Missed ticks", f"{timing['missed']}"))
+        for name in ("lateness", "compute", "round_trip"):
+            if f"{name}_p50" in timing:
+                found.append((name.replace("_", " ").capitalize(), spread(timing, name)))
+    return found
+
+
+def settings(scenario: Scenario) -> dict[str, str]:
+    return dict(_flatten(scenario.resolved(), Scenario, ()))
+
+
+def _flatten(table: Any, section: type[Section], path: structure.Path) -> Iterator[tuple[str, str]]:
+    for name, value in table.items() if isinstance(table, dict) else enumerate(table, 1):
+        if inner := structure.child(section, name):
+            yield from _flatten(value, inner, (*path, name))
+        elif value != "":
+            key = section.key(str(name))
+            unit = key.unit if key and not isinstance(value, str) else ""
+            yield structure.dotted((*path, name)), f"{shown(value)} {unit}".strip()
+
+
+def shown(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(shown, value))}]"
+    return (
+        f"{value:.8g}"
+        if isinstance(value, float)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
+    )

@@ -1,0 +1,70 @@
+"""What can be wrong between one table of a scenario and another."""
+
+from firmware_iface.keys import KeyProblem
+from hil.scenario.schema import Scenario
+from hil.scenario.spelling import unknown
+
+MAX_TICKS = 10**9
+
+
+def check(scenario: Scenario) -> None:
+    """Raises KeyProblem."""
+    if scenario.last_tick > MAX_TICKS:
+        cause = f"makes {scenario.last_tick:.3g} ticks at this controller.rate; the limit is {MAX_TICKS:.0e}"
+        raise KeyProblem("duration", cause)
+    _check_axes(scenario)
+    _check_commands(scenario)
+    _check_expectations(scenario)
+
+
+def _check_axes(scenario: Scenario) -> None:
+    truth = scenario.true_spacecraft
+    if truth.axes != scenario.axes:
+        raise KeyProblem("truth.spacecraft.inertia", "must have as many axes as spacecraft.inertia")
+    per_axis = {
+        "initial.rate": scenario.initial.rate,
+        "disturbance.torque": scenario.disturbance.torque,
+        "disturbance.amplitude": scenario.disturbance.amplitude,
+        "sensor.rate_bias": scenario.sensor.rate_bias,
+    }
+    three_axes_only = {
+        "initial.attitude": scenario.initial.attitude,
+        "target.attitude": scenario.target.attitude,
+        "wheels": scenario.wheels,
+        **{path: isinstance(value, tuple) for path, value in per_axis.items()},
+    }
+    for path, given in three_axes_only.items():
+        if given and scenario.axes == 1:
+            raise KeyProblem(path, "is for three axes, but spacecraft.inertia is one number, which means one")
+    speeds, count = scenario.initial.wheel_speed, len(scenario.believed_wheels)
+    if isinstance(speeds, tuple) and len(speeds) != count:
+        raise KeyProblem("initial.wheel_speed", f"has {len(speeds)} values, but there are {count} wheels")
+
+
+def _check_commands(scenario: Scenario) -> None:
+    configuration = scenario.configuration
+    for number, command in enumerate(scenario.commands, 1):
+        try:
+            command.check_fit(configuration)
+        except KeyProblem as problem:
+            raise KeyProblem(f"commands.{number}.{problem.path}", str(problem)) from None
+
+
+def _check_expectations(scenario: Scenario) -> None:
+    signals = scenario.columns[:-1]
+    for number, expectation in enumerate(scenario.expect, 1):
+        path = f"expect.{number}"
+        if expectation.signal == "mode":
+            raise KeyProblem(
+                f"{path}.signal", 'mode is not a number: expect an event, such as event = "safe"'
+            )
+        if expectation.signal is not None and expectation.signal not in signals:
+            raise KeyProblem(f"{path}.signal", unknown("signal", expectation.signal, signals))
+        if expectation.after > scenario.duration:
+            cause = f"could never be checked: the duration is only {scenario.duration:g} s"
+            raise KeyProblem(f"{path}.after", cause)
+        first = min(scenario.first_tick_from(expectation.after) / scenario.controller.rate, scenario.duration)
+        if first > expectation.end + 1e-9:
+            raise KeyProblem(
+                f"{path}.before", "could never be checked: no tick falls between after and before"
+            )

@@ -1,0 +1,150 @@
+"""Layers of settings: a scenario, a rig file, and single keys, each on top of the last."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from firmware_iface.keys import Section
+from hil.errors import InputError
+from hil.scenario import structure
+from hil.scenario.schema import Scenario
+from hil.scenario.spelling import unknown
+from hil.textfile import read_text
+
+MAX_MEGABYTES = 1
+_BUILTIN = resources.files("hil.scenario") / "builtin"
+
+Table = dict[Any, Any]  # an integer key stands for one entry of a list
+
+
+@dataclass(frozen=True)
+class Layer:
+    origin: str  # how an error names it
+    table: Table
+    builtin: bool = False
+
+    def depth_of(self, path: structure.Path) -> int:
+        """How much of `path` this layer gives."""
+        node: Any = self.table
+        for depth, name in enumerate(path):
+            if isinstance(node, list):
+                node = dict(enumerate(node, 1))
+            if not isinstance(node, dict) or name not in node:
+                return depth
+            node = node[name]
+        return len(path)
+
+
+def builtin_names() -> list[str]:
+    names = [file.name.removesuffix(".toml") for file in _BUILTIN.iterdir() if file.name.endswith(".toml")]
+    return sorted(names, key=lambda name: (name != "slew", name))
+
+
+def builtin_text(name: str) -> str:
+    if name not in builtin_names():
+        raise InputError(unknown("built-in scenario", name, builtin_names()))
+    return (_BUILTIN / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def from_scenario(source: str | Path) -> Layer:
+    if source in builtin_names():
+        return Layer(str(source), {"name": source} | tomllib.loads(builtin_text(str(source))), builtin=True)
+    path = Path(source)
+    if re.fullmatch(r"[\w-]{0,100}", str(source)) and not path.is_file():
+        raise InputError(
+            f"no file of that name, and {unknown('built-in scenario', str(source), builtin_names())}"
+        )
+    layer = from_file(path)
+    return Layer(layer.origin, {"name": "".join(filter(str.isprintable, path.stem))} | layer.table)
+
+
+def from_file(path: Path) -> Layer:
+    text = read_text(path, MAX_MEGABYTES)
+    # Pasted from a web page or a word processor, spaces are often of the kinds that TOML forbids.
+    text = re.sub("[\u00a0\u2009\u202f\u3000]", " ", text).replace("\u200b", "")
+    try:
+        return Layer(str(path), tomllib.loads(text))
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply to be a scenario") from None
+    except ValueError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+
+
+def _syntax_hint(text: str, complaint: str) -> str:
+    place = re.search(r"at line (\d+)", complaint)
+    line = text.rstrip().split("\n")[int(place[1]) - 1 if place else -1 :][:1] or [""]
+    hints = {
+        "[“”„‘’]": "use straight quotes",
+        r"=\s*[-+]?\d+,\d": "use a decimal point",
+        r"=\s*[-+]?\.\d": "write a 0 before the decimal point",
+        r"=\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*(?![eE][-+]?\d)[^\d\s#.]": 'put it in quotes, like "30 deg"',
+    }
+    hint = next((f"\n  ({hint})" for pattern, hint in hints.items() if re.search(pattern, line[0][:200])), "")
+    return f"\n  {line[0].strip()[:200]}{hint}"
+
+
+def parse_setting(setting: str) -> tuple[str, object]:
+    """`section.key=value`, where the value is TOML or else a string."""
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {setting}: must look like section.key=value")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), text.strip()
+
+
+def from_setting(origin: str, key: str, value: object) -> Layer:
+    path = structure.split(key)
+    if len(path) > 8:
+        raise InputError(f"{origin}: {key[:100]}: unknown key")
+    table: Any = _plain(value)
+    for name in reversed(path):
+        table = {name: table}
+    return Layer(origin, table)
+
+
+def _plain(value: Any) -> Any:
+    """What a Python caller passes, as TOML would have given it."""
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def merge(layers: list[Layer]) -> Table:
+    merged: Table = {}
+    for layer in layers:
+        merged = _merge(merged, layer.table, Scenario, layer.origin, ())
+    return merged
+
+
+def _merge(below: Any, above: Any, section: type[Section] | None, origin: str, path: structure.Path) -> Any:
+    if not isinstance(above, dict):
+        return above
+    if above and path and all(isinstance(name, int) for name in above):
+        entries = list(below) if isinstance(below, list) else []
+        for number, entry in above.items():
+            if not 1 <= number <= len(entries):
+                where = structure.dotted((*path, number))
+                raise InputError(f"{origin}: {where}: there are {len(entries)} entries, counted from 1")
+            entries[number - 1] = _merge(entries[number - 1], entry, section, origin, (*path, number))
+        return entries
+    if section is None:
+        return above
+    displaced = {other for name in above for other in section.displaced_by(name)}
+    merged = (
+        {name: value for name, value in below.items() if name not in displaced}
+        if isinstance(below, dict)
+        else {}
+    )
+    for name, value in above.items():
+        merged[name] = _merge(merged.get(name), value, structure.child(section, name), origin, (*path, name))
+    return merged

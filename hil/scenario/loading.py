@@ -1,0 +1,102 @@
+"""From layers to a checked scenario, or to an error that names the file, the key and the cause."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from firmware_iface.keys import KeyProblem, Section
+from hil.errors import InputError
+from hil.scenario import checks, layers, structure
+from hil.scenario.layers import Layer
+from hil.scenario.schema import Scenario
+from hil.scenario.spelling import closest, unknown
+
+_MOST_PROBLEMS = 10
+
+
+def stack(
+    source: str | Path | Mapping[str, Any],
+    rig: str | Path | None = None,
+    settings: Iterable[tuple[str, object]] = (),
+    settings_origin: str = "--set",
+) -> list[Layer]:
+    if isinstance(source, Mapping):
+        stacked = [layers.from_setting("scenario", key, value) for key, value in source.items()]
+    else:
+        stacked = [layers.from_scenario(source)]
+    if rig is not None:
+        stacked.append(layers.from_file(Path(rig)))
+    return stacked + [layers.from_setting(settings_origin, key, value) for key, value in settings]
+
+
+def load(stacked: list[Layer]) -> Scenario:
+    try:
+        scenario = Scenario.model_validate(layers.merge(stacked))
+        checks.check(scenario)
+    except ValidationError as error:
+        found = problems(error, Scenario)
+    except KeyProblem as problem:
+        found = [(structure.split(problem.path), str(problem))]
+    else:
+        return scenario
+    lines = [f"{_origin(stacked, path)}: {structure.dotted(path)}: {cause}" for path, cause in found]
+    raise InputError("\n".join(lines))
+
+
+def _origin(stacked: list[Layer], path: structure.Path) -> str:
+    return max(reversed(stacked), key=lambda layer: layer.depth_of(path)).origin if stacked else "scenario"
+
+
+def problems(error: ValidationError, root: type[Section]) -> list[tuple[structure.Path, str]]:
+    """pydantic's complaints, in the user's terms."""
+    found = []
+    for item in error.errors()[:_MOST_PROBLEMS]:
+        path: structure.Path = tuple(part + 1 if isinstance(part, int) else part for part in item["loc"])
+        section, name = structure.descend(root, path[:-1]), str(path[-1]) if path else ""
+        context = item.get("ctx", {})
+        if isinstance(context.get("error"), KeyProblem):
+            path += structure.split(context["error"].path)
+        match item["type"]:
+            case "value_error":
+                cause = str(context["error"])
+            case "extra_forbidden" if section:
+                path, cause = (
+                    _first_key(path, item["input"]),
+                    _unknown_key(root, section, path, item["input"]),
+                )
+            case "literal_error" if section:
+                cause = unknown("value", str(item["input"]), section.choices(name))
+            case "missing":
+                cause = "is missing"
+            case "model_type":
+                cause = "must be a table of keys"
+            case "tuple_type":
+                cause = f"must be a list of tables, each under [[{name}]]"
+            case "too_long":
+                cause = f"has more than the limit of {context['max_length']} entries"
+            case _:
+                cause = item["msg"]
+        found.append((path, cause))
+    return found
+
+
+def _first_key(path: structure.Path, value: object) -> structure.Path:
+    """A misspelt table is shown with its key, as it was typed after --set."""
+    return (*path, *value) if isinstance(value, dict) and len(value) == 1 else path
+
+
+def _unknown_key(root: type[Section], section: type[Section], path: structure.Path, value: object) -> str:
+    name = str(path[-1])
+    homes = [
+        structure.dotted((*where, name))
+        for where, table, _ in structure.tables(root)
+        if name in table.model_fields and where[:1] != ("truth",)
+    ]
+    if homes and not isinstance(value, dict):
+        where = "" if "." in homes[0] else ", above the first table"
+        near = closest(name, section.model_fields)
+        guesses = [*([near] if near else []), *homes[:3]]
+        return f"unknown key here; did you mean {' or '.join(guesses)}{where}?"
+    return unknown("key", name, section.model_fields)

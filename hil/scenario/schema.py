@@ -1,0 +1,106 @@
+"""The one scenario schema."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+from pydantic import Field
+
+from controller.parameters import Configuration, Target, Tuning
+from firmware_iface.keys import Section, integer, number, text
+from firmware_iface.messages import Vector
+from firmware_iface.parameters import MountedWheel, Spacecraft, Wheel
+from hil import columns
+from hil.scenario.entries import MAX_DURATION, Expectation, Record, TimedCommand, Truth
+from plant.parameters import Disturbance, Initial, SensorErrors
+
+# Tables that lie on top of another, so that a key left out is not the same as its default.
+OVERLAYS = ("truth", "wheels")
+_BODY_AXES: tuple[Vector, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+
+class Scenario(Section):
+    """The run as a whole."""
+
+    name: str = text("slew", "Shown in the summary and the report. A file's own name, unless it gives one.")
+    description: str = text("", "One line about the scenario.")
+    duration: float = number(60.0, "s", 1e-4, MAX_DURATION, "Time of the last row.")
+    seed: int = integer(0, 0, 2**63 - 1, "Seeds all noise. The same seed gives the same bits.")
+
+    spacecraft: Spacecraft = Field(default_factory=Spacecraft)
+    wheel: Wheel = Field(default_factory=Wheel)
+    wheels: tuple[MountedWheel, ...] = Field((), max_length=8)
+    truth: Truth = Field(default_factory=Truth)
+    controller: Tuning = Field(default_factory=Tuning)
+    initial: Initial = Field(default_factory=Initial)
+    target: Target = Field(default_factory=Target)
+    disturbance: Disturbance = Field(default_factory=Disturbance)
+    sensor: SensorErrors = Field(default_factory=SensorErrors)
+    record: Record = Field(default_factory=Record)
+    commands: tuple[TimedCommand, ...] = Field((), max_length=10_000)
+    expect: tuple[Expectation, ...] = Field((), max_length=1000)
+
+    @property
+    def axes(self) -> int:
+        return self.spacecraft.axes
+
+    @cached_property
+    def believed_wheels(self) -> tuple[MountedWheel, ...]:
+        def mounted(axis: Vector) -> MountedWheel:
+            return MountedWheel.model_construct(**dict(self.wheel), axis=axis)
+
+        if self.wheels:
+            return tuple(mounted(entry.axis).overlaid(entry) for entry in self.wheels)
+        return tuple(mounted(axis) for axis in _BODY_AXES[-self.axes :])
+
+    @property
+    def true_wheels(self) -> tuple[MountedWheel, ...]:
+        return tuple(wheel.overlaid(self.truth.wheel) for wheel in self.believed_wheels)
+
+    @property
+    def true_spacecraft(self) -> Spacecraft:
+        return self.spacecraft.overlaid(self.truth.spacecraft)
+
+    @property
+    def configuration(self) -> Configuration:
+        return Configuration(self.spacecraft, self.believed_wheels, self.controller, self.target)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return columns.names(self.axes, len(self.believed_wheels))
+
+    @property
+    def last_tick(self) -> int:
+        """Where the duration is not a whole number of ticks, the last one comes early."""
+        return max(1, self.first_tick_from(self.duration))
+
+    def first_tick_from(self, t: float) -> int:
+        return math.ceil(t * self.controller.rate - 1e-6)
+
+    @property
+    def ticks_per_row(self) -> int:
+        return max(1, math.ceil(self.controller.rate / (self.record.rate or math.inf) - 1e-6))
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting, in SI, as a table that loads back to the same scenario."""
+        return table_of(self)
+
+
+def table_of(section: Section, given_only: bool = False) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for name in type(section).model_fields:
+        value = getattr(section, name)
+        if value is None or (given_only and name not in section.model_fields_set):
+            continue
+        key, overlay = section.key(name), given_only or name in OVERLAYS
+        if key:
+            table[name] = f"{value!r} {key.unit}" if key.unit_required else _as_lists(value)
+        elif isinstance(value, Section):
+            table[name] = table_of(value, overlay)
+        elif isinstance(value, tuple):
+            table[name] = [table_of(entry, overlay) for entry in value]
+    return table
+
+
+def _as_lists(value: object) -> object:
+    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value

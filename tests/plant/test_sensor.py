@@ -1,0 +1,39 @@
+import math
+
+import numpy as np
+import pytest
+
+import hil
+from plant.parameters import SensorErrors
+from plant.sensor import AttitudeSensor
+
+
+def about_z(angle):
+    return math.cos(angle / 2), 0.0, 0.0, math.sin(angle / 2)
+
+
+def test_noise_and_bias_have_the_sizes_asked_for():
+    sensor = AttitudeSensor(SensorErrors(angle_noise=0.01, rate_noise=0.002, rate_bias=0.05), axes=1, seed=3)
+    samples = [sensor.sample(t, about_z(1), (0, 0, 0.1)) for t in range(5000)]
+    angles = np.array([2 * math.atan2(q[3], q[0]) for q, _ in samples])
+    rates = np.array([rate for _, rate in samples])
+    assert (angles.mean(), rates[:, 2].mean()) == pytest.approx((1, 0.15), rel=1e-3)
+    assert (angles.std(), rates[:, 2].std()) == pytest.approx((0.01, 0.002), rel=0.05)
+    assert not rates[:, :2].any()
+
+
+@pytest.mark.parametrize("delay", [0.004, 0.01, 0.035])
+def test_a_delay_need_not_be_whole_ticks(delay):
+    sensor = AttitudeSensor(SensorErrors(delay=delay), axes=1, seed=0)
+    for t in np.arange(20) / 100:
+        attitude, rate = sensor.sample(t, about_z(t), (0, 0, 2 * t))
+        then = max(t - delay, 0)
+        assert (*attitude, rate[2]) == pytest.approx((*about_z(then), 2 * then), abs=1e-8)
+
+
+def test_the_seed_alone_decides_the_noise():
+    runs = [
+        hil.simulate("slew", {"duration": 2, "sensor.angle_noise": 1e-3, "seed": seed}) for seed in (1, 1, 2)
+    ]
+    voltages = [run["voltage"].tobytes() for run in runs]
+    assert voltages[0] == voltages[1] != voltages[2]

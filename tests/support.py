@@ -1,0 +1,76 @@
+"""What many tests need."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from hil.scenario import loading
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-P", "-m", "hil"]
+
+# The default spacecraft, written out so that the tests do not take it from the code.
+J, JW, R, KE = 33.1, 0.0385, 0.0353, 3 * np.sqrt(3) / np.pi * 3 * 36 * 1.15e-3
+CUBESAT = {
+    "spacecraft.inertia": 0.04,
+    "wheel": {
+        "inertia": 2e-5, "resistance": 3.0, "inductance": 2e-4, "back_emf": 0.006, "pole_pairs": 4,
+        "max_voltage": 6,
+    },
+    "controller": {"k1": 8, "k2": 25, "k3": 0.01},
+}  # fmt: skip
+
+
+def scenario(settings=None, name="slew"):
+    return loading.load(loading.stack(name, None, (settings or {}).items()))
+
+
+def kinds(run):
+    return [event["kind"] for event in run.summary["events"]]
+
+
+def first(run, kind):
+    return next(event for event in run.summary["events"] if event["kind"] == kind)
+
+
+def wheelbench(*arguments, cwd, **more):
+    more.setdefault("stdin", subprocess.DEVNULL)
+    result = subprocess.run([*COMMAND, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, **more)
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
+
+
+def json_of(result):
+    return json.loads(result.stdout)
+
+
+def start(*arguments, cwd, **more):
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], cwd=cwd, text=True, **pipes | more)
+
+
+def wait_for(condition, patience=60):
+    deadline = time.monotonic() + patience
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.02)
+    return found
+
+
+class VirtualTime:
+    """A clock that moves a microsecond each time that it is read."""
+
+    def __init__(self):
+        self.t = 1000.0
+
+    def now(self):
+        self.t += 1e-6
+        return self.t
+
+    def sleep(self, span):
+        self.t += span
