@@ -4,6 +4,7 @@ Validation, unit conversion and the reference page all come from that declaratio
 """
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
@@ -12,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from firmware_iface import units
 
 MAX_TEXT = 500
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\ud800-\udfff]")
 
 Shape = Literal[
     "number", "integer", "pair", "vector", "quaternion", "tensor", "list", "text", "flag", "table"
@@ -57,7 +59,7 @@ class Key:
         raise ValueError(f"must be {wanted}, not {_brief(value)}")
 
     def _read_as(self, value: Any, shape: Shape) -> object:
-        if shape == "text" and (len(value) > MAX_TEXT or not value.isprintable()):
+        if shape == "text" and (len(value) > MAX_TEXT or _CONTROL.search(value)):
             raise ValueError(f"must be one line of at most {MAX_TEXT} printable characters")
         if shape in ("text", "flag", "table"):
             return value

@@ -45,6 +45,10 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        lenient = data.decode("utf-8", errors="replace")
+        stray = lenient.count("\ufffd")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > stray:  # UTF-8, touched by another editor
+            return lenient
         return data.decode(_code_page(data), errors="replace")
 
 

@@ -26,6 +26,10 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
     assert (loaded.initial.angle, loaded.wheel.inductance) == pytest.approx((math.pi / 6, 9.15e-5))
 
 
+def test_a_stray_byte_does_not_garble_a_utf_8_file(tmp_path):
+    assert from_bytes(tmp_path, TEXT.encode() + b"# caf\xe9").name == "Prüfstand"
+
+
 def test_a_cyrillic_code_page(tmp_path):
     text = 'name = "Разворот на стенде"\n# маховик на вентильном двигателе\n[initial]\nangle = "30°"\n'
     loaded = from_bytes(tmp_path, text.encode("cp1251"))
