@@ -14,6 +14,17 @@ ZERO: Vector = (0.0, 0.0, 0.0)
 
 
 @dataclass(slots=True)
+class DriverStatus:
+    """What a wheel's driver tells beside speed and current. What it cannot measure is None."""
+
+    wheel: int  # from 1
+    age: float  # s since the sample was taken
+    bus_voltage: float | None = None  # V
+    temperature: float | None = None  # K, of the hottest part
+    fault: str = ""
+
+
+@dataclass(slots=True)
 class Sensors:
     """The newest of every measurement."""
 
@@ -22,6 +33,7 @@ class Sensors:
     rate: Vector  # rad/s, body axes
     speeds: Sequence[float]  # rad/s for each wheel, relative to the body
     currents: Sequence[float | None]  # A, signed like the torque on the wheel; None if it is not measured
+    drivers: Sequence[DriverStatus] = ()  # a sound wheel in memory has none
 
 
 @dataclass(slots=True)

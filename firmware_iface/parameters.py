@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from firmware_iface.keys import KeyProblem, Section, integer, number
+from firmware_iface.keys import KeyProblem, Section, integer, number, text
 from firmware_iface.messages import Matrix, Quaternion, Vector
 
 
@@ -78,7 +78,33 @@ class Spacecraft(Section):
         return tuple(x), tuple(y), tuple(z)
 
 
-class Wheel(Section):
+class Connection(Section):
+    """How a device is reached."""
+
+    link: str | None = text(
+        None,
+        "`/dev/ttyACM0`, `COM3`, a pyserial URL, `can:INTERFACE:CHANNEL`, `emulated:serial` or `emulated:can`. "
+        "Without it, the plant stands in.",
+    )
+    driver: str = text("native", "The device's protocol.")
+    baud: int | None = integer(None, 300, 20_000_000, "Of a serial link. Without it, the device's default.")
+    bitrate: int | None = integer(None, 10_000, 1_000_000, "Of a CAN bus. Without it, the device's default.")
+    node: int | None = integer(None, 0, 253, "The device's id on CAN. Without it, the wheel's number.")
+
+    @property
+    def bus(self) -> str:
+        return "can" if self.link and self.link.startswith(("can:", "emulated:can")) else "serial"
+
+    @property
+    def is_emulated(self) -> bool:
+        return bool(self.link and self.link.startswith("emulated:"))
+
+    @property
+    def is_real(self) -> bool:
+        return bool(self.link) and not self.is_emulated
+
+
+class Wheel(Connection):
     """A flywheel on a brushless motor."""
 
     alternatives = ((("flux",), ("back_emf",), ("kv",)),)
@@ -96,6 +122,14 @@ class Wheel(Section):
     max_voltage: float = number(100.0, "V", 1e-3, 1e4, "The most that is ever commanded.")
     max_current: float | None = number(None, "A", 1e-4, 1e5, "The controller holds the current under it.")
     max_speed: float | None = number(None, "rad/s", 1e-2, 1e6, "The controller holds the speed under it.")
+    max_temperature: float = number(353.15, "K", 200, 600, "Protection trips above it.", unit_required=True)
+    max_bus_voltage: float | None = number(
+        None,
+        "V",
+        1e-3,
+        1e4,
+        "Protection trips above it. Without it, 15% over the bus at the start or max_voltage.",
+    )
     coulomb_friction: float = number(0.0, "N·m", 0, 1e4, "Dry friction. It also holds a wheel at rest.")
     viscous_friction: float = number(0.0, "N·m·s/rad", 0, 1e3, "Friction that grows with speed.")
 

@@ -1,0 +1,1 @@
+"""Host drivers: each speaks one device's protocol over a link."""

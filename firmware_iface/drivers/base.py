@@ -1,0 +1,193 @@
+"""What every host driver has in common. Times are on the clock `time.perf_counter`."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+from firmware_iface.errors import LinkError
+from firmware_iface.links.base import Link
+from firmware_iface.parameters import Connection
+
+Settings = TypeVar("Settings", bound=Connection)
+
+CELSIUS = 273.15
+CONNECT_PATIENCE = 3.5  # s: opening the port restarts many boards
+_RETRY = 0.15  # s
+_ROUND_TRIPS = 12
+_ABANDONED = 1.0  # s without a command
+
+
+@dataclass(slots=True)
+class WheelSample:
+    """What a driver cannot measure is None."""
+
+    at: float
+    speed: float  # rad/s
+    current: float | None = None  # A, signed like the torque
+    bus_voltage: float | None = None  # V
+    temperature: float | None = None  # K
+    fault: str = ""
+
+
+class Device(ABC, Generic[Settings]):
+    """After `connect`, nothing here raises or waits past its deadline: trouble shows in `failure`."""
+
+    default_bitrate: ClassVar[int] = 500_000
+    default_baud: ClassVar[int] = 115_200
+    cautions: ClassVar[tuple[str, ...]] = ()  # for whoever arms it
+    sample: Any = None  # the newest, as a dataclass
+
+    def __init__(self, settings: Settings, link: Link[Any], period: float) -> None:
+        self.settings, self.link, self.period = settings, link, period
+        self.firmware = ""  # set by `receive` once the device has said who it is
+        self.answered = False  # set by `receive` once the reply to `request` is in
+        self.failure = ""
+        self.round_trip: float | None = None  # of the last request, if its reply came in time
+        self.typical_round_trip = 0.0
+        self._asked_at: float | None = None
+        self._heard = False
+        link.listeners += [self.receive, self._hear]
+
+    @abstractmethod
+    def greet(self) -> None:
+        """Ask who it is, without moving anything. Repeated until `is_ready`."""
+
+    @abstractmethod
+    def request(self) -> bool:
+        """Ask for a sample. False if there is no reply to wait for."""
+
+    @abstractmethod
+    def receive(self, data: Any) -> None:
+        """Bytes from a serial link, or any frame on a CAN bus. Raise LinkError to refuse the device."""
+
+    @abstractmethod
+    def wire_time(self) -> float:
+        """How long one tick's traffic occupies the link."""
+
+    def is_ready(self) -> bool:
+        return bool(self.firmware)
+
+    def highest_rate(self) -> float:
+        return 1 / max(self.wire_time(), self.typical_round_trip, 1e-6)
+
+    def how_to_go_faster(self) -> str:
+        return f"raise {'bitrate' if self.settings.bus == 'can' else 'baud'} at both ends"
+
+    def serial_time(self, size: int) -> float:
+        return 10 * size / (self.settings.baud or self.default_baud)
+
+    def can_time(self, bits: int) -> float:
+        return bits / (self.settings.bitrate or self.default_bitrate)
+
+    def why_not_ready(self) -> str:
+        settings = self.settings
+        if settings.bus == "can":
+            bitrate = settings.bitrate or self.default_bitrate
+            check = f"node ({settings.node}), bitrate ({bitrate}), the wiring and its termination"
+        else:
+            check = f"the baud rate (baud is {settings.baud or self.default_baud}) and the wiring"
+        heard = "data comes, but not from" if self._heard else "no answer from"
+        return f'{heard} a "{settings.driver}" device; check its power, the driver key, {check}'
+
+    def connect(self) -> None:
+        give_up = time.perf_counter() + CONNECT_PATIENCE
+        while not self.is_ready():
+            if time.perf_counter() > give_up:
+                raise LinkError(f"{self.link.name}: {self.why_not_ready()}")
+            self.greet()
+            retry = time.perf_counter() + _RETRY
+            while not self.is_ready() and time.perf_counter() < retry:
+                self.link.pump(retry)
+        self._time_round_trips()
+        if self.failure:
+            raise LinkError(self.failure)
+
+    def _time_round_trips(self) -> None:
+        trips: list[float] = []
+        give_up = time.perf_counter() + 0.5
+        while len(trips) < _ROUND_TRIPS and time.perf_counter() < give_up:
+            self.ask()
+            self.collect(time.perf_counter() + _RETRY)
+            if self.round_trip is not None:
+                trips.append(self.round_trip)
+            else:
+                self.link.pump(time.perf_counter() + 0.005)
+        self.typical_round_trip = (
+            sorted(trips)[len(trips) // 4] if trips else 0.0
+        )  # the host's stalls left out
+
+    def ask(self) -> None:
+        self._asked_at = self.round_trip = None
+        try:
+            self.link.pump(0.0)  # first whatever came too late for the last tick
+            self.answered, now = False, time.perf_counter()
+            self._asked_at = now if self.request() else None
+        except LinkError as error:
+            self.failure = str(error)
+
+    def collect(self, deadline: float) -> None:
+        if self._asked_at is None:
+            return
+        try:
+            while not self.answered:
+                self.link.pump(deadline)
+                if time.perf_counter() >= deadline:
+                    break
+        except LinkError as error:
+            self.failure = str(error)
+        if self.answered:
+            self.round_trip = time.perf_counter() - self._asked_at
+
+    def leave(self) -> None:
+        """Make it safe, before its link closes."""
+
+    def _hear(self, data: object) -> None:
+        self._heard = True
+
+
+class WheelDriver(Device[Any]):
+    """`settings` is the wheel. `receive` keeps `sample` up to date."""
+
+    sample: WheelSample | None = None
+    _driven_at = math.inf
+
+    @abstractmethod
+    def drive(self, voltage: float) -> None: ...
+
+    @abstractmethod
+    def coast(self) -> None:
+        """Turn the bridge off. Not zero volts, which brakes."""
+
+    def is_ready(self) -> bool:
+        return bool(self.firmware and self.sample)
+
+    def ask(self) -> None:
+        gap = time.perf_counter() - self._driven_at
+        if gap > max(_ABANDONED, 3 * self.period):
+            # Someone may have seen it stop and reached for it, so it must not start again by itself.
+            self.failure = f"it had no command for {gap:.1f} s, as the host was suspended"
+        super().ask()
+
+    def command(self, voltage: float | None) -> None:
+        """Anything but a finite voltage on a sound link is sent as coast."""
+        try:
+            if voltage is None or self.failure or not math.isfinite(voltage):
+                self._driven_at = math.inf
+                self.coast()
+                if voltage is None:
+                    self.failure = ""  # the controller has taken note; a lasting one will be back
+            else:
+                self._driven_at = time.perf_counter()
+                self.drive(min(max(voltage, -self.settings.max_voltage), self.settings.max_voltage))
+        except LinkError as error:
+            self.failure = str(error)
+
+    def leave(self) -> None:
+        """The last word, repeated in case it is lost, with time to get out before the port closes."""
+        for _ in range(3):
+            with suppress(LinkError):
+                self.coast()
+            time.sleep(self.wire_time())

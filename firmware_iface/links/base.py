@@ -1,0 +1,48 @@
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from firmware_iface.errors import LinkError
+
+Data = TypeVar("Data")
+
+WRITE_TIMEOUT = 0.005  # s
+_LASTING = 0.1  # s of failed writes
+
+
+class Link(ABC, Generic[Data]):
+    """Nothing is queued: what cannot be sent now is dropped and counted, as the next tick has a newer command."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.dropped = 0
+        self.listeners: list[Callable[[Data], None]] = []
+        self._failing_since: float | None = None
+
+    def send(self, data: Data) -> None:
+        if self._write(data):
+            self._failing_since = None
+            return
+        self.dropped += 1
+        now = time.perf_counter()
+        self._failing_since = self._failing_since or now
+        if now - self._failing_since >= _LASTING:
+            raise LinkError(f"{self.name} takes no more data: its transmit queue stays full")
+
+    def pump(self, deadline: float) -> None:
+        """Give the listeners all that has arrived. If nothing has, wait for it until the deadline."""
+        for data in self._read(max(deadline - time.perf_counter(), 0.0)):
+            for listener in self.listeners:
+                listener(data)
+
+    @abstractmethod
+    def _write(self, data: Data) -> bool:
+        """False if there was no room. Raises LinkError if the link is gone."""
+
+    @abstractmethod
+    def _read(self, wait: float) -> list[Data]: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """Never raises, and is safe to call twice."""

@@ -1,0 +1,166 @@
+"""A CAN bus, through any python-can interface."""
+
+import errno
+import logging
+import time
+from contextlib import suppress
+from typing import Any
+
+import can
+
+from firmware_iface.errors import LinkError
+from firmware_iface.links.base import WRITE_TIMEOUT, Link
+from firmware_iface.links.serial import SerialLink, cannot_open
+from firmware_iface.protocols.frame import Frame
+
+_MOST_FRAMES = 4000  # in one read, so that a flood cannot hold up a tick for good
+_LONGEST_LINE = 200
+
+logging.getLogger("can").addHandler(logging.NullHandler())  # or it prints to the terminal from inside a tick
+
+
+class CanLink(Link[Frame]):
+    def __init__(self, name: str, bus: can.BusABC) -> None:
+        super().__init__(name)
+        self._bus = bus
+        self._drained_at = time.perf_counter()
+
+    @staticmethod
+    def open(name: str, bitrate: int, baud: int) -> "CanLink":
+        """`name` is can:INTERFACE:CHANNEL. `baud` is for an slcan adapter's serial side."""
+        _, interface, channel = name.split(":", 2)
+        options: dict[str, Any] = {"bitrate": bitrate}
+        if interface == "slcan":
+            options |= {"tty_baudrate": baud, "timeout": 0}
+            if channel.startswith(("/dev/pts/", "/dev/ttys", "socket://")):
+                options["sleep_after_open"] = 0  # no board there to restart
+        try:
+            bus = can.Bus(
+                int(channel) if channel.isdecimal() else channel, interface, ignore_config=True, **options
+            )
+            return _Slcan(name, bus) if interface == "slcan" else CanLink(name, bus)
+        except Exception as error:  # each interface has errors of its own
+            if interface == "slcan":
+                raise cannot_open(name, error) from error
+            advice = "check that the adapter is plugged in, its driver installed, and the channel up"
+            raise LinkError(f"{name} cannot be opened: {error}; {advice}") from error
+
+    def _write(self, data: Frame) -> bool:
+        message = can.Message(
+            arbitration_id=data.id, is_extended_id=data.extended, is_remote_frame=data.remote, data=data.data
+        )
+        try:
+            self._bus.send(message, WRITE_TIMEOUT)
+        except (can.CanError, OSError) as error:
+            code = getattr(error, "error_code", None) or getattr(error, "errno", None)
+            if code in (errno.ENODEV, errno.ENXIO, errno.ENETDOWN):
+                raise LinkError(f"{self.name} is gone or down ({error})") from error
+            return False
+        return True
+
+    def _read(self, wait: float) -> list[Frame]:
+        messages = self._receive(wait)
+        now, wall = time.perf_counter(), time.time()
+        waited, self._drained_at = now - self._drained_at, now
+        frames = []
+        for message in messages:
+            if message.is_error_frame or message.is_remote_frame or len(message.data) != message.dlc:
+                continue
+            # Stamps are on the wall clock, or the adapter's. One from before the last read cannot be right.
+            age = wall - message.timestamp
+            at = now - age if 0 < age <= waited else now
+            frames.append(Frame(message.arbitration_id, bytes(message.data), message.is_extended_id, at=at))
+        return frames
+
+    def _receive(self, wait: float) -> list[can.Message]:
+        messages: list[can.Message] = []
+        try:
+            # One wait for each call, and a short one: recv times itself by the wall clock.
+            while len(messages) < _MOST_FRAMES and (
+                message := self._bus.recv(0 if messages else min(wait, 1e-3))
+            ):
+                messages.append(message)
+        except (can.CanError, OSError) as error:
+            raise LinkError(f"{self.name} has failed ({error})") from error
+        return messages
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._bus.shutdown()
+
+
+class _Slcan(CanLink):
+    """python-can's slcan reads a byte at a time, chokes for good on a stray one, and drains with no timeout.
+
+    So its port is replaced: it still speaks the protocol, and a SerialLink moves the bytes.
+    """
+
+    def __init__(self, name: str, bus: Any) -> None:
+        super().__init__(name, bus)
+        port = bus.serialPortOrig
+        try:
+            port.write_timeout, port.exclusive = WRITE_TIMEOUT, True
+        except Exception:
+            bus.serialPortOrig = _Lines(
+                SerialLink(name, port), muted=True
+            )  # closing must not stop its owner's bus
+            bus.shutdown()
+            raise
+        self._lines = bus.serialPortOrig = _Lines(SerialLink(name, port))
+
+    def _write(self, data: Frame) -> bool:
+        super()._write(data)
+        if self._lines.failure:
+            raise self._lines.failure
+        self.dropped = self._lines.link.dropped
+        return True
+
+    def _receive(self, wait: float) -> list[can.Message]:
+        self._lines.link.pump(time.perf_counter() + wait)
+        messages = []
+        while self._lines.in_waiting:
+            with suppress(ValueError, IndexError, can.CanError):  # a garbled line
+                if message := self._bus.recv(0):
+                    messages.append(message)
+        return messages
+
+
+class _Lines:
+    """As much of a serial port as python-can's slcan uses. It gives out whole lines of ASCII only."""
+
+    write_timeout = WRITE_TIMEOUT
+    _ASCII = bytes(range(128)).replace(b"\a", b"\r") + b"?" * 128
+
+    def __init__(self, link: SerialLink, muted: bool = False) -> None:
+        self.link, self._muted = link, muted
+        self.failure: LinkError | None = None
+        self._whole, self._partial = bytearray(), b""
+        link.listeners.append(self._gather)
+
+    def _gather(self, data: bytes) -> None:
+        whole, end, partial = (self._partial + data.translate(self._ASCII, b"\n")).rpartition(b"\r")
+        self._whole += whole + end
+        self._partial = partial[-_LONGEST_LINE:]
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._whole)
+
+    def read(self, size: int) -> bytearray:
+        data = self._whole[:size]
+        del self._whole[:size]
+        return data
+
+    def write(self, data: bytes) -> None:
+        try:
+            if not self._muted:
+                self.link.send(data)
+            self.failure = None
+        except LinkError as error:
+            self.failure = error
+
+    def flush(self) -> None:
+        pass
+
+    def close(self) -> None:
+        self.link.close()

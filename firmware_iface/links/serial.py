@@ -1,0 +1,80 @@
+"""A serial port, or anything that pyserial has a URL for."""
+
+import errno
+import select
+import socket
+import time
+from contextlib import suppress
+
+import serial
+
+from firmware_iface.errors import LinkError
+from firmware_iface.links.base import WRITE_TIMEOUT, Link
+
+BITS_PER_BYTE = 10  # 8N1
+_MOST_BYTES = 65536  # in one read, so that a flood cannot hold up a tick
+_POLL = 2e-4  # s, for ports that cannot be waited on
+
+_BUSY = "another program has it open; close that (VESC Tool, a serial monitor, another wheelbench)"
+_ADVICE = {
+    errno.ENOENT: "there is no such port; check the cable, and list the ports with `wheelbench probe`",
+    errno.EACCES: "permission denied; on Linux, join the port's group (dialout or uucp) and log in again",
+    errno.EBUSY: _BUSY,
+    errno.EAGAIN: _BUSY,
+}
+
+
+def cannot_open(name: str, error: BaseException) -> LinkError:
+    cause: BaseException | None = error
+    while cause and getattr(cause, "errno", None) not in _ADVICE:
+        cause = cause.__cause__ or cause.__context__
+    advice = _ADVICE.get(getattr(cause, "errno", 0), f"{error}; `wheelbench probe` lists the ports")
+    return LinkError(f"{name} cannot be opened: {advice}")
+
+
+class SerialLink(Link[bytes]):
+    def __init__(self, name: str, port: serial.SerialBase) -> None:
+        super().__init__(name)
+        self._port = port
+        try:
+            self._descriptor: int | None = port.fileno()
+        except OSError:
+            self._descriptor = None
+        with suppress(AttributeError, ValueError, OSError, NotImplementedError):
+            port.set_low_latency_mode(True)  # type: ignore[attr-defined]  # or an FTDI adapter holds input for 16 ms
+        with suppress(AttributeError):
+            port._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # type: ignore[attr-defined]
+
+    @classmethod
+    def open(cls, name: str, baud: int) -> "SerialLink":
+        try:
+            port = serial.serial_for_url(name, baud, timeout=0, write_timeout=WRITE_TIMEOUT, exclusive=True)
+        except Exception as error:  # termios.error is not an OSError
+            raise cannot_open(name, error) from error
+        return cls(name, port)
+
+    def _write(self, data: bytes) -> bool:
+        try:
+            self._port.write(data)
+        except serial.SerialTimeoutException:
+            return False  # a part may have gone, which the other end's checksum rejects
+        except OSError as error:
+            raise LinkError(f"{self.name} is gone; was it unplugged? ({error})") from error
+        return True
+
+    def _read(self, wait: float) -> list[bytes]:
+        try:
+            if self._descriptor is not None and not select.select([self._descriptor], [], [], wait)[0]:
+                return []
+            data = b""
+            while len(data) < _MOST_BYTES and (more := self._port.read(_MOST_BYTES)):
+                data += more
+        except OSError as error:
+            raise LinkError(f"{self.name} is gone; was it unplugged? ({error})") from error
+        if not data and wait:
+            time.sleep(min(wait, _POLL))
+        return [data] if data else []
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._port.close()

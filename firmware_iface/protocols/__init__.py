@@ -1,0 +1,1 @@
+"""Wire protocols as pure codecs: bytes in, values out, and no I/O."""

@@ -1,0 +1,139 @@
+"""The VESC's UART and CAN protocols, for firmware 3.40 and later."""
+
+import math
+from binascii import crc_hqx
+from enum import IntEnum
+from functools import lru_cache
+
+from firmware_iface.protocols.frame import Frame
+from firmware_iface.protocols.layout import Field, Layout
+
+IQ_PER_AMPERE = 2 / math.sqrt(3)  # a field-oriented driver's Iq, for each ampere of the model's current
+_LONGEST_PAYLOAD = 512
+
+
+class Command(IntEnum):
+    FW_VERSION = 0
+    GET_VALUES = 4
+    SET_DUTY = 5
+    SET_CURRENT = 6
+    SET_CURRENT_BRAKE = 7
+    ALIVE = 30
+    GET_VALUES_SELECTIVE = 50
+
+
+class Packet(IntEnum):
+    """On CAN."""
+
+    SET_DUTY = 0
+    SET_CURRENT = 1
+    SET_CURRENT_BRAKE = 2
+    FILL_RX_BUFFER = 5
+    PROCESS_RX_BUFFER = 7
+    PROCESS_SHORT_BUFFER = 8
+    STATUS = 9
+    STATUS_4 = 16
+    STATUS_5 = 27
+
+
+def _layout(*fields: Field) -> Layout:
+    # The firmware truncates toward zero. Rounding first keeps 28.1 × 10 from becoming 280.
+    return Layout("big", *fields, rounding=lambda value: int(round(value, 6)))
+
+
+_FET, _MOTOR = Field("fet_temperature", 2, 10), Field("motor_temperature", 2, 10)
+_DUTY, _ERPM, _BUS = Field("duty", 2, 1000), Field("erpm", 4), Field("bus_voltage", 2, 10)
+# In the order of the mask's bits.
+VALUES = (
+    _FET, _MOTOR, Field("motor_current", 4, 100), Field("input_current", 4, 100), Field("id", 4, 100),
+    Field("iq", 4, 100), _DUTY, _ERPM, _BUS, Field("ah_used", 4, 1e4), Field("ah_charged", 4, 1e4),
+    Field("wh_used", 4, 1e4), Field("wh_charged", 4, 1e4), Field("tachometer", 4), Field("tachometer_absolute", 4),
+    Field("fault", 1, signed=False), Field("position", 4, 1e6), Field("controller_id", 1, signed=False),
+    Field("phase_temperatures", 6), Field("vd", 4, 1000), Field("vq", 4, 1000), Field("status", 1, signed=False),
+)  # fmt: skip
+ALL, IN_EVERY_FIRMWARE = (1 << len(VALUES)) - 1, (1 << 18) - 1
+TELEMETRY, FAULT = 0x81E3, 0x8000  # masks
+SETTERS = {
+    "SET_DUTY": _layout(Field("value", 4, 1e5)),
+    "SET_CURRENT": _layout(Field("value", 4, 1e3)),
+    "SET_CURRENT_BRAKE": _layout(Field("value", 4, 1e3)),
+}
+STATUSES = {
+    Packet.STATUS: _layout(_ERPM, Field("motor_current", 2, 10), _DUTY),
+    Packet.STATUS_4: _layout(_FET, _MOTOR, Field("input_current", 2, 10), Field("position", 2, 50)),
+    Packet.STATUS_5: _layout(Field("tachometer", 4), _BUS, Field("reserved", 2)),
+}
+FAULTS = (
+    "", "over-voltage", "under-voltage", "gate driver", "over-current", "over-temperature", "motor too hot",
+    "gate driver over-voltage", "gate driver under-voltage", "processor under-voltage", "watchdog reboot",
+    "encoder SPI", "sin-cos amplitude low", "sin-cos amplitude high", "flash corrupt", "current sensor 1 offset",
+    "current sensor 2 offset", "current sensor 3 offset", "unbalanced currents", "BRK", "resolver LOT",
+    "resolver DOS", "resolver LOS", "app configuration corrupt", "motor configuration corrupt", "no magnet",
+    "magnet too strong", "phase filter", "encoder", "low-voltage output", "encoder slip", "over-speed",
+    "under-speed", "absolute over-speed",
+)  # fmt: skip
+
+
+def fault_name(code: int) -> str:
+    return f"{FAULTS[code] if code < len(FAULTS) else 'unknown fault'} (code {code})" if code else ""
+
+
+def erpm_per_speed(pole_pairs: int) -> float:
+    return pole_pairs * 60 / math.tau
+
+
+@lru_cache(maxsize=16)
+def selection(mask: int) -> Layout:
+    return _layout(*(field for bit, field in enumerate(VALUES) if mask >> bit & 1))
+
+
+def selective(mask: int) -> bytes:
+    """The request, and also how its reply starts."""
+    return bytes([Command.GET_VALUES_SELECTIVE]) + mask.to_bytes(4, "big")
+
+
+def setter(command: Command, value: float) -> bytes:
+    return bytes([command]) + SETTERS[command.name].pack({"value": value})
+
+
+def can_frame(packet: Packet, node: int, data: bytes) -> Frame:
+    return Frame(packet << 8 | node, data, extended=True)
+
+
+def can_setter(command: Command, node: int, value: float) -> Frame:
+    """Four bytes, never padded: with six or more, SET_CURRENT means something else."""
+    return can_frame(Packet[command.name], node, setter(command, value)[1:])
+
+
+def framed(payload: bytes) -> bytes:
+    head = bytes([2, len(payload)]) if len(payload) < 256 else b"\3" + len(payload).to_bytes(2, "big")
+    return head + payload + crc_hqx(payload, 0).to_bytes(2, "big") + b"\3"
+
+
+class Decoder:
+    """The firmware waits behind a false start byte until its claimed length has come. A host looks past it."""
+
+    def __init__(self, waits: bool = False) -> None:
+        self.pending = b""
+        self._waits = waits
+
+    def feed(self, data: bytes) -> list[bytes]:
+        data = self.pending + data
+        payloads, start, unfinished = [], 0, None
+        while start < len(data):
+            if data[start] in (2, 3):
+                first = start + data[start]  # the start byte is also the length of the head
+                length = int.from_bytes(data[start + 1 : first], "big")
+                end = first + length + 3
+                possible = length > 0 if data[start] == 2 else 255 <= length <= _LONGEST_PAYLOAD
+                if first > len(data) or (possible and end > len(data)):
+                    unfinished = start if unfinished is None else unfinished
+                    if self._waits:
+                        break
+                elif possible and data[end - 1] == 3 and crc_hqx(data[first : end - 1], 0) == 0:
+                    payloads.append(data[first : end - 3])
+                    start, unfinished = end, None
+                    continue
+            start += 1
+        self.pending = b"" if unfinished is None else data[unfinished:]
+        return payloads
