@@ -18,9 +18,11 @@ lint: $(VENV)/.lint
 
 docs: $(VENV)/.run
 	$(BIN)/python -m hil.scenario.reference > docs/keys.md
+	$(BIN)/python -m firmware_iface.protocols.native_dbc > docs/native.dbc
 
 bench: $(VENV)/.run .venv-bsk/.ready
 	$(BIN)/python -m benchmarks.simulation .venv-bsk/bin/python
+	$(BIN)/python -m benchmarks.realtime
 
 clean:
 	rm -rf .venv .venv-*

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+from controller.allocation import Allocator, uncontrollable
 from controller.commands import Command
 from controller.modes import Mode
 from controller.motor import Motor
 from controller.parameters import Configuration
 from controller.pointing import Pointing
+from controller.protection import Finding, Protection
 from controller.speed import SpeedLoop
 from firmware_iface.keys import KeyProblem
 from firmware_iface.messages import Actuators, Event, Sensors
@@ -26,6 +28,9 @@ class Controller:
             for number, wheel in enumerate(configuration.wheels, 1)
         ]
         self.pointing = Pointing(configuration, self.motors)
+        self.healthy = list(self.motors)
+        self._protection = Protection(configuration, self.motors)
+        self._findings: list[Finding] = []
         self._voltages: Sequence[float] = ()
         self._speed_loops: Sequence[SpeedLoop] = ()
         self._t: float | None = None
@@ -36,19 +41,55 @@ class Controller:
         if self._t is None:
             self._t = sensors.t
             self.pointing.start()
+            self._protection.restart()
         dt, self._t = sensors.t - self._t, sensors.t
+        self._findings = self._protection.check(sensors)
+        for finding in self._findings:
+            self._respond(finding)
         for command in commands:
             self._answer(command, sensors)
 
         if self.mode == "point":
             self.pointing.step(self.target, sensors, dt)
         elif self.mode == "voltage":
-            for motor, voltage in zip(self.motors, self._voltages):
-                motor.command(voltage)
+            for motor in self.healthy:
+                motor.command(self._voltages[motor.number - 1])
         elif self.mode == "speed":
-            for loop in self._speed_loops:
-                loop.step(dt)
+            for motor in self.healthy:
+                self._speed_loops[motor.number - 1].step(dt)
         return Actuators([motor.voltage for motor in self.motors])
+
+    def _respond(self, finding: Finding) -> None:
+        """Drop the wheel if the rest can do without it, and otherwise trip."""
+        rest = [motor for motor in self.healthy if motor.number != finding.wheel]
+        if self.mode == "safe" or (finding.wheel and len(rest) == len(self.healthy)):
+            return
+        lost_axis = self._uncontrollable(rest)
+        if finding.wheel and not lost_axis:
+            self._use(rest)
+            self._announce(
+                "wheel_failed", f"{finding.message}; it coasts", wheel=finding.wheel, cause=finding.cause
+            )
+            return
+        message = finding.message
+        if finding.wheel and rest:
+            message += (
+                f"; the other wheels do not span three axes, and cannot turn the body about {lost_axis}"
+            )
+        self._announce("trip", message, cause=finding.cause)
+        self._go_safe(message)
+
+    def _uncontrollable(self, motors: Sequence[Motor]) -> str:
+        return uncontrollable([motor.axis for motor in motors], self._configuration.spacecraft.axes)
+
+    def _use(self, motors: list[Motor]) -> None:
+        for motor in set(self.motors).difference(motors):
+            motor.coast()
+        self.healthy, self.pointing.allocator = motors, Allocator(motors)
+
+    def _sound_motors(self) -> list[Motor]:
+        lost = [finding.wheel for finding in self._findings]
+        return [] if None in lost else [motor for motor in self.motors if motor.number not in lost]
 
     def _answer(self, command: Command, sensors: Sensors) -> None:
         if reason := self._objection(command):
@@ -73,6 +114,8 @@ class Controller:
             case "safe":
                 self._go_safe("commanded")
             case "reset":
+                self._use(self._sound_motors())
+                self._protection.restart()
                 self._resume_pointing(sensors)
                 self._announce("reset", "left safe: pointing again")
 
@@ -82,7 +125,13 @@ class Controller:
         except KeyProblem as problem:
             return f"{problem.path} {problem}"
         if command.do == "reset":
-            return "" if self.mode == "safe" else "the controller is not in safe"
+            if self.mode != "safe":
+                return "the controller is not in safe"
+            return (
+                f"the cause is still there: {self._findings[0].message}"
+                if self._uncontrollable(self._sound_motors())
+                else ""
+            )
         if self.mode == "safe" and command.do not in ("safe", "gains"):
             return "only reset leaves safe"
         return ""
@@ -98,5 +147,5 @@ class Controller:
             self.mode = "safe"
             self._announce("safe", reason)
 
-    def _announce(self, kind: str, message: str) -> None:
-        self.events.append(Event(self._t or 0.0, kind, message))
+    def _announce(self, kind: str, message: str, **details: float | str) -> None:
+        self.events.append(Event(self._t or 0.0, kind, message, details))

@@ -10,6 +10,10 @@ EVENT_KINDS: Final = {
     "refused": "A command was refused, and changed nothing.",
     "safe": "The controller entered `safe`, and every wheel coasts.",
     "reset": "The controller left `safe`.",
+    "trip": "Protection tripped. Its `cause` says which check.",
+    "wheel_failed": "A wheel was dropped, and the others carry on.",
+    "fault": "A fault was injected.",
+    "warning": "Something is amiss, and the run goes on.",
     "error": "The run could not go on.",
     "interrupted": "A signal ended the run.",
 }

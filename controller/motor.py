@@ -7,7 +7,7 @@ import numpy as np
 from firmware_iface.parameters import MountedWheel, Spacecraft
 
 _SPEED_LIMIT_HORIZON = 0.05  # s: the limit is approached, not hit, so a late reading does not overshoot it
-_CUT_RELAXES_IN = 2.0  # s
+_CUT_RELAXES_IN, _NEEDLESS_CUT_RELAXES_IN = 2.0, 0.1  # s
 
 
 class Motor:
@@ -25,7 +25,7 @@ class Motor:
         self._weakening = 0.3 * (1.5 * wheel.pole_pairs * wheel.inductance / wheel.resistance) ** 2
         self._max_voltage, self._max_speed = wheel.max_voltage, wheel.max_speed
         self._worrying_current = 0.5 * (wheel.max_current or math.inf)
-        self._relaxation = math.exp(-period / _CUT_RELAXES_IN)
+        self._period = period
         self._cut = 0.0  # volts taken off the band, on the side of its sign
 
         self.speed = self.back_emf = 0.0
@@ -33,11 +33,15 @@ class Motor:
         self.lowest = self.highest = 0.0  # the drive that every limit allows
         self.wanted = self.drive = 0.0  # before and after the limits
         self.voltage: float | None = None
+        self.drive_sum, self.drive_count = 0.0, 0  # for the check that the wheel follows
         self._drive_per_headroom = 1 / self.response(max(_SPEED_LIMIT_HORIZON, 4 * period))
 
-    def response(self, span: float) -> float:
+    def response(self, span: float, torque_per_volt: float | None = None) -> float:
         """The speed that one volt of drive adds, if the voltage is then held for `span`."""
-        return -math.expm1(-span * self.torque_per_volt * self.ke * self._mobility) / self.ke
+        return (
+            -math.expm1(-span * (torque_per_volt or self.torque_per_volt) * self.ke * self._mobility)
+            / self.ke
+        )
 
     def friction_drive(self) -> float:
         """The drive that just holds the present speed."""
@@ -45,6 +49,8 @@ class Motor:
         return (dry + self.wheel.viscous_friction * self.speed) / self.torque_per_volt
 
     def observe(self, speed: float, current: float | None) -> None:
+        if not -1e150 < speed < 1e150:
+            return  # protection trips on it; keep the last good one meanwhile
         self.speed = speed
         self.back_emf = back_emf = self.ke * speed
         self.torque_per_volt = self._torque_per_volt_at_rest / (1.0 + self._weakening * speed * speed)
@@ -77,7 +83,8 @@ class Motor:
             kept = abs(self._cut) if self._cut * current > 0 else 0.0
             self._cut = math.copysign(min(kept + excess / 2, 1.5 * self.band), current)
         else:
-            self._cut = self._cut * self._relaxation if abs(self._cut) > 1e-6 * self.band else 0.0
+            span = _CUT_RELAXES_IN if excess > -0.3 * self.band else _NEEDLESS_CUT_RELAXES_IN
+            self._cut *= math.exp(-self._period / span) if abs(self._cut) > 1e-6 * self.band else 0.0
         return self._cut
 
     def command(self, voltage: float) -> None:
@@ -90,7 +97,10 @@ class Motor:
             voltage = self._max_voltage
         elif voltage < -self._max_voltage:
             voltage = -self._max_voltage
-        self.voltage, self.drive = voltage, voltage - self.back_emf
+        self.voltage = voltage
+        self.drive = drive = voltage - self.back_emf
+        self.drive_sum += drive
+        self.drive_count += 1
 
     def coast(self) -> None:
         self.voltage, self.drive = None, 0.0

@@ -28,6 +28,18 @@ class Tuning(Section):
     anti_windup: bool = flag(True, "Keep the integral from growing while a limit holds the command.")
 
 
+class TripLimits(Section):
+    """When protection trips. A wheel's own limits are in `[wheel]`."""
+
+    stale: float = number(0.1, "s", 1e-3, 10, "Age of telemetry that is too old. Never under 1.5 ticks.")
+    over_speed: float = number(1.1, "", 1, 10, "As a multiple of `max_speed`.")
+    over_current: float = number(1.5, "", 1, 100, "As a multiple of `max_current`.")
+    following: float = number(
+        4.0, "", 2, 1e6, "How many times weaker or stronger than its model a wheel may be."
+    )
+    persistence: float = number(0.03, "s", 0, 10, "How long a limit must be passed, counted in whole ticks.")
+
+
 class Target(Orientation):
     """Where to point at the start."""
 
@@ -38,3 +50,4 @@ class Configuration:
     wheels: tuple[MountedWheel, ...]
     tuning: Tuning
     target: Target
+    protection: TripLimits

@@ -3,12 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from hil.errors import InputError
+from hil.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
     from hil.api import Run, simulate
 
-__all__ = ["InputError", "Run", "simulate"]
+__all__ = ["DeviceError", "InputError", "Run", "simulate"]
 
 
 def __getattr__(name: str) -> object:

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from controller.commands import Command
 from controller.modes import MODES
 from firmware_iface.messages import Actuators, Event, Sensors
-from hil.clock import FreeRunning
+from hil.clock import clock_for
 from hil.columns import Block
 from hil.errors import InputError
 from hil.judge import Summary
 from hil.loop import Flight
-from hil.rig import Rig
+from hil.rig.rig import Rig
 from hil.scenario import loading
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
@@ -68,21 +68,27 @@ def simulate(
     settings: Mapping[str, Any] | None = None,
     *,
     rig: str | Path | None = None,
+    arm: bool = False,
 ) -> Run:
     """Fly a built-in scenario, a TOML file or a table of keys, with `rig` and then `settings` on top.
 
     Nothing is written. Raises InputError for bad input; a run that fails says so in its summary.
+    A scenario with a link runs in real time, and a real link needs `arm`.
     """
-    return fly_in_memory(loading.load(loading.stack(scenario, rig, (settings or {}).items(), "settings")))
+    return fly_in_memory(
+        loading.load(loading.stack(scenario, rig, (settings or {}).items(), "settings")), arm
+    )
 
 
-def fly_in_memory(scenario: Scenario) -> Run:
+def fly_in_memory(scenario: Scenario, arm: bool = False) -> Run:
+    if scenario.rig_kind == "real" and not arm:
+        raise InputError("this scenario would move a real wheel, and it is not armed: pass arm=True")
     rows = scenario.last_tick // scenario.ticks_per_row
     if rows * len(scenario.columns) > MAX_VALUES_IN_MEMORY:
         raise InputError(f"duration: {rows:.3g} rows are too many to keep in memory; lower record.rate")
     memory = _Memory()
     with deferred_signals() as signals, Rig(scenario) as rig:
-        summary = Flight(scenario, rig, FreeRunning(), memory).fly(signals)
+        summary = Flight(scenario, rig, clock_for(scenario), memory).fly(signals)
     if signals:
         signal.raise_signal(signals[0])
     return Run(scenario.columns, np.frombuffer(memory.values).reshape(-1, len(scenario.columns)), summary)

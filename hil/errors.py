@@ -13,5 +13,11 @@ class OutputError(WheelbenchError):
     """A result could not be written."""
 
 
+class DeviceError(WheelbenchError):
+    """A device could not be reached at the start."""
+
+    exit_status = 3
+
+
 def cause(error: OSError) -> str:
     return (error.strerror or str(error)).lower()

@@ -84,6 +84,10 @@ class Judge:
         failures = [
             f"expected {result['expect']}: {result['detail']}" for result in results if not result["passed"]
         ]
+        if not any(expectation.event in ("safe", "trip") for expectation in self._scenario.expect):
+            failures += [
+                f"protection tripped at {e.t:g} s: {e.message}" for e in self.events if e.kind == "trip"
+            ]
         if not complete:
             causes = [event.message for event in self.events if event.kind in ("error", "interrupted")]
             failures.insert(
@@ -96,6 +100,7 @@ class Judge:
                 peaks[columns.family(name)] = max(peak, peaks.get(columns.family(name), 0.0))
         return {
             "name": self._scenario.name,
+            "rig": self._scenario.rig_kind,
             "passed": not failures,
             "complete": complete,
             "failures": failures,

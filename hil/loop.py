@@ -2,7 +2,6 @@
 
 import gc
 import signal
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Protocol
@@ -14,8 +13,10 @@ from hil.clock import Clock
 from hil.columns import Block
 from hil.errors import OutputError
 from hil.judge import Judge, Summary
-from hil.rig import Rig
+from hil.rig.rig import Rig
+from hil.scenario.entries import TimedCommand, TimedFault
 from hil.scenario.schema import Scenario
+from hil.schedule import Schedule
 from plant.body import PlantError
 
 # Rows are worked out in blocks: many at once where speed counts, and often where someone may be watching.
@@ -38,8 +39,8 @@ class Flight:
         self._scenario, self._rig, self._clock, self._sink = scenario, rig, clock, sink
         self._controller = Controller(scenario.configuration)
         self._judge = Judge(scenario)
-        timed = sorted(scenario.commands, key=lambda command: command.at)
-        self._schedule = deque((scenario.first_tick_from(command.at), command) for command in timed)
+        self._commands = Schedule(scenario, scenario.commands)
+        self._faults = Schedule(scenario, scenario.faults)
         self._block_target, self._block_mode = self._controller.target, self._controller.mode
         self._kept: list[bool] = []  # for each tick of the block, whether the sink gets it
         self.t = 0.0
@@ -48,6 +49,8 @@ class Flight:
     def fly(self, signals: list[int]) -> Summary:
         """Until the end, a failure, or an entry in `signals`. The wheels coast before anything else is done."""
         complete, failure = False, None
+        if complaint := self._clock.prepare():
+            self._announce(Event(0.0, "warning", complaint))
         gc.freeze()  # a full collection of everything imported would take tens of milliseconds
         try:
             complete = self._run(signals)
@@ -63,25 +66,30 @@ class Flight:
         elif not complete:
             self._announce(Event(self.t, "interrupted", f"stopped by {signal.Signals(signals[0]).name}"))
         else:
-            for _, command in self._schedule:
-                self._announce(Event(self.t, "refused", f"{command}: due at {command.at:g} s, after the end"))
+            unsent: list[TimedCommand | TimedFault] = [*self._commands.left(), *self._faults.left()]
+            for entry in unsent:
+                self._announce(Event(self.t, "refused", f"{entry}: due at {entry.at:g} s, after the end"))
         summary = self._judge.summary(complete)
         if timing := self._clock.timing():
-            summary["timing"] = timing
+            summary["timing"] = timing | self._rig.timing()
         return summary
 
     def _run(self, signals: list[int]) -> bool:
         scenario, rig, controller, sink = self._scenario, self._rig, self._controller, self._sink
         rate, last, ticks_per_row = scenario.controller.rate, scenario.last_tick, scenario.ticks_per_row
-        schedule, kept = self._schedule, self._kept
+        schedule, faults, kept = self._commands, self._faults, self._kept
         ticks_per_block = min(rate * (_PACED_BLOCK if self._clock.paced else _BLOCK), _MOST_TICKS_PER_BLOCK)
         next_row = 0
         for tick in self._clock.ticks(last, signals.__len__):
             if signals:
                 return False
             self.t = t = tick / rate if tick < last else scenario.duration
+            if tick >= faults.next_tick:
+                for fault in faults.due(tick):
+                    rig.inject(fault, t)
+                    self._announce(Event(t, "fault", f"injected {fault}"))
             sensors = rig.read(t)
-            commands = self._due(tick) if schedule and schedule[0][0] <= tick else ()
+            commands = schedule.due(tick) if tick >= schedule.next_tick else ()
             actuators = controller.step(sensors, commands)
             rig.write(actuators)
 
@@ -97,16 +105,6 @@ class Flight:
             if len(kept) >= ticks_per_block:
                 self._finish_block()
         return True
-
-    def _due(self, tick: int) -> Sequence[Command]:
-        due = []
-        while (
-            self._schedule
-            and self._schedule[0][0] <= tick
-            and self._schedule[0][1].at <= self._scenario.duration
-        ):
-            due.append(self._schedule.popleft()[1])
-        return due
 
     def _announce(self, event: Event) -> None:
         self.events.append(event)

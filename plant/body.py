@@ -89,6 +89,38 @@ class Body:
         """Hold these from now on. None coasts."""
         self._voltages[:] = voltages
 
+    def drive_one(self, wheel: int, voltage: float | None) -> None:
+        self._voltages[wheel] = math.nan if voltage is None else voltage
+
+    def voltage(self, wheel: int) -> float | None:
+        return None if math.isnan(self._voltages[wheel]) else float(self._voltages[wheel])
+
+    def set_dry_friction(self, wheel: int, torque: float) -> None:
+        self._wheels[wheel, kernel.COULOMB] = torque
+
+    def impose(self, wheel: int, speed: float, t: float) -> None:
+        """Have the wheel reach a measured speed at `t`, and the body answer to that. At the start, just set it."""
+        if t > self.t:
+            self._wheels[wheel, kernel.IMPOSED] = (speed - self._speeds[wheel]) / (t - self.t)
+        else:
+            self._speeds[wheel] = speed
+
+    def current_now(self, wheel: int) -> float:
+        current = self._current_at(wheel, self._voltages[wheel])
+        return 0.0 if math.isnan(current) else current
+
+    def voltage_for(self, wheel: int, current: float) -> float:
+        at_zero = self._current_at(wheel, 0.0)
+        return (current - at_zero) / (self._current_at(wheel, 1.0) - at_zero)
+
+    def _current_at(self, wheel: int, voltage: float) -> float:
+        constants = self._wheels[wheel, kernel.KE : kernel.WEAKENING + 1].tolist()
+        return float(kernel.motor_current(voltage, self._speeds[wheel], *constants))
+
+    @property
+    def t(self) -> float:
+        return float(self._state[-1])
+
     def advance_to(self, t: float) -> None:
         if status := kernel.advance(t, self._state, self._body, self._wheels, self._work):
             raise PlantError(_FAILURES[status])

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmware_iface.messages import ZERO, Quaternion, Vector
+from plant.faults import ActiveFaults, Fault
 from plant.parameters import SensorErrors, as_vector
 
 
@@ -18,8 +19,23 @@ class AttitudeSensor:
         perfect = not errors.angle_noise and not errors.rate_noise and bias == ZERO
         self._errors = None if perfect else _errors(errors, axes, seed)
         self.is_perfect = perfect and not errors.delay
+        self._faults = ActiveFaults()
+        self._held: tuple[Quaternion, Vector] | None = None
+
+    def inject(self, fault: Fault, t: float) -> None:
+        self._faults.inject(fault, t)
+        self.is_perfect = False
 
     def sample(self, t: float, attitude: Quaternion, rate: Vector) -> tuple[Quaternion, Vector]:
+        reading = self._measure(t, attitude, rate)
+        if self._faults:
+            self._faults.expire(t)
+        if "sensor_invalid" in self._faults:
+            return reading[0], (math.nan, math.nan, math.nan)
+        self._held = (self._held or reading) if "sensor_frozen" in self._faults else None
+        return self._held or reading
+
+    def _measure(self, t: float, attitude: Quaternion, rate: Vector) -> tuple[Quaternion, Vector]:
         if self._delay:
             self._history.append((t, attitude, rate))
             attitude, rate = self._recall(t - self._delay)

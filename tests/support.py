@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hil import InputError
+from hil.recording.reader import Recording
 from hil.scenario import loading
 
 DATA = Path(__file__).parent / "data"
@@ -16,6 +18,20 @@ COMMAND = [sys.executable, "-P", "-m", "hil"]
 
 # The default spacecraft, written out so that the tests do not take it from the code.
 J, JW, R, KE = 33.1, 0.0385, 0.0353, 3 * np.sqrt(3) / np.pi * 3 * 36 * 1.15e-3
+# A stall of the test machine is not what these tests are about.
+PATIENT = {"protection.stale": 2}
+RIG = f"""
+[wheel]
+inertia = {JW}
+resistance = {R}
+back_emf = {KE}
+pole_pairs = 3
+max_voltage = 100
+max_current = 20
+max_speed = 400
+[protection]
+stale = 2
+"""
 CUBESAT = {
     "spacecraft.inertia": 0.04,
     "wheel": {
@@ -60,6 +76,25 @@ def wait_for(condition, patience=60):
         assert time.monotonic() < deadline, "it did not happen in time"
         time.sleep(0.02)
     return found
+
+
+def flown_rows(folder):
+    """How many ticks a recording holds so far."""
+    try:
+        return Recording(folder).summary["ticks"]
+    except InputError:
+        return 0
+
+
+def children_of(process):
+    return [int(pid) for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()]
+
+
+def has_ended(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] == "Z"
+    except OSError:
+        return True
 
 
 class VirtualTime:

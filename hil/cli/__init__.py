@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import recordings, run, scenarios
+from hil.cli import devices, recordings, run, scenarios
 from hil.cli.terminal import say, say_json, warn
 from hil.errors import WheelbenchError
 
@@ -17,7 +17,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, scenarios.scenarios, recordings.export, recordings.report):
+for command in (
+    run.run,
+    scenarios.scenarios,
+    recordings.export,
+    recordings.report,
+    devices.emulate,
+    devices.probe,
+):
     app.command()(command)
 
 

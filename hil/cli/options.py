@@ -21,10 +21,37 @@ OutFolder = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Where results go. Default: a new folder in runs/."),
 ]
+Driver = Annotated[
+    str | None, typer.Option("--driver", metavar="NAME", help="The wheel's protocol: sets wheel.driver.")
+]
+Link = Annotated[
+    str | None,
+    typer.Option(
+        "--link",
+        metavar="LINK",
+        help="A port, can:INTERFACE:CHANNEL, emulated:serial or emulated:can: sets wheel.link.",
+    ),
+]
+Arm = Annotated[bool, typer.Option("--arm", help="Let a real wheel move.")]
+Priority = Annotated[bool, typer.Option("--priority", help="Ask the system for real-time priority.")]
 RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A recording, or the folder that holds it.")]
 
 
-def stack(scenario: str, rig: Path | None, settings: list[str] | None) -> "list[Layer]":
+def stack(
+    scenario: str,
+    rig: Path | None,
+    settings: list[str] | None,
+    driver: str | None = None,
+    link: str | None = None,
+) -> "list[Layer]":
     from hil.scenario import layers, loading
 
-    return loading.stack(scenario, rig, map(layers.parse_setting, settings or []))
+    flags = {"driver": driver, "link": link}
+    return [
+        *loading.stack(scenario, rig, map(layers.parse_setting, settings or [])),
+        *(
+            layers.from_setting(f"--{key}", f"wheel.{key}", value)
+            for key, value in flags.items()
+            if value is not None
+        ),
+    ]

@@ -23,7 +23,7 @@ _PANELS = {
     "current": "Current",
 }
 _LIMITS = {"wheel_speed": "max_speed", "voltage": "max_voltage", "current": "max_current"}
-_ALARMING = ("safe", "trip", "error", "interrupted", "refused")
+_ALARMING = ("safe", "trip", "wheel_failed", "error", "interrupted", "refused")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _MOST_MARKS, _MOST_EVENTS = 60, 500
 

@@ -36,6 +36,7 @@ def facts(summary: Summary) -> Facts:
         return [("Flown", "no ticks")]
     found = [
         ("Flown", f"{final['t']:g} s, {summary['ticks']} ticks, ending in {final['mode']}"),
+        ("Rig", "REAL hardware" if summary["rig"] == "real" else summary["rig"]),
         (f"Settled to {SETTLED} rad", "never" if settling is None else f"{settling:.5g} s"),
         ("Final error", f"{final['angle_error']:.3g} rad"),
     ]
@@ -43,6 +44,8 @@ def facts(summary: Summary) -> Facts:
         found.append((f"Peak {name.replace('_', ' ')}", f"{summary['peaks'][name]:.4g} {columns.unit(name)}"))
     if timing := summary.get("timing"):
         found.append(("Missed ticks", f"{timing['missed']}"))
+        if timing.get("dropped_writes"):
+            found.append(("Dropped writes", f"{timing['dropped_writes']}"))
         for name in ("lateness", "compute", "round_trip"):
             if f"{name}_p50" in timing:
                 found.append((name.replace("_", " ").capitalize(), spread(timing, name)))

@@ -1,6 +1,7 @@
-"""The rig: whatever stands on the other side of the controller."""
+"""One rig for every mix of simulated, emulated and real wheels."""
 
-from types import TracebackType
+from collections import deque
+from contextlib import ExitStack
 from typing import Self
 
 import numpy as np
@@ -8,53 +9,104 @@ import numpy as np
 from controller.modes import Mode
 from firmware_iface.messages import Actuators, Quaternion, Sensors
 from hil.columns import MODE_INDEX, Block
+from hil.rig.hardware import Hardware
+from hil.rig.ports import FaultyWheel, LinkedWheel, Port
 from hil.scenario.schema import Scenario
 from plant.body import Body
+from plant.faults import Fault
 from plant.sensor import AttitudeSensor
 
 
 class Rig:
-    """Leaving it, by whatever way, coasts every wheel."""
+    """Entering it connects, and moves nothing. Leaving it, by whatever way, coasts every wheel."""
 
     def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
         self._body = Body(
             scenario.true_spacecraft, scenario.true_wheels, scenario.initial, scenario.disturbance
         )
         self._sensor = AttitudeSensor(scenario.sensor, scenario.axes, scenario.seed)
-        self._one_axis = scenario.axes == 1
-        self._count = len(scenario.believed_wheels)
+        self._ports: dict[int, Port] = {}
+        self._hardware: Hardware | None = None
+        self._cleanup = ExitStack()
+        self._written = self._taken = 0
+        self._port_notes: deque[tuple[int, int, float, float]] = deque()  # write, wheel, voltage, current
 
     def __enter__(self) -> Self:
+        if self._scenario.connections:
+            with ExitStack() as cleanup:
+                self._hardware = hardware = Hardware(self._scenario, cleanup)
+                hardware.check_rate()
+                cleanup.callback(hardware.leave)
+                for index, wheel in enumerate(self._scenario.believed_wheels):
+                    if wheel.link:
+                        self._ports[index] = LinkedWheel(self._body, index, hardware)
+                self._cleanup = cleanup.pop_all()
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        self.coast()
+    def __exit__(self, *exception: object) -> None:
+        self._cleanup.close()
 
     def coast(self) -> None:
-        self._body.drive([None] * self._count)
+        for port in self._ports.values():
+            port.write(None)
+
+    def inject(self, fault: Fault, t: float) -> None:
+        if fault.on_sensor:
+            self._sensor.inject(fault, t)
+            return
+        index, scenario = fault.wheel - 1, self._scenario
+        if index not in self._ports:
+            period = 1 / scenario.controller.rate
+            self._ports[index] = FaultyWheel(
+                self._body, index, scenario.true_wheels[index], period, scenario.seed
+            )
+        self._ports[index].inject(fault, t)
 
     def read(self, t: float) -> Sensors:
         body = self._body
+        if self._hardware:
+            self._hardware.poll()
+            for port in self._ports.values():
+                port.before_advance(t)
         body.advance_to(t)
         attitude, rate = body.motion()
         if not self._sensor.is_perfect:
             attitude, rate = self._sensor.sample(t, attitude, rate)
-        return Sensors(t, attitude, rate, body.speeds(), body.currents())
+        speeds, currents = body.speeds(), body.currents()
+        if not self._ports:
+            return Sensors(t, attitude, rate, speeds, currents)
+        measured: list[float | None] = [*currents]
+        statuses = []
+        for index, port in self._ports.items():
+            speeds[index], measured[index], status = port.read(t)
+            statuses.append(status)
+        return Sensors(t, attitude, rate, speeds, measured, statuses)
 
     def write(self, actuators: Actuators) -> None:
         self._body.drive(actuators.voltages)
+        if self._ports:
+            for index, port in self._ports.items():
+                voltage = actuators.voltages[index]
+                self._port_notes.append((self._written, index, voltage or 0.0, port.write(voltage)))
         self._body.note()
+        self._written += 1
 
     def take_rows(self, count: int, target: Quaternion, mode: Mode) -> Block:
         """The rows of the oldest `count` writes not yet taken, in the order of `columns.names`."""
         past = self._body.take_history(count)
+        first, self._taken = self._taken, self._taken + count
+        while self._port_notes and self._port_notes[0][0] < self._taken:
+            write, index, voltage, current = self._port_notes.popleft()
+            past.voltages[write - first, index], past.currents[write - first, index] = voltage, current
         error = past.error_angle(target)
         wheels = [past.speeds, past.voltages, past.currents]
         thrust = np.zeros_like(past.rate)
-        if self._one_axis:
+        if self._scenario.axes == 1:
             parts = [error, past.rate[:, 2], *wheels, thrust[:, 2]]
         else:
             parts = [np.abs(error), past.attitude, past.rate, *wheels, thrust]
         return np.column_stack([past.t, *parts, np.full(len(error), MODE_INDEX[mode])])
+
+    def timing(self) -> dict[str, float]:
+        return self._hardware.timing() if self._hardware else {}

@@ -1,8 +1,13 @@
 """What can be wrong between one table of a scenario and another."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from firmware_iface.keys import KeyProblem
+from hil.scenario.hardware import check_links
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
+from plant.faults import Fault
 
 MAX_TICKS = 10**9
 
@@ -14,6 +19,10 @@ def check(scenario: Scenario) -> None:
         raise KeyProblem("duration", cause)
     _check_axes(scenario)
     _check_commands(scenario)
+    check_links(scenario)
+    for number, fault in enumerate(scenario.faults, 1):
+        with _inside(f"faults.{number}"):
+            check_fault(scenario, fault)
     _check_expectations(scenario)
 
 
@@ -44,10 +53,26 @@ def _check_axes(scenario: Scenario) -> None:
 def _check_commands(scenario: Scenario) -> None:
     configuration = scenario.configuration
     for number, command in enumerate(scenario.commands, 1):
-        try:
+        with _inside(f"commands.{number}"):
             command.check_fit(configuration)
-        except KeyProblem as problem:
-            raise KeyProblem(f"commands.{number}.{problem.path}", str(problem)) from None
+            if command.do == "reset" and scenario.rig_kind == "real":
+                raise KeyProblem("do", "on a real link only a person may reset, never a timed command")
+
+
+def check_fault(scenario: Scenario, fault: Fault) -> None:
+    wheels = scenario.believed_wheels
+    if fault.wheel > len(wheels):
+        raise KeyProblem("wheel", f"is {fault.wheel}, but the last wheel is {len(wheels)}")
+    if not fault.on_sensor and wheels[fault.wheel - 1].is_real:
+        raise KeyProblem("kind", f"cannot be injected into wheel {fault.wheel}, which is real")
+
+
+@contextmanager
+def _inside(path: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyProblem as problem:
+        raise KeyProblem(f"{path}.{problem.path}", str(problem)) from None
 
 
 def _check_expectations(scenario: Scenario) -> None:

@@ -12,6 +12,7 @@ from firmware_iface.keys import KeyProblem, Section, number, text
 from firmware_iface.parameters import Spacecraft, Wheel
 from hil import columns
 from hil.scenario.spelling import unknown
+from plant.faults import Fault
 
 MAX_DURATION = 1e7
 _BOUNDS = ("within", "min", "max")
@@ -32,6 +33,12 @@ class Record(Section):
 
 class TimedCommand(Command):
     """A command, sent on the first tick at or after its time."""
+
+    at: float = number(0.0, "s", 0, MAX_DURATION, "When.")
+
+
+class TimedFault(Fault):
+    """Something that goes wrong, in memory or on an emulated link."""
 
     at: float = number(0.0, "s", 0, MAX_DURATION, "When.")
 

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from firmware_iface.keys import KeyProblem, Section
 from hil.errors import InputError
-from hil.scenario import checks, layers, structure
+from hil.scenario import checks, hardware, layers, structure
 from hil.scenario.layers import Layer
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import closest, unknown
@@ -31,10 +31,14 @@ def stack(
     return stacked + [layers.from_setting(settings_origin, key, value) for key, value in settings]
 
 
-def load(stacked: list[Layer]) -> Scenario:
+def load(stacked: list[Layer], *, to_drive: bool = True) -> Scenario:
+    """Unless it is `to_drive` a motor, a real wheel's constants may be left out."""
     try:
         scenario = Scenario.model_validate(layers.merge(stacked))
         checks.check(scenario)
+        if to_drive and scenario.rig_kind == "real":
+            given = layers.merge([layer for layer in stacked if not layer.builtin])
+            scenario = Scenario.model_validate(hardware.without_inheritance(scenario, given))
     except ValidationError as error:
         found = problems(error, Scenario)
     except KeyProblem as problem:

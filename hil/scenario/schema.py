@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import Field
 
-from controller.parameters import Configuration, Target, Tuning
+from controller.parameters import Configuration, Target, TripLimits, Tuning
 from firmware_iface.keys import Section, integer, number, text
 from firmware_iface.messages import Vector
-from firmware_iface.parameters import MountedWheel, Spacecraft, Wheel
+from firmware_iface.parameters import Connection, MountedWheel, Spacecraft, Wheel
 from hil import columns
-from hil.scenario.entries import MAX_DURATION, Expectation, Record, TimedCommand, Truth
+from hil.scenario.entries import MAX_DURATION, Expectation, Record, TimedCommand, TimedFault, Truth
 from plant.parameters import Disturbance, Initial, SensorErrors
 
 # Tables that lie on top of another, so that a key left out is not the same as its default.
@@ -32,12 +32,14 @@ class Scenario(Section):
     wheels: tuple[MountedWheel, ...] = Field((), max_length=8)
     truth: Truth = Field(default_factory=Truth)
     controller: Tuning = Field(default_factory=Tuning)
+    protection: TripLimits = Field(default_factory=TripLimits)
     initial: Initial = Field(default_factory=Initial)
     target: Target = Field(default_factory=Target)
     disturbance: Disturbance = Field(default_factory=Disturbance)
     sensor: SensorErrors = Field(default_factory=SensorErrors)
     record: Record = Field(default_factory=Record)
     commands: tuple[TimedCommand, ...] = Field((), max_length=10_000)
+    faults: tuple[TimedFault, ...] = Field((), max_length=10_000)
     expect: tuple[Expectation, ...] = Field((), max_length=1000)
 
     @property
@@ -46,12 +48,27 @@ class Scenario(Section):
 
     @cached_property
     def believed_wheels(self) -> tuple[MountedWheel, ...]:
-        def mounted(axis: Vector) -> MountedWheel:
-            return MountedWheel.model_construct(**dict(self.wheel), axis=axis)
+        entries = self.wheels or [
+            MountedWheel.model_construct(axis=axis) for axis in _BODY_AXES[-self.axes :]
+        ]
+        shared = MountedWheel.model_construct(**dict(self.wheel))
+        wheels = [shared.overlaid(entry) for entry in entries]
+        numbered = enumerate(wheels, 1)
+        return tuple(
+            wheel.model_copy(update={"node": n} if wheel.node is None else {}) for n, wheel in numbered
+        )
 
-        if self.wheels:
-            return tuple(mounted(entry.axis).overlaid(entry) for entry in self.wheels)
-        return tuple(mounted(axis) for axis in _BODY_AXES[-self.axes :])
+    @property
+    def connections(self) -> dict[str, Connection]:
+        """Every device that has a link, by a name for people."""
+        wheels = {f"wheel {number}": wheel for number, wheel in enumerate(self.believed_wheels, 1)}
+        return {name: device for name, device in wheels.items() if device.link}
+
+    @property
+    def rig_kind(self) -> str:
+        if any(device.is_real for device in self.connections.values()):
+            return "real"
+        return "emulated" if self.connections else "simulated"
 
     @property
     def true_wheels(self) -> tuple[MountedWheel, ...]:
@@ -63,7 +80,9 @@ class Scenario(Section):
 
     @property
     def configuration(self) -> Configuration:
-        return Configuration(self.spacecraft, self.believed_wheels, self.controller, self.target)
+        return Configuration(
+            self.spacecraft, self.believed_wheels, self.controller, self.target, self.protection
+        )
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import pytest
 
 import hil
 from controller.core import Controller
-from firmware_iface.messages import Sensors
+from hil.rig.rig import Rig
 from tests.support import CUBESAT, JW, KE, R, first, kinds, scenario
 
 
@@ -59,10 +59,12 @@ def test_a_spinning_wheel_is_taken_over_without_a_bump(feedforward):
 @pytest.mark.parametrize("limit", [{"wheel.max_voltage": 10}, {"wheel.max_current": 5}])
 @pytest.mark.parametrize(("anti_windup", "integral"), [(True, 0), (False, 0.1 * 2 * 15)])
 def test_the_integral_does_not_grow_at_a_limit(limit, anti_windup, integral):
-    controller = Controller(scenario(limit | {"controller.anti_windup": anti_windup}).configuration)
+    immovable = {"spacecraft.inertia": 1e9, "wheel.inertia": 10, "initial.angle": 2}
+    loaded = scenario(limit | immovable | {"controller.anti_windup": anti_windup})
+    controller, rig = Controller(loaded.configuration), Rig(loaded)
     for tick in range(1501):
-        controller.step(Sensors(tick / 100, (math.cos(1), 0, 0, math.sin(1)), (0, 0, 0), [0.0], [0.0]))
-    assert controller.pointing.law.integral[2] == pytest.approx(integral)
+        rig.write(controller.step(rig.read(tick / 100)))
+    assert controller.pointing.law.integral[2] == pytest.approx(integral, rel=1e-4)
 
 
 def test_a_new_target_gives_no_derivative_kick():

@@ -12,7 +12,7 @@ from mcap.reader import make_reader
 import hil
 from hil.recording.reader import Recording
 from hil.report.thinning import Thinned
-from tests.support import json_of, start, wait_for, wheelbench
+from tests.support import children_of, flown_rows, json_of, start, wait_for, wheelbench
 
 SETTINGS = [
     "--set",
@@ -30,13 +30,6 @@ def flown(tmp_path_factory):
     result = wheelbench("run", *SETTINGS, "--out", "a", "--csv", "a.csv", "--json", cwd=folder)
     assert result.returncode == 0
     return folder, json_of(result)
-
-
-def rows_in(folder):
-    try:
-        return Recording(folder).summary["ticks"]
-    except hil.InputError:
-        return 0
 
 
 def test_the_csv_and_the_summary_are_those_of_simulate_to_the_bit(flown):
@@ -106,11 +99,10 @@ def test_a_damaged_chunk_is_left_out_with_a_warning(flown, cli, tmp_path):
 
 def test_kill_9_of_everything_loses_at_most_a_second(tmp_path):
     process = start("run", "--realtime", "--out", "a", cwd=tmp_path)
-    seen = wait_for(lambda: rows_in(tmp_path / "a"))
+    seen = wait_for(lambda: flown_rows(tmp_path / "a"))
     time.sleep(2.5)
-    with open(f"/proc/{process.pid}/task/{process.pid}/children") as children:
-        for pid in [*map(int, children.read().split()), process.pid]:
-            os.kill(pid, signal.SIGKILL)
+    for pid in [*children_of(process), process.pid]:
+        os.kill(pid, signal.SIGKILL)
     process.communicate()
     assert Recording(tmp_path / "a").summary["final"]["t"] >= seen / 100 + 1.5
     assert wheelbench("report", "a", cwd=tmp_path).returncode == 0
@@ -135,7 +127,7 @@ def test_a_full_disk_stops_the_run_and_keeps_what_was_written(cli, tmp_path):
     result = cli("run", "--set", "duration=1e6", "--out", "a", preexec_fn=limit)
     assert result.returncode == 2
     assert "run.mcap: cannot be written: file too large" in result.stderr
-    assert rows_in(tmp_path / "a") > 2000
+    assert flown_rows(tmp_path / "a") > 2000
 
 
 def test_nothing_of_the_users_is_overwritten(flown, cli, tmp_path):

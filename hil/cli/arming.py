@@ -1,0 +1,25 @@
+"""A real wheel moves only after --arm, or a typed confirmation."""
+
+import sys
+from typing import TYPE_CHECKING
+
+from hil.cli.terminal import warn
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.scenario.schema import Scenario
+
+
+def confirm_arming(scenario: "Scenario", armed: bool) -> None:
+    from hil.rig.hardware import cautions
+
+    if scenario.rig_kind != "real":
+        return
+    warn("\n".join(cautions(scenario)))
+    if armed:
+        return
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise InputError("this would move real hardware: add --arm to go ahead. Nothing was moved")
+    warn('Type "arm" to go ahead:')
+    if sys.stdin.readline().strip().lower() != "arm":
+        raise InputError("not armed. Nothing was moved")

@@ -1,0 +1,128 @@
+from contextlib import ExitStack
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hil.cli import options
+from hil.cli.terminal import say, say_json, table, warn
+
+if TYPE_CHECKING:
+    from hil.scenario.schema import Scenario
+
+
+class BusName(StrEnum):
+    serial = "serial"
+    can = "can"
+
+
+def emulate(
+    scenario: options.ScenarioName = "slew",
+    driver: options.Driver = None,
+    bus: Annotated[BusName, typer.Option("--bus", help="CAN is an slcan adapter.")] = BusName.serial,
+    rig: options.RigFile = None,
+    settings: options.Settings = None,
+) -> None:
+    """Be a wheel driver until stopped. The first line of output is the --link that reaches it."""
+    import threading
+
+    from hil.emulators.bench import Bench
+    from hil.scenario import loading
+
+    loaded = loading.load(options.stack(scenario, rig, settings, driver, f"emulated:{bus}"), to_drive=False)
+    bench = Bench(loaded, warn)
+    say("\n".join(dict.fromkeys(bench.links.values())))
+    for name in bench.links:
+        device = loaded.connections[name]
+        warn(
+            f"{name}: {device.driver} on {device.bus}"
+            + (f", node {device.node}" if device.bus == "can" else "")
+        )
+    for fault in loaded.faults:
+        if f"wheel {fault.wheel}" in bench.boards and not fault.on_sensor:
+            timer = threading.Timer(fault.at, bench.faults.append, [fault])
+            timer.daemon = True
+            timer.start()
+    bench.serve()
+
+
+def probe(
+    link: options.Link = None,
+    driver: options.Driver = None,
+    rig: options.RigFile = None,
+    settings: options.Settings = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """List the ports. With a link, check the device on it without moving it."""
+    from hil.scenario import loading
+
+    loaded = loading.load(options.stack("slew", rig, settings, driver, link), to_drive=False)
+    if not loaded.connections:
+        _list_ports(as_json)
+        return
+    devices = _examine(loaded)
+    if as_json:
+        say_json({"devices": devices})
+        return
+    for device in devices:
+        say(f"{device['name']}: {device['firmware']} at {device['link']}")
+        say(table(_in_words(device)))
+
+
+def _list_ports(as_json: bool) -> None:
+    from pathlib import Path
+
+    from serial.tools.list_ports import comports
+
+    ports = {port.device: port.description for port in sorted(comports(), key=str)}  # type: ignore[no-untyped-call]
+    for kind in Path("/sys/class/net").glob("*/type"):
+        if kind.read_text().strip() == "280":  # Linux's number for CAN
+            ports[f"can:socketcan:{kind.parent.name}"] = "CAN interface"
+    if as_json:
+        say_json({"ports": [{"link": link, "description": text} for link, text in ports.items()]})
+    else:
+        say(table(ports.items(), "") or "No ports found. With no hardware, try --link emulated:serial")
+
+
+def _examine(scenario: "Scenario") -> list[dict[str, Any]]:
+    from dataclasses import asdict
+
+    from hil.rig.hardware import Hardware
+
+    with ExitStack() as cleanup:
+        hardware = Hardware(scenario, cleanup)
+        return [
+            {
+                "name": name,
+                "link": device.link.name,
+                "firmware": device.firmware,
+                "telemetry": {key: value for key, value in asdict(device.sample).items() if key != "at"}
+                if device.sample
+                else {},
+                "round_trip": device.typical_round_trip or None,
+                "highest_rate": hardware.highest_rate(device),
+            }
+            for name, device in hardware.devices.items()
+        ]
+
+
+def _in_words(device: dict[str, Any]) -> list[tuple[str, str]]:
+    from hil.report.wording import seconds, shown
+
+    forms = {
+        "speed": lambda speed: f"{speed:.4g} rad/s",
+        "current": lambda current: f"{current:.3g} A",
+        "bus_voltage": lambda voltage: f"{voltage:.4g} V",
+        "temperature": lambda kelvin: f"{kelvin - 273.15:.1f} °C",
+        "fault": lambda fault: fault or "none",
+    }
+    rows = [
+        (
+            key.replace("_", " ").capitalize(),
+            "not reported" if value is None else forms.get(key, shown)(value),
+        )
+        for key, value in device["telemetry"].items()
+    ]
+    if device["round_trip"]:
+        rows.append(("Round trip", seconds(float(f"{device['round_trip']:.2g}"))))
+    return [*rows, ("Highest usable rate", f"{device['highest_rate']:g} Hz")]

@@ -1,0 +1,1 @@
+"""Emulated devices, behind pseudo-terminals, with the plant behind them."""

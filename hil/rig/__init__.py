@@ -1,0 +1,1 @@
+"""The rig: whatever stands on the other side of the controller."""

@@ -1,0 +1,120 @@
+"""A scenario's devices: starting emulators, opening links, connecting, and leaving it all safe."""
+
+import math
+import time
+from collections import defaultdict
+from contextlib import ExitStack
+from typing import Any
+
+from firmware_iface.drivers import registry
+from firmware_iface.drivers.base import Device, WheelDriver
+from firmware_iface.errors import LinkError
+from firmware_iface.links.base import Link
+from firmware_iface.parameters import Connection, Wheel
+from hil.emulators.process import EmulatorProcess
+from hil.errors import DeviceError, InputError
+from hil.histogram import Histogram
+from hil.scenario.schema import Scenario
+
+_SHARE_OF_A_TICK, _LONGEST_WAIT = 0.75, 0.03  # for replies
+
+
+def device_class(name: str, connection: Connection) -> type[Device[Any]]:
+    found: type[Device[Any]] = registry.find(registry.WHEELS, connection.driver, connection.bus)
+    return found
+
+
+def cautions(scenario: Scenario) -> list[str]:
+    """What someone should know before arming."""
+    lines = []
+    for name, device in scenario.connections.items():
+        if device.is_real:
+            lines.append(f"REAL {name}: {device.driver} at {device.link}")
+            if isinstance(device, Wheel):
+                lines[-1] += (
+                    f", up to {device.max_voltage:g} V, {device.max_current:g} A, {device.max_speed:.4g} rad/s"
+                )
+            lines += [f"  {caution}" for caution in device_class(name, device).cautions]
+    return lines
+
+
+class Hardware:
+    """Connecting moves nothing."""
+
+    def __init__(self, scenario: Scenario, cleanup: ExitStack) -> None:
+        self._rate, self._cleanup = scenario.controller.rate, cleanup
+        self._links: dict[str, Link[Any]] = {}
+        self._round_trips = Histogram()
+        self.devices: dict[str, Device[Any]] = {}
+        self.polled_at = 0.0
+        self.emulator: EmulatorProcess | None = None
+        if any(connection.is_emulated for connection in scenario.connections.values()):
+            self.emulator = EmulatorProcess(scenario)
+            cleanup.callback(self.emulator.close)
+        for name, connection in scenario.connections.items():
+            try:
+                self.devices[name] = self._connect(name, connection)
+            except LinkError as error:
+                raise DeviceError(f"{name}: {error}") from error
+
+    def _connect(self, name: str, connection: Connection) -> Device[Any]:
+        kind = device_class(name, connection)
+        address = (
+            self.emulator.links[name] if self.emulator and connection.is_emulated else str(connection.link)
+        )
+        if address not in self._links:
+            baud = connection.baud or kind.default_baud
+            if connection.bus == "can":
+                from firmware_iface.links.can import CanLink
+
+                self._links[address] = CanLink.open(address, connection.bitrate or kind.default_bitrate, baud)
+            else:
+                from firmware_iface.links.serial import SerialLink
+
+                self._links[address] = SerialLink.open(address, baud)
+            self._cleanup.callback(self._links[address].close)
+        device = kind(connection, self._links[address], 1 / self._rate)
+        device.connect()
+        return device
+
+    def highest_rate(self, device: Device[Any]) -> float:
+        """Rounded down to two figures. Devices on one bus share its time."""
+        busy: dict[Link[Any], float] = defaultdict(float)
+        for other in self.devices.values():
+            busy[other.link] += other.wire_time()
+        rate = min(device.highest_rate(), 1 / max(busy[device.link], 1e-6))
+        step: float = 10.0 ** (math.floor(math.log10(rate)) - 1)
+        return math.floor(rate / step + 1e-9) * step
+
+    def check_rate(self) -> None:
+        name = min(self.devices, key=lambda name: self.highest_rate(self.devices[name]))
+        device = self.devices[name]
+        if self._rate > (highest := self.highest_rate(device)):
+            raise InputError(
+                f"controller.rate: {self._rate:g} Hz is too fast for the link of {name}, which carries at most "
+                f"{highest:g} Hz; lower the rate, or {device.how_to_go_faster()}"
+            )
+
+    def poll(self) -> None:
+        """Ask all, then wait for all, so that their replies travel at the same time."""
+        self.polled_at = time.perf_counter()
+        deadline = self.polled_at + min(_SHARE_OF_A_TICK / self._rate, _LONGEST_WAIT)
+        for device in self.devices.values():
+            device.ask()
+        for device in self.devices.values():
+            device.collect(deadline)
+            if device.round_trip is not None:
+                self._round_trips.add(device.round_trip)
+
+    def leave(self) -> None:
+        for device in self.devices.values():
+            device.leave()
+
+    def wheel(self, number: int) -> WheelDriver:
+        driver = self.devices[f"wheel {number}"]
+        assert isinstance(driver, WheelDriver)
+        return driver
+
+    def timing(self) -> dict[str, float]:
+        dropped = sum(link.dropped for link in self._links.values())
+        return self._round_trips.percentiles("round_trip") | {"dropped_writes": dropped}

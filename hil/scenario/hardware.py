@@ -1,0 +1,83 @@
+"""What a scenario must say before it may use a link."""
+
+import re
+from typing import Any
+
+from firmware_iface.drivers import registry
+from firmware_iface.keys import KeyProblem
+from firmware_iface.parameters import Connection
+from firmware_iface.protocols import native
+from hil.scenario.schema import Scenario
+from hil.scenario.spelling import unknown
+
+_REQUIRED = ("inertia", "resistance", "pole_pairs", "max_voltage", "max_current", "max_speed")
+_UNLESS_GIVEN = {"inductance": 0.0, "coulomb_friction": 0.0, "viscous_friction": 0.0}
+_NODES = {"native": native.NODES}
+
+
+def _path(scenario: Scenario, number: int, key: str) -> str:
+    own = scenario.wheels and key in scenario.wheels[number - 1].model_fields_set
+    return f"wheels.{number}.{key}" if own else f"wheel.{key}"
+
+
+def check_links(scenario: Scenario) -> None:
+    truth = scenario.truth.wheel
+    for key in Connection.model_fields:
+        if truth and key in truth.model_fields_set:
+            raise KeyProblem(f"truth.wheel.{key}", "belongs in [wheel]")
+    taken: dict[tuple[object, ...], int] = {}
+    for number, wheel in enumerate(scenario.believed_wheels, 1):
+        try:
+            check_connection(wheel, registry.WHEELS)
+        except KeyProblem as problem:
+            raise KeyProblem(_path(scenario, number, problem.path), str(problem)) from None
+        if not wheel.link or wheel.link == "emulated:serial":
+            continue
+        place = (wheel.link, wheel.driver, wheel.node) if wheel.bus == "can" else (wheel.link,)
+        if (other := taken.setdefault(place, number)) != number:
+            key = "node" if wheel.bus == "can" else "link"
+            raise KeyProblem(
+                _path(scenario, number, key), f"wheels {other} and {number} cannot have the same {key}"
+            )
+
+
+def check_connection(device: Connection, drivers: dict[str, dict[str, str]]) -> None:
+    link = device.link
+    if device.driver not in drivers:
+        raise KeyProblem("driver", unknown("driver", device.driver, drivers))
+    if link is None:
+        return
+    if not link.strip() or (
+        link.lower().startswith("emulat") and link not in ("emulated:serial", "emulated:can")
+    ):
+        raise KeyProblem("link", unknown("link", link, ["emulated:serial", "emulated:can"]))
+    if link.startswith("can:") and not re.fullmatch(r"can:\w+:.+", link):
+        raise KeyProblem("link", "must look like can:INTERFACE:CHANNEL, such as can:socketcan:can0")
+    if link.startswith("can:udp_multicast:"):
+        raise KeyProblem("link", "udp_multicast would send motor commands to the whole network")
+    if device.bus not in drivers[device.driver]:
+        raise KeyProblem(
+            "link", f'driver "{device.driver}" needs a {" or ".join(drivers[device.driver])} link'
+        )
+    nodes = _NODES.get(device.driver)
+    if device.bus == "can" and nodes and device.node is not None and device.node not in nodes:
+        raise KeyProblem("node", f'must be from {nodes[0]} to {nodes[-1]} for driver "{device.driver}"')
+
+
+def without_inheritance(scenario: Scenario, given: dict[str, Any]) -> dict[str, Any]:
+    """The resolved scenario, where a real wheel has only the constants that the user's own layers have `given`."""
+    table = scenario.resolved()
+    own_entries = given.get("wheels") or [{}] * len(scenario.believed_wheels)
+    for number, (wheel, own) in enumerate(zip(scenario.believed_wheels, own_entries), 1):
+        if not wheel.is_real:
+            continue
+        keys = {key for key, value in (given.get("wheel", {}) | own).items() if value is not None}
+        missing = [key for key in _REQUIRED if key not in keys]
+        if not (keys & {"back_emf", "kv"} or keys >= {"flux", "turns"}):
+            missing.append("back_emf (or kv)")
+        if missing:
+            cause = f"is real, so it does not inherit the default wheel: give its {', '.join(missing)}"
+            raise KeyProblem(_path(scenario, number, "link"), f"{wheel.link} {cause}")
+        entry = table["wheels"][number - 1] if scenario.wheels else table["wheel"]
+        entry |= {key: value for key, value in _UNLESS_GIVEN.items() if key not in keys}
+    return table

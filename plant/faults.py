@@ -1,0 +1,59 @@
+"""Faults that can be injected, and the ones that are in force."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from firmware_iface.keys import KeyProblem, Section, integer, number, text
+
+Kind = Literal[
+    "wheel_dead", "wheel_stuck", "friction_rise", "overheating", "driver_fault", "supply_blocked",
+    "link_silent", "link_noise", "link_drop", "link_late", "link_unplugged", "sensor_frozen", "sensor_invalid",
+]  # fmt: skip
+_OPTIONS = {"fraction": ("link_noise", "link_drop"), "delay": ("link_late",), "torque": ("friction_rise",)}
+
+
+class Fault(Section):
+    """Something that goes wrong, in memory or on an emulated link."""
+
+    kind: Kind = text(..., "What goes wrong.")
+    wheel: int = integer(1, 1, 8, "Which wheel, or whose link.")
+    duration: float | None = number(None, "s", 1e-6, 1e7, "How long it lasts. Without it, to the end.")
+    fraction: float | None = number(
+        None, "", 0, 1, "`link_noise`, `link_drop`: share of the frames; else 0.01."
+    )
+    delay: float | None = number(None, "s", 0, 10, "`link_late`: added to each reply; else 0.2 s.")
+    torque: float | None = number(
+        None, "N·m", 0, 1e4, "`friction_rise`: added dry friction; else 1% of the motor's greatest torque."
+    )
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        for name, kinds in _OPTIONS.items():
+            if getattr(self, name) is not None and self.kind not in kinds:
+                raise KeyProblem(name, f'does not go with kind = "{self.kind}"')
+        return self
+
+    @property
+    def on_sensor(self) -> bool:
+        return self.kind.startswith("sensor_")
+
+    def __str__(self) -> str:
+        where = "" if self.on_sensor else f" on wheel {self.wheel}"
+        return f"{self.kind}{where}" + (f" for {self.duration:g} s" if self.duration else "")
+
+
+class ActiveFaults(dict[str, Fault]):
+    """By kind. A fault replaces an earlier one of its kind."""
+
+    def __init__(self) -> None:
+        self._ends: dict[str, float] = {}
+
+    def inject(self, fault: Fault, t: float) -> None:
+        self[fault.kind] = fault
+        self._ends[fault.kind] = t + (fault.duration or math.inf)
+
+    def expire(self, t: float) -> None:
+        for kind in [kind for kind in self if t >= self._ends[kind] - 1e-9]:
+            del self[kind]

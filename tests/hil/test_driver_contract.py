@@ -1,0 +1,92 @@
+"""What every wheel driver must do, on every bus that it has, against its emulator in another process."""
+
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+import hil
+from firmware_iface.drivers import registry
+from hil.rig.hardware import Hardware
+from plant.faults import Fault
+from tests.support import KE, PATIENT, first, kinds, scenario
+
+pytestmark = pytest.mark.parametrize(
+    "wheel",
+    [
+        pytest.param({"driver": driver, "link": f"emulated:{bus}", "max_current": 20}, id=f"{driver}-{bus}")
+        for driver, buses in registry.WHEELS.items()
+        for bus in buses
+    ],
+)
+
+
+class Bench:
+    def __init__(self, hardware):
+        self.hardware, self.driver = hardware, hardware.wheel(1)
+
+    def hold(self, voltage, until):
+        """Command it at about 100 Hz until the sample is as wanted."""
+        give_up = time.monotonic() + 10
+        while True:
+            self.hardware.poll()
+            if until(self.driver.sample):
+                return self.driver.sample
+            assert time.monotonic() < give_up, (self.driver.sample, self.driver.failure)
+            self.driver.command(voltage)
+            time.sleep(0.01)
+
+    def hold_for(self, voltage, span):
+        end = time.perf_counter() + span
+        return self.hold(voltage, lambda sample: sample.at > end)
+
+
+def test_it_drives_coasts_brakes_and_reports_faults(wheel):
+    with ExitStack() as cleanup:
+        bench = Bench(Hardware(scenario({"wheel": wheel}), cleanup))
+        driver, inject = bench.driver, bench.hardware.emulator.inject
+        assert driver.firmware and driver.sample.speed == 0
+
+        bench.hold(-6, lambda sample: sample.speed < -1 and (sample.current is None or sample.current < -1))
+        bench.hold(-6, lambda sample: sample.speed == pytest.approx(-6 / KE, rel=0.01))
+        bench.hold(None, lambda sample: not sample.current)
+        assert bench.hold_for(None, 0.3).speed == pytest.approx(-6 / KE, rel=0.02)
+        bench.hold(0, lambda sample: abs(sample.speed) < 1)
+
+        inject(Fault(kind="driver_fault", duration=0.1))
+        bench.hold(1, lambda sample: sample.fault)
+        bench.hold(None, lambda sample: not sample.fault)
+        bench.hold(3, lambda sample: sample.speed > 10)
+
+        inject(Fault(kind="link_silent", duration=1))
+        bench.hold(None, lambda sample: time.perf_counter() - sample.at > 0.3)
+        bench.hold_for(None, 0)
+        inject(Fault(kind="link_unplugged"))
+        bench.hold(1, lambda sample: "gone" in driver.failure)
+
+
+def test_the_slew_is_that_in_memory_even_with_corrupt_frames(wheel):
+    settings = PATIENT | {"duration": 6, "wheel.max_current": 20}
+    in_memory = hil.simulate("slew", settings)
+    run = hil.simulate("slew", settings | {"wheel": wheel, "faults": [{"at": 0.2, "kind": "link_noise"}]})
+    assert kinds(run) == ["fault"]
+    expected = np.interp(run["t"], in_memory["t"], in_memory["angle_error"])
+    assert np.abs(run["angle_error"] - expected).max() < 0.04
+    assert np.abs(run["current"]).max() <= 20.5
+    assert np.abs(np.diff(run["wheel_speed"])).max() < 30  # no bad value
+    assert run.summary["timing"]["lateness_p50"] >= 0
+
+
+def test_a_silent_link_trips(wheel):
+    run = hil.simulate(
+        "slew",
+        {
+            "duration": 1.5,
+            "wheel": wheel,
+            "protection.stale": 0.5,
+            "faults": [{"at": 0.3, "kind": "link_silent"}],
+        },
+    )
+    assert first(run, "trip")["cause"] == "stale"
+    assert run["mode"][-1] == "safe"
