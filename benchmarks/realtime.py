@@ -32,7 +32,7 @@ def start(seconds, folder):
 
 def timing_of(process):
     summary = json.loads(process.communicate()[0])
-    assert summary["passed"], summary["failures"]
+    assert summary["passed"], summary
     return summary["timing"]
 
 

@@ -8,7 +8,7 @@ from controller.parameters import Configuration, gain
 from firmware_iface.keys import KeyProblem, number, text
 from firmware_iface.parameters import Orientation
 
-Verb = Literal["point", "voltage", "speed", "gains", "safe", "reset"]
+Verb = Literal["point", "voltage", "speed", "gains", "unload", "safe", "reset"]
 
 # A command needs at least one of its arguments, except `point`, which can keep its target.
 ARGUMENTS: dict[str, tuple[str, ...]] = {
@@ -56,6 +56,8 @@ class Command(Orientation):
         wheels = configuration.wheels
         if self.attitude and configuration.spacecraft.axes == 1:
             raise KeyProblem("attitude", "needs three axes: give angle")
+        if self.do == "unload" and not configuration.thrusters:
+            raise KeyProblem("do", "needs thrusters, and the scenario has no [thrusters]")
         if self.do not in ("voltage", "speed"):
             return
         values = self.per_wheel(len(wheels))

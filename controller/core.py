@@ -7,11 +7,12 @@ from controller.commands import Command
 from controller.modes import Mode
 from controller.motor import Motor
 from controller.parameters import Configuration
+from controller.planner.unloading import Unloader
 from controller.pointing import Pointing
 from controller.protection import Finding, Protection
 from controller.speed import SpeedLoop
 from firmware_iface.keys import KeyProblem
-from firmware_iface.messages import Actuators, Event, Sensors
+from firmware_iface.messages import Actuators, Event, Pulse, Sensors
 
 
 class Controller:
@@ -28,6 +29,8 @@ class Controller:
             for number, wheel in enumerate(configuration.wheels, 1)
         ]
         self.pointing = Pointing(configuration, self.motors)
+        thrusters = configuration.thrusters
+        self.unloader = thrusters and Unloader(configuration, thrusters, self.pointing, self._announce)
         self.healthy = list(self.motors)
         self._protection = Protection(configuration, self.motors)
         self._findings: list[Finding] = []
@@ -49,15 +52,26 @@ class Controller:
         for command in commands:
             self._answer(command, sensors)
 
+        pulses: Sequence[Pulse] = ()
+        if unloader := self.unloader:
+            if unloader.active and self.mode != "unload":
+                pulses = unloader.abort(sensors.t)
+            elif not unloader.active and unloader.is_needed(sensors) and self.mode == "point":
+                self.mode = "unload"
+                unloader.begin(sensors)
+
         if self.mode == "point":
             self.pointing.step(self.target, sensors, dt)
+        elif self.mode == "unload" and unloader:
+            pulses = unloader.step(self.target, sensors, dt)
+            self.mode = "unload" if unloader.active else "point"
         elif self.mode == "voltage":
             for motor in self.healthy:
                 motor.command(self._voltages[motor.number - 1])
         elif self.mode == "speed":
             for motor in self.healthy:
                 self._speed_loops[motor.number - 1].step(dt)
-        return Actuators([motor.voltage for motor in self.motors])
+        return Actuators([motor.voltage for motor in self.motors], pulses)
 
     def _respond(self, finding: Finding) -> None:
         """Drop the wheel if the rest can do without it, and otherwise trip."""
@@ -100,7 +114,7 @@ class Controller:
             case "point":
                 if command.arguments:
                     self.target = command.quaternion
-                if self.mode != "point":
+                if self.mode not in ("point", "unload"):
                     self._resume_pointing(sensors)
             case "voltage":
                 self.mode, self._voltages = "voltage", command.per_wheel(len(self.motors))
@@ -110,7 +124,12 @@ class Controller:
                 self.mode = "speed"
             case "gains":
                 self.tuning = self.tuning.model_copy(update=command.arguments)
-                self.pointing.law.retune(self.tuning)
+                self.pointing.retune(self.tuning)
+            case "unload" if self.unloader:
+                if self.mode != "point":
+                    self._resume_pointing(sensors)
+                self.mode = "unload"
+                self.unloader.begin(sensors)
             case "safe":
                 self._go_safe("commanded")
             case "reset":
@@ -134,6 +153,8 @@ class Controller:
             )
         if self.mode == "safe" and command.do not in ("safe", "gains"):
             return "only reset leaves safe"
+        if self.mode == command.do == "unload":
+            return "it is unloading already"
         return ""
 
     def _resume_pointing(self, sensors: Sensors) -> None:

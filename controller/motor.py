@@ -32,6 +32,7 @@ class Motor:
         self.torque_per_volt = self._torque_per_volt_at_rest = self.ke / self.resistance
         self.lowest = self.highest = 0.0  # the drive that every limit allows
         self.wanted = self.drive = 0.0  # before and after the limits
+        self.balancing = self.added = 0.0  # drive beside the law's: for balance, and that plus feed-forward
         self.voltage: float | None = None
         self.drive_sum, self.drive_count = 0.0, 0  # for the check that the wheel follows
         self._drive_per_headroom = 1 / self.response(max(_SPEED_LIMIT_HORIZON, 4 * period))
@@ -42,6 +43,10 @@ class Motor:
             -math.expm1(-span * (torque_per_volt or self.torque_per_volt) * self.ke * self._mobility)
             / self.ke
         )
+
+    def drive_for(self, torque: float) -> float:
+        """The drive that gives this mean torque over a tick, in which the back-EMF eats into it."""
+        return torque * (1 / self.torque_per_volt + self.ke * self._period / (2 * self.inertia))
 
     def friction_drive(self) -> float:
         """The drive that just holds the present speed."""

@@ -1,10 +1,12 @@
 """What the controller is told."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, Self
 
-from firmware_iface.keys import Section, flag, number
-from firmware_iface.parameters import MountedWheel, Orientation, Spacecraft
+from pydantic import model_validator
+
+from firmware_iface.keys import KeyProblem, Section, flag, number, text
+from firmware_iface.parameters import MountedWheel, Orientation, Spacecraft, Thrusters
 
 
 def gain(name: str, default: float | None) -> Any:
@@ -26,6 +28,23 @@ class Tuning(Section):
     k3: float = gain("k3", 0.1)
     feedforward: bool = flag(False, "Add the back-EMF Ke·Ω, so that the integral need not supply it.")
     anti_windup: bool = flag(True, "Keep the integral from growing while a limit holds the command.")
+    max_rate: float | None = number(
+        None, "rad/s", 1e-6, 100, "Slews no faster, which spares the wheels' capacity."
+    )
+
+
+class Unloading(Section):
+    """How thrusters empty the wheels. Fractions are of what one wheel holds at its top speed."""
+
+    method: Literal["hold", "stop"] = text("hold", "Keep pointing while firing, or stop the wheels first.")
+    start: float = number(0.8, "", 1e-3, 10, "It starts by itself when the total momentum reaches this.")
+    end: float = number(0.1, "", 0, 10, "`hold` ends here. `stop` removes all of it.")
+
+    @model_validator(mode="after")
+    def _check_hysteresis(self) -> Self:
+        if self.end >= self.start:
+            raise KeyProblem("end", f"must be below start ({self.start:g}), and is {self.end:g}")
+        return self
 
 
 class TripLimits(Section):
@@ -51,3 +70,5 @@ class Configuration:
     tuning: Tuning
     target: Target
     protection: TripLimits
+    thrusters: Thrusters | None
+    unloading: Unloading

@@ -57,6 +57,8 @@ class Protection:
             self._check_speeds(sensors.speeds)
         if None in sensors.currents or not math.hypot(*sensors.currents) <= self._lowest_current_limit:  # type: ignore[arg-type]
             self._check_currents(sensors.currents)
+        for fault in sensors.faults:
+            findings.append(Finding("driver_fault", fault))
         for status in sensors.drivers:
             self._check_driver(status)
         if not self._tick % self._ticks_per_stretch:

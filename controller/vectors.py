@@ -20,6 +20,16 @@ def add(a: Vector, b: Vector, scale: float = 1.0) -> Vector:
     return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
 
 
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def rotate(attitude: Quaternion, vector: Vector) -> Vector:
+    """From body axes into inertial ones."""
+    lever = cross(attitude[1:], vector)
+    return add(add(vector, lever, 2 * attitude[0]), cross(attitude[1:], lever), 2)
+
+
 def rotation_between(start: Quaternion, end: Quaternion) -> Vector:
     """The rotation vector from `start` to `end`, the short way round, in the axes of either."""
     a, b, c, d = start

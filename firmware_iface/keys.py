@@ -5,6 +5,8 @@ Validation, unit conversion and the reference page all come from that declaratio
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
@@ -39,6 +41,15 @@ class KeyProblem(ValueError):
     def __init__(self, path: str, cause: str) -> None:
         super().__init__(cause)
         self.path = path
+
+
+@contextmanager
+def inside(path: str) -> Iterator[None]:
+    """Puts `path` in front of that of any KeyProblem."""
+    try:
+        yield
+    except KeyProblem as problem:
+        raise KeyProblem(f"{path}.{problem.path}", str(problem)) from None
 
 
 @dataclass(frozen=True)

@@ -34,11 +34,23 @@ class Sensors:
     speeds: Sequence[float]  # rad/s for each wheel, relative to the body
     currents: Sequence[float | None]  # A, signed like the torque on the wheel; None if it is not measured
     drivers: Sequence[DriverStatus] = ()  # a sound wheel in memory has none
+    faults: Sequence[str] = ()  # of devices other than the wheels
+
+
+@dataclass(slots=True)
+class Pulse:
+    """An impulse command. It replaces any pulse that is under way on its axis."""
+
+    axis: int  # 0, 1, 2 for x, y, z
+    direction: int  # +1 or -1; 0 closes the valves
+    start: float
+    length: float
 
 
 @dataclass(slots=True)
 class Actuators:
     voltages: Sequence[float | None]  # V for each wheel. None is coast (bridge off); 0 V is a brake
+    pulses: Sequence[Pulse] = ()
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from pydantic import field_validator, model_validator
 from firmware_iface.keys import KeyProblem, Section, integer, number, text
 from firmware_iface.messages import Matrix, Quaternion, Vector
 
+STANDARD_GRAVITY = 9.80665  # m/s²
+
 
 def unit_length(components: tuple[float, ...]) -> tuple[float, ...]:
     length = math.hypot(*components)
@@ -89,7 +91,9 @@ class Connection(Section):
     driver: str = text("native", "The device's protocol.")
     baud: int | None = integer(None, 300, 20_000_000, "Of a serial link. Without it, the device's default.")
     bitrate: int | None = integer(None, 10_000, 1_000_000, "Of a CAN bus. Without it, the device's default.")
-    node: int | None = integer(None, 0, 253, "The device's id on CAN. Without it, the wheel's number.")
+    node: int | None = integer(
+        None, 0, 253, "The device's id on CAN. Without it, the wheel's number, or 9 for thrusters."
+    )
 
     @property
     def bus(self) -> str:
@@ -154,3 +158,18 @@ class MountedWheel(Wheel):
     @classmethod
     def _normalise(cls, axis: Vector) -> tuple[float, ...]:
         return unit_length(axis)
+
+
+class Thrusters(Connection):
+    """On/off couples, both ways about each body axis. With this table, unloading is automatic."""
+
+    torque: float | Vector = number(
+        0.5, "N·m", 1e-9, 1e6, "Of every couple, or about each axis.", shapes=("number", "vector")
+    )
+    min_on_time: float = number(0.02, "s", 0, 100, "The shortest pulse.")
+    arm: float = number(0.5, "m", 1e-4, 1e3, "Torque over the couple's total thrust. For the propellant.")
+    isp: float = number(70.0, "s", 1, 1e5, "Specific impulse. For the propellant.")
+
+    @property
+    def torques(self) -> Vector:
+        return self.torque if isinstance(self.torque, tuple) else (self.torque, self.torque, self.torque)

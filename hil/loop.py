@@ -70,6 +70,9 @@ class Flight:
             for entry in unsent:
                 self._announce(Event(self.t, "refused", f"{entry}: due at {entry.at:g} s, after the end"))
         summary = self._judge.summary(complete)
+        if self._rig.thrusters and self._controller.unloader:
+            spent = {"impulse": self._rig.thrusters.impulse, "propellant": self._rig.thrusters.propellant}
+            summary["unloading"] = spent | self._controller.unloader.outlook()
         if timing := self._clock.timing():
             summary["timing"] = timing | self._rig.timing()
         return summary

@@ -12,7 +12,9 @@ def spawn(module: str) -> "subprocess.Popen[bytes]":
     It gets a session of its own, so that Ctrl-C reaches only the parent, which then shuts down in order.
     """
     root = str(Path(__file__).resolve().parent.parent)
-    code = f"import sys; sys.path.append({root!r}); from {module} import main; main()"
+    code = (
+        f"import sys; {root!r} in sys.path or sys.path.insert(0, {root!r}); from {module} import main; main()"
+    )
     return subprocess.Popen(
         [
             sys.executable,

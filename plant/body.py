@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_iface.messages import Quaternion, Vector
+from firmware_iface.messages import ZERO, Quaternion, Vector
 from firmware_iface.parameters import MountedWheel, Spacecraft
 from plant import kernel
 from plant.kernel import Array
@@ -36,6 +36,7 @@ class History:
     speeds: Array
     voltages: Array  # 0 while coasting
     currents: Array
+    thrust: Array
 
     def error_angle(self, target: Quaternion) -> Array:
         """The size of the turn from `target` to the body, signed like its z component, in (-π, π]."""
@@ -58,12 +59,12 @@ class Body:
         self._count = count = len(wheels)
         speeds = np.broadcast_to(initial.wheel_speed, count)
         motion = [*initial.quaternion, *as_vector(initial.rate), *speeds]
-        self._state = np.array([*motion, *[0.0] * count, *[math.nan] * count, 0.0])
+        self._state = np.array([*motion, *[0.0] * count, *[math.nan] * count, *ZERO, 0.0])
         self._work = np.zeros((kernel.WORK_ROWS, len(self._state)))
 
         self._body = np.zeros((kernel.BODY_ROWS, 3))
         self._body[kernel.INERTIA : kernel.INERTIA + 3] = spacecraft.tensor
-        self._body[kernel.TORQUE] = as_vector(disturbance.torque)
+        self._body[kernel.TORQUE] = self._steady_torque = np.array(as_vector(disturbance.torque))
         self._body[kernel.AMPLITUDE] = as_vector(disturbance.amplitude)
         self._body[kernel.SCALARS, kernel.NEXT_STEP] = 1e-3
         if self._body[kernel.AMPLITUDE].any():
@@ -80,7 +81,7 @@ class Body:
             )
             for wheel in wheels
         ]
-        self._speeds, self._currents, self._voltages = np.split(self._state[kernel.SPEEDS : -1], 3)
+        self._speeds, self._currents, self._voltages = np.split(self._state[kernel.SPEEDS : -4], 3)
         self._bytes = self._state.data
         self._notes = bytearray()
         self.advance_to(0.0)  # compiles, so that no tick has to wait for that
@@ -94,6 +95,10 @@ class Body:
 
     def voltage(self, wheel: int) -> float | None:
         return None if math.isnan(self._voltages[wheel]) else float(self._voltages[wheel])
+
+    def set_thrust(self, torque: Sequence[float]) -> None:
+        self._state[-4:-1] = torque
+        self._body[kernel.TORQUE] = self._steady_torque + torque
 
     def set_dry_friction(self, wheel: int, torque: float) -> None:
         self._wheels[wheel, kernel.COULOMB] = torque
@@ -150,7 +155,7 @@ class Body:
         coasting = np.isnan(voltages)
         voltages[coasting] = currents[coasting] = 0.0
         attitude, rate = notes[:, : kernel.RATE], notes[:, kernel.RATE : kernel.SPEEDS]
-        return History(notes[:, -1], attitude, rate, speeds, voltages, currents)
+        return History(notes[:, -1], attitude, rate, speeds, voltages, currents, notes[:, -4:-1])
 
 
 def _motor_constants(wheel: MountedWheel) -> tuple[float, float, float]:

@@ -14,7 +14,7 @@ from plant.compiling import compiled, inlined
 Array = NDArray[np.float64]
 
 # `state` holds the attitude quaternion, the body rate and each wheel's speed, which are integrated. Then
-# come each wheel's current, each wheel's voltage (NaN: coasting), and the time.
+# come each wheel's current, each wheel's voltage (NaN: coasting), the thrusters' torque, and the time.
 RATE, SPEEDS = 4, 7
 # Rows of `body`.
 INERTIA, TORQUE, AMPLITUDE, SCALARS = 0, 3, 4, 5

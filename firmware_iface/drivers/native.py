@@ -1,16 +1,19 @@
 """Host side of the native protocol, on either bus."""
 
 import time
+from dataclasses import dataclass
 from typing import Any
 
 from firmware_iface.drivers.base import CELSIUS, Device, Settings, WheelDriver, WheelSample
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import Link
+from firmware_iface.messages import Pulse
 from firmware_iface.protocols import native
 from firmware_iface.protocols.frame import Frame, frame_bits
 from firmware_iface.protocols.native import Kind
 
 _WATCHDOG = 0.1  # s, or 2.5 ticks if that is longer
+_SILENCE = 0.5  # s without an answer to a pulse
 
 
 class NativeDevice(Device[Settings]):
@@ -106,3 +109,59 @@ class NativeWheel(NativeDevice[Any], WheelDriver):
     def _send_command(self, mode: int, voltage: float) -> None:
         self._command = (self._command + 1) % 256
         self.send(Kind.COMMAND, sequence=self._command, mode=mode, voltage=voltage)
+
+
+@dataclass
+class _Firing:
+    sequence: int
+    direction: int
+    ends: float
+    heard_at: float
+    acknowledged: bool = False
+
+
+class NativeThrusters(NativeDevice[Any]):
+    """Each pulse is repeated on every tick until it ends. That makes up for a lost one, and feeds the watchdog."""
+
+    def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
+        super().__init__(settings, link, period)
+        self._sequence = 0
+        self._firings: dict[int, _Firing] = {}
+
+    def wire_time(self) -> float:
+        return 3 * self.time_of(Kind.PULSE, Kind.PULSE_ACK)
+
+    def fire(self, pulse: Pulse) -> None:
+        now, self._sequence = time.perf_counter(), (self._sequence + 1) % 256
+        self._firings[pulse.axis] = _Firing(self._sequence, pulse.direction, now + pulse.length, now)
+        try:
+            self._send_pulse(pulse.axis, pulse.length)
+        except LinkError as error:
+            self.failure = str(error)
+
+    def request(self) -> bool:
+        now, self.failure = time.perf_counter(), ""
+        for axis, firing in list(self._firings.items()):
+            if firing.acknowledged and now >= firing.ends:
+                del self._firings[axis]
+            elif now - firing.heard_at > max(_SILENCE, 3 * self.period):
+                self.failure = "a pulse is not acknowledged"
+                del self._firings[axis]
+            else:
+                self._send_pulse(axis, max(firing.ends - now, 0.0))
+        return False
+
+    def _send_pulse(self, axis: int, length: float) -> None:
+        firing = self._firings[axis]
+        direction, length = (firing.direction, max(length, self.settings.min_on_time)) if length else (0, 0.0)
+        self.send(Kind.PULSE, sequence=firing.sequence, axis=axis, direction=direction, length=length)
+
+    def handle(self, kind: Kind, values: dict[str, float]) -> None:
+        firing = self._firings.get(int(values["axis"])) if kind == Kind.PULSE_ACK else None
+        if firing and firing.sequence == values["sequence"]:
+            firing.acknowledged, firing.heard_at = True, time.perf_counter()
+
+    def leave(self) -> None:
+        for axis in list(self._firings) * 3:
+            self.fire(Pulse(axis, 0, 0.0, 0.0))
+            time.sleep(self.wire_time() / 3)

@@ -7,6 +7,7 @@ WHEELS = {
     "native": {"serial": "native:NativeWheel", "can": "native:NativeWheel"},
     "vesc": {"serial": "vesc:VescSerial", "can": "vesc:VescCan"},
 }
+THRUSTERS = {"native": {"serial": "native:NativeThrusters", "can": "native:NativeThrusters"}}
 
 
 def find(drivers: dict[str, dict[str, str]], name: str, bus: str) -> Any:

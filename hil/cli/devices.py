@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from contextlib import ExitStack
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -74,7 +75,7 @@ def _list_ports(as_json: bool) -> None:
 
     from serial.tools.list_ports import comports
 
-    ports = {port.device: port.description for port in sorted(comports(), key=str)}  # type: ignore[no-untyped-call]
+    ports = {port.device: port.description for port in sorted(comports(), key=str)}
     for kind in Path("/sys/class/net").glob("*/type"):
         if kind.read_text().strip() == "280":  # Linux's number for CAN
             ports[f"can:socketcan:{kind.parent.name}"] = "CAN interface"
@@ -109,7 +110,7 @@ def _examine(scenario: "Scenario") -> list[dict[str, Any]]:
 def _in_words(device: dict[str, Any]) -> list[tuple[str, str]]:
     from hil.report.wording import seconds, shown
 
-    forms = {
+    forms: dict[str, Callable[[Any], str]] = {
         "speed": lambda speed: f"{speed:.4g} rad/s",
         "current": lambda current: f"{current:.3g} A",
         "bus_voltage": lambda voltage: f"{voltage:.4g} V",

@@ -102,7 +102,7 @@ def show(summary: "Summary", as_json: bool) -> None:
         return
     say(f"{wording.verdict(summary)}  {summary['name']}")
     say(table(wording.facts(summary)))
-    events = summary["events"]
+    events = [event for event in summary["events"] if event["kind"] != "pulse"]
     lines = [(f"{event['t']:g} s", event["kind"], event["message"]) for event in events[:_MOST_EVENTS]]
     if lines:
         say("Events\n" + table(lines))

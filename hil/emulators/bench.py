@@ -36,6 +36,7 @@ class Bench:
         start = Initial(wheel_speed=scenario.initial.wheel_speed)
         self._body = Body(_BOLTED_DOWN, scenario.true_wheels, start, Disturbance())
         self._buses: dict[str, Bus] = {}
+        self._devices: dict[str, EmulatedDevice] = {}
         self._states: dict[str, str] = {}
         self.boards: dict[str, Board] = {}
         self.links: dict[str, str] = {}
@@ -48,6 +49,13 @@ class Bench:
                 self._attach(
                     name, wheel, kind(board, scenario.controller.rate), Wire(board.faults, self._seed + index)
                 )
+        if (thrusters := scenario.connections.get("thrusters")) and thrusters.is_emulated:
+            spare = scenario.true_wheels[0].model_copy(update={"node": thrusters.node})
+            board = Board(
+                Body(_BOLTED_DOWN, [spare], Initial(), Disturbance()), 0, spare, native.Native.watchdog
+            )
+            device = native.Native(board, scenario.controller.rate)
+            self._attach("thrusters", thrusters, device, Wire(board.faults, self._seed))
 
     def _attach(self, name: str, connection: Connection, device: EmulatedDevice, wire: Wire) -> None:
         host = device_class(name, connection)
@@ -59,7 +67,7 @@ class Bench:
             bus = self._buses[name] = SerialBus(open_terminal(), connection.baud or host.default_baud)
             bus.insists_on_speed = connection.baud is not None
         bus.devices.append((device, wire))
-        self.links[name] = bus.link
+        self.links[name], self._devices[name] = bus.link, device
 
     def serve(self) -> None:
         began = time.perf_counter()
@@ -91,6 +99,9 @@ class Bench:
             board.update(t)
 
     def _tell_changes(self, t: float) -> None:
+        for name, device in self._devices.items():
+            for news in device.take_news():
+                self._tell(f"{t:.3f} s  {name}: {news}")
         for name, board in self.boards.items():
             reason = board.fault or ("watchdog" if board.timed_out else "")
             state = (

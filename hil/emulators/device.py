@@ -16,6 +16,9 @@ class EmulatedDevice(ABC):
         """Called every few milliseconds, and at `next_broadcast`. Returns what it sends unasked."""
         return []
 
+    def take_news(self) -> list[str]:
+        return []
+
     next_broadcast = math.inf
 
     def is_due(self, t: float, period: float) -> bool:

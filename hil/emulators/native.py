@@ -17,7 +17,11 @@ class Native(EmulatedDriver):
         self._greeted = False
         self._last_command: float | None = None
         self._last_pulses: dict[float, float] = {}
-        self.pulses: list[dict[str, float]] = []  # whoever runs the emulator takes them away
+        self._news: list[str] = []
+
+    def take_news(self) -> list[str]:
+        news, self._news = self._news, []
+        return news
 
     def receive(self, t: float, data: bytes | Frame) -> list[bytes | Frame]:
         on_can = isinstance(data, Frame)
@@ -58,6 +62,7 @@ class Native(EmulatedDriver):
         if kind == Kind.PULSE and self._greeted and values["axis"] < 3:
             if self._last_pulses.get(values["axis"]) != values["sequence"]:
                 self._last_pulses[values["axis"]] = values["sequence"]
-                self.pulses.append(values)
+                axis = "xyz"[int(values["axis"])]
+                self._news.append(f"pulse {values['direction']:+.0f} about {axis} for {values['length']:g} s")
             return [(Kind.PULSE_ACK, values)]
         return []

@@ -1,9 +1,12 @@
 """The report of one run, or of several drawn over each other."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from hil import columns
 from hil.columns import Block
@@ -12,7 +15,7 @@ from hil.recording.reader import Recording
 from hil.report import wording
 from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure
 from hil.report.page import write_page
-from hil.report.thinning import Thinned
+from hil.report.thinning import Array, Thinned
 from hil.scenario.schema import Scenario
 
 _PANELS = {
@@ -21,10 +24,13 @@ _PANELS = {
     "wheel_speed": "Wheel speed",
     "voltage": "Voltage",
     "current": "Current",
+    "momentum": "Momentum",
+    "thruster_torque": "Thrusters",
 }
 _LIMITS = {"wheel_speed": "max_speed", "voltage": "max_voltage", "current": "max_current"}
 _ALARMING = ("safe", "trip", "wheel_failed", "error", "interrupted", "refused")
 _DASHES = ("solid", "dash", "dot", "dashdot")
+_STYLES = {"stored": ("#333333", "solid"), "total": ("#999933", "dash")}
 _MOST_MARKS, _MOST_EVENTS = 60, 500
 
 
@@ -40,12 +46,34 @@ class Drawn:
 
 
 def thinned(scenario: Scenario, blocks: Iterable[Block]) -> dict[str, Thinned]:
-    signals = {name: Thinned() for name in scenario.columns if columns.family(name) in _PANELS}
+    signals: dict[str, Thinned] = defaultdict(Thinned)
     for block in blocks:
-        for name, values in zip(scenario.columns, block.T):
-            if name in signals:
-                signals[name].extend(block[:, 0], values)
+        values = dict(zip(scenario.columns, block.T))
+        if scenario.axes == 3 or scenario.thrusters:
+            values |= _momenta(scenario, values)
+        for name in values:
+            if _family(name) in _PANELS and (scenario.thrusters or _family(name) != "thruster_torque"):
+                signals[name].extend(block[:, 0], values[name])
     return signals
+
+
+def _family(name: str) -> str:
+    return "momentum" if name.startswith("momentum") else columns.family(name)
+
+
+def _momenta(scenario: Scenario, values: dict[str, Array]) -> dict[str, Array]:
+    """Their sizes: in the wheels alone, and with the body's."""
+    rates, speeds = (
+        np.array([v for name, v in values.items() if _family(name) == of]) for of in ("rate", "wheel_speed")
+    )
+    rates = np.pad(rates, ((3 - len(rates), 0), (0, 0)))
+    axes = np.array([wheel.axis for wheel in scenario.true_wheels])
+    stored = (axes.T * [wheel.inertia for wheel in scenario.true_wheels]) @ (speeds + axes @ rates)
+    total = stored + np.array(scenario.true_spacecraft.tensor) @ rates
+    return {
+        "momentum_stored": np.linalg.norm(stored, axis=0),
+        "momentum_total": np.linalg.norm(total, axis=0),
+    }
 
 
 def from_recording(recording: Recording, label: str = "") -> Drawn:
@@ -80,17 +108,27 @@ def _figure(runs: Sequence[Drawn]) -> Figure:
     end = max((run.summary["final"] or {"t": 0})["t"] for run in runs) or 1
     figure = Figure("Time, s", range=[0, end])
     for family, title in _PANELS.items():
-        figure.panel(title, columns.unit(family))
+        if family in ("momentum", "thruster_torque") and not any(
+            family in name for run in runs for name in run.signals
+        ):
+            continue
+        figure.panel(title, "N·m·s" if family == "momentum" else columns.unit(family))
         for number, run in enumerate(runs):
-            names = [name for name in run.signals if columns.family(name) == family]
+            names = [name for name in run.signals if _family(name) == family]
             for index, name in enumerate(names):
                 part = name.removeprefix(family).lstrip("_")
-                part = f"wheel {part}" if part.isdigit() else part and f"axis {part}"
-                if len(runs) == 1:
-                    figure.line(*run.signals[name].points(), part, COLOURS[index])
-                else:
+                colour, dash = _STYLES.get(part, (COLOURS[index], "solid"))
+                part = (
+                    f"wheel {part}"
+                    if part.isdigit()
+                    else f"{part} momentum"
+                    if family == "momentum"
+                    else part
+                )
+                if len(runs) > 1:
                     colour, dash = COLOURS[number % len(COLOURS)], _DASHES[index % len(_DASHES)]
-                    figure.line(*run.signals[name].points(), f"{run.label} {part}".strip(), colour, dash)
+                    part = f"{run.label} {part}".strip()
+                figure.line(*run.signals[name].points(), part, colour, dash)
         _draw_bounds(figure, family, runs, end)
     _mark_events(figure, runs, end)
     return figure
@@ -102,6 +140,9 @@ def _draw_bounds(figure: Figure, family: str, runs: Sequence[Drawn], end: float)
         for limit in limits - {None}:
             figure.level(limit, f"limit {limit:.4g}")
             figure.level(-limit, "")
+    for scenario in (run.scenario for run in runs[:1] if family == "momentum" and run.scenario.thrusters):
+        holds = min(wheel.inertia * wheel.top_speed for wheel in scenario.believed_wheels)
+        figure.level(holds, "one wheel holds")
     for expectation in {expectation for run in runs for expectation in run.scenario.expect}:
         if expectation.signal and columns.family(expectation.signal) == family and expectation.after <= end:
             bounds = [bound for bound in (expectation.high, expectation.low) if math.isfinite(bound)]
@@ -110,7 +151,7 @@ def _draw_bounds(figure: Figure, family: str, runs: Sequence[Drawn], end: float)
 
 
 def _mark_events(figure: Figure, runs: Sequence[Drawn], end: float) -> None:
-    events = [event for run in runs for event in run.summary["events"]]
+    events = [event for run in runs for event in run.summary["events"] if event["kind"] != "pulse"]
     events.sort(key=lambda event: (event["kind"] not in _ALARMING, event["t"]))
     labelled: list[float] = []
     for event in events[:_MOST_MARKS]:

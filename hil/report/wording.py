@@ -42,6 +42,12 @@ def facts(summary: Summary) -> Facts:
     ]
     for name in ("rate", "wheel_speed", "voltage", "current"):
         found.append((f"Peak {name.replace('_', ' ')}", f"{summary['peaks'][name]:.4g} {columns.unit(name)}"))
+    if unloading := summary.get("unloading"):
+        found.append(
+            ("Impulse spent", f"{unloading['impulse']:.4g} N·m·s, {unloading['propellant'] * 1e3:.3g} g")
+        )
+        for name, key in (("Next unloading in", "time_to_next"), ("Wheels full in", "time_to_full")):
+            found.append((name, "not filling" if unloading[key] is None else seconds(unloading[key])))
     if timing := summary.get("timing"):
         found.append(("Missed ticks", f"{timing['missed']}"))
         if timing.get("dropped_writes"):

@@ -8,8 +8,10 @@ from typing import Any
 
 from firmware_iface.drivers import registry
 from firmware_iface.drivers.base import Device, WheelDriver
+from firmware_iface.drivers.native import NativeThrusters
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import Link
+from firmware_iface.messages import Pulse
 from firmware_iface.parameters import Connection, Wheel
 from hil.emulators.process import EmulatorProcess
 from hil.errors import DeviceError, InputError
@@ -20,7 +22,8 @@ _SHARE_OF_A_TICK, _LONGEST_WAIT = 0.75, 0.03  # for replies
 
 
 def device_class(name: str, connection: Connection) -> type[Device[Any]]:
-    found: type[Device[Any]] = registry.find(registry.WHEELS, connection.driver, connection.bus)
+    drivers = registry.THRUSTERS if name == "thrusters" else registry.WHEELS
+    found: type[Device[Any]] = registry.find(drivers, connection.driver, connection.bus)
     return found
 
 
@@ -114,6 +117,16 @@ class Hardware:
         driver = self.devices[f"wheel {number}"]
         assert isinstance(driver, WheelDriver)
         return driver
+
+    def fire(self, pulse: Pulse) -> None:
+        if isinstance(thrusters := self.devices.get("thrusters"), NativeThrusters):
+            thrusters.fire(pulse)
+
+    def faults(self) -> list[str]:
+        others = (
+            (name, device) for name, device in self.devices.items() if not isinstance(device, WheelDriver)
+        )
+        return [f"{name}: {device.failure}" for name, device in others if device.failure]
 
     def timing(self) -> dict[str, float]:
         dropped = sum(link.dropped for link in self._links.values())

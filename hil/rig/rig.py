@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from controller.modes import Mode
-from firmware_iface.messages import Actuators, Quaternion, Sensors
+from firmware_iface.messages import Actuators, Pulse, Quaternion, Sensors
 from hil.columns import MODE_INDEX, Block
 from hil.rig.hardware import Hardware
 from hil.rig.ports import FaultyWheel, LinkedWheel, Port
@@ -15,6 +15,7 @@ from hil.scenario.schema import Scenario
 from plant.body import Body
 from plant.faults import Fault
 from plant.sensor import AttitudeSensor
+from plant.thrusters import ThrusterSet
 
 
 class Rig:
@@ -26,6 +27,8 @@ class Rig:
             scenario.true_spacecraft, scenario.true_wheels, scenario.initial, scenario.disturbance
         )
         self._sensor = AttitudeSensor(scenario.sensor, scenario.axes, scenario.seed)
+        thrusters = scenario.true_thrusters
+        self.thrusters = thrusters and ThrusterSet(thrusters, self._body)
         self._ports: dict[int, Port] = {}
         self._hardware: Hardware | None = None
         self._cleanup = ExitStack()
@@ -50,6 +53,8 @@ class Rig:
     def coast(self) -> None:
         for port in self._ports.values():
             port.write(None)
+        if self._hardware:
+            self._hardware.leave()
 
     def inject(self, fault: Fault, t: float) -> None:
         if fault.on_sensor:
@@ -69,19 +74,23 @@ class Rig:
             self._hardware.poll()
             for port in self._ports.values():
                 port.before_advance(t)
+        if self.thrusters:
+            self.thrusters.advance_to(t)
         body.advance_to(t)
         attitude, rate = body.motion()
         if not self._sensor.is_perfect:
             attitude, rate = self._sensor.sample(t, attitude, rate)
         speeds, currents = body.speeds(), body.currents()
-        if not self._ports:
+        if not (self._ports or self._hardware):
             return Sensors(t, attitude, rate, speeds, currents)
         measured: list[float | None] = [*currents]
         statuses = []
         for index, port in self._ports.items():
             speeds[index], measured[index], status = port.read(t)
             statuses.append(status)
-        return Sensors(t, attitude, rate, speeds, measured, statuses)
+        return Sensors(
+            t, attitude, rate, speeds, measured, statuses, self._hardware.faults() if self._hardware else ()
+        )
 
     def write(self, actuators: Actuators) -> None:
         self._body.drive(actuators.voltages)
@@ -89,8 +98,16 @@ class Rig:
             for index, port in self._ports.items():
                 voltage = actuators.voltages[index]
                 self._port_notes.append((self._written, index, voltage or 0.0, port.write(voltage)))
+        for pulse in actuators.pulses:
+            self._fire(pulse)
         self._body.note()
         self._written += 1
+
+    def _fire(self, pulse: Pulse) -> None:
+        assert self.thrusters
+        self.thrusters.fire(pulse)
+        if self._hardware:
+            self._hardware.fire(pulse)
 
     def take_rows(self, count: int, target: Quaternion, mode: Mode) -> Block:
         """The rows of the oldest `count` writes not yet taken, in the order of `columns.names`."""
@@ -101,11 +118,10 @@ class Rig:
             past.voltages[write - first, index], past.currents[write - first, index] = voltage, current
         error = past.error_angle(target)
         wheels = [past.speeds, past.voltages, past.currents]
-        thrust = np.zeros_like(past.rate)
         if self._scenario.axes == 1:
-            parts = [error, past.rate[:, 2], *wheels, thrust[:, 2]]
+            parts = [error, past.rate[:, 2], *wheels, past.thrust[:, 2]]
         else:
-            parts = [np.abs(error), past.attitude, past.rate, *wheels, thrust]
+            parts = [np.abs(error), past.attitude, past.rate, *wheels, past.thrust]
         return np.column_stack([past.t, *parts, np.full(len(error), MODE_INDEX[mode])])
 
     def timing(self) -> dict[str, float]:

@@ -1,13 +1,12 @@
 """What can be wrong between one table of a scenario and another."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from firmware_iface.keys import KeyProblem
+from controller.allocation import uncontrollable
+from firmware_iface.keys import KeyProblem, inside
 from hil.scenario.hardware import check_links
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
 from plant.faults import Fault
+from plant.parameters import as_vector
 
 MAX_TICKS = 10**9
 
@@ -18,10 +17,12 @@ def check(scenario: Scenario) -> None:
         cause = f"makes {scenario.last_tick:.3g} ticks at this controller.rate; the limit is {MAX_TICKS:.0e}"
         raise KeyProblem("duration", cause)
     _check_axes(scenario)
+    _check_wheels(scenario)
+    _check_thrusters(scenario)
     _check_commands(scenario)
     check_links(scenario)
     for number, fault in enumerate(scenario.faults, 1):
-        with _inside(f"faults.{number}"):
+        with inside(f"faults.{number}"):
             check_fault(scenario, fault)
     _check_expectations(scenario)
 
@@ -53,7 +54,7 @@ def _check_axes(scenario: Scenario) -> None:
 def _check_commands(scenario: Scenario) -> None:
     configuration = scenario.configuration
     for number, command in enumerate(scenario.commands, 1):
-        with _inside(f"commands.{number}"):
+        with inside(f"commands.{number}"):
             command.check_fit(configuration)
             if command.do == "reset" and scenario.rig_kind == "real":
                 raise KeyProblem("do", "on a real link only a person may reset, never a timed command")
@@ -67,12 +68,24 @@ def check_fault(scenario: Scenario, fault: Fault) -> None:
         raise KeyProblem("kind", f"cannot be injected into wheel {fault.wheel}, which is real")
 
 
-@contextmanager
-def _inside(path: str) -> Iterator[None]:
-    try:
-        yield
-    except KeyProblem as problem:
-        raise KeyProblem(f"{path}.{problem.path}", str(problem)) from None
+def _check_wheels(scenario: Scenario) -> None:
+    if 0 < len(scenario.wheels) < 3:
+        raise KeyProblem("wheels", f"three axes need 3 to 8 wheels, and there are {len(scenario.wheels)}")
+    if axis := uncontrollable([wheel.axis for wheel in scenario.believed_wheels], scenario.axes):
+        raise KeyProblem("wheels", f"their axes lie in one plane, or nearly, so {axis} is uncontrollable")
+
+
+def _check_thrusters(scenario: Scenario) -> None:
+    thrusters, truth = scenario.true_thrusters, scenario.truth.thrusters
+    if thrusters is None:
+        if truth:
+            raise KeyProblem("truth.thrusters", "needs a [thrusters] table to differ from")
+        return
+    path = "truth.thrusters.torque" if truth and "torque" in truth.model_fields_set else "thrusters.torque"
+    for axis, torque, disturbance in zip("xyz", thrusters.torques, as_vector(scenario.disturbance.torque)):
+        if torque <= abs(disturbance):
+            weaker = f"{torque:g} N·m about {axis} is no stronger than disturbance.torque ({abs(disturbance):g} N·m)"
+            raise KeyProblem(path, f"{weaker}, so the thrusters could never unload the wheels")
 
 
 def _check_expectations(scenario: Scenario) -> None:

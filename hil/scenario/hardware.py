@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from firmware_iface.drivers import registry
-from firmware_iface.keys import KeyProblem
+from firmware_iface.keys import KeyProblem, inside
 from firmware_iface.parameters import Connection
 from firmware_iface.protocols import native
 from hil.scenario.schema import Scenario
@@ -21,10 +21,12 @@ def _path(scenario: Scenario, number: int, key: str) -> str:
 
 
 def check_links(scenario: Scenario) -> None:
-    truth = scenario.truth.wheel
-    for key in Connection.model_fields:
-        if truth and key in truth.model_fields_set:
-            raise KeyProblem(f"truth.wheel.{key}", "belongs in [wheel]")
+    for name, truth in scenario.truth:
+        if truth and (keys := truth.model_fields_set & Connection.model_fields.keys()):
+            raise KeyProblem(f"truth.{name}.{min(keys)}", f"belongs in [{name}]")
+    if scenario.thrusters:
+        with inside("thrusters"):
+            check_connection(scenario.thrusters, registry.THRUSTERS)
     taken: dict[tuple[object, ...], int] = {}
     for number, wheel in enumerate(scenario.believed_wheels, 1):
         try:

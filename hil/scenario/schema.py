@@ -6,16 +6,17 @@ from typing import Any
 
 from pydantic import Field
 
-from controller.parameters import Configuration, Target, TripLimits, Tuning
+from controller.parameters import Configuration, Target, TripLimits, Tuning, Unloading
 from firmware_iface.keys import Section, integer, number, text
 from firmware_iface.messages import Vector
-from firmware_iface.parameters import Connection, MountedWheel, Spacecraft, Wheel
+from firmware_iface.parameters import Connection, MountedWheel, Spacecraft, Thrusters, Wheel
 from hil import columns
 from hil.scenario.entries import MAX_DURATION, Expectation, Record, TimedCommand, TimedFault, Truth
 from plant.parameters import Disturbance, Initial, SensorErrors
 
 # Tables that lie on top of another, so that a key left out is not the same as its default.
 OVERLAYS = ("truth", "wheels")
+_THRUSTERS_NODE = 9
 _BODY_AXES: tuple[Vector, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
@@ -37,6 +38,8 @@ class Scenario(Section):
     target: Target = Field(default_factory=Target)
     disturbance: Disturbance = Field(default_factory=Disturbance)
     sensor: SensorErrors = Field(default_factory=SensorErrors)
+    thrusters: Thrusters | None = None
+    unloading: Unloading = Field(default_factory=Unloading)
     record: Record = Field(default_factory=Record)
     commands: tuple[TimedCommand, ...] = Field((), max_length=10_000)
     faults: tuple[TimedFault, ...] = Field((), max_length=10_000)
@@ -61,8 +64,13 @@ class Scenario(Section):
     @property
     def connections(self) -> dict[str, Connection]:
         """Every device that has a link, by a name for people."""
-        wheels = {f"wheel {number}": wheel for number, wheel in enumerate(self.believed_wheels, 1)}
-        return {name: device for name, device in wheels.items() if device.link}
+        devices: dict[str, Connection] = {
+            f"wheel {n}": wheel for n, wheel in enumerate(self.believed_wheels, 1)
+        }
+        if self.thrusters:
+            node = _THRUSTERS_NODE if self.thrusters.node is None else self.thrusters.node
+            devices["thrusters"] = self.thrusters.model_copy(update={"node": node})
+        return {name: device for name, device in devices.items() if device.link}
 
     @property
     def rig_kind(self) -> str:
@@ -79,9 +87,19 @@ class Scenario(Section):
         return self.spacecraft.overlaid(self.truth.spacecraft)
 
     @property
+    def true_thrusters(self) -> Thrusters | None:
+        return self.thrusters and self.thrusters.overlaid(self.truth.thrusters)
+
+    @property
     def configuration(self) -> Configuration:
         return Configuration(
-            self.spacecraft, self.believed_wheels, self.controller, self.target, self.protection
+            self.spacecraft,
+            self.believed_wheels,
+            self.controller,
+            self.target,
+            self.protection,
+            self.thrusters,
+            self.unloading,
         )
 
     @property

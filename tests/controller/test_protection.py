@@ -98,9 +98,12 @@ def test_other_wheels_and_rates_never_trip(name, settings, rate):
     assert kinds(hil.simulate(name, settings | {"duration": 30, "controller.rate": rate})) == []
 
 
-@pytest.mark.parametrize("truth", [{"inertia": 10 * JW}, {"inertia": JW / 10}, {"flux": 2.3e-3}])
+@pytest.mark.parametrize("truth", [{"inertia": 30 * JW}, {"inertia": JW / 3}, {"flux": 2.3e-3}])
 def test_badly_wrong_constants_trip(truth):
-    run = hil.simulate("slew", LIMITED | {"truth.wheel": truth, "initial.angle": 2, "wheel.inductance": 0})
+    run = hil.simulate(
+        "slew",
+        LIMITED | {"truth.wheel": truth, "initial.angle": 2, "wheel": {"inductance": 0, "inertia": 3 * JW}},
+    )
     assert first(run, "trip")["cause"] == "not_following"
 
 

@@ -1,0 +1,1 @@
+"""Deciding when thrusters fire."""
