@@ -1,0 +1,46 @@
+"""What planners take and give. All SI, in inertial axes; times count from the start of the scenario."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.orbit.parameters import Maneuver
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class CentralBody:
+    mu: float
+    radius: float
+    name: str  # as it stands in a sentence: "the Earth"
+
+
+@dataclass(frozen=True)
+class State:
+    t: float
+    position: Array
+    velocity: Array
+
+
+@dataclass(frozen=True)
+class Burn:
+    t: float
+    dv: Array
+
+
+@dataclass(frozen=True)
+class Request:
+    maneuver: Maneuver
+    body: CentralBody
+    start: State  # no burn may come before start.t
+    target: State | None = None  # for a rendezvous, at start.t
+
+
+@dataclass(frozen=True)
+class Plan:
+    burns: tuple[Burn, ...]  # in order of time
+    final: State  # just after the last burn, or at the end of a low thrust
+    trajectory: Array | None = None  # low thrust only: rows of t, position and velocity
+    notes: tuple[str, ...] = ()  # for people: what was chosen, such as "bi-elliptic, out to 400 000 km"
