@@ -20,9 +20,10 @@ docs: $(VENV)/.run
 	$(BIN)/python -m hil.scenario.reference > docs/keys.md
 	$(BIN)/python -m firmware_iface.protocols.native_dbc > docs/native.dbc
 
-bench: $(VENV)/.run .venv-bsk/.ready
+bench: $(VENV)/.run .venv-bsk/.ready .venv-hapsira/.ready
 	$(BIN)/python -m benchmarks.simulation .venv-bsk/bin/python
 	$(BIN)/python -m benchmarks.realtime
+	$(BIN)/python -m benchmarks.orbit .venv-hapsira/bin/python
 
 clean:
 	rm -rf .venv .venv-*

@@ -6,9 +6,10 @@ from pydantic import model_validator
 
 from controller.parameters import Configuration, gain
 from firmware_iface.keys import KeyProblem, number, text
+from firmware_iface.messages import Vector
 from firmware_iface.parameters import Orientation
 
-Verb = Literal["point", "voltage", "speed", "gains", "unload", "safe", "reset"]
+Verb = Literal["point", "voltage", "speed", "gains", "unload", "burn", "safe", "reset"]
 
 # A command needs at least one of its arguments, except `point`, which can keep its target.
 ARGUMENTS: dict[str, tuple[str, ...]] = {
@@ -16,6 +17,7 @@ ARGUMENTS: dict[str, tuple[str, ...]] = {
     "voltage": ("voltage",),
     "speed": ("speed",),
     "gains": ("k1", "k2", "k3"),
+    "burn": ("dv", "time"),
 }
 
 
@@ -28,6 +30,10 @@ class Command(Orientation):
     speed: float | tuple[float, ...] | None = number(
         None, "rad/s", -1e6, 1e6, "`speed`: for every wheel, or for each.", shapes=("number", "list")
     )
+    dv: Vector | None = number(
+        None, "m/s", -1e6, 1e6, "`burn`: the impulse, in inertial axes.", shapes=("vector",)
+    )
+    time: float | None = number(None, "s", 0, 1e12, "`burn`: the moment to centre it on.")
     k1: float | None = gain("k1", None)
     k2: float | None = gain("k2", None)
     k3: float | None = gain("k3", None)
@@ -40,6 +46,10 @@ class Command(Orientation):
                 raise KeyProblem(name, f'does not go with do = "{self.do}"')
         if allowed and not self.arguments and self.do != "point":
             raise KeyProblem(allowed[0], f'is missing: do = "{self.do}" needs {" or ".join(allowed)}')
+        if self.do == "burn" and (self.time is None or not any(self.dv or ())):
+            raise KeyProblem(
+                "time" if self.time is None else "dv", "a burn needs a time, and a dv that is not zero"
+            )
         return self
 
     @property
@@ -58,6 +68,8 @@ class Command(Orientation):
             raise KeyProblem("attitude", "needs three axes: give angle")
         if self.do == "unload" and not configuration.thrusters:
             raise KeyProblem("do", "needs thrusters, and the scenario has no [thrusters]")
+        if self.do == "burn" and not configuration.engine:
+            raise KeyProblem("do", "needs an [engine], an [orbit] and three axes")
         if self.do not in ("voltage", "speed"):
             return
         values = self.per_wheel(len(wheels))
@@ -69,7 +81,9 @@ class Command(Orientation):
         for name, value in self.arguments.items():
             key = self.key(name)
             shown = (
-                f"[{', '.join(f'{item:g}' for item in value)}]" if isinstance(value, tuple) else f"{value:g}"
+                f"[{', '.join(f'{round(item, 9) + 0.0:g}' for item in value)}]"
+                if isinstance(value, tuple)
+                else f"{value:g}"
             )
             parts.append(
                 f"{'' if name == self.do else name + ' = '}{shown} {key.unit if key else ''}".strip()

@@ -7,6 +7,7 @@ from controller.commands import Command
 from controller.modes import Mode
 from controller.motor import Motor
 from controller.parameters import Configuration
+from controller.planner.burning import Burner
 from controller.planner.unloading import Unloader
 from controller.pointing import Pointing
 from controller.protection import Finding, Protection
@@ -18,7 +19,9 @@ from firmware_iface.messages import Actuators, Event, Pulse, Sensors
 class Controller:
     def __init__(self, configuration: Configuration) -> None:
         self.mode: Mode = "point"
-        self.target = configuration.target.quaternion
+        self.target = self._home = (
+            configuration.target.quaternion
+        )  # a burn borrows the target, then goes home
         self.tuning = configuration.tuning
         self.events: list[Event] = []  # the caller takes them away
 
@@ -31,6 +34,7 @@ class Controller:
         self.pointing = Pointing(configuration, self.motors)
         thrusters = configuration.thrusters
         self.unloader = thrusters and Unloader(configuration, thrusters, self.pointing, self._announce)
+        self.burner = configuration.engine and Burner(configuration, configuration.engine, self._announce)
         self.healthy = list(self.motors)
         self._protection = Protection(configuration, self.motors)
         self._findings: list[Finding] = []
@@ -52,6 +56,7 @@ class Controller:
         for command in commands:
             self._answer(command, sensors)
 
+        on_time = self._burn(self.burner, sensors, dt) if self.burner and self.burner.burns else 0.0
         pulses: Sequence[Pulse] = ()
         if unloader := self.unloader:
             if unloader.active and self.mode != "unload":
@@ -60,7 +65,7 @@ class Controller:
                 self.mode = "unload"
                 unloader.begin(sensors)
 
-        if self.mode == "point":
+        if self.mode == "point" or self.mode == "burn":
             self.pointing.step(self.target, sensors, dt)
         elif self.mode == "unload" and unloader:
             pulses = unloader.step(self.target, sensors, dt)
@@ -71,7 +76,20 @@ class Controller:
         elif self.mode == "speed":
             for motor in self.healthy:
                 self._speed_loops[motor.number - 1].step(dt)
-        return Actuators([motor.voltage for motor in self.motors], pulses)
+        return Actuators([motor.voltage for motor in self.motors], pulses, on_time)
+
+    def _burn(self, burner: Burner, sensors: Sensors, dt: float) -> float:
+        """Unloading by `hold` may go on beside the turn, and gives way when the engine lights."""
+        pointing = self.mode in ("point", "burn")
+        burner.step(
+            sensors,
+            dt,
+            pointing or (self.mode == "unload" and self._configuration.unloading.method == "hold"),
+        )
+        self.target = burner.attitude or self._home
+        if burner.on_time or pointing:
+            self.mode = "burn" if burner.on_time else "point"
+        return burner.on_time
 
     def _respond(self, finding: Finding) -> None:
         """Drop the wheel if the rest can do without it, and otherwise trip."""
@@ -113,8 +131,8 @@ class Controller:
         match command.do:
             case "point":
                 if command.arguments:
-                    self.target = command.quaternion
-                if self.mode not in ("point", "unload"):
+                    self.target = self._home = command.quaternion
+                if self.mode not in ("point", "unload", "burn"):
                     self._resume_pointing(sensors)
             case "voltage":
                 self.mode, self._voltages = "voltage", command.per_wheel(len(self.motors))
@@ -130,6 +148,8 @@ class Controller:
                     self._resume_pointing(sensors)
                 self.mode = "unload"
                 self.unloader.begin(sensors)
+            case "burn" if self.burner and command.dv:
+                self.burner.add(command.time or 0.0, command.dv)
             case "safe":
                 self._go_safe("commanded")
             case "reset":
@@ -153,6 +173,10 @@ class Controller:
             )
         if self.mode == "safe" and command.do not in ("safe", "gains"):
             return "only reset leaves safe"
+        if self.burner and command.dv:
+            return self.burner.objection(command.time or 0.0, command.dv, self._t or 0.0)
+        if self.mode == "burn" and command.do in ("voltage", "speed", "unload"):
+            return "the engine is firing; safe stops it"
         if self.mode == command.do == "unload":
             return "it is unloading already"
         return ""
@@ -167,6 +191,9 @@ class Controller:
         if self.mode != "safe":
             self.mode = "safe"
             self._announce("safe", reason)
+        if self.burner:
+            self.burner.call_off("the controller went safe")
+            self.target = self._home
 
     def _announce(self, kind: str, message: str, **details: float | str) -> None:
         self.events.append(Event(self._t or 0.0, kind, message, details))

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from firmware_iface.keys import KeyProblem, Section, flag, number, text
-from firmware_iface.parameters import MountedWheel, Orientation, Spacecraft, Thrusters
+from firmware_iface.parameters import Engine, MountedWheel, Orientation, Spacecraft, Thrusters
 
 
 def gain(name: str, default: float | None) -> Any:
@@ -72,3 +72,4 @@ class Configuration:
     protection: TripLimits
     thrusters: Thrusters | None
     unloading: Unloading
+    engine: Engine | None  # None too where it could not be pointed, or has no orbit

@@ -30,6 +30,23 @@ def rotate(attitude: Quaternion, vector: Vector) -> Vector:
     return add(add(vector, lever, 2 * attitude[0]), cross(attitude[1:], lever), 2)
 
 
+def aligned(attitude: Quaternion, axis: Vector, direction: Vector) -> Quaternion:
+    """`attitude` after the shortest turn that brings the body's unit `axis` onto the inertial unit `direction`."""
+    a, b, c, d = attitude
+    wanted = rotate((a, -b, -c, -d), direction)
+    w, (x, y, z) = 1 + dot(axis, wanted), cross(axis, wanted)
+    if w < 1e-12:  # dead astern, so any way round is as short
+        x, y, z = cross(axis, (1.0, 0.0, 0.0) if abs(axis[0]) < 0.7 else (0.0, 1.0, 0.0))
+    length = math.hypot(w, x, y, z)
+    w, x, y, z = w / length, x / length, y / length, z / length
+    return (
+        a * w - b * x - c * y - d * z,
+        a * x + b * w + c * z - d * y,
+        a * y + c * w + d * x - b * z,
+        a * z + d * w + b * y - c * x,
+    )
+
+
 def rotation_between(start: Quaternion, end: Quaternion) -> Vector:
     """The rotation vector from `start` to `end`, the short way round, in the axes of either."""
     a, b, c, d = start

@@ -35,6 +35,7 @@ class Sensors:
     currents: Sequence[float | None]  # A, signed like the torque on the wheel; None if it is not measured
     drivers: Sequence[DriverStatus] = ()  # a sound wheel in memory has none
     faults: Sequence[str] = ()  # of devices other than the wheels
+    delta_v: Vector = ZERO  # m/s that the engine has given so far, in inertial axes
 
 
 @dataclass(slots=True)
@@ -51,6 +52,7 @@ class Pulse:
 class Actuators:
     voltages: Sequence[float | None]  # V for each wheel. None is coast (bridge off); 0 V is a brake
     pulses: Sequence[Pulse] = ()
+    engine: float = 0.0  # s for which it fires, from now
 
 
 @dataclass(frozen=True)

@@ -173,3 +173,36 @@ class Thrusters(Connection):
     @property
     def torques(self) -> Vector:
         return self.torque if isinstance(self.torque, tuple) else (self.torque, self.torque, self.torque)
+
+
+class Engine(Section):
+    """The orbit engine. Its thrust passes through the centre of mass."""
+
+    thrust: float = number(100.0, "N", 1e-9, 1e8, "When it is on.")
+    isp: float = number(300.0, "s", 1e-3, 1e6, "Specific impulse.")
+    axis: Vector = number(
+        (1.0, 0.0, 0.0), "", -1e6, 1e6, "The way it pushes, in body axes.", shapes=("vector",)
+    )
+    propellant: float | None = number(
+        None, "kg", 0, 1e7, "At the start. Without it, 90% of the spacecraft's mass."
+    )
+    max_error: float = number(
+        0.01, "rad", 1e-6, 1, "It lights within half of this of its line, and stops beyond it."
+    )
+    max_delay: float = number(
+        20.0, "s", 0, 1e5, "A burn that has to wait longer for its attitude is called off."
+    )
+
+    @field_validator("axis")
+    @classmethod
+    def _normalise(cls, axis: Vector) -> tuple[float, ...]:
+        return unit_length(axis)
+
+    def dry_mass(self, mass: float) -> float:
+        return 0.1 * mass if self.propellant is None else mass - self.propellant
+
+    def propellant_for(self, mass: float, dv: float) -> float:
+        return -mass * math.expm1(-dv / (self.isp * STANDARD_GRAVITY))
+
+    def burn_time(self, mass: float, dv: float) -> float:
+        return self.propellant_for(mass, dv) * self.isp * STANDARD_GRAVITY / self.thrust

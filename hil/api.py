@@ -16,11 +16,9 @@ from hil.columns import Block
 from hil.errors import InputError
 from hil.judge import Summary
 from hil.loop import Flight
-from hil.rig.rig import Rig
 from hil.scenario import loading
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
-from hil.signals import deferred_signals
 
 MAX_VALUES_IN_MEMORY = 5 * 10**8  # 4 GB
 
@@ -86,9 +84,9 @@ def fly_in_memory(scenario: Scenario, arm: bool = False) -> Run:
     rows = scenario.last_tick // scenario.ticks_per_row
     if rows * len(scenario.columns) > MAX_VALUES_IN_MEMORY:
         raise InputError(f"duration: {rows:.3g} rows are too many to keep in memory; lower record.rate")
-    memory = _Memory()
-    with deferred_signals() as signals, Rig(scenario) as rig:
-        summary = Flight(scenario, rig, clock_for(scenario), memory).fly(signals)
-    if signals:
-        signal.raise_signal(signals[0])
+    flight, memory = Flight(scenario, clock_for(scenario)), _Memory()
+    with flight.connected():
+        summary = flight.fly(memory)
+    if flight.signals:
+        signal.raise_signal(flight.signals[0])
     return Run(scenario.columns, np.frombuffer(memory.values).reshape(-1, len(scenario.columns)), summary)

@@ -2,9 +2,9 @@
 
 import gc
 import signal
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Protocol
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, Protocol
 
 from controller.commands import Command
 from controller.core import Controller
@@ -17,6 +17,7 @@ from hil.rig.rig import Rig
 from hil.scenario.entries import TimedCommand, TimedFault
 from hil.scenario.schema import Scenario
 from hil.schedule import Schedule
+from hil.signals import deferred_signals
 from plant.body import PlantError
 
 # Rows are worked out in blocks: many at once where speed counts, and often where someone may be watching.
@@ -35,55 +36,67 @@ class Sink(Protocol):
 
 
 class Flight:
-    def __init__(self, scenario: Scenario, rig: Rig, clock: Clock, sink: Sink) -> None:
-        self._scenario, self._rig, self._clock, self._sink = scenario, rig, clock, sink
-        self._controller = Controller(scenario.configuration)
-        self._judge = Judge(scenario)
-        self._commands = Schedule(scenario, scenario.commands)
-        self._faults = Schedule(scenario, scenario.faults)
-        self._block_target, self._block_mode = self._controller.target, self._controller.mode
-        self._kept: list[bool] = []  # for each tick of the block, whether the sink gets it
-        self.t = 0.0
-        self.events = self._judge.events
+    """Making one does the slow work, such as planning, and touches no hardware."""
 
-    def fly(self, signals: list[int]) -> Summary:
-        """Until the end, a failure, or an entry in `signals`. The wheels coast before anything else is done."""
-        complete, failure = False, None
-        if complaint := self._clock.prepare():
+    def __init__(self, scenario: Scenario, clock: Clock) -> None:
+        self.scenario, self.clock = scenario, clock
+        self.controller = Controller(scenario.configuration)
+        self.t = 0.0
+        self.signals: list[int] = []  # an entry stops the flight
+        self._judge = Judge(scenario)
+        self.events = self._judge.events
+        self._plan = _plan_of(scenario)
+        burns = self._plan["burns"] if self._plan and not scenario.why_it_cannot_burn else []
+        planned = [TimedCommand(do="burn", time=burn["t"], dv=burn["dv"]) for burn in burns]
+        self._commands = Schedule(scenario, [*planned, *scenario.commands])
+        self._faults = Schedule(scenario, scenario.faults)
+        self._block_target, self._block_mode = self.controller.target, self.controller.mode
+        self._kept: list[bool] = []  # for each tick of the block, whether the sink gets it
+        self.rig = Rig(scenario)
+
+    @contextmanager
+    def connected(self) -> Iterator[None]:
+        with deferred_signals() as self.signals, self.rig:
+            yield
+
+    def fly(self, sink: Sink) -> Summary:
+        """Until the end, a failure or a signal. The wheels coast before anything else is done."""
+        self._sink, complete, failure = sink, False, None
+        if complaint := self.clock.prepare():
             self._announce(Event(0.0, "warning", complaint))
+        if self._plan and (reason := self.scenario.why_it_cannot_burn):
+            self._announce(Event(0.0, "burn_called_off", f"the maneuver is planned, but not flown: {reason}"))
         gc.freeze()  # a full collection of everything imported would take tens of milliseconds
         try:
-            complete = self._run(signals)
+            complete = self._run()
         except (PlantError, OutputError) as error:
             failure = error
         finally:
-            self._rig.coast()
+            self.rig.coast()
             gc.unfreeze()
         with suppress(OutputError):  # the recorder tells of it again when it is closed
             self._finish_block()
         if failure:
             self._announce(Event(self.t, "error", str(failure)))
         elif not complete:
-            self._announce(Event(self.t, "interrupted", f"stopped by {signal.Signals(signals[0]).name}"))
+            self._announce(Event(self.t, "interrupted", f"stopped by {signal.Signals(self.signals[0]).name}"))
         else:
-            unsent: list[TimedCommand | TimedFault] = [*self._commands.left(), *self._faults.left()]
-            for entry in unsent:
-                self._announce(Event(self.t, "refused", f"{entry}: due at {entry.at:g} s, after the end"))
-        summary = self._judge.summary(complete)
-        if self._rig.thrusters and self._controller.unloader:
-            spent = {"impulse": self._rig.thrusters.impulse, "propellant": self._rig.thrusters.propellant}
-            summary["unloading"] = spent | self._controller.unloader.outlook()
-        if timing := self._clock.timing():
-            summary["timing"] = timing | self._rig.timing()
-        return summary
+            self._tell_what_is_left()
+        return self._judge.summary(complete) | self._more_for_the_summary()
 
-    def _run(self, signals: list[int]) -> bool:
-        scenario, rig, controller, sink = self._scenario, self._rig, self._controller, self._sink
+    def _run(self) -> bool:
+        scenario, rig, controller, sink, signals = (
+            self.scenario,
+            self.rig,
+            self.controller,
+            self._sink,
+            self.signals,
+        )
         rate, last, ticks_per_row = scenario.controller.rate, scenario.last_tick, scenario.ticks_per_row
         schedule, faults, kept = self._commands, self._faults, self._kept
-        ticks_per_block = min(rate * (_PACED_BLOCK if self._clock.paced else _BLOCK), _MOST_TICKS_PER_BLOCK)
+        ticks_per_block = min(rate * (_PACED_BLOCK if self.clock.paced else _BLOCK), _MOST_TICKS_PER_BLOCK)
         next_row = 0
-        for tick in self._clock.ticks(last, signals.__len__):
+        for tick in self.clock.ticks(last, signals.__len__):
             if signals:
                 return False
             self.t = t = tick / rate if tick < last else scenario.duration
@@ -103,8 +116,8 @@ class Flight:
             if keep:
                 next_row = tick - tick % ticks_per_row + ticks_per_row
                 sink.control(sensors, commands, actuators)
-            while controller.events:
-                self._announce(controller.events.pop(0))
+            if controller.events:
+                self._pass_on_events()
             if len(kept) >= ticks_per_block:
                 self._finish_block()
         return True
@@ -113,12 +126,46 @@ class Flight:
         self.events.append(event)
         self._sink.event(event)
 
+    def _pass_on_events(self) -> None:
+        for event in self.controller.events:
+            self._announce(event)
+        self.controller.events.clear()
+
     def _finish_block(self) -> None:
         """All the rows of a block have one target and one mode."""
         kept = self._kept.copy()
         self._kept.clear()
-        block = self._rig.take_rows(len(kept), self._block_target, self._block_mode)
-        self._block_target, self._block_mode = self._controller.target, self._controller.mode
+        block = self.rig.take_rows(len(kept), self._block_target, self._block_mode)
+        self._block_target, self._block_mode = self.controller.target, self.controller.mode
         if kept:
             self._judge.take(block)
             self._sink.rows(block if all(kept) else block[kept])
+
+    def _tell_what_is_left(self) -> None:
+        unsent: list[TimedCommand | TimedFault] = [*self._commands.left(), *self._faults.left()]
+        for entry in unsent:
+            self._announce(Event(self.t, "refused", f"{entry}: due at {entry.at:g} s, after the end"))
+        if self.controller.burner:
+            self.controller.burner.call_off("the run ends first; give it a longer duration")
+            self._pass_on_events()
+
+    def _more_for_the_summary(self) -> Summary:
+        more: Summary = {}
+        if self.rig.thrusters and self.controller.unloader:
+            spent = {"impulse": self.rig.thrusters.impulse, "propellant": self.rig.thrusters.propellant}
+            more["unloading"] = spent | self.controller.unloader.outlook()
+        if orbit := self.rig.orbit_at(self.t):
+            more["orbit"] = orbit
+        if self._plan:
+            more["plan"] = self._plan
+        if timing := self.clock.timing():
+            more["timing"] = timing | self.rig.timing()
+        return more
+
+
+def _plan_of(scenario: Scenario) -> dict[str, Any] | None:
+    if scenario.maneuver is None:
+        return None
+    from hil.orbits.plans import plan_for  # scipy's optimisers, which most runs can do without
+
+    return plan_for(scenario, scenario.maneuver).summary

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hil import InputError
+from hil.orbits.plans import plan_for
 from hil.recording.reader import Recording
 from hil.scenario import loading
 
@@ -44,6 +45,11 @@ CUBESAT = {
 
 def scenario(settings=None, name="slew"):
     return loading.load(loading.stack(name, None, (settings or {}).items()))
+
+
+def planned(settings, name="correct"):
+    loaded = scenario(settings, name)
+    return plan_for(loaded, loaded.maneuver).summary
 
 
 def kinds(run):

@@ -72,6 +72,13 @@ def local_axes(position: Array, velocity: Array) -> Array:
     return np.array([t, np.cross(b, t), b])
 
 
+def radial_axes(position: Array, velocity: Array) -> Array:
+    """Rows outward, forward, and the orbit's normal."""
+    normal = np.cross(position, velocity)
+    axes = np.array([position, np.cross(normal, position), normal])
+    return np.asarray(axes / np.linalg.norm(axes, axis=1, keepdims=True))
+
+
 def _plane(i: float, raan: float) -> tuple[Array, Array]:
     """Unit vectors to the ascending node, and a quarter of a turn on from it."""
     sine, cosine = math.sin(raan), math.cos(raan)

@@ -22,21 +22,29 @@ class Orbit(Section):
     )
 
     a: float | None = number(7e6, "m", -_FAR, _FAR, "Semi-major axis; negative for a hyperbola.")
-    periapsis: float | None = number(None, "m", 1e-9, _FAR, "Its radius, in place of `a`. A parabola needs it.")
+    periapsis: float | None = number(
+        None, "m", 1e-9, _FAR, "Its radius, in place of `a`. A parabola needs it."
+    )
     e: float | None = number(0.0, "", 0, 1e6, "Eccentricity.")
     i: float | None = number(0.0, "rad", 0, math.pi, "Inclination.")
     raan: float | None = number(0.0, "rad", -_TURNS, _TURNS, "Right ascension of the ascending node.")
     argp: float | None = number(0.0, "rad", -_TURNS, _TURNS, "Argument of periapsis.")
     true_anomaly: float | None = number(0.0, "rad", -_TURNS, _TURNS, "Angle from periapsis.")
-    position: Vector | None = number(None, "m", -_FAR, _FAR, "Inertial, in place of elements.", shapes=("vector",))
+    position: Vector | None = number(
+        None, "m", -_FAR, _FAR, "Inertial, in place of elements.", shapes=("vector",)
+    )
     velocity: Vector | None = number(None, "m/s", -1e8, 1e8, "Inertial, with `position`.", shapes=("vector",))
     file: str | None = text(None, "A TLE or a CCSDS OPM, relative to the file that names it.")
     mu: float = number(EARTH_MU, "m³/s²", 1e-9, 1e25, "The central body's gravitational parameter.")
     surface: float | None = number(
         None, "m", 0, _FAR, "The central body's radius. Without it, the Earth's if `mu` is, and otherwise 0."
     )
-    epoch: str | None = text(None, "The UTC time of t = 0, in ISO 8601. Without it, the file's, or J2000.")
-    frame: str | None = text(None, "The inertial frame's name, for OPM and OEM. Without it, the file's, or EME2000.")
+    epoch: str | None = text(
+        None, "The time of t = 0, in ISO 8601. Without it, the file's, or noon on 2000-01-01."
+    )
+    time_system: str | None = text(None, "A label for OPM and OEM. Without it, the file's, or UTC.")
+    center: str | None = text(None, "A label for OPM and OEM. Without it, the file's, or EARTH.")
+    frame: str | None = text(None, "A label for OPM and OEM. Without it, the file's, or EME2000.")
 
     @model_validator(mode="after")
     def _check_state(self) -> Self:
@@ -57,12 +65,18 @@ class Maneuver(Section):
     impulse: Literal["any", "tangential", "normal"] | None = text(
         None, "`correct`: the direction of in-plane burns. Without it, any: the cheapest."
     )
-    within: float | None = number(None, "s", 1e-3, 10 * _YEAR, "`rendezvous`, `transfer`: the time allowed, from t = 0.")
+    within: float | None = number(
+        None, "s", 1e-3, 10 * _YEAR, "`rendezvous`, `transfer`: the time allowed, from t = 0."
+    )
     periapsis_altitude: float | None = number(None, "m", -_FAR, _FAR, "`deorbit`: wanted, above the surface.")
     acceleration: float | None = number(None, "m/s²", -1e3, 1e3, "`low_thrust`: along the velocity.")
     duration: float | None = number(None, "s", 1e-3, 10 * _YEAR, "`low_thrust`: how long it thrusts.")
     after: float | None = number(
-        None, "s", 0, 10 * _YEAR, "No burn comes sooner. Without it, 0, or time to turn if the plan can be flown."
+        None,
+        "s",
+        0,
+        10 * _YEAR,
+        "No burn comes sooner. Without it, 0, or time to turn if the plan can be flown.",
     )
     target: Orbit | None = None
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import devices, recordings, run, scenarios
+from hil.cli import devices, plan, recordings, run, scenarios
 from hil.cli.terminal import say, say_json, warn
 from hil.errors import WheelbenchError
 
@@ -24,6 +24,7 @@ for command in (
     recordings.report,
     devices.emulate,
     devices.probe,
+    plan.plan,
 ):
     app.command()(command)
 

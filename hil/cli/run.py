@@ -11,9 +11,8 @@ from hil.cli.terminal import say, say_json, table, tell_written
 
 if TYPE_CHECKING:
     from firmware_iface.messages import Event
-    from hil.clock import Clock
     from hil.judge import Summary
-    from hil.scenario.schema import Scenario
+    from hil.loop import Flight
 
 _MOST_EVENTS = 12
 
@@ -39,7 +38,7 @@ def run(
     from hil.errors import OutputError
     from hil.recording import export
     from hil.recording.reader import Recording
-    from hil.report import flight
+    from hil.report.flight import from_recording, write_report
     from hil.scenario import loading
 
     loaded = loading.load(options.stack(scenario, rig, settings, driver, link))
@@ -49,37 +48,34 @@ def run(
         if out and csv.resolve() in ((out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT)):
             raise OutputError(f"{csv}: is one of the run's own files; choose another --csv")
 
-    confirm_arming(loaded, arm)
+    from hil.loop import Flight
 
-    summary, folder, signals = _fly(loaded, out, clock_for(loaded, realtime, priority))
+    flight = Flight(loaded, clock_for(loaded, realtime, priority))
+    confirm_arming(loaded, arm)
+    summary, folder = _fly(flight, out)
     recording = Recording(folder)
-    flight.write_report([flight.from_recording(recording)], folder / outputs.REPORT)
+    write_report([from_recording(recording)], folder / outputs.REPORT)
     if csv:
         export.write_csv(recording, csv)
     show(summary, as_json)
     tell_written(as_json, recording=recording.path, report=folder / outputs.REPORT, rows=csv)
-    raise typer.Exit(128 + signals[0] if signals else 0 if summary["passed"] else 1)
+    raise typer.Exit(128 + flight.signals[0] if flight.signals else 0 if summary["passed"] else 1)
 
 
-def _fly(scenario: "Scenario", out: Path | None, clock: "Clock") -> "tuple[Summary, Path, list[int]]":
+def _fly(flight: "Flight", out: Path | None) -> "tuple[Summary, Path]":
     from hil import outputs
-    from hil.loop import Flight
     from hil.recording.recorder import Recorder
-    from hil.rig.rig import Rig
-    from hil.signals import deferred_signals
 
-    with deferred_signals() as signals, Rig(scenario) as rig:
+    scenario, paced = flight.scenario, flight.clock.paced
+    with flight.connected():
         folder = outputs.make_folder(out, scenario.name)
-        recorder, summary = Recorder(folder / outputs.RECORDING, scenario, clock.paced), None
+        recorder, summary = Recorder(folder / outputs.RECORDING, scenario, paced), None
         try:
-            flight = Flight(scenario, rig, clock, recorder)
-            with progress(
-                lambda: flight.t, scenario.duration, "s", _news(flight.events if clock.paced else [])
-            ):
-                summary = flight.fly(signals)
+            with progress(lambda: flight.t, scenario.duration, "s", _news(flight.events if paced else [])):
+                summary = flight.fly(recorder)
         finally:
             recorder.close(summary)
-    return summary, folder, signals
+    return summary, folder
 
 
 def _news(events: "list[Event]") -> Callable[[], str]:
@@ -95,7 +91,7 @@ def _news(events: "list[Event]") -> Callable[[], str]:
 
 
 def show(summary: "Summary", as_json: bool) -> None:
-    from hil.report import wording
+    from hil.report import orbits, wording
 
     if as_json:
         say_json(summary)
@@ -108,6 +104,8 @@ def show(summary: "Summary", as_json: bool) -> None:
         say("Events\n" + table(lines))
     if len(events) > _MOST_EVENTS:
         say(f"  and {len(events) - _MOST_EVENTS} more, in the report")
+    for rows in orbits.flown_tables(summary):
+        say(table(rows) + "\n")
     for check in summary["expectations"]:
         if check["passed"]:
             say(f"Met: {check['expect']} ({check['detail']})")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999933"]
 LIMIT, GUIDE = "#b3261e", "#6b7785"
-_GRID = {"gridcolor": "#e8ecf0", "zerolinecolor": "#c9d1d9", "exponentformat": "e"}
+_GRID = {"gridcolor": "#e8ecf0", "zerolinecolor": "#c9d1d9", "exponentformat": "e", "minexponent": 6}
 _PANEL_HEIGHT, _GAP, _MARGINS = 125, 22, 95  # pixels
 
 Json = dict[str, Any]
@@ -76,7 +76,8 @@ class Figure:
         )
         self._notes.append(
             {
-                "x": x, "y": 1, "yref": "paper", "yanchor": "bottom", "xanchor": "left", "xshift": -6,
+                "x": x, "y": 1, "yref": "paper", "xanchor": "left", "xshift": -6,
+                "yanchor": "bottom" if text else "top",  # out of the way of its neighbours' labels
                 "showarrow": False, "text": f"▼ {label(text)}", "hovertext": label(hover),
                 "font": {"size": 10, "color": colour},
             }

@@ -14,6 +14,7 @@ from hil.judge import Summary
 from hil.recording.reader import Recording
 from hil.report import wording
 from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure
+from hil.report.orbits import flown_tables
 from hil.report.page import write_page
 from hil.report.thinning import Array, Thinned
 from hil.scenario.schema import Scenario
@@ -28,7 +29,7 @@ _PANELS = {
     "thruster_torque": "Thrusters",
 }
 _LIMITS = {"wheel_speed": "max_speed", "voltage": "max_voltage", "current": "max_current"}
-_ALARMING = ("safe", "trip", "wheel_failed", "error", "interrupted", "refused")
+_ALARMING = ("safe", "trip", "wheel_failed", "burn_called_off", "error", "interrupted", "refused")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _STYLES = {"stored": ("#333333", "solid"), "total": ("#999933", "dash")}
 _MOST_MARKS, _MOST_EVENTS = 60, 500
@@ -98,6 +99,7 @@ def write_report(runs: Sequence[Drawn], path: Path) -> None:
         title=" and ".join(dict.fromkeys(run.scenario.name for run in runs)),
         runs=runs,
         wording=wording,
+        flown_tables=flown_tables,
         most_events=_MOST_EVENTS,
         settings=[(key, [table.get(key, "–") for table in tables]) for key in keys],
         figures={"history": _figure(runs).json()},

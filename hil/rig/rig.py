@@ -1,19 +1,22 @@
 """One rig for every mix of simulated, emulated and real wheels."""
 
 from collections import deque
-from contextlib import ExitStack
-from typing import Self
+from contextlib import ExitStack, suppress
+from typing import Any, Self
 
 import numpy as np
 
 from controller.modes import Mode
+from controller.orbit.situation import central_body, initial_state
 from firmware_iface.messages import Actuators, Pulse, Quaternion, Sensors
 from hil.columns import MODE_INDEX, Block
+from hil.orbits.summary import described
 from hil.rig.hardware import Hardware
 from hil.rig.ports import FaultyWheel, LinkedWheel, Port
 from hil.scenario.schema import Scenario
-from plant.body import Body
+from plant.body import Body, PlantError
 from plant.faults import Fault
+from plant.orbit import Trajectory
 from plant.sensor import AttitudeSensor
 from plant.thrusters import ThrusterSet
 
@@ -29,6 +32,7 @@ class Rig:
         self._sensor = AttitudeSensor(scenario.sensor, scenario.axes, scenario.seed)
         thrusters = scenario.true_thrusters
         self.thrusters = thrusters and ThrusterSet(thrusters, self._body)
+        self._trajectory = _trajectory_of(scenario)
         self._ports: dict[int, Port] = {}
         self._hardware: Hardware | None = None
         self._cleanup = ExitStack()
@@ -81,16 +85,20 @@ class Rig:
         if not self._sensor.is_perfect:
             attitude, rate = self._sensor.sample(t, attitude, rate)
         speeds, currents = body.speeds(), body.currents()
-        if not (self._ports or self._hardware):
-            return Sensors(t, attitude, rate, speeds, currents)
-        measured: list[float | None] = [*currents]
-        statuses = []
-        for index, port in self._ports.items():
-            speeds[index], measured[index], status = port.read(t)
-            statuses.append(status)
-        return Sensors(
-            t, attitude, rate, speeds, measured, statuses, self._hardware.faults() if self._hardware else ()
-        )
+        sensors = Sensors(t, attitude, rate, speeds, currents)
+        if self._trajectory:
+            self._trajectory.keep_up(t)
+            sensors.delta_v = self._trajectory.delta_v
+        if self._ports:
+            measured: list[float | None] = [*currents]
+            statuses = []
+            for index, port in self._ports.items():
+                speeds[index], measured[index], status = port.read(t)
+                statuses.append(status)
+            sensors.currents, sensors.drivers = measured, statuses
+        if self._hardware:
+            sensors.faults = self._hardware.faults()
+        return sensors
 
     def write(self, actuators: Actuators) -> None:
         self._body.drive(actuators.voltages)
@@ -100,6 +108,8 @@ class Rig:
                 self._port_notes.append((self._written, index, voltage or 0.0, port.write(voltage)))
         for pulse in actuators.pulses:
             self._fire(pulse)
+        if actuators.engine and self._trajectory:
+            self._trajectory.fire(self._body.t, actuators.engine, self._body.motion()[0])
         self._body.note()
         self._written += 1
 
@@ -124,5 +134,22 @@ class Rig:
             parts = [np.abs(error), past.attitude, past.rate, *wheels, past.thrust]
         return np.column_stack([past.t, *parts, np.full(len(error), MODE_INDEX[mode])])
 
+    def orbit_at(self, t: float) -> dict[str, Any] | None:
+        path, orbit = self._trajectory, self._scenario.orbit
+        if not (path and orbit):
+            return None
+        with suppress(PlantError):  # it has hit the ground, and stays where it did
+            path.advance_to(t)
+        return described(path.t, path.position, path.velocity, orbit.mu) | {"mass": path.mass}
+
     def timing(self) -> dict[str, float]:
         return self._hardware.timing() if self._hardware else {}
+
+
+def _trajectory_of(scenario: Scenario) -> Trajectory | None:
+    if scenario.orbit is None:
+        return None
+    body = central_body(scenario.orbit)
+    start, mass = initial_state(scenario.orbit, body), scenario.true_spacecraft.mass
+    position, velocity = tuple(start.position.tolist()), tuple(start.velocity.tolist())
+    return Trajectory(position, velocity, body.mu, body.radius, mass, scenario.true_engine)

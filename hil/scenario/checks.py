@@ -1,6 +1,7 @@
 """What can be wrong between one table of a scenario and another."""
 
 from controller.allocation import uncontrollable
+from controller.orbit.situation import central_body, initial_state
 from firmware_iface.keys import KeyProblem, inside
 from hil.scenario.hardware import check_links
 from hil.scenario.schema import Scenario
@@ -19,6 +20,7 @@ def check(scenario: Scenario) -> None:
     _check_axes(scenario)
     _check_wheels(scenario)
     _check_thrusters(scenario)
+    _check_orbit(scenario)
     _check_commands(scenario)
     check_links(scenario)
     for number, fault in enumerate(scenario.faults, 1):
@@ -86,6 +88,29 @@ def _check_thrusters(scenario: Scenario) -> None:
         if torque <= abs(disturbance):
             weaker = f"{torque:g} N·m about {axis} is no stronger than disturbance.torque ({abs(disturbance):g} N·m)"
             raise KeyProblem(path, f"{weaker}, so the thrusters could never unload the wheels")
+
+
+def _check_orbit(scenario: Scenario) -> None:
+    if scenario.truth.engine and not scenario.engine:
+        raise KeyProblem("truth.engine", "needs an [engine] table to differ from")
+    for path, engine, spacecraft in (
+        ("engine", scenario.engine, scenario.spacecraft),
+        ("truth.engine", scenario.true_engine, scenario.true_spacecraft),
+    ):
+        if engine and engine.dry_mass(spacecraft.mass) <= 0:
+            raise KeyProblem(
+                f"{path}.propellant", f"must be less than the spacecraft's mass ({spacecraft.mass:g} kg)"
+            )
+    if scenario.orbit is None:
+        if scenario.maneuver:
+            raise KeyProblem("orbit", "is missing: a [maneuver] needs an [orbit] to start from")
+        return
+    body = central_body(scenario.orbit)
+    with inside("orbit"):
+        initial_state(scenario.orbit, body)
+    if scenario.maneuver and scenario.maneuver.target:
+        with inside("maneuver.target"):
+            initial_state(scenario.maneuver.target, body)
 
 
 def _check_expectations(scenario: Scenario) -> None:

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from controller.commands import Command
 from controller.modes import EVENT_KINDS
 from firmware_iface.keys import KeyProblem, Section, number, text
-from firmware_iface.parameters import Spacecraft, Thrusters, Wheel
+from firmware_iface.parameters import Engine, Spacecraft, Thrusters, Wheel
 from hil import columns
 from hil.scenario.spelling import unknown
 from plant.faults import Fault
@@ -24,6 +24,7 @@ class Truth(Section):
     spacecraft: Spacecraft | None = None
     wheel: Wheel | None = None
     thrusters: Thrusters | None = None
+    engine: Engine | None = None
 
 
 class Record(Section):

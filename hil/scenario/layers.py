@@ -4,6 +4,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -67,11 +68,16 @@ def from_file(path: Path) -> Layer:
     # Pasted from a web page or a word processor, spaces are often of the kinds that TOML forbids.
     text = re.sub("[\u00a0\u2009\u202f\u3000]", " ", text).replace("\u200b", "")
     try:
-        return Layer(str(path), tomllib.loads(text))
+        table = tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be a scenario") from None
     except ValueError as error:
         raise InputError(f"{path}: is not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+    maneuver = table.get("maneuver")
+    for orbit in (table.get("orbit"), maneuver.get("target") if isinstance(maneuver, dict) else None):
+        if isinstance(orbit, dict) and isinstance(orbit.get("file"), str):
+            orbit["file"] = str(path.parent / orbit["file"])
+    return Layer(str(path), table)
 
 
 def _syntax_hint(text: str, complaint: str) -> str:
@@ -128,7 +134,7 @@ def merge(layers: list[Layer]) -> Table:
 
 def _merge(below: Any, above: Any, section: type[Section] | None, origin: str, path: structure.Path) -> Any:
     if not isinstance(above, dict):
-        return above
+        return above.isoformat() if isinstance(above, date) else above  # TOML has dates of its own
     if above and path and all(isinstance(name, int) for name in above):
         entries = list(below) if isinstance(below, list) else []
         for number, entry in above.items():
@@ -139,6 +145,12 @@ def _merge(below: Any, above: Any, section: type[Section] | None, origin: str, p
         return entries
     if section is None:
         return above
+    if (
+        isinstance(below, dict)
+        and above.get("kind", below.get("kind")) != below.get("kind")
+        and path == ("maneuver",)
+    ):
+        below = {}  # another kind of maneuver has other keys
     displaced = {other for name in above for other in section.displaced_by(name)}
     merged = (
         {name: value for name, value in below.items() if name not in displaced}

@@ -6,8 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from firmware_iface.keys import KeyProblem, Section
+from firmware_iface.keys import KeyProblem, Section, inside
 from hil.errors import InputError
+from hil.orbits import reading
 from hil.scenario import checks, hardware, layers, structure
 from hil.scenario.layers import Layer
 from hil.scenario.schema import Scenario
@@ -34,7 +35,7 @@ def stack(
 def load(stacked: list[Layer], *, to_drive: bool = True) -> Scenario:
     """Unless it is `to_drive` a motor, a real wheel's constants may be left out."""
     try:
-        scenario = Scenario.model_validate(layers.merge(stacked))
+        scenario = _with_orbit_files_read(Scenario.model_validate(layers.merge(stacked)))
         checks.check(scenario)
         if to_drive and scenario.rig_kind == "real":
             given = layers.merge([layer for layer in stacked if not layer.builtin])
@@ -47,6 +48,19 @@ def load(stacked: list[Layer], *, to_drive: bool = True) -> Scenario:
         return scenario
     lines = [f"{_origin(stacked, path)}: {structure.dotted(path)}: {cause}" for path, cause in found]
     raise InputError("\n".join(lines))
+
+
+def _with_orbit_files_read(scenario: Scenario) -> Scenario:
+    """So that a recording holds the state, and does not need the file."""
+    if scenario.orbit is None:
+        return scenario
+    with inside("orbit"):
+        orbit = reading.resolved(scenario.orbit)
+    maneuver = scenario.maneuver
+    if maneuver and maneuver.target:
+        with inside("maneuver.target"):
+            maneuver = maneuver.model_copy(update={"target": reading.resolved(maneuver.target, orbit)})
+    return scenario.model_copy(update={"orbit": orbit, "maneuver": maneuver})
 
 
 def _origin(stacked: list[Layer], path: structure.Path) -> str:

@@ -29,6 +29,9 @@ def _documented() -> Iterator[tuple[str, structure.Path, type[Section], list[str
         names = [
             name for name in structure.keys(section) if path != ("wheels",) or name not in Wheel.model_fields
         ]
+        if path == ("maneuver", "target"):
+            yield "[maneuver.target]", path, section, []
+            continue
         names.sort(key=lambda name: (name != "at", not section.model_fields[name].is_required()))
         name = structure.dotted(path)
         yield f"[[{name}]]" if listed else f"[{name}]" if path else "", path, section, names
@@ -56,6 +59,9 @@ def page() -> str:
     lines = ["# Scenario keys", "", "`make docs` writes this page from the declarations in the code."]
     for heading, _, section, names in _documented():
         lines += ["", f"## `{heading}`" if heading else "## Top level", "", section.__doc__ or ""]
+        if heading == "[maneuver.target]":
+            lines[-1] = "What a rendezvous meets, with the keys of `[orbit]`."
+            continue
         if not names:
             inner = ", ".join(f"`{heading[:-1]}.{name}]`" for name in section.model_fields)
             lines += ["", f"Tables: {inner}."]
@@ -96,7 +102,7 @@ def starting_file(name: str) -> str:
         else:
             always_there = len(path) == 1 and Scenario.model_fields[str(path[0])].default_factory
             lines += [heading if table is not None or always_there else f"# {heading}"] if heading else []
-            lines += _key_lines(section, names, table or {})
+            lines += _key_lines(section, names or list(table or {}), table or {})
     return "\n".join(lines) + "\n"
 
 

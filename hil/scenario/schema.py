@@ -6,10 +6,11 @@ from typing import Any
 
 from pydantic import Field
 
+from controller.orbit.parameters import Maneuver, Orbit
 from controller.parameters import Configuration, Target, TripLimits, Tuning, Unloading
 from firmware_iface.keys import Section, integer, number, text
 from firmware_iface.messages import Vector
-from firmware_iface.parameters import Connection, MountedWheel, Spacecraft, Thrusters, Wheel
+from firmware_iface.parameters import Connection, Engine, MountedWheel, Spacecraft, Thrusters, Wheel
 from hil import columns
 from hil.scenario.entries import MAX_DURATION, Expectation, Record, TimedCommand, TimedFault, Truth
 from plant.parameters import Disturbance, Initial, SensorErrors
@@ -40,6 +41,9 @@ class Scenario(Section):
     sensor: SensorErrors = Field(default_factory=SensorErrors)
     thrusters: Thrusters | None = None
     unloading: Unloading = Field(default_factory=Unloading)
+    orbit: Orbit | None = None
+    engine: Engine | None = None
+    maneuver: Maneuver | None = None
     record: Record = Field(default_factory=Record)
     commands: tuple[TimedCommand, ...] = Field((), max_length=10_000)
     faults: tuple[TimedFault, ...] = Field((), max_length=10_000)
@@ -91,6 +95,20 @@ class Scenario(Section):
         return self.thrusters and self.thrusters.overlaid(self.truth.thrusters)
 
     @property
+    def true_engine(self) -> Engine | None:
+        return self.engine and self.engine.overlaid(self.truth.engine)
+
+    @property
+    def why_it_cannot_burn(self) -> str:
+        if self.maneuver and self.maneuver.kind == "low_thrust":
+            return "low thrust is for planning only"
+        return (
+            ""
+            if self.engine and self.orbit and self.axes == 3
+            else "that needs an [engine], an [orbit] and three axes"
+        )
+
+    @property
     def configuration(self) -> Configuration:
         return Configuration(
             self.spacecraft,
@@ -100,6 +118,7 @@ class Scenario(Section):
             self.protection,
             self.thrusters,
             self.unloading,
+            None if self.why_it_cannot_burn else self.engine,
         )
 
     @property

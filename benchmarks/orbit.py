@@ -1,0 +1,65 @@
+"""`propagate` in turns with hapsira, and how long plans take. Usage: python -m benchmarks.orbit HAPSIRA_PYTHON"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from controller.orbit import propagate
+from controller.orbit.elements import Elements, to_state
+from hil.orbits.plans import plan_for
+from hil.scenario import loading
+
+MU, STATES, ROUNDS = 398600.4418, 100_000, 5
+
+
+def mixed_states():
+    """Half ellipses, a quarter within 1% of a parabola, a quarter hyperbolas; steps of up to a day either way."""
+    rng = np.random.default_rng(0)
+    kinds = [(0, 0.5), (0.5, 0.95), (0.99, 1.01), (1.1, 5)]
+    rows = []
+    for row in range(STATES):
+        e = rng.uniform(*kinds[row % 4])
+        orbit = Elements(
+            rng.uniform(6700, 20_000) * (1 + e), e, *rng.uniform(0, 3, 3), rng.uniform(-1.5, 1.5)
+        )
+        rows.append([*np.concatenate(to_state(orbit, MU)), rng.uniform(-86400, 86400)])
+    return np.array(rows)
+
+
+def timed(function, *arguments):
+    began = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - began, result
+
+
+def compare():
+    states, pairs = mixed_states(), []
+    propagate(states[0, :3], states[0, 3:6], 1.0, MU)
+    with tempfile.TemporaryDirectory() as folder:
+        given, results = Path(folder, "states.npy"), Path(folder, "results.npy")
+        np.save(given, states)
+        for _ in range(ROUNDS):
+            peer = subprocess.check_output(
+                [sys.argv[1], Path(__file__).with_name("peer_hapsira.py"), given, results]
+            )
+            elapsed, (positions, _) = timed(propagate, states[:, :3], states[:, 3:6], states[:, 6], MU)
+            pairs.append((STATES / elapsed, float(peer)))
+        apart = np.linalg.norm(np.load(results) - positions, axis=1) / np.linalg.norm(positions, axis=1)
+    ours, theirs = map(median, zip(*pairs))
+    ratios = sorted(mine / peer for mine, peer in pairs)
+    print(f"propagate: {ours:,.0f} states/s, hapsira {theirs:,.0f}; they differ by at most {apart.max():.1e}")
+    print(f"ratio {median(ratios):.1f} ({ratios[0]:.1f} to {ratios[-1]:.1f})")
+
+
+if __name__ == "__main__":
+    compare()
+    for name in ("correct", "transfer", "rendezvous", "deorbit", "low-thrust"):
+        scenario = loading.load(loading.stack(name))
+        print(
+            f"plan {name}: {median(timed(plan_for, scenario, scenario.maneuver)[0] for _ in range(ROUNDS)):.2f} s"
+        )

@@ -1,0 +1,80 @@
+"""Changes any of a, e, argp, i and raan, with the cheapest one or two burns."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from controller.orbit.burn_model import KEPT_E, BurnModel, Impulse, radius_limits
+from controller.orbit.burn_search import price, search
+from controller.orbit.elements import Elements, to_elements
+from controller.orbit.goal import NEGLIGIBLE, REACH, Goal, check_size, wanted_plane
+from controller.orbit.records import Plan, Request
+from firmware_iface.keys import KeyProblem
+
+
+def plan(request: Request) -> Plan:
+    asked = request.maneuver
+    now = to_elements(request.start.position, request.start.velocity, request.body.mu)
+    goal = _goal(request, now)
+    named = [name for name in ("a", "e", "argp", "i", "raan") if getattr(asked, name) is not None]
+    impulse: Impulse = asked.impulse or "any"
+    if impulse != "any" and goal.inverse_a is None and goal.e is None and goal.argp is None:
+        impulse = "binormal"
+    textbook = impulse == "binormal" or (impulse != "any" and len(named) == 1)
+
+    *floors, reach = radius_limits(request, goal)
+    # A plan through the body is still returned if there is no other: the caller can then say how deep it goes.
+    for floor in dict.fromkeys(floors):
+        model = BurnModel(request, goal, impulse, floor, reach)
+        if model.change <= NEGLIGIBLE:
+            return Plan((), request.start, notes=("the orbit already has these elements",))
+        found = search(model, 1)
+        if not (found and textbook):
+            found += search(model, 2)
+        if found:
+            best = model.timed(min(found, key=partial(price, model)))
+            return replace(best, notes=_notes(model, best))
+    if impulse in ("tangential", "normal"):
+        raise KeyProblem(
+            "maneuver.impulse",
+            f'no one or two {impulse} burns were found that reach these elements; try "any"',
+        )
+    where = "on what is left of this open orbit " if now.e >= 1 else ""
+    raise KeyProblem(
+        f"maneuver.{named[0]}", f"no one or two burns {where}were found that reach these elements"
+    )
+
+
+def _goal(request: Request, now: Elements) -> Goal:
+    asked = request.maneuver
+    check_size(asked.a, asked.e, request.body)
+    if asked.argp is not None and (now.e if asked.e is None else asked.e) < NEGLIGIBLE:
+        raise KeyProblem("maneuver.argp", "is undefined for a circular orbit: name an e above 0")
+    inverse_a = None if asked.a is None else 1 / asked.a
+    if asked.impulse == "normal" and inverse_a is not None:
+        if abs(inverse_a - 1 / now.a) * now.p > NEGLIGIBLE:
+            raise KeyProblem(
+                "maneuver.a", 'normal burns cannot change it: use impulse = "tangential" or "any"'
+            )
+        inverse_a = None  # kept by every such burn
+    if asked.impulse == "normal" and asked.e is not None and (asked.e - 1) * (now.e - 1) < 0:
+        raise KeyProblem("maneuver.e", "normal burns keep the energy, so they cannot take e across 1")
+    return Goal(inverse_a, asked.e, asked.argp, *wanted_plane(now, asked.i, asked.raan))
+
+
+def _notes(model: BurnModel, best: Plan) -> tuple[str, ...]:
+    """Says where a free element ran into a limit, which is seldom what was meant."""
+    asked, body = model.request.maneuver, model.request.body
+    after = to_elements(best.final.position, best.final.velocity, body.mu)
+    notes = []
+    if asked.argp is not None and asked.e is None and after.e < 1.01 * KEPT_E * model.now.e:
+        notes.append(
+            "the cheapest way to turn argp so far leaves the orbit nearly circular: name e to hold it"
+        )
+    if math.isclose(after.periapsis, model.floor, rel_tol=1e-5):
+        notes.append(
+            f"the cheapest plan leaves periapsis as close to {body.name} as it may: name a and e to hold it"
+        )
+    if math.hypot(*best.final.position) > 0.9 * model.reach:
+        notes.append(f"the last burn is as far out as is searched, {REACH} times the size of the orbit")
+    return tuple(notes)

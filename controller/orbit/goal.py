@@ -1,0 +1,57 @@
+"""The elements that a plan must reach, and the refusal of those that no orbit can have."""
+
+import math
+from dataclasses import dataclass
+
+from controller.orbit.elements import Elements
+from controller.orbit.records import CentralBody
+from firmware_iface.keys import KeyProblem
+
+NEGLIGIBLE = 1e-11  # of e, of an angle, or of a relative change: not worth a burn
+REACH = 50  # times the size of the orbit: without a limit, the cheapest large turn is at infinity
+CLEARANCE = 1e-4  # of the radius of the body
+_PLAUSIBLE_RADII = 1e4
+
+
+@dataclass(frozen=True)
+class Goal:
+    """None leaves an element free."""
+
+    inverse_a: float | None  # finite on every conic
+    e: float | None
+    argp: float | None
+    i: float
+    raan: float | None
+
+
+def is_equatorial(i: float) -> bool:
+    return math.sin(i) < NEGLIGIBLE
+
+
+def wanted_plane(now: Elements, i: float | None, raan: float | None) -> tuple[float, float | None]:
+    """What is not named stays, but an orbit that leaves the equator may do so anywhere."""
+    i = now.i if i is None else i
+    if is_equatorial(i):
+        if raan is not None:
+            raise KeyProblem(
+                "maneuver.raan", "is undefined for an equatorial orbit: name an i off the equator"
+            )
+        return i, 0.0
+    return i, now.raan if raan is None and not is_equatorial(now.i) else raan
+
+
+def check_size(a: float | None, e: float | None, body: CentralBody) -> None:
+    if a is None:
+        return
+    if a == 0:
+        raise KeyProblem("maneuver.a", "cannot be 0")
+    if 0 < a < body.radius:
+        plausible = body.radius < 1000 * a < _PLAUSIBLE_RADII * body.radius
+        hint = f'; did you mean "{a:.10g} km"?' if plausible else ""
+        raise KeyProblem("maneuver.a", f"{a:.10g} m is inside {body.name}{hint}")
+    if e is not None and not a * (1 - e) > 0:
+        raise KeyProblem(
+            "maneuver.e",
+            f"{e:.10g} does not go with a = {a:.10g} m: an ellipse has a > 0 and e < 1, "
+            "and a hyperbola a < 0 and e > 1",
+        )

@@ -1,0 +1,77 @@
+"""A steady acceleration along the velocity, as slowly changing elements.
+
+The independent variable is the propagator's anomaly ξ, with dt = r·√(p/μ)·dξ. The elements are p and the
+eccentricity vector, and the place is an angle from the start, so nothing is singular at e = 0 or e = 1.
+Units make μ and the starting p equal to 1.
+"""
+
+import math
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from controller.orbit.elements import radial_axes, to_elements
+from controller.orbit.records import Array, Plan, Request, State
+from firmware_iface.keys import KeyProblem
+
+MOST_REVOLUTIONS = 20_000
+_POINTS_PER_STEP, _MOST_POINTS = 8, 100_000
+
+
+def plan(request: Request) -> Plan:
+    start, body, asked = request.start, request.body, request.maneuver
+    now = to_elements(start.position, start.velocity, body.mu)
+    time_unit = math.sqrt(now.p**3 / body.mu)
+    push, span = (asked.acceleration or 0.0) * now.p**2 / body.mu, (asked.duration or 0.0) / time_unit
+    floor = max(body.radius, 1e-4 * now.periapsis) / now.p
+    if now.e < 1 and (turns := _revolutions(now.a / now.p, floor, push, span)) > MOST_REVOLUTIONS:
+        raise KeyProblem(
+            "maneuver.duration", f"is about {turns:.0f} revolutions; the most is {MOST_REVOLUTIONS}"
+        )
+
+    def rates(_: float, values: Array) -> list[float]:
+        """Gauss's equations."""
+        p, ex, ey, angle, _ = values.tolist()
+        cos, sin, h = math.cos(angle), math.sin(angle), math.sqrt(abs(p))
+        closeness, climb = 1 + ex * cos + ey * sin, ex * sin - ey * cos
+        pace = p * h / closeness
+        gain = 2 * push * h * pace / math.hypot(closeness, climb)
+        return [gain * p, gain * (ex + cos), gain * (ey + sin), closeness, pace]
+
+    def done(_: float, values: Array) -> float:
+        return float(values[4] - span)
+
+    def grounded(_: float, values: Array) -> float:
+        """Braking only ever lowers periapsis, so from here on the orbit hits."""
+        return float(values[0] / (1 + math.hypot(*values[1:3])) - floor) if push < 0 else 1.0
+
+    done.terminal = grounded.terminal = True  # type: ignore[attr-defined]
+    first = [1.0, now.e * math.cos(now.true_anomaly), -now.e * math.sin(now.true_anomaly), 0.0, 0.0]
+    solution = solve_ivp(
+        rates, (0, 1e9), first, "DOP853", dense_output=True, events=[done, grounded], rtol=1e-12, atol=1e-13
+    )
+    if not len(solution.t_events[0]):
+        when = f"after {solution.y[4, -1] * time_unit:.6g} s"
+        what = (
+            f"periapsis sinks into {body.name}" if solution.success else "the path is too straight to follow"
+        )
+        raise KeyProblem("maneuver.duration", f"is too long: {when} {what}")
+
+    steps = len(solution.t) - 1
+    places = np.linspace(0, steps, min(max(steps * _POINTS_PER_STEP, 200), _MOST_POINTS))
+    p, ex, ey, angle, t = solution.sol(np.interp(places, np.arange(steps + 1), solution.t))
+    cos, sin, plane = np.cos(angle), np.sin(angle), radial_axes(start.position, start.velocity)[:2]
+    positions = (now.p * p / (1 + ex * cos + ey * sin) * (cos, sin)).T @ plane
+    velocities = (now.p / time_unit / np.sqrt(p) * (-sin - ey, cos + ex)).T @ plane
+    times = np.append(start.t + t[:-1] * time_unit, start.t + (asked.duration or 0.0))
+    final = State(float(times[-1]), positions[-1], velocities[-1])
+    return Plan((), final, np.column_stack([times, positions, velocities]))
+
+
+def _revolutions(a: float, floor: float, push: float, span: float) -> float:
+    """Of a circular spiral, on which the speed falls at the rate of the acceleration."""
+    speed = 1 / math.sqrt(a)
+    if push:
+        span = min(span, (speed if push > 0 else speed - 1 / math.sqrt(floor)) / push)
+    last = speed - push * span
+    return span * (speed + last) * (speed**2 + last**2) / 4 / math.tau

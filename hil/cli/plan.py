@@ -1,0 +1,60 @@
+from hil.cli import options
+from hil.cli.terminal import say, say_json, table, tell_written
+from hil.errors import InputError
+
+PAGE, OPM, OEM = "plan.html", "plan.opm", "plan.oem"
+
+
+def plan(
+    scenario: options.ScenarioName = "slew",
+    rig: options.RigFile = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Plan a scenario's [maneuver], and write a plot, an OPM and an OEM."""
+    from hil import outputs
+    from hil.scenario import loading
+
+    loaded = loading.load(options.stack(scenario, rig, settings), to_drive=False)
+    if loaded.maneuver is None:
+        raise InputError(
+            f"{scenario}: maneuver: is missing; `wheelbench scenarios correct` prints an example"
+        )
+    outputs.check_unused(out, PAGE, OPM, OEM)
+
+    from hil.orbits.ccsds import Messages
+    from hil.orbits.plans import plan_for
+    from hil.report import orbits
+    from hil.report.plan import write_plan
+
+    planned = plan_for(loaded, loaded.maneuver)
+    folder, messages, summary = (
+        outputs.make_folder(out, loaded.name),
+        Messages(loaded, planned),
+        planned.summary,
+    )
+    write_plan(loaded.name, planned, folder / PAGE)
+    for name, lines in ((OPM, messages.opm()), (OEM, messages.oem())):
+        with outputs.replacing(folder / name, "CCSDS_") as file:
+            file.writelines(f"{line}\n" for line in lines)
+
+    if as_json:
+        rows = [] if planned.plan.trajectory is None else planned.plan.trajectory.tolist()
+        trajectory = [{"t": row[0], "position": row[1:4], "velocity": row[4:]} for row in rows]
+        say_json(summary | ({"trajectory": trajectory} if trajectory else {}))
+    else:
+        say(
+            "\n".join(
+                [
+                    f"{loaded.name}: {summary['kind']}",
+                    *summary["notes"],
+                    table(orbits.plan_facts(summary)),
+                    "",
+                ]
+            )
+        )
+        if summary["burns"]:
+            say(table(orbits.burn_table(summary)) + "\n")
+        say(table(orbits.element_table(before=summary["initial"], after=summary["final"])) + "\n")
+    tell_written(as_json, plot=folder / PAGE, maneuvers=folder / OPM, ephemeris=folder / OEM)

@@ -1,0 +1,1 @@
+"""Orbits as files, plans and summaries."""

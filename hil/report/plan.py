@@ -1,0 +1,103 @@
+"""The page of a plan: its tables, and the orbits with the burns marked."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from controller.orbit.elements import radial_axes
+from controller.orbit.records import Array, State
+from hil.orbits.plans import Planned
+from hil.report import orbits
+from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure, Json, label
+from hil.report.page import write_page
+
+
+def write_plan(name: str, planned: Planned, path: Path) -> None:
+    summary, legs = planned.summary, planned.legs()
+    write_page(
+        path,
+        "plan.html",
+        title=name,
+        plan=summary,
+        facts=orbits.plan_facts(summary),
+        burns=orbits.burn_table(summary),
+        elements=orbits.element_table(before=summary["initial"], after=summary["final"]),
+        figures={"orbits": _from_above(planned, legs), "profile": _profile(planned, legs).json()},
+    )
+
+
+def _axes(planned: Planned) -> Array:
+    """Of the starting orbit's plane, in km per metre."""
+    return radial_axes(planned.start.position, planned.start.velocity) / 1e3
+
+
+def _from_above(planned: Planned, legs: list[Array]) -> Json:
+    axes, burns = _axes(planned), planned.summary["burns"]
+
+    def trace(name: str, positions: Array, colour: str, dash: str = "solid", **more: object) -> Json:
+        x, y, _ = axes @ positions.T
+        return {
+            "x": x,
+            "y": y,
+            "name": label(name),
+            "mode": "lines",
+            "line": {"color": colour, "dash": dash, "width": 1.5},
+        } | more
+
+    def lap(state: State) -> Array:
+        return planned.arc(state, state.t + planned.lap(state))[:, 1:4]
+
+    turn = np.linspace(0, math.tau, 200)
+    rim = planned.body.radius * 1e3 * np.column_stack([np.cos(turn), np.sin(turn)]) @ axes[:2]
+    traces = [trace(planned.body.name, rim, "#c9d1d9", fill="toself", fillcolor="#e8ecf0", hoverinfo="skip")]
+    traces.append(trace("before", lap(planned.start), GUIDE, "dash"))
+    between = [
+        leg
+        for leg in legs
+        if planned.plan.trajectory is not None or (burns and burns[0]["t"] <= leg[0, 0] < burns[-1]["t"])
+    ]
+    traces += [trace("on the way", leg[:, 1:4], COLOURS[4], showlegend=leg is between[0]) for leg in between]
+    if planned.plan.trajectory is None:
+        traces.append(trace("after", lap(planned.plan.final), COLOURS[0]))
+    for name, state, symbol in (
+        ("start", planned.start, "circle-open"),
+        ("target at the start", planned.target, "x"),
+    ):
+        if state:
+            marker = {"symbol": symbol, "size": 11, "color": "#333333"}
+            traces.append(trace(name, state.position[None], GUIDE, mode="markers", marker=marker))
+    if burns:
+        words = [f"{number}: {burn['size']:.4g} m/s" for number, burn in enumerate(burns, 1)]
+        marks: Json = {
+            "mode": "markers+text",
+            "text": words,
+            "marker": {"size": 9, "color": LIMIT},
+            "cliponaxis": False,
+        }
+        sides = ["top right", "bottom left", "top left", "bottom right"] * len(burns)
+        traces.append(
+            trace("burns", np.array([burn["position"] for burn in burns]), LIMIT, **marks, textposition=sides)
+        )
+    layout = {
+        "height": 560,
+        "margin": {"l": 80, "r": 20, "t": 30, "b": 45},
+        "font": {"family": "system-ui, sans-serif", "size": 11},
+        "xaxis": {"title": {"text": "In the plane of the starting orbit, km"}, "zeroline": False},
+        "yaxis": {"title": {"text": "km"}, "scaleanchor": "x", "zeroline": False},
+    }
+    return {"data": traces, "layout": layout}
+
+
+def _profile(planned: Planned, legs: list[Array]) -> Figure:
+    path = np.vstack(legs)
+    figure = Figure("Time, s")
+    figure.panel("Altitude", "km")
+    figure.line(
+        path[:, 0], (np.linalg.norm(path[:, 1:4], axis=1) - planned.body.radius) / 1e3, "", COLOURS[0]
+    )
+    figure.panel("Out of plane", "km")
+    figure.line(path[:, 0], (path[:, 1:4] @ _axes(planned)[2]).round(4), "", COLOURS[0])
+    for number, burn in enumerate(planned.summary["burns"], 1):
+        figure.mark(burn["t"], f"burn {number}", f"{burn['size']:.6g} m/s", LIMIT)
+    return figure
