@@ -24,6 +24,7 @@ bench: $(VENV)/.run .venv-bsk/.ready .venv-hapsira/.ready
 	$(BIN)/python -m benchmarks.simulation .venv-bsk/bin/python
 	$(BIN)/python -m benchmarks.realtime
 	$(BIN)/python -m benchmarks.orbit .venv-hapsira/bin/python
+	$(BIN)/python -m benchmarks.console
 
 clean:
 	rm -rf .venv .venv-*

@@ -5,6 +5,8 @@ from typing import Final, Literal, get_args
 Mode = Literal["point", "voltage", "speed", "unload", "burn", "safe"]
 MODES: Final[tuple[Mode, ...]] = get_args(Mode)
 
+# What an operator must be told of.
+ALARMS: Final = ("trip", "wheel_failed", "burn_called_off", "warning", "error", "interrupted")
 EVENT_KINDS: Final = {
     "command": "A command was accepted.",
     "refused": "A command was refused, and changed nothing.",
@@ -20,6 +22,7 @@ EVENT_KINDS: Final = {
     "burn_called_off": "A burn could not be flown.",
     "fault": "A fault was injected.",
     "warning": "Something is amiss, and the run goes on.",
+    "acknowledged": "An operator acknowledged an alarm.",
     "error": "The run could not go on.",
     "interrupted": "A signal ended the run.",
 }

@@ -19,6 +19,7 @@ from hil.scenario.schema import Scenario
 from hil.schedule import Schedule
 from hil.signals import deferred_signals
 from plant.body import PlantError
+from plant.faults import Fault
 
 # Rows are worked out in blocks: many at once where speed counts, and often where someone may be watching.
 _MOST_TICKS_PER_BLOCK = 2048
@@ -33,6 +34,24 @@ class Sink(Protocol):
     def rows(self, block: Block) -> None: ...
 
     def event(self, event: Event) -> None: ...
+
+
+class Operator(Protocol):
+    """Someone who commands a flight as it goes. These are called inside a tick, and must not wait."""
+
+    def commands(self, t: float) -> Sequence[Command]:
+        """May raise EndOfFlight."""
+
+    def hear(self, event: Event) -> None: ...
+
+    def answered(self, events: Sequence[Event]) -> None:
+        """With the controller's events of one tick."""
+
+    def watch(self, block: Block, sensors: Sensors) -> None: ...
+
+
+class EndOfFlight(Exception):
+    """Without a message, it is the end that was meant."""
 
 
 class Flight:
@@ -53,6 +72,7 @@ class Flight:
         self._block_target, self._block_mode = self.controller.target, self.controller.mode
         self._kept: list[bool] = []  # for each tick of the block, whether the sink gets it
         self.rig = Rig(scenario)
+        self.operator: Operator | None = None
 
     @contextmanager
     def connected(self) -> Iterator[None]:
@@ -61,37 +81,33 @@ class Flight:
 
     def fly(self, sink: Sink) -> Summary:
         """Until the end, a failure or a signal. The wheels coast before anything else is done."""
-        self._sink, complete, failure = sink, False, None
+        self._sink, complete, failure = sink, False, ""
         if complaint := self.clock.prepare():
-            self._announce(Event(0.0, "warning", complaint))
+            self.announce(Event(0.0, "warning", complaint))
         if self._plan and (reason := self.scenario.why_it_cannot_burn):
-            self._announce(Event(0.0, "burn_called_off", f"the maneuver is planned, but not flown: {reason}"))
+            self.announce(Event(0.0, "burn_called_off", f"the maneuver is planned, but not flown: {reason}"))
         gc.freeze()  # a full collection of everything imported would take tens of milliseconds
         try:
             complete = self._run()
-        except (PlantError, OutputError) as error:
-            failure = error
+        except (PlantError, OutputError, EndOfFlight) as error:
+            failure = str(error)
+            complete = not failure
         finally:
             self.rig.coast()
             gc.unfreeze()
         with suppress(OutputError):  # the recorder tells of it again when it is closed
             self._finish_block()
         if failure:
-            self._announce(Event(self.t, "error", str(failure)))
+            self.announce(Event(self.t, "error", failure))
         elif not complete:
-            self._announce(Event(self.t, "interrupted", f"stopped by {signal.Signals(self.signals[0]).name}"))
+            self.announce(Event(self.t, "interrupted", f"stopped by {signal.Signals(self.signals[0]).name}"))
         else:
             self._tell_what_is_left()
         return self._judge.summary(complete) | self._more_for_the_summary()
 
     def _run(self) -> bool:
-        scenario, rig, controller, sink, signals = (
-            self.scenario,
-            self.rig,
-            self.controller,
-            self._sink,
-            self.signals,
-        )
+        scenario, rig, controller, operator = self.scenario, self.rig, self.controller, self.operator
+        sink, signals = self._sink, self.signals
         rate, last, ticks_per_row = scenario.controller.rate, scenario.last_tick, scenario.ticks_per_row
         schedule, faults, kept = self._commands, self._faults, self._kept
         ticks_per_block = min(rate * (_PACED_BLOCK if self.clock.paced else _BLOCK), _MOST_TICKS_PER_BLOCK)
@@ -102,10 +118,11 @@ class Flight:
             self.t = t = tick / rate if tick < last else scenario.duration
             if tick >= faults.next_tick:
                 for fault in faults.due(tick):
-                    rig.inject(fault, t)
-                    self._announce(Event(t, "fault", f"injected {fault}"))
-            sensors = rig.read(t)
-            commands = schedule.due(tick) if tick >= schedule.next_tick else ()
+                    self.inject(fault)
+            commands: Sequence[Command] = schedule.due(tick) if tick >= schedule.next_tick else ()
+            if operator:
+                commands = [*commands, *operator.commands(t)]  # last, so that no timed reset undoes a safe
+            self._sensors = sensors = rig.read(t)
             actuators = controller.step(sensors, commands)
             rig.write(actuators)
 
@@ -122,13 +139,21 @@ class Flight:
                 self._finish_block()
         return True
 
-    def _announce(self, event: Event) -> None:
+    def inject(self, fault: Fault) -> None:
+        self.rig.inject(fault, self.t)
+        self.announce(Event(self.t, "fault", f"injected {fault}"))
+
+    def announce(self, event: Event) -> None:
         self.events.append(event)
         self._sink.event(event)
+        if self.operator:
+            self.operator.hear(event)
 
     def _pass_on_events(self) -> None:
         for event in self.controller.events:
-            self._announce(event)
+            self.announce(event)
+        if self.operator:
+            self.operator.answered(self.controller.events)
         self.controller.events.clear()
 
     def _finish_block(self) -> None:
@@ -140,11 +165,13 @@ class Flight:
         if kept:
             self._judge.take(block)
             self._sink.rows(block if all(kept) else block[kept])
+            if self.operator:
+                self.operator.watch(block, self._sensors)
 
     def _tell_what_is_left(self) -> None:
         unsent: list[TimedCommand | TimedFault] = [*self._commands.left(), *self._faults.left()]
         for entry in unsent:
-            self._announce(Event(self.t, "refused", f"{entry}: due at {entry.at:g} s, after the end"))
+            self.announce(Event(self.t, "refused", f"{entry}: due at {entry.at:g} s, after the end"))
         if self.controller.burner:
             self.controller.burner.call_off("the run ends first; give it a longer duration")
             self._pass_on_events()
@@ -158,9 +185,12 @@ class Flight:
             more["orbit"] = orbit
         if self._plan:
             more["plan"] = self._plan
-        if timing := self.clock.timing():
-            more["timing"] = timing | self.rig.timing()
+        if timing := self.timing():
+            more["timing"] = timing
         return more
+
+    def timing(self) -> dict[str, float]:
+        return (self.clock.timing() or {}) | self.rig.timing()
 
 
 def _plan_of(scenario: Scenario) -> dict[str, Any] | None:

@@ -15,13 +15,9 @@ def spawn(module: str) -> "subprocess.Popen[bytes]":
     code = (
         f"import sys; {root!r} in sys.path or sys.path.insert(0, {root!r}); from {module} import main; main()"
     )
+    # -P: a controller.py in the user's folder must not stand in for ours.
     return subprocess.Popen(
-        [
-            sys.executable,
-            "-P",
-            "-c",
-            code,
-        ],  # -P: a controller.py in the user's folder must not stand in for ours
+        [sys.executable, "-P", "-c", code],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},

@@ -1,3 +1,5 @@
+import threading
+from contextlib import ExitStack
 from functools import partial
 
 import pytest
@@ -12,3 +14,20 @@ settings.load_profile("seeded")
 @pytest.fixture
 def cli(tmp_path):
     return partial(support.wheelbench, cwd=tmp_path)
+
+
+@pytest.fixture
+def emulator(tmp_path):
+    """Starts one, and gives its link and a list that fills with what it tells."""
+    (tmp_path / "rig.toml").write_text(support.RIG)
+    with ExitStack() as cleanup:
+
+        def emulate(*arguments):
+            process = support.start("emulate", *arguments, cwd=tmp_path)
+            cleanup.callback(process.wait)
+            cleanup.callback(process.kill)
+            told = []
+            threading.Thread(target=lambda: told.extend(map(str.strip, process.stderr)), daemon=True).start()
+            return process.stdout.readline().strip(), told
+
+        yield emulate

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import devices, plan, recordings, run, scenarios
+from hil.cli import console, devices, plan, recordings, run, scenarios
 from hil.cli.terminal import say, say_json, warn
 from hil.errors import WheelbenchError
 
@@ -25,6 +25,7 @@ for command in (
     devices.emulate,
     devices.probe,
     plan.plan,
+    console.console,
 ):
     app.command()(command)
 

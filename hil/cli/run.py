@@ -12,7 +12,6 @@ from hil.cli.terminal import say, say_json, table, tell_written
 if TYPE_CHECKING:
     from firmware_iface.messages import Event
     from hil.judge import Summary
-    from hil.loop import Flight
 
 _MOST_EVENTS = 12
 
@@ -49,10 +48,12 @@ def run(
             raise OutputError(f"{csv}: is one of the run's own files; choose another --csv")
 
     from hil.loop import Flight
+    from hil.recording.recorder import fly_recorded
 
     flight = Flight(loaded, clock_for(loaded, realtime, priority))
     confirm_arming(loaded, arm)
-    summary, folder = _fly(flight, out)
+    with progress(lambda: flight.t, loaded.duration, "s", _news(flight.events if flight.clock.paced else [])):
+        summary, folder = fly_recorded(flight, out)
     recording = Recording(folder)
     write_report([from_recording(recording)], folder / outputs.REPORT)
     if csv:
@@ -60,22 +61,6 @@ def run(
     show(summary, as_json)
     tell_written(as_json, recording=recording.path, report=folder / outputs.REPORT, rows=csv)
     raise typer.Exit(128 + flight.signals[0] if flight.signals else 0 if summary["passed"] else 1)
-
-
-def _fly(flight: "Flight", out: Path | None) -> "tuple[Summary, Path]":
-    from hil import outputs
-    from hil.recording.recorder import Recorder
-
-    scenario, paced = flight.scenario, flight.clock.paced
-    with flight.connected():
-        folder = outputs.make_folder(out, scenario.name)
-        recorder, summary = Recorder(folder / outputs.RECORDING, scenario, paced), None
-        try:
-            with progress(lambda: flight.t, scenario.duration, "s", _news(flight.events if paced else [])):
-                summary = flight.fly(recorder)
-        finally:
-            recorder.close(summary)
-    return summary, folder
 
 
 def _news(events: "list[Event]") -> Callable[[], str]:

@@ -26,7 +26,7 @@ from hil.scenario.layers import Layer
 
 MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")
-_MESSAGE_HEAD = 22  # channel, sequence and two times
+_MESSAGE = struct.Struct("<H4xQ8x")  # channel, sequence and two times
 _LARGEST_RECORD = 1 << 28
 _ROWS_PER_BLOCK = 4096
 
@@ -36,14 +36,15 @@ def _stream(body: bytes) -> ReadDataStream:
 
 
 class Recording:
-    def __init__(self, run: Path) -> None:
+    def __init__(self, run: Path, still_running: bool = False) -> None:
         """`run` is the file, or the folder that holds it."""
+        self._still_running = still_running
         self.path = run / RECORDING if run.is_dir() else run
         self.damage = ""  # what is wrong with the file, as far as it has been read
         self._topics = dict(enumerate(format.TOPICS, 1))  # in case the chunk that declares them is lost
         self._metadata: dict[str, dict[str, str]] = {}
         self._summary: Summary | None = None
-        next(self._messages(), None)
+        next(self.messages(), None)
         self.header = self._metadata.get(format.HEADER, {})
         try:
             version, table = int(self.header["format"]), json.loads(self.header["scenario"])
@@ -69,7 +70,7 @@ class Recording:
             judge.take(values)
             return values
 
-        for topic, data in self._messages():
+        for topic, _, data in self.messages():
             if topic == format.TELEMETRY:
                 row = orjson.loads(data)
                 row["mode"] = MODE_INDEX[row["mode"]]
@@ -82,7 +83,9 @@ class Recording:
         if rows:
             yield block()
         stored = self._metadata.get(format.SUMMARY)
-        self._summary = json.loads(stored["summary"]) if stored else judge.summary(complete=False)
+        self._summary = (
+            json.loads(stored["summary"]) if stored else judge.summary(complete=self._still_running)
+        )
 
     @property
     def summary(self) -> Summary:
@@ -94,12 +97,14 @@ class Recording:
         return self._summary
 
     def controls(self) -> Iterator[dict[str, Any]]:
-        return (orjson.loads(data) for topic, data in self._messages() if topic == format.CONTROLLER)
+        return (orjson.loads(data) for topic, _, data in self.messages() if topic == format.CONTROLLER)
 
-    def _messages(self) -> Iterator[tuple[str, bytes]]:
+    def messages(self) -> Iterator[tuple[str, float, bytes]]:
+        """Each with its topic and time."""
         for opcode, body in self._records():
             if opcode == Opcode.MESSAGE:
-                yield self._topics.get(body[0] | body[1] << 8, ""), body[_MESSAGE_HEAD:]
+                channel_id, nanoseconds = _MESSAGE.unpack_from(body)
+                yield self._topics.get(channel_id, ""), nanoseconds / 1e9, body[_MESSAGE.size :]
             elif opcode == Opcode.CHANNEL:
                 channel = Channel.read(_stream(body))
                 self._topics[channel.id] = channel.topic

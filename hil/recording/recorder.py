@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -14,10 +14,11 @@ import orjson
 
 from controller.commands import Command
 from firmware_iface.messages import Actuators, Event, Sensors
-from hil import processes
+from hil import outputs, processes
 from hil.columns import Block
 from hil.errors import OutputError
 from hil.judge import Summary, event_dict
+from hil.loop import Flight
 from hil.recording import format
 from hil.recording.schemas import schemas
 from hil.scenario.schema import Scenario, table_of
@@ -27,6 +28,21 @@ _SEND_EVERY = 0.02  # s
 _BACKLOG = 2_000_000  # bytes; past this, a run that is free to wait for the disk does so
 _PACED_BACKLOG = 200_000_000  # bytes; past this, a run that may not wait is stopped
 _PATIENCE = 60.0  # s, for the disk at the end
+
+
+def fly_recorded(
+    flight: Flight, out: Path | None, begun: Callable[[Path], None] = lambda folder: None
+) -> tuple[Summary, Path]:
+    """The folder is made only once the devices have answered."""
+    with flight.connected():
+        folder = outputs.make_folder(out, flight.scenario.name)
+        recorder, summary = Recorder(folder / outputs.RECORDING, flight.scenario, flight.clock.paced), None
+        try:
+            begun(folder)
+            summary = flight.fly(recorder)
+        finally:
+            recorder.close(summary)
+    return summary, folder
 
 
 class Recorder:

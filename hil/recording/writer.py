@@ -27,38 +27,53 @@ def _frames(stream: IO[bytes]) -> Iterator[tuple[int, float, bytes]]:
         yield kind, t, payload
 
 
+class McapFile:
+    def __init__(self, file: IO[bytes], header: dict[str, str], schemas: dict[str, Any]) -> None:
+        self._writer: Any = Writer(file, chunk_size=4 << 20)
+        self._writer.start()
+        self._writer.add_metadata(format.HEADER, header)
+        self._channels = {}
+        for topic in format.TOPICS:
+            schema = self._writer.register_schema(
+                f"wheelbench.{topic[1:]}", "jsonschema", orjson.dumps(schemas[topic])
+            )
+            self._channels[topic] = self._writer.register_channel(topic, "json", schema)
+
+    def add(self, topic: str, t: float, data: bytes) -> None:
+        nanoseconds = round(t * 1e9)
+        self._writer.add_message(self._channels[topic], nanoseconds, data, nanoseconds)
+
+    def flush(self) -> None:
+        self._writer.flush()
+
+    def finish(self) -> None:
+        self._writer.finish()
+
+    def add_summary(self, summary: bytes) -> None:
+        self.flush()
+        self._writer.add_metadata(format.SUMMARY, {"summary": summary.decode()})
+
+
 def _write(file: IO[bytes], opening: dict[str, Any], frames: Iterator[tuple[int, float, bytes]]) -> None:
-    writer = Writer(file, chunk_size=4 << 20)
-    writer.start()
-    writer.add_metadata(format.HEADER, opening["header"])
-    channels = {}
-    for topic in format.TOPICS:
-        schema = opening["schemas"][topic]
-        schema_id = writer.register_schema(f"wheelbench.{topic[1:]}", "jsonschema", orjson.dumps(schema))
-        channels[topic] = writer.register_channel(topic, "json", schema_id)
+    mcap = McapFile(file, opening["header"], opening["schemas"])
     file.flush()
     print(flush=True)
-
-    def add(topic: str, t: float, data: bytes) -> None:
-        nanoseconds = round(t * 1e9)
-        writer.add_message(channels[topic], nanoseconds, data, nanoseconds)
 
     names, flushed_at = opening["columns"], -_FLUSH_EVERY
     for kind, t, payload in frames:
         if kind == format.CONTROL:
-            add(format.CONTROLLER, t, payload)
+            mcap.add(format.CONTROLLER, t, payload)
         elif kind == format.EVENT:
-            add(format.EVENTS, t, payload)
+            mcap.add(format.EVENTS, t, payload)
         elif kind == format.ROWS:
             for row in struct.iter_unpack(f"{len(names)}d", payload):
-                add(format.TELEMETRY, row[0], orjson.dumps(columns.as_dict(names, row)))
+                mcap.add(format.TELEMETRY, row[0], orjson.dumps(columns.as_dict(names, row)))
             if t >= flushed_at + _FLUSH_EVERY:
-                writer.flush()  # type: ignore[no-untyped-call]
+                mcap.flush()
                 flushed_at = t
         elif kind == format.CLOSE:
-            writer.flush()  # type: ignore[no-untyped-call]
-            writer.add_metadata(format.SUMMARY, {"summary": payload.decode()})
-    writer.finish()  # type: ignore[no-untyped-call]
+            mcap.add_summary(payload)
+    mcap.finish()
     file.flush()
     os.fsync(file.fileno())
 

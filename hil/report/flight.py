@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.modes import ALARMS
 from hil import columns
 from hil.columns import Block
 from hil.judge import Summary
@@ -29,7 +30,7 @@ _PANELS = {
     "thruster_torque": "Thrusters",
 }
 _LIMITS = {"wheel_speed": "max_speed", "voltage": "max_voltage", "current": "max_current"}
-_ALARMING = ("safe", "trip", "wheel_failed", "burn_called_off", "error", "interrupted", "refused")
+_ALARMING = (*ALARMS, "safe", "refused")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _STYLES = {"stored": ("#333333", "solid"), "total": ("#999933", "dash")}
 _MOST_MARKS, _MOST_EVENTS = 60, 500

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import defaultdict
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from typing import Any
 
 from firmware_iface.drivers import registry
@@ -41,6 +41,26 @@ def cautions(scenario: Scenario) -> list[str]:
     return lines
 
 
+def coast_real_devices(scenario: Scenario) -> None:
+    """For when the process that drove them has died. It waits for no answer, and skips what it cannot open."""
+    for name, connection in scenario.connections.items():
+        if connection.is_real:
+            kind = device_class(name, connection)
+            with suppress(LinkError), closing(_open_link(str(connection.link), connection, kind)) as link:
+                kind(connection, link, 1 / scenario.controller.rate).leave()
+
+
+def _open_link(address: str, connection: Connection, kind: type[Device[Any]]) -> Link[Any]:
+    baud = connection.baud or kind.default_baud
+    if connection.bus == "can":
+        from firmware_iface.links.can import CanLink
+
+        return CanLink.open(address, connection.bitrate or kind.default_bitrate, baud)
+    from firmware_iface.links.serial import SerialLink
+
+    return SerialLink.open(address, baud)
+
+
 class Hardware:
     """Connecting moves nothing."""
 
@@ -66,15 +86,7 @@ class Hardware:
             self.emulator.links[name] if self.emulator and connection.is_emulated else str(connection.link)
         )
         if address not in self._links:
-            baud = connection.baud or kind.default_baud
-            if connection.bus == "can":
-                from firmware_iface.links.can import CanLink
-
-                self._links[address] = CanLink.open(address, connection.bitrate or kind.default_bitrate, baud)
-            else:
-                from firmware_iface.links.serial import SerialLink
-
-                self._links[address] = SerialLink.open(address, baud)
+            self._links[address] = _open_link(address, connection, kind)
             self._cleanup.callback(self._links[address].close)
         device = kind(connection, self._links[address], 1 / self._rate)
         device.connect()

@@ -33,6 +33,14 @@ class Record(Section):
     rate: float | None = number(None, "Hz", 1e-6, 2e4, "Rows a second, at most. Without it, every tick.")
 
 
+class Console(Section):
+    """For `wheelbench console` alone."""
+
+    unattended: float = number(
+        10.0, "s", 0.2, 3600, "Real hardware goes `safe` after this long with no operator."
+    )
+
+
 class TimedCommand(Command):
     """A command, sent on the first tick at or after its time."""
 

@@ -12,7 +12,7 @@ from firmware_iface.keys import Section, integer, number, text
 from firmware_iface.messages import Vector
 from firmware_iface.parameters import Connection, Engine, MountedWheel, Spacecraft, Thrusters, Wheel
 from hil import columns
-from hil.scenario.entries import MAX_DURATION, Expectation, Record, TimedCommand, TimedFault, Truth
+from hil.scenario.entries import MAX_DURATION, Console, Expectation, Record, TimedCommand, TimedFault, Truth
 from plant.parameters import Disturbance, Initial, SensorErrors
 
 # Tables that lie on top of another, so that a key left out is not the same as its default.
@@ -45,6 +45,7 @@ class Scenario(Section):
     engine: Engine | None = None
     maneuver: Maneuver | None = None
     record: Record = Field(default_factory=Record)
+    console: Console = Field(default_factory=Console)
     commands: tuple[TimedCommand, ...] = Field((), max_length=10_000)
     faults: tuple[TimedFault, ...] = Field((), max_length=10_000)
     expect: tuple[Expectation, ...] = Field((), max_length=1000)

@@ -3,8 +3,7 @@
 import os
 import pty
 import signal
-import threading
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 
@@ -13,23 +12,6 @@ from hil.emulators.terminal import PseudoTerminal
 from hil.loop import Flight
 from hil.scenario import loading
 from tests.support import RIG, ROOT, children_of, flown_rows, has_ended, json_of, start, wait_for
-
-
-@pytest.fixture
-def emulator(tmp_path):
-    """Starts one, and gives its link and a list that fills with what it tells."""
-    (tmp_path / "rig.toml").write_text(RIG)
-    with ExitStack() as cleanup:
-
-        def emulate(*arguments):
-            process = start("emulate", *arguments, cwd=tmp_path)
-            cleanup.callback(process.wait)
-            cleanup.callback(process.kill)
-            told = []
-            threading.Thread(target=lambda: told.extend(map(str.strip, process.stderr)), daemon=True).start()
-            return process.stdout.readline().strip(), told
-
-        yield emulate
 
 
 def test_nothing_is_sent_without_constants_and_arming(cli, tmp_path):

@@ -1,0 +1,57 @@
+from typing import Annotated
+
+import typer
+
+from hil.cli import options
+from hil.cli.run import show
+from hil.cli.terminal import say, tell_written, warn
+
+
+def console(
+    scenario: options.ScenarioName = "slew",
+    rig: options.RigFile = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    port: Annotated[
+        int, typer.Option("--port", metavar="N", min=0, max=65535, help="0: any free one.")
+    ] = 8470,
+    host: Annotated[str, typer.Option("--host", metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
+    driver: options.Driver = None,
+    link: options.Link = None,
+    arm: options.Arm = False,
+    priority: options.Priority = False,
+) -> None:
+    """Fly in real time until Ctrl-C, and serve the operator's page. The first line of output is its URL."""
+    import asyncio
+
+    from hil import outputs
+    from hil.console import serving
+    from hil.recording.reader import Recording
+    from hil.report.flight import from_recording, write_report
+    from hil.rig.hardware import cautions
+    from hil.scenario import loading
+    from hil.signals import deferred_signals
+
+    loaded = loading.load(options.stack(scenario, rig, settings, driver, link))
+    outputs.check_unused(out)
+    armed = arm or loaded.rig_kind != "real"
+
+    def ready(url: str) -> None:
+        say(url)
+        state = [] if armed else ["Not armed: nothing moves until an operator arms it."]
+        warn("\n".join([*cautions(loaded), *state, "Ctrl-C coasts the wheels and ends the run."]))
+
+    with serving.listening(host, port) as listener, deferred_signals() as signals:
+        loop = asyncio.run(
+            serving.serve(
+                loaded, listener, host, armed=armed, priority=priority, out=out, signals=signals, ready=ready
+            )
+        )
+    if loop.error:
+        raise loop.error
+    if loop.folder:
+        recording = Recording(loop.folder)
+        write_report([from_recording(recording)], loop.folder / outputs.REPORT)
+        show(recording.summary, as_json=False)
+        tell_written(False, recording=recording.path, report=loop.folder / outputs.REPORT)
+    raise typer.Exit(128 + signals[0] if signals else 1)

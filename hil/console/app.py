@@ -1,0 +1,195 @@
+"""The routes. docs/console.md describes them."""
+
+import asyncio
+import json
+import shutil
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+import orjson
+from fastapi import FastAPI, HTTPException, Request, Response, WebSocket, WebSocketDisconnect
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.background import BackgroundTask
+from starlette.requests import ClientDisconnect
+
+from hil import outputs
+from hil.console import jobs, orders
+from hil.console.board import Board, Json
+from hil.console.guard import Allowance, refuse
+from hil.console.loop_process import LoopProcess
+from hil.errors import InputError, WheelbenchError
+from hil.report.orbits import burn_table, element_table, plan_facts
+from hil.scenario.schema import Scenario
+
+MAX_BODY, MAX_STREAMS = 16_384, 32
+_STATIC = Path(__file__).with_name("static")
+_FRAME_EVERY, _DEAF_AFTER = 0.05, 10.0  # s
+
+
+def _dumps(value: object) -> bytes:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _json(value: object, status: int = 200) -> Response:
+    return Response(_dumps(value), status, media_type="application/json")
+
+
+def _printable(error: Exception) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in str(error)[:1000])
+
+
+async def _body(request: Request) -> Json:
+    data = b""
+    with suppress(ClientDisconnect):
+        async for part in request.stream():
+            if len(data := data + part) > MAX_BODY:
+                raise HTTPException(413, f"the request is larger than {MAX_BODY} bytes")
+    try:
+        body = json.loads(data)  # unlike orjson it reads NaN, which can then be refused by name
+    except (ValueError, RecursionError):
+        body = None
+    if not isinstance(body, dict):
+        raise InputError('the request must be one JSON object, such as {"do": "safe"}')
+    return body
+
+
+class Routes:
+    def __init__(self, scenario: Scenario, board: Board, loop: LoopProcess) -> None:
+        self._scenario, self._board, self._loop = scenario, board, loop
+        self._commands = Allowance(20)
+        self._streams = self._jobs = self._previews = 0
+        self._preview: Json = {}
+
+    def app(self) -> FastAPI:
+        app = FastAPI(openapi_url=None)  # its pages for browsing an API would need the internet
+        app.get("/")(self.page)
+        app.get("/api/state")(self.state)
+        app.get("/api/status")(self.status)
+        app.post("/api/commands")(self.command)
+        app.post("/api/acknowledge")(self.acknowledge)
+        app.post("/api/plan")(self.plan)
+        app.get("/api/files/{name}")(self.file)
+        app.websocket("/api/stream")(self.stream)
+        app.mount("/static", StaticFiles(directory=_STATIC))
+        app.exception_handler(WheelbenchError)(lambda _, error: refuse(422, _printable(error)))
+        app.exception_handler(HTTPException)(lambda _, error: refuse(error.status_code, error.detail))
+        return app
+
+    async def page(self) -> Response:
+        return FileResponse(_STATIC / "index.html")
+
+    async def state(self) -> Response:
+        if self._board.ended:
+            raise HTTPException(503, self._board.ended)
+        return _json(self._board.row | {"age": self._board.age})
+
+    async def status(self) -> Response:
+        board = self._board
+        return _json(board.state() | {"description": board.description(), "events": list(board.events)})
+
+    async def command(self, request: Request) -> Response:
+        body = await _body(request)
+        if body.get("do") != "safe" and not self._commands.spend():
+            raise HTTPException(429, "too many commands; only SAFE is never held back")
+        try:
+            order = orders.checked_order(body, self._scenario)
+            if order["do"] == "confirm":
+                order = self._confirmed(order.get("plan"))
+        except InputError as error:
+            self._loop.note("refused", _printable(error))
+            raise
+        try:
+            answer = await self._loop.ask(order)
+        except TimeoutError:
+            raise HTTPException(503, self._board.ended or "the loop does not answer") from None
+        return _json(answer, 200 if answer["accepted"] else 409)
+
+    def _confirmed(self, number: object) -> Json:
+        if not self._preview or number != self._preview["plan"]:
+            raise InputError("plan: is not the id of the latest preview")
+        if not self._preview["burns"]:
+            raise InputError("plan: has no burns to fly")
+        return self._preview
+
+    async def acknowledge(self, request: Request) -> Response:
+        number = (await _body(request)).get("id")
+        if not isinstance(number, int) or number not in self._board.alarms:
+            raise InputError("id: is not that of a standing alarm")
+        message = self._board.alarms.pop(number)["message"]
+        self._loop.note("acknowledged", message)
+        return _json({"accepted": True, "message": message})
+
+    @asynccontextmanager
+    async def _room_for_a_job(self) -> AsyncIterator[None]:
+        if self._jobs >= 2:
+            raise HTTPException(429, "two plans or downloads are being made already")
+        self._jobs += 1
+        try:
+            yield
+        finally:
+            self._jobs -= 1
+
+    async def plan(self, request: Request) -> Response:
+        body, orbit = await _body(request), self._board.status.get("orbit")
+        if not orbit:
+            raise InputError("the scenario has no [orbit] to plan from")
+        maneuver = orders.checked_maneuver(body, orbit["t"])
+        async with self._room_for_a_job():
+            plan = await jobs.run(jobs.preview, self._scenario.resolved(), maneuver, orbit)
+        self._previews += 1
+        burns = [{"do": "burn", "time": burn["t"], "dv": burn["dv"]} for burn in plan["burns"]]
+        self._preview = {"do": "confirm", "plan": self._previews, "burns": burns, "delta_v": orbit["delta_v"]}
+        tables = [
+            plan_facts(plan),
+            burn_table(plan),
+            element_table(before=plan["initial"], after=plan["final"]),
+        ]
+        return _json(plan | {"id": self._previews, "tables": tables})
+
+    async def file(self, name: str) -> Response:
+        if name not in (outputs.RECORDING, outputs.REPORT):
+            raise HTTPException(404, f"there are only {outputs.RECORDING} and {outputs.REPORT}")
+        async with self._room_for_a_job():
+            folder = Path(tempfile.mkdtemp(prefix="wheelbench-"))
+            try:
+                await jobs.run(jobs.download, self._loop.folder, not self._board.ended, folder / name)
+            except BaseException:
+                shutil.rmtree(folder)
+                raise
+        return FileResponse(folder / name, filename=name, background=BackgroundTask(shutil.rmtree, folder))
+
+    async def stream(self, socket: WebSocket) -> None:
+        if self._streams >= MAX_STREAMS:
+            await socket.close(1013)
+            return
+        self._streams += 1
+        await socket.accept()
+        tasks = [asyncio.create_task(job(socket)) for job in (self._send_frames, self._hear_signs_of_life)]
+        try:
+            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            self._streams -= 1
+            for task in tasks:
+                task.cancel()
+
+    async def _send_frames(self, socket: WebSocket) -> None:
+        """Nothing is queued for a client: each frame holds whatever it has not yet been sent."""
+        board, points, events = self._board, 0, 0
+        first: Json = {"description": board.description()}
+        with suppress(TimeoutError, WebSocketDisconnect, RuntimeError):
+            while True:
+                news = {"points": board.points.since(points), "events": board.events.since(events)}
+                points, events = board.points.total, board.events.total
+                await asyncio.wait_for(
+                    socket.send_text(_dumps(first | board.state() | news).decode()), _DEAF_AFTER
+                )
+                first = {}
+                await asyncio.sleep(_FRAME_EVERY)
+
+    async def _hear_signs_of_life(self, socket: WebSocket) -> None:
+        allowance = Allowance(50)
+        while (await socket.receive())["type"] == "websocket.receive" and allowance.spend():
+            self._loop.attend()

@@ -1,0 +1,65 @@
+"""Slow work, each in a process of its own at low priority, so that the server stays quick to pass on a SAFE."""
+
+import asyncio
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from controller.orbit.parameters import Maneuver
+from controller.orbit.records import State
+from hil import outputs, processes
+from hil.errors import OutputError, WheelbenchError
+from hil.scenario.schema import Scenario
+
+Json = dict[str, Any]
+Result = TypeVar("Result")
+
+
+async def run(job: Callable[..., Result], *arguments: object) -> Result:
+    process = await asyncio.to_thread(processes.spawn, __name__)
+    try:
+        output, _ = await asyncio.to_thread(process.communicate, pickle.dumps((job, arguments)))
+    finally:
+        process.kill()
+    result: Result | WheelbenchError = pickle.loads(output) if output else OutputError("its process has died")
+    if isinstance(result, WheelbenchError):
+        raise result
+    return result
+
+
+def preview(scenario: Json, maneuver: Json, orbit: Json) -> Json:
+    from hil.orbits.plans import plan_for
+
+    now = State(orbit["t"], np.array(orbit["position"]), np.array(orbit["velocity"]))
+    return plan_for(
+        Scenario.model_validate(scenario), Maneuver.model_validate(maneuver), now, orbit["mass"]
+    ).summary
+
+
+def download(run: Path, still_running: bool, path: Path) -> None:
+    """`path` is named for what is wanted, and is in a folder of its own."""
+    from hil.recording.reader import Recording
+    from hil.recording.snapshot import write_snapshot
+    from hil.report.flight import from_recording, write_report
+
+    write_snapshot(Recording(run, still_running), path.with_name(outputs.RECORDING))
+    if path.name == outputs.REPORT:
+        write_report([from_recording(Recording(path.parent))], path)
+
+
+def main() -> None:
+    with suppress(AttributeError):
+        os.nice(15)
+    job, arguments = pickle.load(sys.stdin.buffer)
+    try:
+        result = job(*arguments)
+    except WheelbenchError as error:
+        result = error
+    with suppress(OSError):
+        pickle.dump(result, sys.stdout.buffer)

@@ -1,0 +1,108 @@
+"""The server's end of the loop's process."""
+
+import asyncio
+import os
+import time
+from itertools import count
+from pathlib import Path
+
+from hil import processes
+from hil.console import pipes
+from hil.console.board import Board
+from hil.console.pipes import Message
+from hil.errors import WheelbenchError
+from hil.judge import Summary
+from hil.rig.hardware import coast_real_devices
+from hil.scenario.schema import Scenario
+
+_ANSWER_WITHIN = 2.0  # s, and two ticks
+_ATTENDANCE_EVERY = 0.05  # s
+
+
+class LoopProcess:
+    def __init__(
+        self, scenario: Scenario, board: Board, armed: bool, priority: bool, out: Path | None
+    ) -> None:
+        self._scenario, self._board = scenario, board
+        self.folder: Path | None = None
+        self.summary: Summary | None = None
+        self.error: WheelbenchError | None = None
+        self.ended = asyncio.Event()
+        self._waiting: dict[int, asyncio.Future[Message]] = {}
+        self._numbers = count()
+        self._attended_at = 0.0
+        self._process = processes.spawn("hil.console.flying")
+        assert self._process.stdin and self._process.stdout
+        self._outbox = pipes.Outbox(self._process.stdin)
+        folder = out and os.fsencode(out).hex()
+        self._outbox.send(scenario=scenario.resolved(), armed=armed, priority=priority, out=folder)
+        loop = asyncio.get_running_loop()
+        pipes.listen(self._process.stdout, lambda message: loop.call_soon_threadsafe(self._take, message))
+
+    async def ask(self, order: Message) -> Message:
+        """Raises TimeoutError if the loop is not there to answer."""
+        if self.ended.is_set():
+            raise TimeoutError
+        number, patience = next(self._numbers), _ANSWER_WITHIN + 2 / self._scenario.controller.rate
+        self._waiting[number] = asyncio.get_running_loop().create_future()
+        self._outbox.send(id=number, order=order, expires=time.monotonic() + patience - 0.5)
+        try:
+            return await asyncio.wait_for(self._waiting[number], patience)
+        finally:
+            del self._waiting[number]
+
+    def note(self, kind: str, message: str) -> None:
+        """For the recording and the log."""
+        if not self._outbox.is_backed_up:
+            self._outbox.send(note=[kind, message])
+
+    def attend(self) -> None:
+        """An operator has shown signs of life."""
+        now = time.monotonic()
+        if now - self._attended_at > _ATTENDANCE_EVERY and not self._outbox.is_backed_up:
+            self._attended_at = now
+            self._outbox.send(attended_at=now)
+
+    def end(self) -> None:
+        self._outbox.send(end=True)
+
+    async def close(self) -> None:
+        self.end()
+        await asyncio.to_thread(processes.reap, self._process, 70.0)
+        await self.ended.wait()
+        self._outbox.close()
+
+    def _take(self, message: Message) -> None:
+        if "rows" in message:
+            self._board.take_rows(message["rows"], message["status"])
+        elif "event" in message:
+            self._board.take_event(message["event"])
+        elif "answer" in message:
+            if (future := self._waiting.get(message["id"])) and not future.done():
+                future.set_result(message["answer"])
+        elif "folder" in message:
+            self.folder = Path(os.fsdecode(bytes.fromhex(message["folder"])))
+        elif "summary" in message:
+            self.summary = message["summary"]
+        elif "error" in message:
+            self.error = WheelbenchError(message["error"])
+            self.error.exit_status = message["exit_status"]
+        else:
+            self._close_down()
+
+    def _close_down(self) -> None:
+        if self.summary:
+            self._board.ended = "The run has ended" + "".join(
+                f": {text}" for text in self.summary["failures"][:1]
+            )
+        else:
+            self._board.end_in_error(str(self.error or "the loop's process has died"))
+            if not self.error:
+                asyncio.get_running_loop().run_in_executor(None, self._coast_in_its_place)
+        self.ended.set()
+
+    def _coast_in_its_place(self) -> None:
+        """Some devices have a slow watchdog, or none."""
+        self._process.wait()
+        if self._scenario.rig_kind == "real":
+            coast_real_devices(self._scenario)

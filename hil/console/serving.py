@@ -1,0 +1,89 @@
+"""A console from start to end."""
+
+import asyncio
+import secrets
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import uvicorn
+
+from firmware_iface import units
+from hil.console.app import Routes
+from hil.console.board import Board
+from hil.console.guard import Guard
+from hil.console.loop_process import LoopProcess
+from hil.errors import InputError, cause
+from hil.scenario.checks import MAX_TICKS
+from hil.scenario.entries import MAX_DURATION
+from hil.scenario.schema import Scenario
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield  # on a signal the wheels must coast first, not after the last client has left
+
+
+def listening(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        raise InputError(f"cannot listen on {host}:{port}: {cause(error)}; try --port 0") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer waits 40 ms
+    return listener
+
+
+def _open_ended(scenario: Scenario) -> Scenario:
+    """Expectations describe a run that nobody steers, and a maneuver waits for the operator's word."""
+    duration = min(MAX_DURATION, MAX_TICKS / scenario.controller.rate - 1)
+    return scenario.model_copy(update={"duration": duration, "expect": (), "maneuver": None})
+
+
+async def serve(
+    scenario: Scenario,
+    listener: socket.socket,
+    host: str,
+    *,
+    armed: bool,
+    priority: bool,
+    out: Path | None,
+    signals: list[int],
+    ready: Callable[[str], None],
+) -> LoopProcess:
+    """Until `signals` has an entry. `ready` gets the URL once the loop runs."""
+    flown, board, token = _open_ended(scenario), Board(scenario), secrets.token_urlsafe(24)
+    loop = LoopProcess(flown, board, armed, priority, out)
+    try:
+        units.to_si("1 deg", "rad")  # loads pint now, and not while a SAFE waits
+        guard = Guard(Routes(flown, board, loop).app(), token, host, loop.attend)
+        server = _Server(
+            uvicorn.Config(
+                guard,
+                lifespan="off",
+                log_level="critical",
+                proxy_headers=False,
+                ws_max_size=1024,
+                ws_per_message_deflate=False,
+                timeout_graceful_shutdown=1,
+            )
+        )
+        while not (board.row or loop.ended.is_set() or signals):
+            await asyncio.sleep(0.01)
+        if board.row:
+            serving = asyncio.create_task(server.serve([listener]))
+            shown = (
+                socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+            )
+            ready(f"http://{shown}:{listener.getsockname()[1]}/?token={token}")
+            while not (signals or serving.done()):
+                await asyncio.sleep(0.01)
+            loop.end()
+            server.should_exit = True
+            await serving
+    finally:
+        await loop.close()
+    return loop

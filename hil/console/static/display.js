@@ -1,0 +1,51 @@
+// Small things that every panel uses. Text only ever enters the page through textContent.
+
+export const $ = (selector, root = document) => root.querySelector(selector);
+export const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+export const COLOURS = ["#6cb8ff", "#ffa45c", "#5fd39a", "#e59bd3", "#f0e36b", "#9d9dff", "#ffffff", "#b5a27c"];
+
+export function element(tag, className = "", ...children) {
+  const made = Object.assign(document.createElement(tag), {className});
+  made.append(...children);
+  return made;
+}
+
+export function show(target, text, className) {
+  if (target.textContent !== text) target.textContent = text;
+  if (className !== undefined) target.className = className;
+}
+
+export const choice = (name) => $(`[name=${name}]:checked`).value;
+const PER_SI = {deg: 180 / Math.PI, rpm: 30 / Math.PI, km: 1e-3};
+export const perSi = (unit) => PER_SI[unit] ?? 1;
+export const unitOf = (kind) => kind === "angle" || kind === "speed" ? choice(`${kind}-unit`) : kind;
+
+export function fixed(value, digits) {
+  if (!Number.isFinite(value)) return "–";
+  const text = value.toFixed(digits);
+  return Number(text) === 0 ? text.replace("-", "") : text.replace("-", "−");
+}
+
+// A context that draws in CSS pixels, cleared, with the page's font.
+export function surface(canvas) {
+  const {clientWidth: width, clientHeight: height} = canvas, context = canvas.getContext("2d");
+  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+  const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = `${0.9 * rem}px system-ui, sans-serif`;
+  context.textBaseline = "middle";
+  return {context, width, height, rem};
+}
+
+export function stroke(context, points, colour, width = 1, dashes = []) {
+  context.beginPath();
+  for (const [x, y] of points) context.lineTo(x, y);
+  Object.assign(context, {strokeStyle: colour, lineWidth: width, lineJoin: "round"});
+  context.setLineDash(dashes);
+  context.stroke();
+}
+
+export function write(context, text, x, y, colour = "#98a7b8", align = "left") {
+  Object.assign(context, {fillStyle: colour, textAlign: align});
+  context.fillText(text, x, y);
+}
