@@ -25,6 +25,7 @@ bench: $(VENV)/.run .venv-bsk/.ready .venv-hapsira/.ready
 	$(BIN)/python -m benchmarks.realtime
 	$(BIN)/python -m benchmarks.orbit .venv-hapsira/bin/python
 	$(BIN)/python -m benchmarks.console
+	$(BIN)/python -m benchmarks.tools
 
 clean:
 	rm -rf .venv .venv-*

@@ -9,7 +9,7 @@ from firmware_iface.keys import KeyProblem, number, text
 from firmware_iface.messages import Vector
 from firmware_iface.parameters import Orientation
 
-Verb = Literal["point", "voltage", "speed", "gains", "unload", "burn", "safe", "reset"]
+Verb = Literal["point", "voltage", "speed", "gains", "unload", "burn", "characterize", "safe", "reset"]
 
 # A command needs at least one of its arguments, except `point`, which can keep its target.
 ARGUMENTS: dict[str, tuple[str, ...]] = {
@@ -79,7 +79,7 @@ class Command(Orientation):
     def __str__(self) -> str:
         parts: list[str] = [self.do]
         for name, value in self.arguments.items():
-            key = self.key(name)
+            key = self.declaration(name)
             shown = (
                 f"[{', '.join(f'{round(item, 9) + 0.0:g}' for item in value)}]"
                 if isinstance(value, tuple)

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from controller.allocation import Allocator, uncontrollable
+from controller.characterizing import Staircase
 from controller.commands import Command
+from controller.law import UserLaw
 from controller.modes import Mode
 from controller.motor import Motor
 from controller.parameters import Configuration
@@ -17,11 +19,11 @@ from firmware_iface.messages import Actuators, Event, Pulse, Sensors
 
 
 class Controller:
-    def __init__(self, configuration: Configuration) -> None:
+    def __init__(self, configuration: Configuration, law: object = None) -> None:
+        """`law` is an instance of the class that `tuning.law` names."""
         self.mode: Mode = "point"
-        self.target = self._home = (
-            configuration.target.quaternion
-        )  # a burn borrows the target, then goes home
+        self._home = configuration.target.quaternion  # a burn borrows the target, then goes home
+        self.target = self._home
         self.tuning = configuration.tuning
         self.events: list[Event] = []  # the caller takes them away
 
@@ -31,7 +33,8 @@ class Controller:
             Motor(number, wheel, configuration.spacecraft, self._period)
             for number, wheel in enumerate(configuration.wheels, 1)
         ]
-        self.pointing = Pointing(configuration, self.motors)
+        self._user_law = None if law is None else UserLaw(law)
+        self.pointing = Pointing(configuration, self.motors, self._user_law)
         thrusters = configuration.thrusters
         self.unloader = thrusters and Unloader(configuration, thrusters, self.pointing, self._announce)
         self.burner = configuration.engine and Burner(configuration, configuration.engine, self._announce)
@@ -40,6 +43,7 @@ class Controller:
         self._findings: list[Finding] = []
         self._voltages: Sequence[float] = ()
         self._speed_loops: Sequence[SpeedLoop] = ()
+        self._staircases: Sequence[Staircase] = ()
         self._t: float | None = None
 
     def step(self, sensors: Sensors, commands: Sequence[Command] = ()) -> Actuators:
@@ -70,13 +74,32 @@ class Controller:
         elif self.mode == "unload" and unloader:
             pulses = unloader.step(self.target, sensors, dt)
             self.mode = "unload" if unloader.active else "point"
+        elif self.mode == "voltage" and self._staircases:
+            self._characterize(sensors, dt)
         elif self.mode == "voltage":
             for motor in self.healthy:
                 motor.command(self._voltages[motor.number - 1])
         elif self.mode == "speed":
             for motor in self.healthy:
                 self._speed_loops[motor.number - 1].step(dt)
+        if self._user_law and self._user_law.failure:
+            self._respond(Finding("law", self._user_law.failure))
+            self._user_law.failure = ""
+            pulses, on_time = unloader.abort(sensors.t) if unloader and unloader.active else (), 0.0
         return Actuators([motor.voltage for motor in self.motors], pulses, on_time)
+
+    def _characterize(self, sensors: Sensors, dt: float) -> None:
+        staircases = [self._staircases[motor.number - 1] for motor in self.healthy]
+        for staircase in staircases:
+            number = staircase.motor.number
+            if not staircase.done:
+                staircase.step(sensors.t, dt, sensors.currents[number - 1])
+            if staircase.complaint:
+                self._respond(Finding("not_following", f"wheel {number}: {staircase.complaint}"))
+                return
+        if all(staircase.done for staircase in staircases):
+            self._announce("characterized", "the steps are done")
+            self._go_safe("coasting down")
 
     def _burn(self, burner: Burner, sensors: Sensors, dt: float) -> float:
         """Unloading by `hold` may go on beside the turn, and gives way when the engine lights."""
@@ -136,6 +159,12 @@ class Controller:
                     self._resume_pointing(sensors)
             case "voltage":
                 self.mode, self._voltages = "voltage", command.per_wheel(len(self.motors))
+                self._staircases = ()
+            case "characterize":
+                self.mode, self._staircases = (
+                    "voltage",
+                    [Staircase(motor, sensors.t) for motor in self.motors],
+                )
             case "speed":
                 setpoints = zip(self.motors, command.per_wheel(len(self.motors)))
                 self._speed_loops = [SpeedLoop(motor, speed, self._period) for motor, speed in setpoints]
@@ -175,7 +204,7 @@ class Controller:
             return "only reset leaves safe"
         if self.burner and command.dv:
             return self.burner.objection(command.time or 0.0, command.dv, self._t or 0.0)
-        if self.mode == "burn" and command.do in ("voltage", "speed", "unload"):
+        if self.mode == "burn" and command.do in ("voltage", "speed", "unload", "characterize"):
             return "the engine is firing; safe stops it"
         if self.mode == command.do == "unload":
             return "it is unloading already"

@@ -1,4 +1,8 @@
-"""The voltage law."""
+"""The voltage law, or a user's own in its place."""
+
+from collections.abc import Callable
+from traceback import walk_tb
+from typing import Any
 
 from controller.parameters import Tuning
 from firmware_iface.messages import ZERO, Vector
@@ -31,3 +35,38 @@ class Pid:
         p, q, r = rate
         k1, k2 = self._k1, self._k2
         return k1 * x + k2 * p + ix, k1 * y + k2 * q + iy, k1 * z + k2 * r + iz
+
+
+class UserLaw:
+    """Whatever goes wrong in it becomes a `failure`, on which the controller trips."""
+
+    def __init__(self, law: Any) -> None:
+        self._law = law
+        self.failure = ""
+
+    def retune(self, tuning: Tuning) -> None:
+        self._guarded(lambda: hasattr(self._law, "retune") and self._law.retune(tuning))
+
+    def reset(self) -> None:
+        self._guarded(lambda: hasattr(self._law, "reset") and self._law.reset())
+
+    def step(self, error: Vector, rate: Vector, dt: float, limited: bool) -> Vector:
+        return self._guarded(lambda: _as_voltages(self._law.step(error, rate, dt, limited))) or ZERO
+
+    def _guarded(self, call: Callable[[], Any]) -> Any:
+        try:
+            return call()
+        except (Exception, SystemExit) as error:
+            frame, line = list(walk_tb(error.__traceback__))[-1]
+            place = (
+                "" if frame.f_globals is globals() else f" in {frame.f_globals.get('__name__')}, line {line}"
+            )
+            self.failure = f"the law failed{place}: {error!r}"[:400]
+            return None
+
+
+def _as_voltages(result: Any) -> Vector:
+    x, y, z = map(float, result if hasattr(result, "__iter__") else (0.0, 0.0, result))
+    if not abs(x) + abs(y) + abs(z) < 1e100:
+        raise ValueError(f"step returned {result}, which is not a finite voltage")
+    return x, y, z

@@ -107,5 +107,9 @@ class Motor:
         self.drive_sum += drive
         self.drive_count += 1
 
+    def apply(self, voltage: float) -> None:
+        """Within max_voltage alone: the other limits rest on the model. Protection still watches what is measured."""
+        self.voltage, self.drive = min(max(voltage, -self._max_voltage), self._max_voltage), 0.0
+
     def coast(self) -> None:
         self.voltage, self.drive = None, 0.0

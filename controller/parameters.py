@@ -31,6 +31,10 @@ class Tuning(Section):
     max_rate: float | None = number(
         None, "rad/s", 1e-6, 100, "Slews no faster, which spares the wheels' capacity."
     )
+    law: str | None = text(None, "`module:Class`: a law of your own, in the PID's place.")
+    law_folder: str | None = text(
+        None, "Where to look for its module. Without it, beside the file that names it."
+    )
 
 
 class Unloading(Section):

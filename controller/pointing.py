@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from controller.allocation import Allocator
-from controller.law import Pid
+from controller.law import Pid, UserLaw
 from controller.motor import Motor
 from controller.parameters import Configuration, Tuning
 from controller.vectors import add, rotation_between, times
@@ -14,8 +14,8 @@ FADE_IN = 1.0  # s
 
 
 class Pointing:
-    def __init__(self, configuration: Configuration, motors: Sequence[Motor]) -> None:
-        self.law = Pid(configuration.tuning)
+    def __init__(self, configuration: Configuration, motors: Sequence[Motor], law: UserLaw | None) -> None:
+        self.law = law or Pid(configuration.tuning)
         self.allocator = Allocator(motors)
         self._motors = motors
         self._inertia = configuration.spacecraft.tensor

@@ -173,7 +173,7 @@ class Section(BaseModel):
     alternatives: ClassVar[tuple[tuple[tuple[str, ...], ...], ...]] = ()
 
     @classmethod
-    def key(cls, name: str) -> Key | None:
+    def declaration(cls, name: str) -> Key | None:
         field = cls.model_fields.get(name)
         return next((item for item in field.metadata if isinstance(item, Key)), None) if field else None
 
@@ -206,7 +206,7 @@ class Section(BaseModel):
     @classmethod
     def _read_key(cls, value: object, info: ValidationInfo) -> object:
         name = info.field_name or ""
-        key = cls.key(name)
+        key = cls.declaration(name)
         if key is None:
             return value
         if value is None and (cls.model_fields[name].default is None or cls.displaced_by(name)):

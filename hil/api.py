@@ -1,6 +1,5 @@
 """Flying a scenario from Python."""
 
-import signal
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,17 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.commands import Command
 from controller.modes import MODES
-from firmware_iface.messages import Actuators, Event, Sensors
-from hil.clock import clock_for
 from hil.columns import Block
 from hil.errors import InputError
 from hil.judge import Summary
-from hil.loop import Flight
 from hil.scenario import loading
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
+from hil.unrecorded import fly_unrecorded
 
 MAX_VALUES_IN_MEMORY = 5 * 10**8  # 4 GB
 
@@ -47,20 +43,6 @@ class Run(Mapping[str, NDArray[Any]]):
         return f"<Run {self.summary['name']}: {len(self._rows)} rows, {verdict}>"
 
 
-class _Memory:
-    def __init__(self) -> None:
-        self.values = bytearray()
-
-    def control(self, sensors: Sensors, commands: Sequence[Command], actuators: Actuators) -> None:
-        pass
-
-    def rows(self, block: Block) -> None:
-        self.values += block.tobytes()
-
-    def event(self, event: Event) -> None:
-        pass  # the summary has them
-
-
 def simulate(
     scenario: str | Path | Mapping[str, Any] = "slew",
     settings: Mapping[str, Any] | None = None,
@@ -84,9 +66,6 @@ def fly_in_memory(scenario: Scenario, arm: bool = False) -> Run:
     rows = scenario.last_tick // scenario.ticks_per_row
     if rows * len(scenario.columns) > MAX_VALUES_IN_MEMORY:
         raise InputError(f"duration: {rows:.3g} rows are too many to keep in memory; lower record.rate")
-    flight, memory = Flight(scenario, clock_for(scenario)), _Memory()
-    with flight.connected():
-        summary = flight.fly(memory)
-    if flight.signals:
-        signal.raise_signal(flight.signals[0])
-    return Run(scenario.columns, np.frombuffer(memory.values).reshape(-1, len(scenario.columns)), summary)
+    values = bytearray()
+    summary = fly_unrecorded(scenario, lambda block: values.extend(block.tobytes()))
+    return Run(scenario.columns, np.frombuffer(values).reshape(-1, len(scenario.columns)), summary)

@@ -7,12 +7,12 @@ from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from controller.commands import Command
-from controller.core import Controller
 from firmware_iface.messages import Actuators, Event, Sensors
 from hil.clock import Clock
 from hil.columns import Block
 from hil.errors import OutputError
 from hil.judge import Judge, Summary
+from hil.laws import controller_for
 from hil.rig.rig import Rig
 from hil.scenario.entries import TimedCommand, TimedFault
 from hil.scenario.schema import Scenario
@@ -59,7 +59,7 @@ class Flight:
 
     def __init__(self, scenario: Scenario, clock: Clock) -> None:
         self.scenario, self.clock = scenario, clock
-        self.controller = Controller(scenario.configuration)
+        self.controller = controller_for(scenario)
         self.t = 0.0
         self.signals: list[int] = []  # an entry stops the flight
         self._judge = Judge(scenario)
@@ -139,9 +139,16 @@ class Flight:
                 self._finish_block()
         return True
 
+    def pass_on_signal(self) -> None:
+        """Once the wheels coast, a signal that stopped the flight may have its usual effect."""
+        if self.signals:
+            signal.raise_signal(self.signals[0])
+
     def inject(self, fault: Fault) -> None:
         self.rig.inject(fault, self.t)
-        self.announce(Event(self.t, "fault", f"injected {fault}"))
+        keys = {name: value for name in Fault.model_fields if (value := getattr(fault, name)) is not None}
+        keys["fault"] = keys.pop("kind")
+        self.announce(Event(self.t, "fault", f"injected {fault}", keys))
 
     def announce(self, event: Event) -> None:
         self.events.append(event)

@@ -28,8 +28,8 @@ def check_unused(folder: Path | None, *names: str) -> None:
                 raise OutputError(f"{folder}: already holds an earlier {name}; choose another --out")
 
 
-def make_folder(folder: Path | None, name: str) -> Path:
-    """`folder`, or else a new one under runs/."""
+def make_folder(folder: Path | None, name: str, parent: Path = Path("runs")) -> Path:
+    """`folder`, or else a new one under `parent`."""
     if folder:
         with writing(folder):
             if folder.is_file():
@@ -38,10 +38,10 @@ def make_folder(folder: Path | None, name: str) -> Path:
         return folder
     label = "".join(letter if letter.isalnum() else "-" for letter in name[:40]).strip("-")
     stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{label}"
-    with writing(Path("runs")):
-        Path("runs").mkdir(exist_ok=True)
+    with writing(parent):
+        parent.mkdir(parents=True, exist_ok=True)
         for attempt in count(1):
-            folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+            folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
             with suppress(FileExistsError):
                 folder.mkdir()
                 return folder

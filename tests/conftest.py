@@ -1,3 +1,4 @@
+import os
 import threading
 from contextlib import ExitStack
 from functools import partial
@@ -7,6 +8,7 @@ from hypothesis import settings
 
 from tests import support
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which already fill the cores
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
 

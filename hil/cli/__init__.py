@@ -1,12 +1,13 @@
 """The `wheelbench` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import os
 import signal
 import sys
 from typing import Annotated
 
 import typer
 
-from hil.cli import console, devices, plan, recordings, run, scenarios
+from hil.cli import campaign, console, devices, identify, plan, recordings, replay, run, scenarios, tune
 from hil.cli.terminal import say, say_json, warn
 from hil.errors import WheelbenchError
 
@@ -26,6 +27,10 @@ for command in (
     devices.probe,
     plan.plan,
     console.console,
+    identify.identify,
+    tune.tune,
+    replay.replay,
+    campaign.campaign,
 ):
     app.command()(command)
 
@@ -51,6 +56,7 @@ def _options(
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle threads spin
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
             signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))

@@ -19,9 +19,9 @@ from hil.columns import Block
 from hil.errors import OutputError
 from hil.judge import Summary, event_dict
 from hil.loop import Flight
-from hil.recording import format
+from hil.recording import controls, format
 from hil.recording.schemas import schemas
-from hil.scenario.schema import Scenario, table_of
+from hil.scenario.schema import Scenario
 from hil.version import version
 
 _SEND_EVERY = 0.02  # s
@@ -78,9 +78,7 @@ class Recorder:
             raise self._failure(answer)
 
     def control(self, sensors: Sensors, commands: Sequence[Command], actuators: Actuators) -> None:
-        tables = [table_of(command) for command in commands] if commands else ()
-        message = {"sensors": sensors, "commands": tables, "actuators": actuators}
-        self._put(format.CONTROL, sensors.t, orjson.dumps(message))
+        self._put(format.CONTROL, sensors.t, controls.encoded(sensors, commands, actuators))
 
     def event(self, event: Event) -> None:
         self._put(format.EVENT, event.t, orjson.dumps(event_dict(event)))

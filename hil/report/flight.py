@@ -1,9 +1,9 @@
 """The report of one run, or of several drawn over each other."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -47,16 +47,13 @@ class Drawn:
     note: str = ""
 
 
-def thinned(scenario: Scenario, blocks: Iterable[Block]) -> dict[str, Thinned]:
-    signals: dict[str, Thinned] = defaultdict(Thinned)
-    for block in blocks:
-        values = dict(zip(scenario.columns, block.T))
-        if scenario.axes == 3 or scenario.thrusters:
-            values |= _momenta(scenario, values)
-        for name in values:
-            if _family(name) in _PANELS and (scenario.thrusters or _family(name) != "thruster_torque"):
-                signals[name].extend(block[:, 0], values[name])
-    return signals
+def _add(signals: dict[str, Thinned], scenario: Scenario, block: Block) -> None:
+    values = dict(zip(scenario.columns, block.T))
+    if scenario.axes == 3 or scenario.thrusters:
+        values |= _momenta(scenario, values)
+    for name in values:
+        if _family(name) in _PANELS and (scenario.thrusters or _family(name) != "thruster_torque"):
+            signals.setdefault(name, Thinned()).extend(block[:, 0], values[name])
 
 
 def _family(name: str) -> str:
@@ -79,7 +76,9 @@ def _momenta(scenario: Scenario, values: dict[str, Array]) -> dict[str, Array]:
 
 
 def from_recording(recording: Recording, label: str = "") -> Drawn:
-    signals = thinned(recording.scenario, recording.blocks())
+    signals: dict[str, Thinned] = {}
+    for block in recording.blocks():
+        _add(signals, recording.scenario, block)
     notes = [f"Started {recording.header['started']}." if "started" in recording.header else ""]
     notes.append(recording.damage and f"The recording is not whole: {recording.damage}.")
     return Drawn(
@@ -91,7 +90,14 @@ def from_recording(recording: Recording, label: str = "") -> Drawn:
     )
 
 
-def write_report(runs: Sequence[Drawn], path: Path) -> None:
+def from_flying(scenario: Scenario, label: str) -> Drawn:
+    from hil.unrecorded import fly_unrecorded  # numba, which a report of a recording can do without
+
+    signals: dict[str, Thinned] = {}
+    return Drawn(label, scenario, signals, fly_unrecorded(scenario, partial(_add, signals, scenario)))
+
+
+def write_report(runs: Sequence[Drawn], path: Path, finding: str = "") -> None:
     tables = [wording.settings(run.scenario) for run in runs]
     keys = dict.fromkeys(key for table in tables for key in table)
     write_page(
@@ -99,15 +105,16 @@ def write_report(runs: Sequence[Drawn], path: Path) -> None:
         "flight.html",
         title=" and ".join(dict.fromkeys(run.scenario.name for run in runs)),
         runs=runs,
+        finding=finding,
         wording=wording,
         flown_tables=flown_tables,
         most_events=_MOST_EVENTS,
         settings=[(key, [table.get(key, "–") for table in tables]) for key in keys],
-        figures={"history": _figure(runs).json()},
+        figures={"history": history_figure(runs).json()},
     )
 
 
-def _figure(runs: Sequence[Drawn]) -> Figure:
+def history_figure(runs: Sequence[Drawn]) -> Figure:
     end = max((run.summary["final"] or {"t": 0})["t"] for run in runs) or 1
     figure = Figure("Time, s", range=[0, end])
     for family, title in _PANELS.items():

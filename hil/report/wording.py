@@ -67,7 +67,7 @@ def _flatten(table: Any, section: type[Section], path: structure.Path) -> Iterat
         if inner := structure.child(section, name):
             yield from _flatten(value, inner, (*path, name))
         elif value != "":
-            key = section.key(str(name))
+            key = section.declaration(str(name))
             unit = key.unit if key and not isinstance(value, str) else ""
             yield structure.dotted((*path, name)), f"{shown(value)} {unit}".strip()
 

@@ -6,6 +6,7 @@ from firmware_iface.keys import KeyProblem, inside
 from hil.scenario.hardware import check_links
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
+from hil.scenario.variations import distribution
 from plant.faults import Fault
 from plant.parameters import as_vector
 
@@ -27,6 +28,12 @@ def check(scenario: Scenario) -> None:
         with inside(f"faults.{number}"):
             check_fault(scenario, fault)
     _check_expectations(scenario)
+    varied: list[str] = []
+    for number, variation in enumerate(scenario.vary, 1):
+        with inside(f"vary.{number}"):
+            varied.append(distribution(variation, scenario).path)
+            if varied.count(varied[-1]) > 1:
+                raise KeyProblem("key", f"{varied[-1]} is varied twice")
 
 
 def _check_axes(scenario: Scenario) -> None:

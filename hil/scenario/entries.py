@@ -53,6 +53,20 @@ class TimedFault(Fault):
     at: float = number(0.0, "s", 0, MAX_DURATION, "When.")
 
 
+class Variation(Section):
+    """A key that `wheelbench campaign` draws anew for each run. Other commands leave it as it is."""
+
+    alternatives = ((("uniform",), ("normal",)),)
+
+    key: str = text(..., "Dotted, as for --set. An item of a list counts from 1: `initial.rate.2`.")
+    uniform: tuple[Any, Any] | None = number(
+        None, "", -math.inf, math.inf, "[low, high], in the key's unit.", shapes=("pair",)
+    )
+    normal: tuple[Any, Any] | None = number(
+        None, "", -math.inf, math.inf, "[mean, sigma]. It is cut off at the key's range.", shapes=("pair",)
+    )
+
+
 class Expectation(Section):
     """A bound on a signal or an event that must happen. These decide the exit status."""
 
@@ -71,7 +85,7 @@ class Expectation(Section):
             return table
         table = dict(table)
         for name in _BOUNDS:
-            if table.get(name) is not None and (key := cls.key(name)):
+            if table.get(name) is not None and (key := cls.declaration(name)):
                 try:
                     table[name] = replace(key, unit=columns.unit(table["signal"])).read(table[name])
                 except ValueError as error:

@@ -28,6 +28,16 @@ class Layer:
     table: Table
     builtin: bool = False
 
+    @property
+    def is_whole(self) -> bool:
+        """False if it changes one entry of a list that only a layer below it has."""
+        node: Any = self.table
+        while isinstance(node, dict) and len(node) == 1:
+            [(name, node)] = node.items()
+            if isinstance(name, int):
+                return False
+        return True
+
     def depth_of(self, path: structure.Path) -> int:
         """How much of `path` this layer gives."""
         node: Any = self.table
@@ -77,6 +87,8 @@ def from_file(path: Path) -> Layer:
     for orbit in (table.get("orbit"), maneuver.get("target") if isinstance(maneuver, dict) else None):
         if isinstance(orbit, dict) and isinstance(orbit.get("file"), str):
             orbit["file"] = str(path.parent / orbit["file"])
+    if isinstance(tuning := table.get("controller"), dict) and "law" in tuning:
+        tuning["law_folder"] = str((path.parent / str(tuning.get("law_folder", ""))).resolve())
     return Layer(str(path), table)
 
 

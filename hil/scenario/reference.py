@@ -38,7 +38,7 @@ def _documented() -> Iterator[tuple[str, structure.Path, type[Section], list[str
 
 
 def _allowed(section: type[Section], name: str) -> str:
-    key = section.key(name)
+    key = section.declaration(name)
     assert key
     if choices := section.choices(name):
         return ", ".join(choices)
@@ -49,7 +49,7 @@ def _allowed(section: type[Section], name: str) -> str:
 
 
 def _default(section: type[Section], name: str) -> str:
-    field, key = section.model_fields[name], section.key(name)
+    field, key = section.model_fields[name], section.declaration(name)
     if field.is_required() or field.default is None:
         return ""
     return toml_value(f"{field.default:g} {key.unit}" if key and key.unit_required else field.default)
@@ -68,7 +68,7 @@ def page() -> str:
             continue
         lines += ["", "| Key | Default | Unit | Allowed | Meaning |", "|---|---|---|---|---|"]
         for name in names:
-            key = section.key(name)
+            key = section.declaration(name)
             assert key
             default = "required" if section.model_fields[name].is_required() else _default(section, name)
             lines.append(f"| `{name}` | {default} | {key.unit} | {_allowed(section, name)} | {key.meaning} |")
@@ -108,7 +108,7 @@ def starting_file(name: str) -> str:
 
 def _key_lines(section: type[Section], names: list[str], given: dict[str, Any]) -> Iterator[str]:
     for name in names:
-        key = section.key(name)
+        key = section.declaration(name)
         assert key
         line = (
             f"{name} = {toml_value(given[name])}"

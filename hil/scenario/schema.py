@@ -12,7 +12,16 @@ from firmware_iface.keys import Section, integer, number, text
 from firmware_iface.messages import Vector
 from firmware_iface.parameters import Connection, Engine, MountedWheel, Spacecraft, Thrusters, Wheel
 from hil import columns
-from hil.scenario.entries import MAX_DURATION, Console, Expectation, Record, TimedCommand, TimedFault, Truth
+from hil.scenario.entries import (
+    MAX_DURATION,
+    Console,
+    Expectation,
+    Record,
+    TimedCommand,
+    TimedFault,
+    Truth,
+    Variation,
+)
 from plant.parameters import Disturbance, Initial, SensorErrors
 
 # Tables that lie on top of another, so that a key left out is not the same as its default.
@@ -49,6 +58,7 @@ class Scenario(Section):
     commands: tuple[TimedCommand, ...] = Field((), max_length=10_000)
     faults: tuple[TimedFault, ...] = Field((), max_length=10_000)
     expect: tuple[Expectation, ...] = Field((), max_length=1000)
+    vary: tuple[Variation, ...] = Field((), max_length=100)
 
     @property
     def axes(self) -> int:
@@ -138,6 +148,20 @@ class Scenario(Section):
     def ticks_per_row(self) -> int:
         return max(1, math.ceil(self.controller.rate / (self.record.rate or math.inf) - 1e-6))
 
+    def changed(self, **tables: Any) -> "Scenario":
+        """A dict goes on top of the table of its name, and anything else replaces it. Nothing is checked."""
+        table = self.resolved()
+        for name, value in tables.items():
+            table[name] = table.get(name, {}) | value if isinstance(value, dict) else value
+        return Scenario.model_validate(table)
+
+    def in_memory(self) -> "Scenario":
+        """With the plant in place of every device."""
+        table = self.resolved()
+        for device in (table["wheel"], *table["wheels"], table["sensor"], table.get("thrusters", {})):
+            device.pop("link", None)
+        return Scenario.model_validate(table)
+
     def resolved(self) -> dict[str, Any]:
         """Every setting, in SI, as a table that loads back to the same scenario."""
         return table_of(self)
@@ -149,7 +173,7 @@ def table_of(section: Section, given_only: bool = False) -> dict[str, Any]:
         value = getattr(section, name)
         if value is None or (given_only and name not in section.model_fields_set):
             continue
-        key, overlay = section.key(name), given_only or name in OVERLAYS
+        key, overlay = section.declaration(name), given_only or name in OVERLAYS
         if key:
             table[name] = f"{value!r} {key.unit}" if key.unit_required else _as_lists(value)
         elif isinstance(value, Section):

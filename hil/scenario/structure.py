@@ -47,4 +47,4 @@ def tables(
 
 
 def keys(section: type[Section]) -> list[str]:
-    return [name for name in section.model_fields if section.key(name)]
+    return [name for name in section.model_fields if section.declaration(name)]

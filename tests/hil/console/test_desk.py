@@ -2,10 +2,10 @@
 
 import math
 
-from hil.api import _Memory
 from hil.clock import Paced
 from hil.console.desk import Desk
 from hil.loop import Flight
+from hil.unrecorded import RowsOnly
 from tests.support import VirtualTime, scenario
 
 
@@ -24,7 +24,7 @@ def fly(orders, settings=None, expires=math.inf):
         {"id": number, "order": order, "expires": expires} for number, order in enumerate(orders)
     )
     with flight.connected():
-        summary = flight.fly(_Memory())
+        summary = flight.fly(RowsOnly(len))
     answers = {message["id"]: message["answer"] for message in outbox if "answer" in message}
     return summary, [answers[number] for number in range(len(orders))]
 

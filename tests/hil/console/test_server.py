@@ -28,7 +28,7 @@ BAD_COMMANDS = {
 }
 
 
-def test_commands_are_checked_answered_and_recorded(console, tmp_path):
+def test_commands_are_checked_answered_and_recorded(console, cli, tmp_path):
     server = console()
     for body, reason in BAD_COMMANDS.items():
         answer = server.http.post("/api/commands", content=body)
@@ -52,6 +52,7 @@ def test_commands_are_checked_answered_and_recorded(console, tmp_path):
         summary["passed"] and summary["final"]["mode"] == "safe" and (tmp_path / "out/report.html").exists()
     )
     assert any("limit of 100 V" in event["message"] for event in summary["events"])
+    assert cli("replay", "out").returncode == cli("replay", "run.mcap").returncode == 0
 
 
 def test_it_refuses_strangers(console):

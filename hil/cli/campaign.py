@@ -1,0 +1,82 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.cli import options
+from hil.cli.progress import progress
+from hil.cli.terminal import say, say_json, table, tell_written, warn
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.campaign.trial import Json
+
+_MOST_SHOWN = 5
+
+
+def campaign(
+    scenario: options.ScenarioName = "slew",
+    runs: Annotated[int, typer.Option("--runs", metavar="N", min=1, max=100_000, help="How many.")] = 100,
+    jobs: Annotated[
+        int | None,
+        typer.Option("--jobs", metavar="N", min=1, max=512, help="Processes. Default: one a core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="A Dask cluster, in their place.")
+    ] = None,
+    rig: options.RigFile = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fly a scenario many times over its [[vary]]. The same command takes up one that was interrupted."""
+    from hil.campaign import findings, workers
+    from hil.campaign.journal import JUNIT, PAGE, Journal
+    from hil.clock import FreeRunning
+    from hil.loop import Flight
+    from hil.report.campaign import write_campaign
+    from hil.scenario import loading
+
+    loaded = loading.load(options.stack(scenario, rig, settings), to_drive=False)
+    if loaded.connections:
+        raise InputError(f"{next(iter(loaded.connections))}: has a link, and a campaign flies only the plant")
+    if not loaded.vary:
+        warn("warning: the scenario has no [[vary]], so only the seed of its noise changes")
+    if not loaded.expect:
+        warn("warning: the scenario has no [[expect]], so a run fails only if protection trips")
+    Flight(loaded, FreeRunning())  # what is wrong with every run is told now, and once
+
+    with workers.pool(min(jobs or workers.cores(), runs), scheduler) as pool:
+        journal = Journal(loaded, out)
+        left = {number for number in range(1, runs + 1) if number not in journal.results}
+        if len(left) < runs:
+            warn(f"{journal.folder}: {runs - len(left)} of {runs} runs are done already")
+        total = len(left)
+        with progress(lambda: total - len(left), total or 1, "runs"):
+            for result in workers.results(pool, loaded.resolved(), sorted(left)):
+                journal.add(result)
+                left.remove(result["run"])
+
+    command = ["wheelbench", "run", scenario, *(["--rig", str(rig)] if rig else [])]
+    command += [part for setting in settings or [] for part in ("--set", setting)]
+    results = [journal.results[number] for number in range(1, runs + 1)]
+    summary = findings.summarised(loaded, results, command)
+    write_campaign(loaded, results, summary, journal.folder / PAGE)
+    findings.write_junit(summary, journal.folder / JUNIT)
+    say_json(summary) if as_json else _show(summary)
+    tell_written(as_json, report=journal.folder / PAGE, junit=journal.folder / JUNIT)
+    raise typer.Exit(1 if summary["failures"] else 0)
+
+
+def _show(summary: "Json") -> None:
+    from hil.campaign.findings import influence_table
+
+    failures = summary["failures"]
+    say(
+        f"{'FAILED' if failures else 'PASSED'}  {summary['name']}: {summary['passed']} of {summary['runs']} runs passed"
+    )
+    if summary["influences"]:
+        say(table(influence_table(summary)))
+    for failure in failures[:_MOST_SHOWN]:
+        say(f"Run {failure['run']}: {'; '.join(failure['failures'])}\n  {failure['command']}")
+    if len(failures) > _MOST_SHOWN:
+        say(f"and {len(failures) - _MOST_SHOWN} more, in the report")

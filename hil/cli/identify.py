@@ -1,0 +1,70 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.cli import options
+from hil.cli.terminal import say, say_json, table, tell_written, warn
+from hil.errors import InputError
+
+PAGE = "fit.html"
+
+
+def identify(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A recording, its folder, or a CSV.")],
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            "--columns", metavar="LIST", help='A CSV\'s columns in order, like "t[ms],-,voltage,speed[rpm]".'
+        ),
+    ] = None,
+    wheel: Annotated[int, typer.Option("--wheel", metavar="N", min=1, help="Which wheel, of several.")] = 1,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="What is known, like wheel.inertia=0.002."),
+    ] = None,
+    out: options.OutFolder = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fit a wheel's constants to a log, and write a rig file and a plot of the fit."""
+    from hil import outputs
+    from hil.identify import fit, rig_file, sources
+    from hil.recording.reader import Recording
+    from hil.report.fit import constant_table, write_fit
+    from hil.scenario import layers, loading
+    from hil.scenario.writing import RIG_FILE
+
+    stacked = options.stack("slew", None, settings)
+    given = loading.load(stacked, to_drive=False).wheel
+    named = {key for key in given.model_fields_set if getattr(given, key) is not None}
+    known = {key: getattr(given, key) for key in (*fit.KEYS, "pole_pairs") if key in named}
+    known |= {"back_emf": given.ke} if named & {"kv", "flux"} else {}
+    outputs.check_unused(out, PAGE, RIG_FILE)
+
+    if sources.is_recording(log):
+        recording = Recording(log)
+        signals, base = (
+            sources.from_recording(recording, wheel),
+            rig_file.carried_over(recording.scenario, wheel),
+        )
+        known.setdefault("pole_pairs", base["wheel"]["pole_pairs"])
+    else:
+        signals, base = sources.from_csv(log, wheel, columns, known.get("pole_pairs")), {}
+    try:
+        found = fit.identify(signals, known)
+    except InputError as error:
+        raise InputError(f"{log}: {error}") from None
+
+    name = "".join(filter(str.isprintable, log.resolve().name))
+    folder = outputs.make_folder(out, f"{Path(name).stem}-fit")
+    rig_file.write_fitted_rig(
+        found, layers.merge([layers.Layer(name, base), *stacked[1:]]), folder / RIG_FILE
+    )
+    write_fit(name, found, folder / PAGE)
+    if as_json:
+        say_json({key: value for key, value in vars(found).items() if key != "solver"})
+    else:
+        say(table(constant_table(found), ""))
+    for note in found.notes:
+        warn(f"note: {note}")
+    tell_written(as_json, rig_file=folder / RIG_FILE, plot=folder / PAGE)

@@ -1,0 +1,73 @@
+from typing import Annotated
+
+import typer
+
+from hil.cli import options
+from hil.cli.terminal import say, say_json, table, tell_written
+from hil.errors import InputError
+
+PAGE = "tune.html"
+
+
+def tune(
+    scenario: options.ScenarioName = "slew",
+    settling_time: Annotated[
+        str | None,
+        typer.Option(
+            "--settling-time", metavar="TIME", help="Propose gains that settle the slew in this time."
+        ),
+    ] = None,
+    rig: options.RigFile = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Give the margins of a scenario's gains, with a Bode plot, or propose new gains. Nothing moves."""
+    from dataclasses import asdict
+
+    from firmware_iface.keys import Key
+    from hil import outputs
+    from hil.report.bode import margin_table, write_bode
+    from hil.scenario import layers, loading
+    from hil.scenario.writing import RIG_FILE, write_rig
+    from hil.tune import design, margins
+
+    stacked = options.stack(scenario, rig, settings)
+    loaded, proof, settles_in = loading.load(stacked).in_memory(), None, None
+    if loaded.controller.law:
+        raise InputError("controller.law: tune analyses the PID, and not a law of your own")
+    outputs.check_unused(out, PAGE, *([RIG_FILE] if settling_time else []))
+    if settling_time is not None:
+        try:
+            wanted = Key("", ("number",), "s", 1e-3, 1e5).number(settling_time)
+        except ValueError as error:
+            raise InputError(f"--settling-time: {error}") from None
+        tuning, settles_in = design.propose(loaded, wanted)
+        loaded = loaded.model_copy(update={"controller": tuning})
+        proof = design.proof_of(loaded, wanted)
+
+    gains = {name: getattr(loaded.controller, name) for name in ("k1", "k2", "k3")}
+    start, worst = (
+        margins.worst(axes(loaded), loaded.controller)
+        for axes in (margins.axes_at_start, margins.axes_over_range)
+    )
+    notes = [", ".join(f"{name} = {value:g}" for name, value in gains.items())]
+    notes += [f"On the full plant, limits included, these settle in {settles_in:g} s."] if proof else []
+    folder = outputs.make_folder(out, f"{loaded.name}-tune")
+    write_bode(loaded, start, worst, notes, proof, folder / PAGE)
+    if proof:
+        tuned = layers.merge(
+            [*(layer for layer in stacked[1:] if layer.is_whole), layers.Layer("tune", {"controller": gains})]
+        )
+        write_rig(folder / RIG_FILE, "tune", tuned, {"controller.k1": f"these settle in {settles_in:g} s"})
+    if as_json:
+        say_json(
+            gains
+            | asdict(start)
+            | {"worst": asdict(worst)}
+            | ({"settling_time": settles_in} if proof else {})
+        )
+    else:
+        say("\n".join([*notes, table(margin_table(start, worst))]))
+    tell_written(as_json, rig_file=proof and folder / RIG_FILE, plot=folder / PAGE)
+    raise typer.Exit(0 if start.stable else 1)

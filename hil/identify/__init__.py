@@ -1,0 +1,1 @@
+"""Fitting a wheel's constants to a log: table → naming → log → stretches → fit."""

@@ -1,0 +1,23 @@
+"""One wheel's signals, in SI."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class Log:
+    """What was not logged is NaN."""
+
+    t: Array
+    voltage: Array
+    current: Array
+    speed: Array
+    coasting: Mask | None = None  # None if the log does not say
+    body_rate: Array | None = None  # about the wheel's axis, if the stator really turned
+    lags: tuple[int, ...] = (0, 1, 2)  # by how many rows the current may trail its voltage
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,61 @@
+"""The page of `tune`: the margins, the Bode plot, and the flight that proves new gains."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from hil.report.figure import COLOURS, GUIDE, Figure
+from hil.report.flight import from_flying, history_figure
+from hil.report.page import write_page
+from hil.report.wording import seconds
+from hil.scenario.schema import Scenario
+from hil.tune.margins import Margins, axes_at, axes_at_start
+
+
+def margin_table(start: Margins, worst: Margins) -> list[list[str]]:
+    def column(margins: Margins) -> list[str]:
+        gain, crosses = margins.gain_margin, math.isfinite(margins.crossover)
+        return [
+            "yes" if margins.stable else "NO",
+            f"× {gain:.3g} ({20 * math.log10(gain):+.1f} dB)" if math.isfinite(gain) else "–",
+            f"{math.degrees(margins.phase_margin):.1f}°" if crosses else "–",
+            seconds(margins.delay_margin) if crosses else "–",
+            f"{margins.crossover:.3g} rad/s" if crosses else "–",
+            f"{margins.wheel_speed:.4g} rad/s",
+        ]
+
+    names = ["Stable", "Gain margin", "Phase margin", "Delay margin", "Crossover", "At a wheel speed of"]
+    return [
+        ["", "At the start", "Worst over all speeds"],
+        *map(list, zip(names, column(start), column(worst))),
+    ]
+
+
+def write_bode(
+    scenario: Scenario, start: Margins, worst: Margins, notes: list[str], proof: Scenario | None, path: Path
+) -> None:
+    gains, tops = scenario.controller, [wheel.top_speed for wheel in scenario.believed_wheels]
+    curves = []
+    for name, axes in (("at the start", axes_at_start(scenario)), ("at top speed", axes_at(scenario, tops))):
+        axis = min(axes, key=lambda axis: axis.margins(gains).phase_margin)
+        grid = axis.frequencies()
+        loop = axis.response(gains, grid) + 1e-300
+        phase = np.degrees(np.unwrap(np.angle(loop)))
+        shown = grid > np.nanmin([start.crossover, worst.crossover, grid[-1] / 10]) / 300
+        curves.append(
+            (name, grid[shown], 20 * np.log10(np.abs(loop[shown])), (phase - 360 * (phase[0] > 0))[shown])
+        )
+    figure = Figure("Frequency, rad/s", 210, type="log")
+    for index, (title, unit, level) in enumerate((("Loop gain", "dB", 0), ("Phase", "°", -180))):
+        figure.panel(title, unit, **({"range": [-300, 0], "dtick": 45} if index else {}))
+        for colour, (name, grid, *values) in zip(COLOURS, curves):
+            figure.line(grid, values[index], name, colour)
+        figure.level(level, "", GUIDE)
+    figures = {"bode": figure.json()}
+    if proof:
+        figures["proof"] = history_figure([from_flying(proof, "")]).json()
+    tables = [margin_table(start, worst)]
+    write_page(
+        path, "findings.html", title=scenario.name, kind="tune", notes=notes, tables=tables, figures=figures
+    )

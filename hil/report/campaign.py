@@ -1,0 +1,84 @@
+"""The page of a campaign."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hil import columns
+from hil.campaign.findings import influence_table
+from hil.campaign.trial import BINS, ENVELOPES
+from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure, Json, label
+from hil.report.page import write_page
+from hil.scenario.schema import Scenario
+
+_MOST_FAILURES, _MOST_SCATTERS, _MOST_POINTS = 200, 6, 3000
+
+
+def write_campaign(scenario: Scenario, results: Sequence[Json], summary: Json, path: Path) -> None:
+    from scipy.special import betaincinv
+
+    runs, passed = summary["runs"], summary["passed"]
+    at_least = betaincinv(passed, runs - passed + 1, 0.05) if passed else 0.0  # Clopper and Pearson's
+    settled = [result["settling_time"] for result in results if result["settling_time"] is not None]
+    facts = [
+        ("Passed", f"{passed} of {runs}, {passed / runs:.1%}"),
+        ("True rate, with 95% confidence", f"at least {at_least:.1%}"),
+        ("Settling", f"median {np.median(settled):.4g} s, worst {max(settled):.4g} s" if settled else "–"),
+        ("Never settled", str(runs - len(settled))),
+        ("Seed", str(scenario.seed)),
+    ]
+    keys = [variation.key for variation in scenario.vary]
+    shown = ([influence["key"] for influence in summary["influences"]] or keys)[:_MOST_SCATTERS]
+    scatters = {
+        f"scatter-{keys.index(key)}": _scatter(scenario, results, keys.index(key)).json() for key in shown
+    }
+    write_page(
+        path,
+        "campaign.html",
+        title=scenario.name,
+        summary=summary,
+        facts=facts,
+        influences=influence_table(summary),
+        scatters=list(scatters),
+        most_failures=_MOST_FAILURES,
+        figures={"envelopes": _envelopes(scenario, results).json()} | scatters,
+    )
+
+
+def _envelopes(scenario: Scenario, results: Sequence[Json]) -> Figure:
+    figure, t = Figure("Time, s", 150), (np.arange(BINS) + 0.5) * scenario.duration / BINS
+    with warnings.catch_warnings(action="ignore"):  # a stretch of time with no row in it
+        levels = np.nanpercentile([result["envelopes"] for result in results], [0, 5, 50, 95, 100], axis=0)
+    for index, family in enumerate(ENVELOPES):
+        least, low, median, high, most = levels[:, index]
+        scale = {"type": "log", "minexponent": 2} if family == "angle_error" else {}
+        figure.panel(f"|{family.replace('_', ' ')}|", columns.unit(family), **scale)
+        for bottom, top, name, fill in (
+            (least, most, "all runs", "#dbe9f4"),
+            (low, high, "5% to 95%", "#9cc5e3"),
+        ):
+            figure.line(t, bottom, "", fill, connectgaps=True)
+            figure.line(t, top, name, fill, fill="tonexty", fillcolor=fill, connectgaps=True)
+        figure.line(t, median, "median", COLOURS[0], connectgaps=True)
+        for each in scenario.expect:
+            if each.signal and each.within and columns.family(each.signal) == family:
+                span = [each.after, min(each.end, scenario.duration)]
+                figure.line(span, [each.within] * 2, "expected", GUIDE, "dash")
+    return figure
+
+
+def _scatter(scenario: Scenario, results: Sequence[Json], index: int) -> Figure:
+    figure = Figure(label(scenario.vary[index].key), 170)
+    figure.panel("Settling", "s")
+    for name, colour, symbol in (("passed", COLOURS[0], "circle-open"), ("failed", LIMIT, "x")):
+        some = [result for result in results if bool(result["failures"]) == (name == "failed")][:_MOST_POINTS]
+        times = [
+            scenario.duration if each["settling_time"] is None else each["settling_time"] for each in some
+        ]
+        marker = {"color": colour, "symbol": symbol, "size": 6}
+        figure.line(
+            [each["values"][index] for each in some], times, name, colour, mode="markers", marker=marker
+        )
+    return figure

@@ -1,0 +1,63 @@
+"""The page of a fit: the constants, the model over the log, and the residuals."""
+
+from pathlib import Path
+
+import numpy as np
+
+from firmware_iface.parameters import Wheel
+from hil.identify.fit import KEYS, Fit
+from hil.identify.kernel import BY_VOLTAGE
+from hil.identify.log import Array
+from hil.report.figure import COLOURS, GUIDE, Figure
+from hil.report.page import write_page
+from hil.report.thinning import Thinned
+
+
+def constant_table(fit: Fit) -> list[list[str]]:
+    rows = [["Constant", "Value", "1σ", "Unit"]]
+    for key in KEYS:
+        declared, spread = Wheel.declaration(key), fit.uncertainty.get(key)
+        shown = (
+            ["undetermined", ""]
+            if spread is None
+            else [f"{fit.wheel[key]:.5g}", f"± {spread:.2g}" if spread else "given"]
+        )
+        rows.append([key, *shown, declared.unit if declared else ""])
+    return rows + [[name, f"{value:.5g}", "", "SI"] for name, value in fit.ratios.items()]
+
+
+def write_fit(name: str, fit: Fit, path: Path) -> None:
+    figures = {}
+    if solver := fit.solver:
+        figure, data = Figure("Time, s", 130), solver.data
+
+        def draw(values: Array, name: str, colour: str, **more: str) -> None:
+            thinned, seen = Thinned(), np.isfinite(values)
+            thinned.extend(data.t[seen] - data.t[0] * (data.t[0] > 1e5), values[seen])
+            t, kept = thinned.points()
+            gaps = np.flatnonzero(np.diff(t) > max(np.ptp(data.t) / 50, 8 * np.median(np.diff(data.t)))) + 1
+            figure.line(np.insert(t, gaps, t[gaps]), np.insert(kept, gaps, np.nan), name, colour, **more)
+
+        signals = zip(
+            ("Speed", "Current"), ("rad/s", "A"), (data.speed, data.current), solver.model, solver.residuals
+        )
+        for title, unit, logged, model, residuals in signals:
+            if np.isfinite(logged).any():
+                figure.panel(title, unit)
+                draw(logged, "log", COLOURS[5], mode="markers")
+                draw(np.where(np.isfinite(logged), model, np.nan), "model", COLOURS[1])
+                figure.panel(f"{title} residual", unit)
+                draw(residuals, "", GUIDE)
+        if (data.kind == BY_VOLTAGE).any():
+            figure.panel("Voltage", "V")
+            draw(np.where(data.kind == BY_VOLTAGE, data.drive, np.nan), "", COLOURS[0])
+        figures["plot"] = figure.json()
+    write_page(
+        path,
+        "findings.html",
+        title=name,
+        kind="identify",
+        notes=fit.notes,
+        tables=[constant_table(fit)],
+        figures=figures,
+    )

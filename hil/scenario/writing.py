@@ -1,0 +1,29 @@
+"""Rig files that the tools write."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hil.outputs import replacing
+from hil.scenario.reference import toml_value
+
+RIG_FILE = "rig.toml"
+_SIGNATURE = "# Written by wheelbench"
+
+
+def write_rig(path: Path, command: str, table: dict[str, Any], comments: dict[str, str]) -> None:
+    """`comments` go by dotted key. A key whose value is None is there as its comment alone."""
+    with replacing(path, _SIGNATURE) as file:
+        file.writelines(
+            f"{line}\n" for line in (f"{_SIGNATURE} {command}. Numbers are SI.", *_lines(table, "", comments))
+        )
+
+
+def _lines(table: dict[str, Any], prefix: str, comments: dict[str, str]) -> Iterator[str]:
+    for name, value in table.items():
+        comment = f" # {comments[prefix + name]}" if prefix + name in comments else ""
+        if not isinstance(value, dict):
+            yield f"{f'# {name} =' if value is None else f'{name} = {toml_value(value)}':<32}{comment}".rstrip()
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from ("", f"[{prefix}{name}]", *_lines(value, f"{prefix}{name}.", comments))

@@ -1,0 +1,56 @@
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from tests.support import RIG, ROOT
+
+TRUTH = {"resistance": 0.06, "back_emf": 0.035368, "inertia": 0.002}
+
+
+def shell(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return subprocess.run(
+        command, shell=True, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+
+
+@pytest.fixture
+def clone(tmp_path):
+    (tmp_path / "examples").mkdir()
+    for path in (ROOT / "examples").glob("*.*"):
+        # A stall of the test machine is not what this is about.
+        patient = "\n[protection]\nstale = 2\n" if path.name == "guessed-rig.toml" else ""
+        (tmp_path / "examples" / path.name).write_text(path.read_text() + patient)
+    return tmp_path
+
+
+@pytest.mark.timeout(240)
+def test_the_guide_runs_as_it_stands_and_finds_the_wheel(clone):
+    for block in re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guide.md").read_text(), re.DOTALL):
+        result = shell(f"set -e\n{block}", clone)
+        assert result.returncode == 0, block + result.stdout + result.stderr
+    wheel = tomllib.loads((clone / "tuned/rig.toml").read_text())["wheel"]
+    assert {key: wheel[key] for key in TRUTH} == pytest.approx(TRUTH, rel=0.02)
+    assert wheel["coulomb_friction"] == pytest.approx(2e-3, rel=0.2)
+
+    shell("wheelbench export steps --csv steps.csv", clone)
+    from_csv = json.loads(shell("wheelbench identify steps.csv --json", clone).stdout)["wheel"]
+    assert {key: from_csv[key] for key in TRUTH} == pytest.approx(TRUTH, rel=0.02)
+
+
+def test_one_suite_serves_an_emulator_and_a_real_rig(clone, emulator):
+    link, told = emulator()
+    (clone / "rig.toml").write_text(RIG)
+    real = f"pytest examples --wheelbench-rig rig.toml --wheelbench-link {link}"
+    assert shell(real, clone).returncode == 2 and len(told) == 1
+    assert "1 passed, 1 skipped" in shell(f"{real} --wheelbench-arm --wheelbench-out kept", clone).stdout
+    assert len(list(clone.glob("kept/*/run.mcap"))) == 1
+    emulated = "pytest examples -k fault --wheelbench-link emulated:can --wheelbench-driver vesc"
+    assert "1 passed" in shell(emulated, clone).stdout
+    assert "1 failed" in shell("pytest examples --wheelbench-set 'expect=[{event=\"trip\"}]'", clone).stdout

@@ -1,0 +1,81 @@
+import sys
+
+import numpy as np
+import pytest
+
+import hil
+from tests.support import ROOT, first, kinds
+
+LAWS = """
+class Pd:
+    def __init__(self, tuning): self.retune(tuning)
+    def retune(self, tuning): self.gains = tuning
+    def step(self, error, rate, dt, limited): return self.gains.k1 * error[2] + self.gains.k2 * rate[2]
+class Flat:
+    def step(self, *_): return 0, 0, 1e9
+class Fails:
+    ticks = 0
+    def step(self, *_):
+        self.ticks += 1
+        return 1 / (self.ticks < 11)
+class NotANumber:
+    def step(self, *_): return float("nan")
+class Forgets:
+    def step(self, *_): pass
+class Exits:
+    def reset(self): raise SystemExit
+    def step(self, *_): return 1
+"""
+
+
+@pytest.fixture(autouse=True)
+def laws(tmp_path, monkeypatch):
+    (tmp_path / "my_laws.py").write_text(LAWS)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+
+
+def test_the_same_law_flies_the_same():
+    settings = {"controller.k3": 0, "duration": 5, "commands": [{"at": 1, "do": "gains", "k1": 50}]}
+    own = hil.simulate("slew", settings | {"controller.law": "my_laws:Pd"})
+    np.testing.assert_array_equal(own["voltage"], hil.simulate("slew", settings)["voltage"])
+
+
+def test_it_stays_behind_the_limits():
+    run = hil.simulate(
+        "slew", {"controller.law": "my_laws:Flat", "wheel": {"max_current": 20, "max_speed": 100}}
+    )
+    assert run["current"].max() <= 20.001 and 99 < run["wheel_speed"].max() <= 100.001
+
+
+@pytest.mark.parametrize(
+    ("name", "t", "message"),
+    [
+        ("Fails", 0.1, "line 12: ZeroDivision"),
+        ("NotANumber", 0, "finite"),
+        ("Forgets", 0, "TypeError"),
+        ("Exits", 0, "SystemExit"),
+    ],
+)
+def test_a_failure_coasts_on_that_tick(name, t, message):
+    run = hil.simulate("slew", {"controller.law": f"my_laws:{name}", "duration": 1})
+    assert (
+        kinds(run) == ["trip", "safe"]
+        and message in first(run, "trip")["message"]
+        and not run.summary["passed"]
+    )
+    assert first(run, "trip")["t"] == t and not run["voltage"][run["t"] >= t].any()
+
+
+@pytest.mark.parametrize("law", ["missing:Law", "my_laws:Missing", "my_laws", "math:pi", "?"])
+def test_what_is_not_a_law_is_refused(law):
+    with pytest.raises(hil.InputError, match=r"controller\.law"):
+        hil.simulate("slew", {"controller.law": law})
+
+
+def test_the_example_is_found_beside_its_file_and_replays(cli):
+    assert (
+        cli("run", ROOT / "examples/own-law.toml", "--out", "a").returncode
+        == cli("replay", "a").returncode
+        == 0
+    )
