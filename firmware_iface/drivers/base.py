@@ -152,6 +152,7 @@ class WheelDriver(Device[Any]):
     """`settings` is the wheel. `receive` keeps `sample` up to date."""
 
     sample: WheelSample | None = None
+    bus_resolution: ClassVar[float] = 0.0  # V, if the voltage is set as a share of the measured bus
     _driven_at = math.inf
 
     @abstractmethod

@@ -27,6 +27,7 @@ class _Vesc(WheelDriver):
     cautions = (
         "If the host dies, a VESC keeps its duty until its app timeout: 1 s unless set lower in VESC Tool.",
     )
+    bus_resolution = 0.1
     _duty = 0.0
 
     @abstractmethod

@@ -1,6 +1,7 @@
 """A serial port, or anything that pyserial has a URL for."""
 
 import errno
+import os
 import select
 import socket
 import time
@@ -13,6 +14,7 @@ from firmware_iface.links.base import WRITE_TIMEOUT, Link
 
 BITS_PER_BYTE = 10  # 8N1
 _MOST_BYTES = 65536  # in one read, so that a flood cannot hold up a tick
+_FULL_READ = 1000  # bytes; a terminal may hand over no more at a time
 _POLL = 2e-4  # s, for ports that cannot be waited on
 
 _BUSY = "another program has it open; close that (VESC Tool, a serial monitor, another wheelbench)"
@@ -40,6 +42,8 @@ class SerialLink(Link[bytes]):
             self._descriptor: int | None = port.fileno()
         except OSError:
             self._descriptor = None
+        # pyserial waits once more after each write, and takes a stall of the host there for a full buffer.
+        self._direct = self._descriptor if type(port) is serial.Serial else None
         with suppress(AttributeError, ValueError, OSError, NotImplementedError):
             port.set_low_latency_mode(True)  # type: ignore[attr-defined]  # or an FTDI adapter holds input for 16 ms
         with suppress(AttributeError):
@@ -55,7 +59,11 @@ class SerialLink(Link[bytes]):
 
     def _write(self, data: bytes) -> bool:
         try:
-            self._port.write(data)
+            if self._direct is not None:
+                with suppress(BlockingIOError):
+                    data = data[os.write(self._direct, data) :]
+            if data:
+                self._port.write(data)
         except serial.SerialTimeoutException:
             return False  # a part may have gone, which the other end's checksum rejects
         except OSError as error:
@@ -66,7 +74,11 @@ class SerialLink(Link[bytes]):
         try:
             if self._descriptor is not None and not select.select([self._descriptor], [], [], wait)[0]:
                 return []
-            data = b""
+            if self._direct is not None and (data := os.read(self._direct, _MOST_BYTES)):
+                if len(data) < _FULL_READ:
+                    return [data]
+            else:
+                data = b""
             while len(data) < _MOST_BYTES and (more := self._port.read(_MOST_BYTES)):
                 data += more
         except OSError as error:
@@ -76,5 +88,6 @@ class SerialLink(Link[bytes]):
         return [data] if data else []
 
     def close(self) -> None:
+        self._descriptor = self._direct = None  # the number may soon be another file's
         with suppress(Exception):
             self._port.close()

@@ -63,7 +63,7 @@ def campaign(
     write_campaign(loaded, results, summary, journal.folder / PAGE)
     findings.write_junit(summary, journal.folder / JUNIT)
     say_json(summary) if as_json else _show(summary)
-    tell_written(as_json, report=journal.folder / PAGE, junit=journal.folder / JUNIT)
+    tell_written(as_json, report=journal.folder / PAGE, test_cases=journal.folder / JUNIT)
     raise typer.Exit(1 if summary["failures"] else 0)
 
 

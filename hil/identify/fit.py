@@ -65,7 +65,7 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
         solver = (
             start
             if len(start.data.t) == len(data.t)
-            else Solver(data, start.scales, start.x, start.constraints).solve(6)
+            else Solver(data, start.scales, start.x, start.constraints).solve(6, enough=30)
         )
         constraints = solver.constraints
         while negative := [
@@ -73,7 +73,9 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
         ]:
             solver.hold_at_zero(negative[-1])
         covariance = solver.covariance(constraints)
-    return _judged(solver, covariance + rivalry, known, log.notes)
+    free = constraints.free[:, None]
+    by_scale = np.pad([[1, -1], [1, 0], [1, 1]], ((0, 4), (0, 0))) * log.calibration * free  # R, Ke and J
+    return _judged(solver, covariance + rivalry + by_scale @ by_scale.T, known, log.notes)
 
 
 def _first_fit(data: Stretches, known: dict[str, float]) -> Solver:

@@ -20,4 +20,5 @@ class Log:
     coasting: Mask | None = None  # None if the log does not say
     body_rate: Array | None = None  # about the wheel's axis, if the stator really turned
     lags: tuple[int, ...] = (0, 1, 2)  # by how many rows the current may trail its voltage
+    calibration: tuple[float, float] = (0.0, 0.0)  # 1σ of the scale of its voltage and its current
     notes: list[str] = field(default_factory=list)

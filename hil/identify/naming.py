@@ -77,7 +77,12 @@ def _read(place: int, heading: str, wheel: int) -> Column | None:
     name, unit = (marked[1], marked[2].strip()) if marked else (text, "")
     name = re.sub(r"(?i)(?<![a-z])(rad|deg)(?:/|_per_|_)s(ec)?$", r"\1s", name)
     words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
-    if not unit and len(words) > 1 and (_signal_in(words[-1]) or words[-1] == "hz"):
+    if (
+        not unit
+        and words[-1:] != ["speed"]
+        and len(words) > 1
+        and (_signal_in(words[-1]) or words[-1] == "hz")
+    ):
         unit = words.pop()
     unit = unit or next((_UNIT_WORDS[word] for word in words if word in _UNIT_WORDS), "")
     if own := re.fullmatch(r"(t|voltage|current|wheel_speed)(?:_(\d))?", name.strip().lower()):

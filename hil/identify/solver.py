@@ -131,7 +131,7 @@ class Solver:
         half = basis @ directions.T / singular
         return np.asarray(half @ half.T)
 
-    def solve(self, rounds: int) -> "Solver":
+    def solve(self, rounds: int, enough: float = 0.05) -> "Solver":
         for _ in range(rounds):
             slopes, misses, follow_x, follow_misses = self._linearised()
             gradient = _CHAIN.T @ slopes.reshape(7, -1) @ misses.ravel() - (self.x - self._prior) / _VAGUE**2
@@ -147,7 +147,7 @@ class Solver:
                     break
             before = self.scatter
             self._rescale()
-            if not gain > 0.05 + 1e-7 * cost and np.allclose(before, self.scatter, rtol=0.02, atol=0):
+            if not gain > enough + 1e-7 * cost and np.allclose(before, self.scatter, rtol=0.02, atol=0):
                 break
         return self
 
@@ -155,7 +155,7 @@ class Solver:
         self.x[index] = 0.0
         self.constraints = replace(self.constraints, free=self.constraints.free & (np.arange(7) != index))
         self.model = self._respond(self.scales.ratios(self.x), self._beginnings)
-        self.solve(4)
+        self.solve(4, enough=5)
 
     def _total(self, x: Array, model: Array) -> float:
         return float(self._costs(model).sum() + (((x - self._prior) / _VAGUE) ** 2).sum())

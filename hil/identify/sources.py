@@ -1,9 +1,11 @@
 """A log from a recording, or from anyone's CSV."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
+from firmware_iface.drivers import registry
 from hil.columns import MODE_INDEX
 from hil.errors import InputError
 from hil.identify import naming
@@ -11,6 +13,7 @@ from hil.identify.log import Log
 from hil.identify.table import Table
 from hil.recording.reader import MAGIC, Recording
 
+_ROUNDING = 0.002  # what a driver's own rounding and timing leave in doubt
 _TOO_FAST_FOR_RADIANS = 1500.0  # rad/s, or 14 000 rpm
 
 
@@ -39,7 +42,10 @@ def from_recording(recording: Recording, wheel: int) -> Log:
         (rows["mode"] == MODE_INDEX["safe"]) | ((voltage == 0) & (current == 0) & (speed != 0)),
     )
     log.lags = (0,) if not mounted.link else (1, 2) if scenario.ticks_per_row == 1 else (0, 1)
-    if not mounted.link:
+    if mounted.link:
+        step = registry.find(registry.WHEELS, mounted.driver, mounted.bus).bus_resolution
+        log.calibration = math.hypot(_ROUNDING, step / math.sqrt(3) / mounted.max_voltage), _ROUNDING
+    else:
         rates = np.array([rows[name] for name in rows if name.startswith("rate")])
         log.body_rate = np.array(mounted.axis[-scenario.axes :]) @ rates
     log.notes += [f"the recording is not whole: {recording.damage}"] if recording.damage else []
@@ -55,20 +61,21 @@ def from_csv(path: Path, wheel: int, flag: str | None, pole_pairs: float | None)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     is_ours = header[:2] == ["t", "angle_error"] and "mode" in header
-    places = [column.place for column in chosen.values()] + ([header.index("mode")] if is_ours else [])
-    cells = table.cells(places)
-    values = {signal: table.numbers(column) * scale for signal, column, scale in zip(chosen, cells, scales)}
+    columns = table.columns([column.place for column in chosen.values()])
+    values = {signal: column * scale for signal, column, scale in zip(chosen, columns, scales)}
     missing = np.full(len(values["t"]), np.nan)
     log = Log(values["t"], values.get("voltage", missing), values.get("current", missing), values["speed"])
     if is_ours:
-        log.coasting = np.array(cells[-1]) == "safe"
+        log.coasting = np.array(table.cells([0, header.index("mode")])[1]) == "safe"
     if skipped := table.skipped + int(np.isnan(log.t).sum()):
         log.notes.append(f"{skipped} rows without a time, or cut short, were left out")
+    if table.unreadable:
+        log.notes.append(f"{table.unreadable} cells that are not numbers were left out")
 
     steps, fastest = np.abs(np.diff(log.t[np.isfinite(log.t)])), np.nanmax(np.abs(log.speed), initial=0)
     doubts = {"t": len(steps) and np.median(steps) >= 1, "speed": fastest > _TOO_FAST_FOR_RADIANS}
     for signal, column in chosen.items():
-        if column.unit or is_ours or ":" in cells[list(chosen).index(signal)][0]:
+        if column.unit or is_ours or table.is_clock(column.place):
             continue
         if doubts.get(signal) and (signal == "t" or column.rank < 3):
             either = "s or ms" if signal == "t" else "rad/s or rpm"

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -23,8 +24,14 @@ _CLOCK = re.compile(r"(\d{4}-\d\d-\d\d[T ])?(\d+:)?\d+:\d\d([.,]\d+)?(Z|[-+]\d\d
 _SAMPLE, _LONGEST_TITLE = 200, 1000  # lines
 
 
+def _plain(cell: str) -> str:
+    """With a spreadsheet's (1.5) and 1.5- as -1.5."""
+    cell = unicodedata.normalize("NFKC", cell).strip()
+    return f"-{cell.strip('()-')}" if cell.endswith((")", "-")) else cell
+
+
 def _is_value(cell: str) -> bool:
-    return len(cell) < 50 and bool(_NUMBER.fullmatch(cell.strip()) or _CLOCK.fullmatch(cell.strip()))
+    return len(cell) < 50 and bool(_NUMBER.fullmatch(_plain(cell)) or _CLOCK.fullmatch(cell.strip()))
 
 
 def _split(lines: Sequence[str], delimiter: str) -> Iterator[list[str]]:
@@ -73,7 +80,7 @@ class Table:
         self.headings = [
             self._heading(line) for line in lines[max(first - 6, 0) : first]
         ]  # whatever might be one
-        self.skipped = 0
+        self.skipped = self.unreadable = 0
 
     def _heading(self, line: str) -> list[str]:
         line = line.lstrip("#%/")
@@ -84,6 +91,26 @@ class Table:
         bracketed = re.findall(r"[^(\[]+[(\[][^)\]]*[)\]]", line)
         found = next((way for way in (spaced, words, bracketed) if len(way) == self.width), words)
         return [cell.strip(' "') for cell in found]
+
+    def columns(self, places: Sequence[int]) -> list[Array]:
+        """NaN for what is not a number. A time of day, or a date with one, becomes seconds."""
+        try:  # ten times as quick, for a file with no flaws
+            lines = (
+                [line.replace(",", ".") for line in self._lines]
+                if self._decimal_comma and self._delimiter != ","
+                else self._lines
+            )
+            found = list(
+                np.loadtxt(lines, comments=None, delimiter=self._delimiter.strip(" ") or None, ndmin=2).T[
+                    list(places)
+                ]
+            )
+        except (ValueError, IndexError):
+            found = [self._numbers(cells) for cells in self.cells(places)]
+        return [np.where(np.abs(values) < 1e30, values, math.nan) for values in found]
+
+    def is_clock(self, place: int) -> bool:
+        return ":" in "".join(next(_split(self._lines, self._delimiter))[place : place + 1])
 
     def cells(self, places: Sequence[int]) -> list[Sequence[str]]:
         """Those columns, of the rows that have them all."""
@@ -98,8 +125,7 @@ class Table:
         self.skipped = len(self._lines) - len(rows)
         return [[row[index] for row in rows] for index in range(len(places))]
 
-    def numbers(self, cells: Sequence[str]) -> Array:
-        """NaN for what is not one. A time of day, or a date with one, becomes seconds."""
+    def _numbers(self, cells: Sequence[str]) -> Array:
         text = "\n".join(cells).replace("−", "-")
         if "," in text:
             text = text.replace(".", "").replace(",", ".") if self._decimal_comma else text.replace(",", "")
@@ -108,7 +134,8 @@ class Table:
             values = np.array(plain, dtype=float)
         except ValueError:
             values = np.array([_number(cell) for cell in plain])
-        return np.where(np.abs(values) < 1e30, values, math.nan)
+            self.unreadable += sum(bool(plain[place].strip()) for place in np.flatnonzero(np.isnan(values)))
+        return values
 
 
 def _number(cell: str) -> float:
@@ -119,7 +146,7 @@ def _number(cell: str) -> float:
             return math.nan
     with suppress(ValueError):
         if ":" not in cell:
-            return float(re.sub(r"[\s']", "", cell))
+            return float(re.sub(r"[\s']", "", _plain(cell)))
         if "-" in cell:
             moment = datetime.fromisoformat(cell.strip())
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
