@@ -36,8 +36,12 @@ class Controller:
         self._user_law = None if law is None else UserLaw(law)
         self.pointing = Pointing(configuration, self.motors, self._user_law)
         thrusters = configuration.thrusters
-        self.unloader = thrusters and Unloader(configuration, thrusters, self.pointing, self._announce)
-        self.burner = configuration.engine and Burner(configuration, configuration.engine, self._announce)
+        self.unloader = (
+            Unloader(configuration, thrusters, self.pointing, self._announce) if thrusters else None
+        )
+        self.burner = (
+            Burner(configuration, configuration.engine, self._announce) if configuration.engine else None
+        )
         self.healthy = list(self.motors)
         self._protection = Protection(configuration, self.motors)
         self._findings: list[Finding] = []

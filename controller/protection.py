@@ -14,6 +14,7 @@ _STRETCH = 0.15  # s between the checks that look at a change
 _HUGE = 1e150  # no limit, but NaN and infinity still fail it
 _BUS_RISE = 1.15
 _UNSEEN_TURN, _UNSEEN_RATE = 0.01, 0.005  # rad, rad/s: what any working sensor would have shown
+_GYRO_STEP = 0.0015  # rad/s: a coarse gyro may show one step for ever
 _CELSIUS = 273.15
 
 
@@ -57,6 +58,10 @@ class Protection:
             self._check_speeds(sensors.speeds)
         if None in sensors.currents or not math.hypot(*sensors.currents) <= self._lowest_current_limit:  # type: ignore[arg-type]
             self._check_currents(sensors.currents)
+        if sensors.attitude_overdue >= self._stale and self._lasts("stale", 0):
+            findings.append(
+                Finding("stale", f"the attitude sensor is {sensors.attitude_overdue * 1e3:.0f} ms overdue")
+            )
         for fault in sensors.faults:
             findings.append(Finding("driver_fault", fault))
         for status in sensors.drivers:
@@ -109,7 +114,7 @@ class Protection:
         wheel = self._motors[number - 1].wheel
         if status.fault:
             self._find("driver_fault", number, f"driver fault: {status.fault}", contained=True)
-        if status.age > _STRETCH / 2:  # an old speed says nothing of whether it follows
+        if status.starting or status.age > _STRETCH / 2:  # an old speed says nothing of whether it follows
             self._follow_checks[number - 1].restart()
         if status.age >= self._stale and self._lasts("stale", number):
             self._find(
@@ -137,7 +142,8 @@ class Protection:
                 check.restart()
             elif complaint := check.complaint(self._period):
                 self._find("not_following", wheel, complaint, contained=True)
-        self._frozen_check.update(sensors)
+        if sensors.attitude_overdue < self._period:  # a sample that has not come is stale, not frozen
+            self._frozen_check.update(sensors)
 
 
 class _FrozenCheck:
@@ -171,5 +177,5 @@ class _FrozenCheck:
         exchanged = ZERO
         for motor, now, then in zip(self._motors, sensors.speeds, last.speeds):
             exchanged = add(exchanged, motor.axis, motor.inertia * (now - then))
-        turned = math.hypot(*sensors.rate) * (sensors.t - last.t)
+        turned = max(math.hypot(*sensors.rate) - _GYRO_STEP, 0.0) * (sensors.t - last.t)
         self.frozen = turned > _UNSEEN_TURN or math.hypot(*exchanged) > _UNSEEN_RATE * self._inertia

@@ -32,19 +32,28 @@ def rotate(attitude: Quaternion, vector: Vector) -> Vector:
 
 def aligned(attitude: Quaternion, axis: Vector, direction: Vector) -> Quaternion:
     """`attitude` after the shortest turn that brings the body's unit `axis` onto the inertial unit `direction`."""
-    a, b, c, d = attitude
-    wanted = rotate((a, -b, -c, -d), direction)
+    wanted = rotate(inverse(attitude), direction)
     w, (x, y, z) = 1 + dot(axis, wanted), cross(axis, wanted)
     if w < 1e-12:  # dead astern, so any way round is as short
         x, y, z = cross(axis, (1.0, 0.0, 0.0) if abs(axis[0]) < 0.7 else (0.0, 1.0, 0.0))
     length = math.hypot(w, x, y, z)
     w, x, y, z = w / length, x / length, y / length, z / length
+    return composed(attitude, (w, x, y, z))
+
+
+def composed(first: Quaternion, then: Quaternion) -> Quaternion:
+    """`then` is a turn in the axes that `first` leads to."""
+    (a, b, c, d), (w, x, y, z) = first, then
     return (
         a * w - b * x - c * y - d * z,
         a * x + b * w + c * z - d * y,
         a * y + c * w + d * x - b * z,
         a * z + d * w + b * y - c * x,
     )
+
+
+def inverse(turn: Quaternion) -> Quaternion:
+    return turn[0], -turn[1], -turn[2], -turn[3]
 
 
 def rotation_between(start: Quaternion, end: Quaternion) -> Vector:

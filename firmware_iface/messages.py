@@ -22,6 +22,7 @@ class DriverStatus:
     bus_voltage: float | None = None  # V
     temperature: float | None = None  # K, of the hottest part
     fault: str = ""
+    starting: bool = False  # it was told to drive, and cannot yet
 
 
 @dataclass(slots=True)
@@ -36,6 +37,7 @@ class Sensors:
     drivers: Sequence[DriverStatus] = ()  # a sound wheel in memory has none
     faults: Sequence[str] = ()  # of devices other than the wheels
     delta_v: Vector = ZERO  # m/s that the engine has given so far, in inertial axes
+    attitude_overdue: float = 0.0  # s since the attitude sensor's next sample was due
 
 
 @dataclass(slots=True)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from firmware_iface.keys import KeyProblem, Section, integer, number, text
+from firmware_iface.keys import KeyProblem, Section, flag, integer, number, text
 from firmware_iface.messages import Matrix, Quaternion, Vector
 
 STANDARD_GRAVITY = 9.80665  # m/s²
@@ -137,6 +137,19 @@ class Wheel(Connection):
     coulomb_friction: float = number(0.0, "N·m", 0, 1e4, "Dry friction. It also holds a wheel at rest.")
     viscous_friction: float = number(0.0, "N·m·s/rad", 0, 1e3, "Friction that grows with speed.")
 
+    firmware: float | None = number(
+        None, "", 0.5, 0.6, "`odrive`: its generation, 0.5 or 0.6. Without it, 0.6 if it tells its version."
+    )
+    letter: str = text("M", "`simplefoc`: the motor's letter in the sketch's Commander.")
+
+    @model_validator(mode="after")
+    def _check_driver_keys(self) -> Self:
+        if self.firmware not in (None, 0.5, 0.6):
+            raise KeyProblem("firmware", "must be 0.5 or 0.6")
+        if not (len(self.letter) == 1 and self.letter.isascii() and self.letter.isalpha()):
+            raise KeyProblem("letter", "must be one letter")
+        return self
+
     @property
     def ke(self) -> float:
         """Back-EMF in V·s/rad, and torque in N·m/A."""
@@ -158,6 +171,34 @@ class MountedWheel(Wheel):
     @classmethod
     def _normalise(cls, axis: Vector) -> tuple[float, ...]:
         return unit_length(axis)
+
+
+class Imu(Connection):
+    """An attitude sensor on a link."""
+
+    driver: str = text("vn100", "The sensor's protocol.")
+    rate: float | None = number(
+        None, "Hz", 10, 1e4, "With a link: its own. Without it, as near the loop's as it can."
+    )
+    mounting: Quaternion = number(
+        (1.0, 0.0, 0.0, 0.0),
+        "",
+        -1e3,
+        1e3,
+        "With a link: turns the sensor's vectors into the body's.",
+        shapes=("quaternion",),
+    )
+    zero_bias: float = number(
+        1.0, "s", 0, 600, "With a link: how long to measure the gyro's bias first. 0 skips it."
+    )
+    from_start: bool = flag(
+        False, "With a link: take the attitude at the start to be [initial]'s, wherever north is."
+    )
+
+    @field_validator("mounting")
+    @classmethod
+    def _normalise(cls, mounting: Quaternion) -> tuple[float, ...]:
+        return unit_length(mounting)
 
 
 class Thrusters(Connection):

@@ -71,7 +71,7 @@ class Flight:
         self._faults = Schedule(scenario, scenario.faults)
         self._block_target, self._block_mode = self.controller.target, self.controller.mode
         self._kept: list[bool] = []  # for each tick of the block, whether the sink gets it
-        self.rig = Rig(scenario)
+        self.rig = Rig(scenario, lambda: self.signals)
         self.operator: Operator | None = None
 
     @contextmanager
@@ -86,6 +86,10 @@ class Flight:
             self.announce(Event(0.0, "warning", complaint))
         if self._plan and (reason := self.scenario.why_it_cannot_burn):
             self.announce(Event(0.0, "burn_called_off", f"the maneuver is planned, but not flown: {reason}"))
+        if self.scenario.sensor.link and (idle := self.scenario.unlinked_actuators):
+            self.announce(
+                Event(0.0, "warning", f"the body is real, and a simulated {idle[0]} cannot turn it")
+            )
         gc.freeze()  # a full collection of everything imported would take tens of milliseconds
         try:
             complete = self._run()

@@ -1,5 +1,6 @@
 """Feeding a recording's inputs to the controller again, and flying what it was told against the plant."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -61,5 +62,9 @@ def model_of(recording: Recording, scenario: Scenario, found: Replayed) -> Scena
     initial = {}
     if recording.scenario.connections and None not in found.start["speeds"]:
         initial["wheel_speed"] = found.start["speeds"]
+    if recording.scenario.sensor.link:
+        attitude, rate = found.start["attitude"], found.start["rate"]
+        one_axis = {"angle": 2 * math.atan2(attitude[3], attitude[0]), "rate": rate[2]}
+        initial |= one_axis if scenario.axes == 1 else {"angle": None, "attitude": attitude, "rate": rate}
     changes = {"commands": found.commands, "faults": faults, "initial": initial, "maneuver": None}
     return scenario.in_memory().changed(duration=max(found.end, 1e-4), **changes)

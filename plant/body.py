@@ -110,6 +110,10 @@ class Body:
         else:
             self._speeds[wheel] = speed
 
+    def impose_motion(self, attitude: Quaternion, rate: Vector) -> None:
+        """For a real body, whose rows hold what was measured."""
+        self._state[: kernel.SPEEDS] = *attitude, *rate
+
     def current_now(self, wheel: int) -> float:
         current = self._current_at(wheel, self._voltages[wheel])
         return 0.0 if math.isnan(current) else current

@@ -9,7 +9,8 @@ from firmware_iface.keys import KeyProblem, Section, integer, number, text
 
 Kind = Literal[
     "wheel_dead", "wheel_stuck", "friction_rise", "overheating", "driver_fault", "supply_blocked",
-    "link_silent", "link_noise", "link_drop", "link_late", "link_unplugged", "sensor_frozen", "sensor_invalid",
+    "link_silent", "link_noise", "link_drop", "link_late", "link_unplugged",
+    "sensor_frozen", "sensor_invalid", "sensor_silent",
 ]  # fmt: skip
 _OPTIONS = {"fraction": ("link_noise", "link_drop"), "delay": ("link_late",), "torque": ("friction_rise",)}
 

@@ -20,11 +20,13 @@ class AttitudeSensor:
         self._errors = None if perfect else _errors(errors, axes, seed)
         self.is_perfect = perfect and not errors.delay
         self._faults = ActiveFaults()
+        self.silent_for = self._spoke_at = 0.0
         self._held: tuple[Quaternion, Vector] | None = None
 
     def inject(self, fault: Fault, t: float) -> None:
         self._faults.inject(fault, t)
         self.is_perfect = False
+        self._spoke_at = self._spoke_at if self.silent_for else t
 
     def sample(self, t: float, attitude: Quaternion, rate: Vector) -> tuple[Quaternion, Vector]:
         reading = self._measure(t, attitude, rate)
@@ -32,7 +34,10 @@ class AttitudeSensor:
             self._faults.expire(t)
         if "sensor_invalid" in self._faults:
             return reading[0], (math.nan, math.nan, math.nan)
-        self._held = (self._held or reading) if "sensor_frozen" in self._faults else None
+        silent = "sensor_silent" in self._faults
+        self._spoke_at = self._spoke_at if silent else t
+        self.silent_for = t - self._spoke_at
+        self._held = (self._held or reading) if silent or "sensor_frozen" in self._faults else None
         return self._held or reading
 
     def _measure(self, t: float, attitude: Quaternion, rate: Vector) -> tuple[Quaternion, Vector]:

@@ -1,12 +1,15 @@
 """What many tests need."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from hil import InputError
 from hil.orbits.plans import plan_for
@@ -50,6 +53,14 @@ def scenario(settings=None, name="slew"):
 def planned(settings, name="correct"):
     loaded = scenario(settings, name)
     return plan_for(loaded, loaded.maneuver).summary
+
+
+def program(*names):
+    """Skips the test where there is none, but not in CI."""
+    found = next(filter(None, map(shutil.which, names)), None)
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not on the PATH")
+    return found
 
 
 def kinds(run):

@@ -30,11 +30,15 @@ class WheelSample:
     bus_voltage: float | None = None  # V
     temperature: float | None = None  # K
     fault: str = ""
+    starting: bool = False  # it was told to drive, and cannot yet
 
 
 class Device(ABC, Generic[Settings]):
     """After `connect`, nothing here raises or waits past its deadline: trouble shows in `failure`."""
 
+    role: ClassVar[str]
+    buses: ClassVar[tuple[str, ...]] = ("serial",)
+    nodes: ClassVar[range] = range(254)  # on CAN
     default_bitrate: ClassVar[int] = 500_000
     default_baud: ClassVar[int] = 115_200
     cautions: ClassVar[tuple[str, ...]] = ()  # for whoever arms it
@@ -151,6 +155,7 @@ class Device(ABC, Generic[Settings]):
 class WheelDriver(Device[Any]):
     """`settings` is the wheel. `receive` keeps `sample` up to date."""
 
+    role = "wheel"
     sample: WheelSample | None = None
     bus_resolution: ClassVar[float] = 0.0  # V, if the voltage is set as a share of the measured bus
     _driven_at = math.inf

@@ -17,6 +17,9 @@ _SILENCE = 0.5  # s without an answer to a pulse
 
 
 class NativeDevice(Device[Settings]):
+    buses = ("serial", "can")
+    nodes = native.NODES
+
     def __init__(self, settings: Settings, link: Link[Any], period: float) -> None:
         super().__init__(settings, link, period)
         self._decoder = native.SerialDecoder()
@@ -122,6 +125,8 @@ class _Firing:
 
 class NativeThrusters(NativeDevice[Any]):
     """Each pulse is repeated on every tick until it ends. That makes up for a lost one, and feeds the watchdog."""
+
+    role = "thrusters"
 
     def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
         super().__init__(settings, link, period)

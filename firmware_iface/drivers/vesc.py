@@ -13,6 +13,7 @@ from firmware_iface.drivers.base import CELSIUS, WheelDriver, WheelSample
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import Link
 from firmware_iface.protocols import vesc
+from firmware_iface.protocols.field_oriented import IQ_PER_AMPERE
 from firmware_iface.protocols.frame import Frame, frame_bits
 from firmware_iface.protocols.vesc import Command, Packet
 
@@ -48,7 +49,7 @@ class _Vesc(WheelDriver):
         self.sample = WheelSample(
             at,
             values["erpm"] / vesc.erpm_per_speed(self.settings.pole_pairs),
-            values["iq"] / vesc.IQ_PER_AMPERE,
+            values["iq"] / IQ_PER_AMPERE,
             values["bus_voltage"],
             max(values["fet_temperature"], values["motor_temperature"]) + CELSIUS,
             vesc.fault_name(int(values["fault"])),
@@ -115,6 +116,8 @@ class VescSerial(_Vesc):
 
 class VescCan(_Vesc):
     """Listens to status frames 1, 4 and 5, and polls for the fault code, which none of them holds."""
+
+    buses = ("can",)
 
     def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
         super().__init__(settings, link, period)

@@ -8,7 +8,6 @@ from functools import lru_cache
 from firmware_iface.protocols.frame import Frame
 from firmware_iface.protocols.layout import Field, Layout
 
-IQ_PER_AMPERE = 2 / math.sqrt(3)  # a field-oriented driver's Iq, for each ampere of the model's current
 _LONGEST_PAYLOAD = 512
 
 

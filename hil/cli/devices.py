@@ -20,19 +20,29 @@ class BusName(StrEnum):
 def emulate(
     scenario: options.ScenarioName = "slew",
     driver: options.Driver = None,
-    bus: Annotated[BusName, typer.Option("--bus", help="CAN is an slcan adapter.")] = BusName.serial,
+    bus: Annotated[
+        BusName | None, typer.Option("--bus", help="CAN is an slcan adapter. Default: serial if it can.")
+    ] = None,
     rig: options.RigFile = None,
     settings: options.Settings = None,
 ) -> None:
-    """Be a wheel driver until stopped. The first line of output is the --link that reaches it."""
+    """Be a wheel driver or a sensor until stopped. The first line of output is the --link that reaches it."""
     import threading
 
-    from hil.emulators.bench import Bench
-    from hil.scenario import loading
+    from hil.emulators.bench import DRIVERS, Bench
+    from hil.scenario import layers, loading
 
-    loaded = loading.load(options.stack(scenario, rig, settings, driver, f"emulated:{bus}"), to_drive=False)
+    if bus is None:
+        wheel = loading.load(options.stack(scenario, rig, settings, driver), to_drive=False).wheel
+        can_only = "serial" not in DRIVERS.get(wheel.driver, ["serial"])
+        bus = BusName.can if can_only or (wheel.bus == "can" and not driver) else BusName.serial
+    stacked = options.stack(scenario, rig, settings, driver, f"emulated:{bus}")
+    if options.is_sensor(driver):  # its table needs a wheel
+        stacked.insert(1, layers.from_setting("emulate", "wheel.link", "emulated:serial"))
+    loaded = loading.load(stacked, to_drive=False)
     bench = Bench(loaded, warn)
-    say("\n".join(dict.fromkeys(bench.links.values())))
+    links = list(dict.fromkeys(bench.links.values()))
+    say("\n".join(links[-1:] + links[:-1] if options.is_sensor(driver) else links))
     for name in bench.links:
         device = loaded.connections[name]
         warn(
@@ -40,10 +50,9 @@ def emulate(
             + (f", node {device.node}" if device.bus == "can" else "")
         )
     for fault in loaded.faults:
-        if f"wheel {fault.wheel}" in bench.boards and not fault.on_sensor:
-            timer = threading.Timer(fault.at, bench.faults.append, [fault])
-            timer.daemon = True
-            timer.start()
+        timer = threading.Timer(fault.at, bench.faults.append, [fault])
+        timer.daemon = True
+        timer.start()
     bench.serve()
 
 
@@ -97,7 +106,11 @@ def _examine(scenario: "Scenario") -> list[dict[str, Any]]:
                 "name": name,
                 "link": device.link.name,
                 "firmware": device.firmware,
-                "telemetry": {key: value for key, value in asdict(device.sample).items() if key != "at"}
+                "telemetry": {
+                    key: value
+                    for key, value in asdict(device.sample).items()
+                    if key not in ("at", "starting")
+                }
                 if device.sample
                 else {},
                 "round_trip": device.typical_round_trip or None,
@@ -115,6 +128,7 @@ def _in_words(device: dict[str, Any]) -> list[tuple[str, str]]:
         "current": lambda current: f"{current:.3g} A",
         "bus_voltage": lambda voltage: f"{voltage:.4g} V",
         "temperature": lambda kelvin: f"{kelvin - 273.15:.1f} °C",
+        "rate": lambda rate: f"{shown([round(part, 5) for part in rate])} rad/s",
         "fault": lambda fault: fault or "none",
     }
     rows = [

@@ -22,7 +22,8 @@ OutFolder = Annotated[
     typer.Option("--out", metavar="DIR", help="Where results go. Default: a new folder in runs/."),
 ]
 Driver = Annotated[
-    str | None, typer.Option("--driver", metavar="NAME", help="The wheel's protocol: sets wheel.driver.")
+    str | None,
+    typer.Option("--driver", metavar="NAME", help="native, vesc, odrive or simplefoc: sets wheel.driver."),
 ]
 Link = Annotated[
     str | None,
@@ -37,6 +38,12 @@ Priority = Annotated[bool, typer.Option("--priority", help="Ask the system for r
 RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="A recording, or the folder that holds it.")]
 
 
+def is_sensor(driver: str | None) -> bool:
+    from firmware_iface.drivers.registry import BUILT_IN
+
+    return driver in BUILT_IN["sensor"]
+
+
 def stack(
     scenario: str,
     rig: Path | None,
@@ -46,11 +53,11 @@ def stack(
 ) -> "list[Layer]":
     from hil.scenario import layers, loading
 
-    flags = {"driver": driver, "link": link}
+    flags, device = {"driver": driver, "link": link}, "sensor" if is_sensor(driver) else "wheel"
     return [
         *loading.stack(scenario, rig, map(layers.parse_setting, settings or [])),
         *(
-            layers.from_setting(f"--{key}", f"wheel.{key}", value)
+            layers.from_setting(f"--{key}", f"{device}.{key}", value)
             for key, value in flags.items()
             if value is not None
         ),

@@ -22,7 +22,7 @@ def replay(
 
     recording = Recording(run)
     changes = [layers.from_setting("--set", *layers.parse_setting(setting)) for setting in settings or []]
-    scenario = loading.load([recording.layer, *changes], to_drive=False)
+    scenario = loading.load([recording.layer, *changes], recorded=True)
     outputs.check_unused(out, PAGE)
     found = replay(recording, scenario)
     difference = found.difference

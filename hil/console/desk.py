@@ -141,6 +141,8 @@ class Desk:
             "gains": {name: getattr(controller.tuning, name) for name in ("k1", "k2", "k3")},
             "healthy": [motor.number for motor in controller.healthy],
             "drivers": sensors.drivers,
+            "currents": sensors.currents,
+            "sensor_overdue": sensors.attitude_overdue if flight.scenario.sensor.link else None,
             "burns": [t for t, _ in controller.burner.burns] if controller.burner else [],
         }
         self._outbox.send(rows=block.tolist(), status=status | self._slow)

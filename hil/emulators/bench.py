@@ -9,22 +9,26 @@ from collections import deque
 from collections.abc import Callable
 
 from firmware_iface.parameters import Connection, Spacecraft
-from hil.emulators import native, vesc
+from hil.emulators import native, odrive, simplefoc, vesc, vn100, wt901
 from hil.emulators.buses import Bus, SerialBus, SlcanBus
-from hil.emulators.device import EmulatedDevice, EmulatedDriver
+from hil.emulators.device import EmulatedDevice, EmulatedDriver, EmulatedSensor
 from hil.emulators.terminal import open_terminal
 from hil.rig.hardware import device_class
 from hil.scenario.schema import Scenario
 from plant.board import Board
 from plant.body import Body
-from plant.faults import Fault
+from plant.faults import ActiveFaults, Fault
 from plant.parameters import Disturbance, Initial
+from plant.thrusters import ThrusterSet
 from plant.wire import Wire
 
 DRIVERS: dict[str, dict[str, type[EmulatedDriver]]] = {
     "native": {"serial": native.Native, "can": native.Native},
     "vesc": {"serial": vesc.VescSerial, "can": vesc.VescCan},
+    "odrive": {"can": odrive.ODrive},
+    "simplefoc": {"serial": simplefoc.SimpleFoc},
 }
+SENSORS: dict[str, type[EmulatedSensor]] = {"vn100": vn100.Vn100, "wt901": wt901.Wt901}
 _LONGEST_SLEEP = 0.004  # s
 _BOLTED_DOWN = Spacecraft(inertia=1e9)
 
@@ -33,8 +37,15 @@ class Bench:
     def __init__(self, scenario: Scenario, tell: Callable[[str], None] = lambda news: None) -> None:
         """`tell` hears of each change in what a device does."""
         self._tell, self._seed = tell, scenario.seed
-        start = Initial(wheel_speed=scenario.initial.wheel_speed)
-        self._body = Body(_BOLTED_DOWN, scenario.true_wheels, start, Disturbance())
+        self._sensor: EmulatedSensor | None = None
+        self._thrusters: ThrusterSet | None = None
+        if scenario.sensor.is_emulated:  # an air-bearing table
+            self._body = Body(
+                scenario.true_spacecraft, scenario.true_wheels, scenario.initial, scenario.disturbance
+            )
+        else:
+            start = Initial(wheel_speed=scenario.initial.wheel_speed)
+            self._body = Body(_BOLTED_DOWN, scenario.true_wheels, start, Disturbance())
         self._buses: dict[str, Bus] = {}
         self._devices: dict[str, EmulatedDevice] = {}
         self._states: dict[str, str] = {}
@@ -56,6 +67,13 @@ class Bench:
             )
             device = native.Native(board, scenario.controller.rate)
             self._attach("thrusters", thrusters, device, Wire(board.faults, self._seed))
+            if scenario.true_thrusters:
+                self._thrusters = ThrusterSet(scenario.true_thrusters, self._body)
+                device.on_pulse = self._thrusters.fire
+        if (sensor := scenario.sensor).is_emulated:
+            baud = sensor.baud or device_class("sensor", sensor).default_baud
+            self._sensor = SENSORS[sensor.driver](self._body, scenario, baud)
+            self._attach("sensor", sensor, self._sensor, Wire(ActiveFaults(), self._seed))
 
     def _attach(self, name: str, connection: Connection, device: EmulatedDevice, wire: Wire) -> None:
         host = device_class(name, connection)
@@ -91,10 +109,15 @@ class Bench:
             self._tell_changes(t)
 
     def _advance(self, t: float) -> None:
+        if self._thrusters:
+            self._thrusters.advance_to(t)
         self._body.advance_to(t)
         while self.faults:
             fault = self.faults.popleft()
-            self.boards[f"wheel {fault.wheel}"].faults.inject(fault, t)
+            if fault.on_sensor and self._sensor:
+                self._sensor.errors.inject(fault, t)
+            elif not fault.on_sensor and (struck := self.boards.get(f"wheel {fault.wheel}")):
+                struck.faults.inject(fault, t)
         for board in self.boards.values():
             board.update(t)
 

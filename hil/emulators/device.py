@@ -2,7 +2,12 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
+from controller.vectors import composed, inverse, rotate
+from firmware_iface.messages import Quaternion, Vector
+from hil.scenario.schema import Scenario
 from plant.board import Board
+from plant.body import Body
+from plant.sensor import AttitudeSensor
 
 
 class EmulatedDevice(ABC):
@@ -34,3 +39,23 @@ class EmulatedDriver(EmulatedDevice):
     def __init__(self, board: Board, loop_rate: float) -> None:
         self.board, self.loop_rate = board, loop_rate
         self.node = board.wheel.node or 0
+
+
+class EmulatedSensor(EmulatedDevice):
+    next_broadcast = 0.0
+    rate: float  # Hz
+
+    def __init__(self, body: Body, scenario: Scenario, baud: int) -> None:
+        self._body, self._mounting, self.baud = body, scenario.sensor.mounting, baud
+        self.errors = AttitudeSensor(scenario.sensor, scenario.axes, scenario.seed)
+
+    @abstractmethod
+    def message(self, attitude: Quaternion, rate: Vector) -> bytes: ...
+
+    def tick(self, t: float) -> list[bytes]:
+        if not self.is_due(t, 1 / self.rate):
+            return []
+        attitude, rate = self.errors.sample(t, *self._body.motion())
+        if self.errors.silent_for or math.isnan(rate[0]):  # neither protocol can say NaN
+            return []
+        return [self.message(composed(attitude, self._mounting), rotate(inverse(self._mounting), rate))]

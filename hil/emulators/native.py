@@ -1,6 +1,10 @@
 """A board that speaks the native protocol, on either bus."""
 
+import math
+from collections.abc import Callable
+
 from firmware_iface.drivers.base import CELSIUS
+from firmware_iface.messages import Pulse
 from firmware_iface.protocols import native
 from firmware_iface.protocols.frame import Frame
 from firmware_iface.protocols.native import Kind, Message
@@ -18,6 +22,15 @@ class Native(EmulatedDriver):
         self._last_command: float | None = None
         self._last_pulses: dict[float, float] = {}
         self._news: list[str] = []
+        self._pulsed_at = math.inf
+        self.on_pulse: Callable[[Pulse], None] = lambda pulse: None
+
+    def tick(self, t: float) -> list[bytes | Frame]:
+        if t - self._pulsed_at > self.board.watchdog:
+            self._pulsed_at = math.inf
+            for axis in range(3):
+                self.on_pulse(Pulse(axis, 0, t, 0.0))
+        return []
 
     def take_news(self) -> list[str]:
         news, self._news = self._news, []
@@ -60,8 +73,10 @@ class Native(EmulatedDriver):
                 board.command(values["voltage"])
             self._last_command = values["sequence"]
         if kind == Kind.PULSE and self._greeted and values["axis"] < 3:
+            self._pulsed_at = t
             if self._last_pulses.get(values["axis"]) != values["sequence"]:
                 self._last_pulses[values["axis"]] = values["sequence"]
+                self.on_pulse(Pulse(int(values["axis"]), int(values["direction"]), t, values["length"]))
                 axis = "xyz"[int(values["axis"])]
                 self._news.append(f"pulse {values['direction']:+.0f} about {axis} for {values['length']:g} s")
             return [(Kind.PULSE_ACK, values)]

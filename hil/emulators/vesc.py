@@ -5,6 +5,7 @@ from binascii import crc_hqx
 
 from firmware_iface.drivers.base import CELSIUS
 from firmware_iface.protocols import vesc
+from firmware_iface.protocols.field_oriented import IQ_PER_AMPERE, VQ_PER_VOLT
 from firmware_iface.protocols.frame import Frame
 from firmware_iface.protocols.vesc import Command, Packet
 from hil.emulators.device import EmulatedDriver
@@ -31,7 +32,7 @@ class _Vesc(EmulatedDriver):
             self._apply()
 
     def _apply(self) -> None:
-        board, current = self.board, self._setting / vesc.IQ_PER_AMPERE
+        board, current = self.board, self._setting / IQ_PER_AMPERE
         if self._mode == "SET_DUTY":
             board.drive(min(max(self._setting, -_MAX_DUTY), _MAX_DUTY) * board.bus_voltage)
         elif abs(self._setting) < _MIN_CURRENT:
@@ -46,7 +47,7 @@ class _Vesc(EmulatedDriver):
     def _values(self) -> dict[str, float]:
         board = self.board
         voltage = board.wheel.ke * board.speed if board.voltage is None else board.voltage
-        iq, temperature = board.current * vesc.IQ_PER_AMPERE, board.temperature - CELSIUS
+        iq, temperature = board.current * IQ_PER_AMPERE, board.temperature - CELSIUS
         return {
             "fet_temperature": temperature,
             "motor_temperature": temperature,
@@ -58,7 +59,7 @@ class _Vesc(EmulatedDriver):
             "bus_voltage": board.bus_voltage,
             "fault": vesc.FAULTS.index(board.fault),
             "controller_id": self.node,
-            "vq": voltage / math.sqrt(3),
+            "vq": voltage * VQ_PER_VOLT,
             "status": board.timed_out,
         }
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from firmware_iface import units
+from firmware_iface.protocols.field_oriented import IQ_PER_AMPERE, VQ_PER_VOLT
 from hil.errors import InputError
 
 SI = {"t": "s", "voltage": "V", "current": "A", "speed": "rad/s"}
@@ -30,7 +31,7 @@ _RESPELT = {
 }
 _RESPELT |= {"r/min": "rpm", "msec": "ms", "ma": "mA", "mv": "mV", "ms": "ms", "с": "s", "мс": "ms", "в": "V"}
 _RESPELT |= {"а": "A", "об/мин": "rpm", "рад/с": "rad/s"}
-_FIELD_ORIENTED = {"vq": math.sqrt(3), "uq": math.sqrt(3), "iq": math.sqrt(3) / 2}
+_FIELD_ORIENTED = {"vq": 1 / VQ_PER_VOLT, "uq": 1 / VQ_PER_VOLT, "iq": 1 / IQ_PER_AMPERE}
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from firmware_iface.parameters import Wheel
+from firmware_iface.parameters import Imu, Wheel
 from hil.identify.fit import KEYS, Fit
 from hil.scenario.schema import Scenario, table_of
 from hil.scenario.writing import write_rig
@@ -15,6 +15,7 @@ def carried_over(scenario: Scenario, wheel: int) -> dict[str, Any]:
     """What a recording knows beside the fit: the wheel's driver and limits, and the tables that its rig changed."""
     mounted, defaults = table_of(scenario.believed_wheels[wheel - 1]), Scenario.model_validate({}).resolved()
     kept = [key for key in Wheel.model_fields if key in mounted and key not in _FITTED]
+    kept = [key for key in kept if key != "letter" or mounted["driver"] == "simplefoc"]
     table = {
         "wheel": {
             key: mounted[key] for key in kept if key != "node" or mounted.get("link", "").startswith("can:")
@@ -23,6 +24,12 @@ def carried_over(scenario: Scenario, wheel: int) -> dict[str, Any]:
     for name in ("spacecraft", "controller", "protection"):
         table[name] = {
             key: value for key, value in scenario.resolved()[name].items() if value != defaults[name].get(key)
+        }
+    if scenario.sensor.link:
+        table["sensor"] = {
+            key: value
+            for key, value in table_of(scenario.sensor).items()
+            if key in Imu.model_fields and key != "link"
         }
     return {name: keys for name, keys in table.items() if keys}
 

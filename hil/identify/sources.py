@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from firmware_iface.drivers import registry
+from firmware_iface.drivers.registry import BUILT_IN, by_bus
 from hil.columns import MODE_INDEX
 from hil.errors import InputError
 from hil.identify import naming
@@ -43,9 +43,13 @@ def from_recording(recording: Recording, wheel: int) -> Log:
     )
     log.lags = (0,) if not mounted.link else (1, 2) if scenario.ticks_per_row == 1 else (0, 1)
     if mounted.link:
-        step = registry.find(registry.WHEELS, mounted.driver, mounted.bus).bus_resolution
+        step = (
+            getattr(by_bus("wheel", mounted.driver)[mounted.bus], "bus_resolution", 0.0)
+            if mounted.driver in BUILT_IN["wheel"]
+            else 0.0
+        )
         log.calibration = math.hypot(_ROUNDING, step / math.sqrt(3) / mounted.max_voltage), _ROUNDING
-    else:
+    if scenario.sensor.link or not mounted.link:
         rates = np.array([rows[name] for name in rows if name.startswith("rate")])
         log.body_rate = np.array(mounted.axis[-scenario.axes :]) @ rates
     log.notes += [f"the recording is not whole: {recording.damage}"] if recording.damage else []

@@ -57,7 +57,7 @@ class Recording:
                 f"{self.path}: has format {version}, and this wheelbench reads up to {format.VERSION}: upgrade it"
             )
         self.layer = Layer(str(self.path), table)
-        self.scenario = loading.load([self.layer])
+        self.scenario = loading.load([self.layer], recorded=True)
 
     def blocks(self) -> Iterator[Block]:
         judge = Judge(self.scenario)

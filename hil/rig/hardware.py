@@ -9,6 +9,7 @@ from typing import Any
 from firmware_iface.drivers import registry
 from firmware_iface.drivers.base import Device, WheelDriver
 from firmware_iface.drivers.native import NativeThrusters
+from firmware_iface.drivers.sensor import SensorDriver
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import Link
 from firmware_iface.messages import Pulse
@@ -22,9 +23,8 @@ _SHARE_OF_A_TICK, _LONGEST_WAIT = 0.75, 0.03  # for replies
 
 
 def device_class(name: str, connection: Connection) -> type[Device[Any]]:
-    drivers = registry.THRUSTERS if name == "thrusters" else registry.WHEELS
-    found: type[Device[Any]] = registry.find(drivers, connection.driver, connection.bus)
-    return found
+    role: registry.Role = "sensor" if name == "sensor" else "thrusters" if name == "thrusters" else "wheel"
+    return registry.by_bus(role, connection.driver)[connection.bus]
 
 
 def cautions(scenario: Scenario) -> list[str]:
@@ -102,7 +102,10 @@ class Hardware:
         return math.floor(rate / step + 1e-9) * step
 
     def check_rate(self) -> None:
-        name = min(self.devices, key=lambda name: self.highest_rate(self.devices[name]))
+        polled = [name for name in self.devices if name != "sensor"]  # the loop may outrun a sensor's stream
+        if not polled:
+            return
+        name = min(polled, key=lambda name: self.highest_rate(self.devices[name]))
         device = self.devices[name]
         if self._rate > (highest := self.highest_rate(device)):
             raise InputError(
@@ -122,12 +125,18 @@ class Hardware:
                 self._round_trips.add(device.round_trip)
 
     def leave(self) -> None:
-        for device in self.devices.values():
-            device.leave()
+        with ExitStack() as stack:  # every one, even if another package's driver raises
+            for device in self.devices.values():
+                stack.callback(device.leave)
 
     def wheel(self, number: int) -> WheelDriver:
         driver = self.devices[f"wheel {number}"]
         assert isinstance(driver, WheelDriver)
+        return driver
+
+    def sensor(self) -> SensorDriver:
+        driver = self.devices["sensor"]
+        assert isinstance(driver, SensorDriver)
         return driver
 
     def fire(self, pulse: Pulse) -> None:

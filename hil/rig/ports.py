@@ -30,7 +30,9 @@ class Port(Protocol):
 
 def _reading(index: int, sample: WheelSample, now: float, failure: str = "") -> Reading:
     age = max(now - sample.at, 0.0)
-    status = DriverStatus(index + 1, age, sample.bus_voltage, sample.temperature, failure or sample.fault)
+    status = DriverStatus(
+        index + 1, age, sample.bus_voltage, sample.temperature, failure or sample.fault, sample.starting
+    )
     return sample.speed, sample.current, status
 
 

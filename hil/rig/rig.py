@@ -1,6 +1,7 @@
 """One rig for every mix of simulated, emulated and real wheels."""
 
 from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from hil.columns import MODE_INDEX, Block
 from hil.orbits.summary import described
 from hil.rig.hardware import Hardware
 from hil.rig.ports import FaultyWheel, LinkedWheel, Port
+from hil.rig.real_body import RealBody
 from hil.scenario.schema import Scenario
 from plant.body import Body, PlantError
 from plant.faults import Fault
@@ -24,8 +26,9 @@ from plant.thrusters import ThrusterSet
 class Rig:
     """Entering it connects, and moves nothing. Leaving it, by whatever way, coasts every wheel."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: Scenario, stopping: Callable[[], object]) -> None:
+        self._scenario, self._stopping = scenario, stopping
+        self._real_body: RealBody | None = None
         self._body = Body(
             scenario.true_spacecraft, scenario.true_wheels, scenario.initial, scenario.disturbance
         )
@@ -48,6 +51,8 @@ class Rig:
                 for index, wheel in enumerate(self._scenario.believed_wheels):
                     if wheel.link:
                         self._ports[index] = LinkedWheel(self._body, index, hardware)
+                if self._scenario.sensor.link:
+                    self._real_body = RealBody(self._scenario, hardware, self._stopping)
                 self._cleanup = cleanup.pop_all()
         return self
 
@@ -62,7 +67,10 @@ class Rig:
 
     def inject(self, fault: Fault, t: float) -> None:
         if fault.on_sensor:
-            self._sensor.inject(fault, t)
+            if self._real_body and self._hardware and self._hardware.emulator:
+                self._hardware.emulator.inject(fault)
+            else:
+                self._sensor.inject(fault, t)
             return
         index, scenario = fault.wheel - 1, self._scenario
         if index not in self._ports:
@@ -82,10 +90,15 @@ class Rig:
             self.thrusters.advance_to(t)
         body.advance_to(t)
         attitude, rate = body.motion()
-        if not self._sensor.is_perfect:
-            attitude, rate = self._sensor.sample(t, attitude, rate)
         speeds, currents = body.speeds(), body.currents()
         sensors = Sensors(t, attitude, rate, speeds, currents)
+        if self._real_body:
+            sensors.attitude, sensors.rate = self._real_body.motion()
+            sensors.attitude_overdue = self._real_body.overdue
+            body.impose_motion(sensors.attitude, sensors.rate)
+        elif not self._sensor.is_perfect:
+            sensors.attitude, sensors.rate = self._sensor.sample(t, attitude, rate)
+            sensors.attitude_overdue = self._sensor.silent_for
         if self._trajectory:
             self._trajectory.keep_up(t)
             sensors.delta_v = self._trajectory.delta_v

@@ -3,7 +3,6 @@
 from controller.allocation import uncontrollable
 from controller.orbit.situation import central_body, initial_state
 from firmware_iface.keys import KeyProblem, inside
-from hil.scenario.hardware import check_links
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
 from hil.scenario.variations import distribution
@@ -23,7 +22,6 @@ def check(scenario: Scenario) -> None:
     _check_thrusters(scenario)
     _check_orbit(scenario)
     _check_commands(scenario)
-    check_links(scenario)
     for number, fault in enumerate(scenario.faults, 1):
         with inside(f"faults.{number}"):
             check_fault(scenario, fault)
@@ -73,6 +71,8 @@ def check_fault(scenario: Scenario, fault: Fault) -> None:
     wheels = scenario.believed_wheels
     if fault.wheel > len(wheels):
         raise KeyProblem("wheel", f"is {fault.wheel}, but the last wheel is {len(wheels)}")
+    if fault.on_sensor and scenario.sensor.is_real:
+        raise KeyProblem("kind", "cannot be injected into the sensor, which is real")
     if not fault.on_sensor and wheels[fault.wheel - 1].is_real:
         raise KeyProblem("kind", f"cannot be injected into wheel {fault.wheel}, which is real")
 

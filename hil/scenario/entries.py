@@ -9,10 +9,11 @@ from pydantic import model_validator
 from controller.commands import Command
 from controller.modes import EVENT_KINDS
 from firmware_iface.keys import KeyProblem, Section, number, text
-from firmware_iface.parameters import Engine, Spacecraft, Thrusters, Wheel
+from firmware_iface.parameters import Engine, Imu, Spacecraft, Thrusters, Wheel
 from hil import columns
 from hil.scenario.spelling import unknown
 from plant.faults import Fault
+from plant.parameters import SensorErrors
 
 MAX_DURATION = 1e7
 _BOUNDS = ("within", "min", "max")
@@ -25,6 +26,10 @@ class Truth(Section):
     wheel: Wheel | None = None
     thrusters: Thrusters | None = None
     engine: Engine | None = None
+
+
+class Sensor(Imu, SensorErrors):
+    """The attitude sensor. With a link the body is real too. The errors apply to a simulated or emulated one."""
 
 
 class Record(Section):

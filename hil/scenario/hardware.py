@@ -4,15 +4,14 @@ import re
 from typing import Any
 
 from firmware_iface.drivers import registry
+from firmware_iface.errors import LinkError
 from firmware_iface.keys import KeyProblem, inside
 from firmware_iface.parameters import Connection
-from firmware_iface.protocols import native
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
 
 _REQUIRED = ("inertia", "resistance", "pole_pairs", "max_voltage", "max_current", "max_speed")
 _UNLESS_GIVEN = {"inductance": 0.0, "coulomb_friction": 0.0, "viscous_friction": 0.0}
-_NODES = {"native": native.NODES}
 
 
 def _path(scenario: Scenario, number: int, key: str) -> str:
@@ -26,11 +25,19 @@ def check_links(scenario: Scenario) -> None:
             raise KeyProblem(f"truth.{name}.{min(keys)}", f"belongs in [{name}]")
     if scenario.thrusters:
         with inside("thrusters"):
-            check_connection(scenario.thrusters, registry.THRUSTERS)
+            check_connection(scenario.thrusters, "thrusters")
+    with inside("sensor"):
+        check_connection(scenario.sensor, "sensor")
+        if scenario.sensor.is_emulated and not any(wheel.is_emulated for wheel in scenario.believed_wheels):
+            raise KeyProblem(
+                "link", "an emulated sensor sits on the emulated wheels' table: give wheel.link too"
+            )
+        if scenario.sensor.is_emulated and scenario.rig_kind == "real":
+            raise KeyProblem("link", "an emulated sensor cannot see what real hardware does")
     taken: dict[tuple[object, ...], int] = {}
     for number, wheel in enumerate(scenario.believed_wheels, 1):
         try:
-            check_connection(wheel, registry.WHEELS)
+            check_connection(wheel, "wheel")
         except KeyProblem as problem:
             raise KeyProblem(_path(scenario, number, problem.path), str(problem)) from None
         if not wheel.link or wheel.link == "emulated:serial":
@@ -43,10 +50,10 @@ def check_links(scenario: Scenario) -> None:
             )
 
 
-def check_connection(device: Connection, drivers: dict[str, dict[str, str]]) -> None:
+def check_connection(device: Connection, role: registry.Role) -> None:
     link = device.link
-    if device.driver not in drivers:
-        raise KeyProblem("driver", unknown("driver", device.driver, drivers))
+    if device.driver not in registry.BUILT_IN[role] and device.driver not in registry.names(role):
+        raise KeyProblem("driver", unknown("driver", device.driver, registry.names(role)))
     if link is None:
         return
     if not link.strip() or (
@@ -57,12 +64,16 @@ def check_connection(device: Connection, drivers: dict[str, dict[str, str]]) -> 
         raise KeyProblem("link", "must look like can:INTERFACE:CHANNEL, such as can:socketcan:can0")
     if link.startswith("can:udp_multicast:"):
         raise KeyProblem("link", "udp_multicast would send motor commands to the whole network")
-    if device.bus not in drivers[device.driver]:
-        raise KeyProblem(
-            "link", f'driver "{device.driver}" needs a {" or ".join(drivers[device.driver])} link'
-        )
-    nodes = _NODES.get(device.driver)
-    if device.bus == "can" and nodes and device.node is not None and device.node not in nodes:
+    if device.is_emulated and device.driver not in registry.BUILT_IN[role]:
+        raise KeyProblem("link", f'driver "{device.driver}" has no emulator')
+    try:
+        classes = registry.by_bus(role, device.driver)
+    except LinkError as error:
+        raise KeyProblem("driver", str(error)) from None
+    if device.bus not in classes:
+        raise KeyProblem("link", f'driver "{device.driver}" needs a {" or ".join(classes)} link')
+    nodes = classes[device.bus].nodes
+    if device.bus == "can" and device.node is not None and device.node not in nodes:
         raise KeyProblem("node", f'must be from {nodes[0]} to {nodes[-1]} for driver "{device.driver}"')
 
 

@@ -32,11 +32,17 @@ def stack(
     return stacked + [layers.from_setting(settings_origin, key, value) for key, value in settings]
 
 
-def load(stacked: list[Layer], *, to_drive: bool = True) -> Scenario:
-    """Unless it is `to_drive` a motor, a real wheel's constants may be left out."""
+def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False) -> Scenario:
+    """Unless it is `to_drive` a motor, a real wheel's constants may be left out.
+
+    One that was `recorded` opens even where its driver's package is not installed.
+    """
     try:
         scenario = _with_orbit_files_read(Scenario.model_validate(layers.merge(stacked)))
         checks.check(scenario)
+        if recorded:
+            return scenario
+        hardware.check_links(scenario)
         if to_drive and scenario.rig_kind == "real":
             given = layers.merge([layer for layer in stacked if not layer.builtin])
             scenario = Scenario.model_validate(hardware.without_inheritance(scenario, given))

@@ -17,12 +17,13 @@ from hil.scenario.entries import (
     Console,
     Expectation,
     Record,
+    Sensor,
     TimedCommand,
     TimedFault,
     Truth,
     Variation,
 )
-from plant.parameters import Disturbance, Initial, SensorErrors
+from plant.parameters import Disturbance, Initial
 
 # Tables that lie on top of another, so that a key left out is not the same as its default.
 OVERLAYS = ("truth", "wheels")
@@ -47,7 +48,7 @@ class Scenario(Section):
     initial: Initial = Field(default_factory=Initial)
     target: Target = Field(default_factory=Target)
     disturbance: Disturbance = Field(default_factory=Disturbance)
-    sensor: SensorErrors = Field(default_factory=SensorErrors)
+    sensor: Sensor = Field(default_factory=Sensor)
     thrusters: Thrusters | None = None
     unloading: Unloading = Field(default_factory=Unloading)
     orbit: Orbit | None = None
@@ -85,7 +86,13 @@ class Scenario(Section):
         if self.thrusters:
             node = _THRUSTERS_NODE if self.thrusters.node is None else self.thrusters.node
             devices["thrusters"] = self.thrusters.model_copy(update={"node": node})
+        devices["sensor"] = self.sensor
         return {name: device for name, device in devices.items() if device.link}
+
+    @property
+    def unlinked_actuators(self) -> list[str]:
+        wheels = ["wheel" for wheel in self.believed_wheels if not wheel.link]
+        return wheels + (["thruster"] if self.thrusters and not self.thrusters.link else [])
 
     @property
     def rig_kind(self) -> str:

@@ -1,5 +1,10 @@
+import math
+
 from firmware_iface.links.base import Link
-from firmware_iface.parameters import Wheel
+from firmware_iface.parameters import Imu, Wheel
+from plant.board import Board
+from plant.body import Body
+from tests.support import scenario
 
 
 class ScriptedLink(Link):
@@ -25,7 +30,7 @@ class ScriptedLink(Link):
 
 def attach(driver, **keys):
     link = ScriptedLink()
-    return driver(Wheel(**keys), link, 0.01), link
+    return driver((Imu if driver.role == "sensor" else Wheel)(**keys), link, 0.01), link
 
 
 def feed_in_pieces(decoder, data, size):
@@ -35,3 +40,9 @@ def feed_in_pieces(decoder, data, size):
         found += decoder.feed(data[start : start + size])
         largest = max(largest, len(decoder.pending))
     return found, largest
+
+
+def board_for(**keys):
+    loaded = scenario({"wheel": keys, "initial.wheel_speed": keys.pop("speed", 0)})
+    body = Body(loaded.spacecraft, loaded.true_wheels, loaded.initial, loaded.disturbance)
+    return Board(body, 0, loaded.true_wheels[0], math.inf)

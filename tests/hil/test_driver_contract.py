@@ -16,8 +16,13 @@ pytestmark = pytest.mark.parametrize(
     "wheel",
     [
         pytest.param({"driver": driver, "link": f"emulated:{bus}", "max_current": 20}, id=f"{driver}-{bus}")
-        for driver, buses in registry.WHEELS.items()
-        for bus in buses
+        for driver in registry.BUILT_IN["wheel"]
+        for bus in registry.by_bus("wheel", driver)
+    ]
+    + [
+        pytest.param(
+            {"driver": "odrive", "link": "emulated:can", "max_current": 20, "firmware": 0.5}, id="odrive-0.5"
+        )
     ],
 )
 
@@ -50,13 +55,15 @@ def test_it_drives_coasts_brakes_and_reports_faults(wheel):
 
         bench.hold(-6, lambda sample: sample.speed < -1 and (sample.current is None or sample.current < -1))
         bench.hold(-6, lambda sample: sample.speed == pytest.approx(-6 / KE, rel=0.01))
-        bench.hold(None, lambda sample: not sample.current)
+        bench.hold_for(None, 0.1)
+        assert not driver.sample.current
         assert bench.hold_for(None, 0.3).speed == pytest.approx(-6 / KE, rel=0.02)
         bench.hold(0, lambda sample: abs(sample.speed) < 1)
 
-        inject(Fault(kind="driver_fault", duration=0.1))
-        bench.hold(1, lambda sample: sample.fault)
-        bench.hold(None, lambda sample: not sample.fault)
+        if wheel["driver"] != "simplefoc":  # which reports none
+            inject(Fault(kind="driver_fault", duration=0.1))
+            bench.hold(1, lambda sample: sample.fault)
+            bench.hold(None, lambda sample: not sample.fault)
         bench.hold(3, lambda sample: sample.speed > 10)
 
         inject(Fault(kind="link_silent", duration=1))

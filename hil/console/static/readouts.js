@@ -27,13 +27,13 @@ function gauge(cell, value, limit, digits, unit = "") {
   cell.classList.toggle("warn", close);
 }
 
-function showWheels({wheels, axes}, {row, drivers, healthy}) {
+function showWheels({wheels, axes}, {row, drivers, healthy, currents}) {
   const scale = perSi(unitOf("speed"));
   all("#wheels tbody tr").forEach(({cells}, i) => {
     const wheel = wheels[i], own = (name) => row[axes === 1 ? name : `${name}_${i + 1}`];
     const driver = drivers.find((status) => status.wheel === i + 1) ?? {};
     gauge(cells[1], own("wheel_speed") * scale, wheel.top_speed * scale, scale === 1 ? 1 : 0);
-    gauge(cells[2], own("current"), wheel.max_current, 2);
+    gauge(cells[2], currents[i] === null ? NaN : own("current"), wheel.max_current, 2);
     gauge(cells[3], (driver.temperature ?? NaN) - CELSIUS, wheel.max_temperature - CELSIUS, 1);
     const [state, tone] = driver.fault ? ["✖ FAULT", "bad"]
       : driver.age > 0.25 ? ["✖ NO DATA", "bad"]
@@ -44,7 +44,7 @@ function showWheels({wheels, axes}, {row, drivers, healthy}) {
   });
 }
 
-function showHealth({rate, rig}, {timing, drivers, burns, row}) {
+function showHealth({rate, rig}, {timing, drivers, burns, row, sensor_overdue: overdue}) {
   const facts = [
     ["Rate", `${rate} Hz`],
     ["Missed ticks", `${timing.missed}`],
@@ -54,6 +54,7 @@ function showHealth({rate, rig}, {timing, drivers, burns, row}) {
   if (rig === "simulated") facts.push(["Link", "none"]);
   else facts.push(["Round trip, p99", milliseconds(timing.round_trip_p99)], ["Dropped writes", `${timing.dropped_writes}`]);
   if (drivers.length) facts.push(["Telemetry age", `${fixed(Math.max(...drivers.map(({age}) => age)) * 1e3, 0)} ms`]);
+  if (overdue !== null) facts.push(["Attitude sensor", overdue > 0.05 ? "✖ overdue" : "on time"]);
   const buses = drivers.map((driver) => driver.bus_voltage).filter(Number.isFinite);
   if (buses.length) facts.push(["Bus", `${fixed(Math.max(...buses), 1)} V`]);
   if (burns.length) facts.push(["Next burn in", `${fixed(Math.max(burns[0] - row.t, 0), 0)} s`]);

@@ -1,12 +1,10 @@
-import os
-import shutil
 import signal
 from contextlib import ExitStack
 
 import httpx
 import pytest
 
-from tests.support import start, wait_for
+from tests.support import program, start, wait_for
 
 CHROMIUM_FLAGS = ["gpu", "quic", "background-networking", "component-update", "sync"]
 
@@ -54,15 +52,13 @@ def console(tmp_path):
 @pytest.fixture
 def page():
     """Fails the test on any error in the browser's console, bar its own note of a lost server."""
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
+    chromium = program("chromium", "chromium-browser", "google-chrome")
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
         flags = [f"--disable-{name}" for name in CHROMIUM_FLAGS]
-        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
         page, errors = browser.new_page(viewport={"width": 1366, "height": 768}), []
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))

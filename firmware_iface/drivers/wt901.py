@@ -1,0 +1,41 @@
+"""Host side of a WitMotion WT901. What it sets is not saved in the sensor."""
+
+import math
+from typing import Any
+
+from firmware_iface.drivers.sensor import SensorDriver
+from firmware_iface.links.base import Link
+from firmware_iface.messages import Vector
+from firmware_iface.protocols import wt901
+from firmware_iface.protocols.attitude import from_angles
+from firmware_iface.protocols.wt901 import Kind
+
+
+class Wt901(SensorDriver):
+    """It reads the angles and not the quaternion, whose order the datasheet leaves open."""
+
+    default_baud = 9600
+
+    def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
+        super().__init__(settings, link, period)
+        self._decoder, self._steps_taken = wt901.Decoder(), 0
+        self._rate: Vector | None = None
+
+    def greet(self) -> None:
+        """One step at a time, as it needs a pause after each. It never answers them."""
+        code = wt901.RATE_CODES[self.stream_rate(wt901.RATE_CODES, 2 * wt901.FRAME_BYTES)]
+        unlock, content = (
+            (wt901.KEY, wt901.UNLOCK),
+            (wt901.CONTENT, wt901.content_bits(Kind.RATE, Kind.ANGLES)),
+        )
+        steps = [unlock, content, unlock, (wt901.RATE, code)]
+        self.link.send(wt901.write(*steps[self._steps_taken % len(steps)]))
+        self._steps_taken += 1
+        self.firmware = "WitMotion WT901" if self._steps_taken >= len(steps) else ""
+
+    def receive(self, data: bytes) -> None:
+        for kind, values in self._decoder.feed(data):
+            # An 8-bit sum passes one random frame in 256, so only a rate with its angles right behind it counts.
+            if kind == Kind.ANGLES and self._rate and abs(values[1]) <= math.pi / 2 + 1e-3:
+                self.take(from_angles(*reversed(values)), self._rate)
+            self._rate = values if kind == Kind.RATE else None

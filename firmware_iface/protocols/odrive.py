@@ -1,0 +1,82 @@
+"""ODrive's CANSimple, for firmware 0.5 and 0.6."""
+
+from enum import IntEnum
+from struct import Struct
+from typing import Any
+
+from firmware_iface.protocols.frame import Frame
+
+NODES = range(64)
+IDLE, CLOSED_LOOP = 1, 8
+TORQUE_CONTROL, PASSTHROUGH = 1, 1
+
+
+class Command(IntEnum):
+    GET_VERSION = 0x00  # 0.6
+    HEARTBEAT = 0x01
+    ESTOP = 0x02
+    SET_AXIS_STATE = 0x07
+    GET_ENCODER = 0x09
+    SET_CONTROLLER_MODE = 0x0B
+    SET_TORQUE = 0x0E
+    SET_LIMITS = 0x0F
+    GET_IQ = 0x14
+    GET_TEMPERATURE = 0x15  # 0.6; on 0.5 this id means something else
+    GET_BUS = 0x17
+    CLEAR_ERRORS = 0x18
+
+
+_LAYOUTS = dict.fromkeys(Command, Struct("<2f")) | {
+    Command.GET_VERSION: Struct("8B"),
+    Command.HEARTBEAT: Struct("<I4B"),
+    Command.ESTOP: Struct(""),
+    Command.SET_AXIS_STATE: Struct("<I"),
+    Command.SET_CONTROLLER_MODE: Struct("<2I"),
+    Command.SET_TORQUE: Struct("<f"),
+    Command.CLEAR_ERRORS: Struct(""),
+}
+ERRORS = {
+    0.5: {
+        0x1: "invalid state", 0x40: "motor", 0x80: "sensorless estimator", 0x100: "encoder", 0x200: "controller",
+        0x800: "watchdog", 0x4000: "emergency stop", 0x40000: "over-temperature",
+    },
+    0.6: {
+        0x1: "initialising", 0x2: "system", 0x4: "timing", 0x8: "no estimate", 0x10: "bad configuration",
+        0x20: "gate driver", 0x40: "no input", 0x100: "over-voltage", 0x200: "under-voltage",
+        0x400: "bus over-current", 0x800: "bus over-regeneration", 0x1000: "current limit", 0x2000: "motor too hot",
+        0x4000: "over-temperature", 0x8000: "velocity limit", 0x10000: "position limit", 0x1000000: "watchdog",
+        0x2000000: "emergency stop", 0x4000000: "spinout", 0x8000000: "brake resistor", 0x10000000: "thermistor",
+        0x40000000: "calibration",
+    },
+}  # fmt: skip
+
+
+def frame(node: int, command: Command, *values: float) -> Frame:
+    return Frame(node << 5 | command, _LAYOUTS[command].pack(*values))
+
+
+def poll(node: int, command: Command) -> Frame:
+    return Frame(node << 5 | command, remote=True)
+
+
+def clear_errors(node: int, firmware: float) -> Frame:
+    return Frame(node << 5 | Command.CLEAR_ERRORS, b"\0" if firmware == 0.6 else b"")
+
+
+def command_of(node: int, received: Frame) -> Command | None:
+    ours = not received.extended and received.id >> 5 == node and received.id & 0x1F in _LAYOUTS
+    return Command(received.id & 0x1F) if ours else None
+
+
+def values_of(command: Command, received: Frame) -> tuple[Any, ...] | None:
+    layout = _LAYOUTS[command]
+    return layout.unpack_from(received.data) if len(received.data) >= layout.size else None
+
+
+def errors_in(heartbeat: tuple[int, ...], firmware: float) -> str:
+    """The same bytes mean different things in the two generations."""
+    bits, _, *flags = heartbeat
+    names = [ERRORS[firmware].get(1 << bit, f"error {1 << bit:#x}") for bit in range(32) if bits >> bit & 1]
+    if firmware == 0.5:
+        names += [name for name, flag in zip(("motor", "encoder", "controller"), flags) if flag & 1]
+    return ", ".join(dict.fromkeys(names))
