@@ -16,7 +16,7 @@ Settings = TypeVar("Settings", bound=Connection)
 CELSIUS = 273.15
 CONNECT_PATIENCE = 3.5  # s: opening the port restarts many boards
 _RETRY = 0.15  # s
-_ROUND_TRIPS = 12
+_ROUND_TRIPS = 30
 _ABANDONED = 1.0  # s without a command
 
 
@@ -119,9 +119,8 @@ class Device(ABC, Generic[Settings]):
                 trips.append(self.round_trip)
             else:
                 self.link.pump(time.perf_counter() + 0.005)
-        self.typical_round_trip = (
-            sorted(trips)[len(trips) // 4] if trips else 0.0
-        )  # the host's stalls left out
+        # One of the quickest, as the host's own stalls say nothing of the link.
+        self.typical_round_trip = sorted(trips)[len(trips) // 10] if trips else 0.0
 
     def ask(self) -> None:
         self._asked_at = self.round_trip = None
@@ -157,8 +156,11 @@ class WheelDriver(Device[Any]):
 
     role = "wheel"
     sample: WheelSample | None = None
-    bus_resolution: ClassVar[float] = 0.0  # V, if the voltage is set as a share of the measured bus
     _driven_at = math.inf
+    # How far its telemetry can be trusted in a fit.
+    sets_voltage: ClassVar[bool] = True  # False if the host only works out a torque from it
+    bus_step: ClassVar[float] = 0.0  # V, if the voltage is set as a share of the measured bus
+    current_step: ClassVar[float] = 0.0  # A, if the current is cut off towards zero
 
     @abstractmethod
     def drive(self, voltage: float) -> None: ...

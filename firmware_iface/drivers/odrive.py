@@ -24,6 +24,7 @@ class ODrive(WheelDriver):
     buses = ("can",)
     nodes = odrive.NODES
     default_bitrate = 250_000
+    sets_voltage = False
     cautions = (
         "An ODrive's watchdog is off by default: if the host dies, it KEEPS ITS TORQUE. "
         "Set enable_watchdog and watchdog_timeout, as the bench guide explains.",

@@ -28,7 +28,7 @@ class _Vesc(WheelDriver):
     cautions = (
         "If the host dies, a VESC keeps its duty until its app timeout: 1 s unless set lower in VESC Tool.",
     )
-    bus_resolution = 0.1
+    bus_step, current_step = 0.1, 0.01 / IQ_PER_AMPERE
     _duty = 0.0
 
     @abstractmethod
@@ -118,6 +118,7 @@ class VescCan(_Vesc):
     """Listens to status frames 1, 4 and 5, and polls for the fault code, which none of them holds."""
 
     buses = ("can",)
+    current_step = 0.1 / IQ_PER_AMPERE
 
     def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
         super().__init__(settings, link, period)

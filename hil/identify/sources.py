@@ -2,10 +2,13 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from firmware_iface.drivers import WheelDriver
 from firmware_iface.drivers.registry import BUILT_IN, by_bus
+from firmware_iface.parameters import Wheel
 from hil.columns import MODE_INDEX
 from hil.errors import InputError
 from hil.identify import naming
@@ -43,17 +46,23 @@ def from_recording(recording: Recording, wheel: int) -> Log:
     )
     log.lags = (0,) if not mounted.link else (1, 2) if scenario.ticks_per_row == 1 else (0, 1)
     if mounted.link:
-        step = (
-            getattr(by_bus("wheel", mounted.driver)[mounted.bus], "bus_resolution", 0.0)
-            if mounted.driver in BUILT_IN["wheel"]
-            else 0.0
-        )
-        log.calibration = math.hypot(_ROUNDING, step / math.sqrt(3) / mounted.max_voltage), _ROUNDING
+        _allow_for_the_driver(log, mounted)
     if scenario.sensor.link or not mounted.link:
         rates = np.array([rows[name] for name in rows if name.startswith("rate")])
         log.body_rate = np.array(mounted.axis[-scenario.axes :]) @ rates
     log.notes += [f"the recording is not whole: {recording.damage}"] if recording.damage else []
     return log
+
+
+def _allow_for_the_driver(log: Log, wheel: Wheel) -> None:
+    driver: Any = (
+        by_bus("wheel", wheel.driver)[wheel.bus] if wheel.driver in BUILT_IN["wheel"] else WheelDriver
+    )
+    log.calibration = math.hypot(_ROUNDING, driver.bus_step / math.sqrt(3) / wheel.max_voltage), _ROUNDING
+    log.current = log.current + np.sign(log.current) * driver.current_step / 2
+    if not driver.sets_voltage:
+        log.voltage = np.full(len(log.t), np.nan)
+        log.notes.append(f'"{wheel.driver}" is sent a torque and no voltage, so the fit needs --set wheel.kv=…')
 
 
 def from_csv(path: Path, wheel: int, flag: str | None, pole_pairs: float | None) -> Log:

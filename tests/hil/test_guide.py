@@ -54,3 +54,12 @@ def test_one_suite_serves_an_emulator_and_a_real_rig(clone, emulator):
     emulated = "pytest examples -k fault --wheelbench-link emulated:can --wheelbench-driver vesc"
     assert "1 passed" in shell(emulated, clone).stdout
     assert "1 failed" in shell("pytest examples --wheelbench-set 'expect=[{event=\"trip\"}]'", clone).stdout
+
+
+def test_a_voltage_that_an_odrive_never_applied_is_not_fitted(cli, clone):
+    odrive = ["--driver=odrive", "--link=emulated:can", "--set=duration=4"]
+    cli("run", "characterize", "--rig=examples/guessed-rig.toml", *odrive, "--out=a")
+    found = json.loads(cli("identify", "a", "--set=wheel.kv=270 rpm/V", "--json").stdout)
+    assert "resistance" in found["undetermined"] and found["wheel"]["inertia"] == pytest.approx(
+        0.002, rel=0.1
+    )
