@@ -23,7 +23,7 @@ from plant.faults import Fault
 
 # Rows are worked out in blocks: many at once where speed counts, and often where someone may be watching.
 _MOST_TICKS_PER_BLOCK = 2048
-_BLOCK, _PACED_BLOCK = 30.0, 0.05  # s
+_BLOCK, _PACED_BLOCK, _WATCHED_BLOCK = 30.0, 0.2, 0.05  # s
 
 
 class Sink(Protocol):
@@ -114,7 +114,8 @@ class Flight:
         sink, signals = self._sink, self.signals
         rate, last, ticks_per_row = scenario.controller.rate, scenario.last_tick, scenario.ticks_per_row
         schedule, faults, kept = self._commands, self._faults, self._kept
-        ticks_per_block = min(rate * (_PACED_BLOCK if self.clock.paced else _BLOCK), _MOST_TICKS_PER_BLOCK)
+        block = _WATCHED_BLOCK if operator else _PACED_BLOCK if self.clock.paced else _BLOCK
+        ticks_per_block = min(rate * block, _MOST_TICKS_PER_BLOCK)
         next_row = 0
         for tick in self.clock.ticks(last, signals.__len__):
             if signals:
