@@ -86,8 +86,6 @@ def _check_real(stacked: "list[Layer]", config: pytest.Config) -> None:
 
 
 def _recorded(scenario: "Scenario", parent: Path, name: str) -> "Run":
-    import numpy as np
-
     from hil import outputs
     from hil.api import Run
     from hil.clock import clock_for
@@ -98,8 +96,4 @@ def _recorded(scenario: "Scenario", parent: Path, name: str) -> "Run":
     flight = Flight(scenario, clock_for(scenario))
     summary, folder = fly_recorded(flight, outputs.make_folder(None, name, parent))
     flight.pass_on_signal()
-    return Run(
-        scenario.columns,
-        np.vstack([np.empty((0, len(scenario.columns))), *Recording(folder).blocks()]),
-        summary,
-    )
+    return Run(scenario.columns, Recording(folder).rows(), summary)

@@ -12,7 +12,6 @@ import serial
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import WRITE_TIMEOUT, Link
 
-BITS_PER_BYTE = 10  # 8N1
 _MOST_BYTES = 65536  # in one read, so that a flood cannot hold up a tick
 _FULL_READ = 1000  # bytes; a terminal may hand over no more at a time
 _POLL = 2e-4  # s, for ports that cannot be waited on

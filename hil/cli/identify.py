@@ -29,6 +29,7 @@ def identify(
     """Fit a wheel's constants to a log, and write a rig file and a plot of the fit."""
     from hil import outputs
     from hil.identify import fit, rig_file, sources
+    from hil.identify.solver import KEYS
     from hil.recording.reader import Recording
     from hil.report.fit import constant_table, write_fit
     from hil.scenario import layers, loading
@@ -37,7 +38,7 @@ def identify(
     stacked = options.stack("slew", None, settings)
     given = loading.load(stacked, to_drive=False).wheel
     named = {key for key in given.model_fields_set if getattr(given, key) is not None}
-    known = {key: getattr(given, key) for key in (*fit.KEYS, "pole_pairs") if key in named}
+    known = {key: getattr(given, key) for key in (*KEYS, "pole_pairs") if key in named}
     known |= {"back_emf": given.ke} if named & {"kv", "flux"} else {}
     outputs.check_unused(out, PAGE, RIG_FILE)
 

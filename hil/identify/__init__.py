@@ -1,1 +1,1 @@
-"""Fitting a wheel's constants to a log: table → naming → log → stretches → fit."""
+"""Fitting a wheel's constants to a log: sources → cleaning → stretches → first_fit → solver → verdict."""

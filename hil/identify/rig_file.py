@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from firmware_iface.parameters import Imu, Wheel
-from hil.identify.fit import KEYS, Fit
+from hil.identify.solver import KEYS
+from hil.identify.verdict import Fit
 from hil.scenario.schema import Scenario, table_of
 from hil.scenario.writing import write_rig
 

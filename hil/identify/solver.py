@@ -14,6 +14,14 @@ from hil.identify.log import Array, Mask
 from hil.identify.stretches import Stretches
 
 RESISTANCE, BACK_EMF, INERTIA, DRY, VISCOUS, WEAKENING, LEAD = range(7)
+KEYS = (
+    "resistance",
+    "back_emf",
+    "inertia",
+    "coulomb_friction",
+    "viscous_friction",
+    "inductance",
+)  # of [wheel]
 _NUDGE, _OUTLIER, _BATCHES = 1e-6, 5.0, 60
 _VAGUE = np.array([30, 30, 30, 1e3, 1e3, 1e3, 0.4])  # 1σ before the log is seen
 

@@ -33,17 +33,10 @@ def from_recording(recording: Recording, wheel: int) -> Log:
     if wheel > len(scenario.believed_wheels):
         raise InputError(f"--wheel: is {wheel}, but the last wheel is {len(scenario.believed_wheels)}")
     mounted, suffix = scenario.believed_wheels[wheel - 1], "" if scenario.axes == 1 else f"_{wheel}"
-    rows = dict(
-        zip(scenario.columns, np.vstack([np.empty((0, len(scenario.columns))), *recording.blocks()]).T)
-    )
+    rows = dict(zip(scenario.columns, recording.rows().T))
     voltage, current, speed = (rows[name + suffix] for name in ("voltage", "current", "wheel_speed"))
-    log = Log(
-        rows["t"],
-        voltage,
-        current,
-        speed,
-        (rows["mode"] == MODE_INDEX["safe"]) | ((voltage == 0) & (current == 0) & (speed != 0)),
-    )
+    dropped = (voltage == 0) & (current == 0) & (speed != 0) & (scenario.axes == 3)
+    log = Log(rows["t"], voltage, current, speed, dropped | (rows["mode"] == MODE_INDEX["safe"]))
     log.lags = (0,) if not mounted.link else (1, 2) if scenario.ticks_per_row == 1 else (0, 1)
     if mounted.link:
         _allow_for_the_driver(log, mounted)
@@ -62,7 +55,9 @@ def _allow_for_the_driver(log: Log, wheel: Wheel) -> None:
     log.current = log.current + np.sign(log.current) * driver.current_step / 2
     if not driver.sets_voltage:
         log.voltage = np.full(len(log.t), np.nan)
-        log.notes.append(f'"{wheel.driver}" is sent a torque and no voltage, so the fit needs --set wheel.kv=…')
+        log.notes.append(
+            f'"{wheel.driver}" is sent a torque and no voltage, so the fit needs --set wheel.kv=…'
+        )
 
 
 def from_csv(path: Path, wheel: int, flag: str | None, pole_pairs: float | None) -> Log:

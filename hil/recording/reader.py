@@ -87,6 +87,10 @@ class Recording:
             json.loads(stored["summary"]) if stored else judge.summary(complete=self._still_running)
         )
 
+    def rows(self) -> Block:
+        """All of them at once."""
+        return np.vstack([np.empty((0, len(self.scenario.columns))), *self.blocks()])
+
     @property
     def summary(self) -> Summary:
         """As the run left it or, if the run was cut short, as its rows tell."""

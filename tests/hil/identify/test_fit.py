@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import hil
-from hil.identify.fit import KEYS, identify
+from hil.identify.fit import identify
+from hil.identify.solver import KEYS
 from tests.hil.identify.logs import WHEEL, as_log, noisy, simulated
 
 ROWS = simulated()
