@@ -2,15 +2,18 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint docs bench clean
+.PHONY: run tools test lint docs bench clean
 
 run: $(VENV)/.run
 	$(BIN)/wheelbench run slew
 
-test: $(VENV)/.test
-	$(BIN)/pytest -n 2
+tools: $(VENV)/.tools
 
-lint: $(VENV)/.lint
+# More workers than cores, as many tests only wait for a clock.
+test: tools
+	$(BIN)/pytest -n 3 --dist worksteal
+
+lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -20,7 +23,7 @@ docs: $(VENV)/.run
 	$(BIN)/python -m hil.scenario.reference > docs/keys.md
 	$(BIN)/python -m firmware_iface.protocols.native_dbc > docs/native.dbc
 
-bench: $(VENV)/.run .venv-bsk/.ready .venv-hapsira/.ready
+bench: tools .venv-bsk/.ready .venv-hapsira/.ready
 	$(BIN)/python -m benchmarks.simulation .venv-bsk/bin/python
 	$(BIN)/python -m benchmarks.realtime
 	$(BIN)/python -m benchmarks.orbit .venv-hapsira/bin/python
@@ -41,6 +44,7 @@ $(VENV)/.run: pyproject.toml
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.run
-	$(BIN)/pip install --quiet --editable ".[$*]"
-	touch $@
+$(VENV)/.tools: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --no-compile --editable ".[test,lint]"
+	touch $@ $(VENV)/.run

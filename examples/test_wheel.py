@@ -2,8 +2,8 @@
 
 
 def test_a_small_slew_settles(fly):
-    run = fly("slew", {"duration": 6, "initial.angle": "1 deg"})
-    assert run.summary["settling_time"] < 5
+    run = fly("slew", {"duration": 4, "initial.angle": "1 deg"})
+    assert run.summary["settling_time"] < 3.5
 
 
 def test_a_driver_fault_coasts_the_wheel(fly):  # skipped on a real rig

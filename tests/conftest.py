@@ -1,11 +1,14 @@
 import os
+import signal
+import subprocess
+import sys
 import threading
 from contextlib import ExitStack
-from functools import partial
 
 import pytest
 from hypothesis import settings
 
+from hil.cli import main
 from tests import support
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which already fill the cores
@@ -14,8 +17,25 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture
-def cli(tmp_path):
-    return partial(support.wheelbench, cwd=tmp_path)
+def cli(tmp_path, capfd, monkeypatch):
+    """The command line: in this process, which saves seconds of imports, unless given options for a subprocess."""
+
+    def run(*arguments, **for_a_subprocess):
+        if for_a_subprocess:
+            return support.wheelbench(*arguments, cwd=tmp_path, **for_a_subprocess)
+        handlers = {
+            number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+        }
+        capfd.readouterr()
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as ending:
+            patch.chdir(tmp_path)
+            patch.setattr(sys, "argv", ["wheelbench", *map(str, arguments)])
+            main()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        return subprocess.CompletedProcess(arguments, ending.value.code or 0, *capfd.readouterr())
+
+    return run
 
 
 @pytest.fixture

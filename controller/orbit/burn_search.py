@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -11,11 +12,15 @@ from controller.orbit.burn_model import ALONG, COAST, TURN, BurnModel, Outcome
 from controller.orbit.records import Array
 
 _DESCENT_STEPS, _POLISH_STEPS, _NEWTON_STEPS = 24, 80, 12
-_POLISHED = 5
+_POLISHED, _POLISH_EVALUATIONS = 5, 150
 _HIT = 2e-13
 _DUST = 2e-3  # of the total Δv
 # What a plan must save, as a share of its Δv, to be worth one more burn, or a radian more of waiting.
 _PER_BURN, _PER_RADIAN = 2e-3, 2e-5
+
+
+class _Stuck(Exception):
+    """The polish spends its time on line searches that lead nowhere."""
 
 
 def search(model: BurnModel, burns: int) -> list[Array]:
@@ -177,16 +182,26 @@ def _optimise(model: BurnModel, sequence: Array) -> Array:
     bounds = [(-3.0, 3.0)] * len(units)
     if model.passes_once:
         bounds[0] = (-sequence[0, COAST], 3.0)
-    result = minimize(
-        cost,
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=bounds,
-        constraints=[constraint("eq", "misses"), constraint("ineq", "margins")],
-        options={"maxiter": _POLISH_STEPS, "ftol": max(1e-11, 1e-14 / scale)},
-    )
-    return _moved(model, sequence, result.x * units)
+    latest = start
+
+    def note(x: Array) -> None:
+        nonlocal latest
+        latest = x.copy()
+        if evaluate.cache_info().misses > _POLISH_EVALUATIONS:
+            raise _Stuck
+
+    with suppress(_Stuck):
+        latest = minimize(
+            cost,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=[constraint("eq", "misses"), constraint("ineq", "margins")],
+            callback=note,
+            options={"maxiter": _POLISH_STEPS, "ftol": max(1e-11, 1e-14 / scale)},
+        ).x
+    return _moved(model, sequence, latest * units)
 
 
 def _hit(model: BurnModel, sequence: Array, hold_first: bool = False) -> Array | None:

@@ -26,7 +26,7 @@ from plant.thrusters import ThrusterSet
 class Rig:
     """Entering it connects, and moves nothing. Leaving it, by whatever way, coasts every wheel."""
 
-    def __init__(self, scenario: Scenario, stopping: Callable[[], object]) -> None:
+    def __init__(self, scenario: Scenario, stopping: Callable[[], object] = bool) -> None:
         self._scenario, self._stopping = scenario, stopping
         self._real_body: RealBody | None = None
         self._body = Body(

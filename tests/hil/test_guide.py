@@ -31,7 +31,7 @@ def clone(tmp_path):
 
 
 @pytest.mark.timeout(240)
-def test_the_guide_runs_as_it_stands_and_finds_the_wheel(clone):
+def test_the_guide_runs_as_it_stands_and_finds_the_wheel(cli, clone):
     for block in re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guide.md").read_text(), re.DOTALL):
         result = shell(f"set -e\n{block}", clone)
         assert result.returncode == 0, block + result.stdout + result.stderr
@@ -39,8 +39,8 @@ def test_the_guide_runs_as_it_stands_and_finds_the_wheel(clone):
     assert {key: wheel[key] for key in TRUTH} == pytest.approx(TRUTH, rel=0.02)
     assert wheel["coulomb_friction"] == pytest.approx(2e-3, rel=0.2)
 
-    shell("wheelbench export steps --csv steps.csv", clone)
-    from_csv = json.loads(shell("wheelbench identify steps.csv --json", clone).stdout)["wheel"]
+    cli("export", "steps", "--csv", "steps.csv")
+    from_csv = json.loads(cli("identify", "steps.csv", "--json").stdout)["wheel"]
     assert {key: from_csv[key] for key in TRUTH} == pytest.approx(TRUTH, rel=0.02)
 
 
