@@ -51,8 +51,9 @@ class Controller:
         self._t: float | None = None
 
     def step(self, sensors: Sensors, commands: Sequence[Command] = ()) -> Actuators:
-        for motor, speed, current in zip(self.motors, sensors.speeds, sensors.currents):
-            motor.observe(speed, current)
+        speeds, currents = sensors.speeds, sensors.currents
+        for motor in self.motors:
+            motor.observe(speeds[motor.index], currents[motor.index])
         if self._t is None:
             self._t = sensors.t
             self.pointing.start()
@@ -82,18 +83,21 @@ class Controller:
             self._characterize(sensors, dt)
         elif self.mode == "voltage":
             for motor in self.healthy:
-                motor.command(self._voltages[motor.number - 1])
+                motor.command(self._voltages[motor.index])
         elif self.mode == "speed":
             for motor in self.healthy:
-                self._speed_loops[motor.number - 1].step(dt)
+                self._speed_loops[motor.index].step(dt)
         if self._user_law and self._user_law.failure:
             self._respond(Finding("law", self._user_law.failure))
             self._user_law.failure = ""
             pulses, on_time = unloader.abort(sensors.t) if unloader and unloader.active else (), 0.0
-        return Actuators([motor.voltage for motor in self.motors], pulses, on_time)
+        voltages = []
+        for motor in self.motors:  # a comprehension costs a call
+            voltages.append(motor.voltage)
+        return Actuators(voltages, pulses, on_time)
 
     def _characterize(self, sensors: Sensors, dt: float) -> None:
-        staircases = [self._staircases[motor.number - 1] for motor in self.healthy]
+        staircases = [self._staircases[motor.index] for motor in self.healthy]
         for staircase in staircases:
             number = staircase.motor.number
             if not staircase.done:

@@ -14,7 +14,7 @@ class Motor:
     """The `drive` is U - Ke·Ω: the part of the voltage that makes current, and so torque."""
 
     def __init__(self, number: int, wheel: MountedWheel, spacecraft: Spacecraft, period: float) -> None:
-        self.number, self.wheel, self.axis = number, wheel, wheel.axis
+        self.number, self.index, self.wheel, self.axis = number, number - 1, wheel, wheel.axis
         self.ke, self.inertia = wheel.ke, wheel.inertia
         self.resistance = 2 * wheel.resistance  # two phases conduct at a time
         self.band = self.resistance * (wheel.max_current or math.inf)

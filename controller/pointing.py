@@ -66,8 +66,8 @@ class Pointing:
         x, y, z = x + a, y + b, z + c
         if not self._feedforward:  # the law's voltage has to overcome the back-EMF by itself
             for motor in self._motors:
-                a, b, c = motor.axis
-                x, y, z = x - a * motor.back_emf, y - b * motor.back_emf, z - c * motor.back_emf
+                (a, b, c), emf = motor.axis, motor.back_emf
+                x, y, z = x - a * emf, y - b * emf, z - c * emf
         if self._authority < 1.0:
             x, y, z = add(ZERO, (x, y, z), self._authority)
             self._authority += dt / FADE_IN

@@ -51,7 +51,7 @@ class Protection:
         findings = self._findings
         if findings:
             findings.clear()
-        if not math.hypot(*sensors.attitude, *sensors.rate) < _HUGE:
+        if not math.hypot(*sensors.attitude) + math.hypot(*sensors.rate) < _HUGE:
             findings.append(Finding("non_finite", "the attitude sensor gave a value that is not finite"))
         # Nearly every tick ends at these two tests, which no wheel can pass while it is over its own limit.
         if not math.hypot(*sensors.speeds) <= self._lowest_speed_limit:

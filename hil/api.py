@@ -67,5 +67,5 @@ def fly_in_memory(scenario: Scenario, arm: bool = False) -> Run:
     if rows * len(scenario.columns) > MAX_VALUES_IN_MEMORY:
         raise InputError(f"duration: {rows:.3g} rows are too many to keep in memory; lower record.rate")
     values = bytearray()
-    summary = fly_unrecorded(scenario, lambda block: values.extend(block.tobytes()))
+    summary = fly_unrecorded(scenario, lambda block: values.extend(np.ascontiguousarray(block).data))
     return Run(scenario.columns, np.frombuffer(values).reshape(-1, len(scenario.columns)), summary)

@@ -13,7 +13,6 @@ from plant import kernel
 from plant.kernel import Array
 from plant.parameters import Disturbance, Initial, as_vector
 
-_MOTION = struct.Struct("7d")
 _FAILURES = {
     kernel.RUNAWAY: f"the body spins faster than {kernel.MAX_RATE:g} rad/s: the loop is unstable, or a torque "
     "is far too large for its inertia",
@@ -59,10 +58,9 @@ class Body:
         self._count = count = len(wheels)
         speeds = np.broadcast_to(initial.wheel_speed, count)
         motion = [*initial.quaternion, *as_vector(initial.rate), *speeds]
-        self._state = np.array([*motion, *[0.0] * count, *[math.nan] * count, *ZERO, 0.0])
-        self._work = np.zeros((kernel.WORK_ROWS, len(self._state)))
-
-        self._body = np.zeros((kernel.BODY_ROWS, 3))
+        self._memory = kernel.new_memory(count)
+        self._state, self._body, self._wheels, _ = kernel.parts(self._memory, count)
+        self._state[:] = [*motion, *[0.0] * count, *[math.nan] * count, *ZERO, 0.0]
         self._body[kernel.INERTIA : kernel.INERTIA + 3] = spacecraft.tensor
         self._body[kernel.TORQUE] = self._steady_torque = np.array(as_vector(disturbance.torque))
         self._body[kernel.AMPLITUDE] = as_vector(disturbance.amplitude)
@@ -70,7 +68,7 @@ class Body:
         if self._body[kernel.AMPLITUDE].any():
             self._body[kernel.SCALARS, kernel.FREQUENCY] = math.tau / disturbance.period
 
-        self._wheels = np.full((count, kernel.WHEEL_COLUMNS), math.nan)
+        self._wheels[:] = math.nan
         self._wheels[:, : kernel.VOLTAGE] = [
             (
                 *wheel.axis,
@@ -81,14 +79,20 @@ class Body:
             )
             for wheel in wheels
         ]
-        self._speeds, self._currents, self._voltages = np.split(self._state[kernel.SPEEDS : -4], 3)
-        self._bytes = self._state.data
+        self._speeds, _, self._voltages = np.split(self._state[kernel.SPEEDS : -4], 3)
+        # struct moves a few numbers in and out twice as fast as numpy does.
+        self._bytes, self._voltage_bytes = self._state.data, self._voltages.data
+        self._unpack = struct.Struct(f"{kernel.SPEEDS + 2 * count}d").unpack_from
+        self._pack_voltages = struct.Struct(f"{count}d").pack_into
         self._notes = bytearray()
         self.advance_to(0.0)  # compiles, so that no tick has to wait for that
 
     def drive(self, voltages: Sequence[float | None]) -> None:
         """Hold these from now on. None coasts."""
-        self._voltages[:] = voltages
+        try:
+            self._pack_voltages(self._voltage_bytes, 0, *voltages)
+        except struct.error:
+            self._voltages[:] = voltages
 
     def drive_one(self, wheel: int, voltage: float | None) -> None:
         self._voltages[wheel] = math.nan if voltage is None else voltage
@@ -131,19 +135,16 @@ class Body:
         return float(self._state[-1])
 
     def advance_to(self, t: float) -> None:
-        if status := kernel.advance(t, self._state, self._body, self._wheels, self._work):
+        if status := kernel.advance(t, self._memory, self._count):
             raise PlantError(_FAILURES[status])
 
-    def motion(self) -> tuple[Quaternion, Vector]:
-        qw, qx, qy, qz, x, y, z = _MOTION.unpack_from(self._bytes)
-        return (qw, qx, qy, qz), (x, y, z)
+    def readings(self) -> tuple[Quaternion, Vector, Sequence[float], Sequence[float]]:
+        """Attitude, rate, speeds and currents, as the last advance left them: a new voltage does not show yet."""
+        values, currents = self._unpack(self._bytes), 7 + self._count
+        return values[:4], values[4:7], values[7:currents], values[currents:]
 
     def speeds(self) -> list[float]:
         return self._speeds.tolist()  # type: ignore[no-any-return]
-
-    def currents(self) -> list[float]:
-        """As the last advance left them: a new voltage does not show yet."""
-        return self._currents.tolist()  # type: ignore[no-any-return]
 
     def note(self) -> None:
         self._notes += self._bytes

@@ -230,10 +230,30 @@ def _accept(state: Array, body: Array, wheels: Array, work: Array) -> None:
             _stop_wheel(state, body, wheels, work, i)
 
 
+def new_memory(count: int) -> Array:
+    return np.zeros((1 + WORK_ROWS) * (SPEEDS + 3 * count + 4) + 3 * BODY_ROWS + count * WHEEL_COLUMNS)
+
+
+def parts(memory: Array, count: int) -> tuple[Array, Array, Array, Array]:
+    """`state`, `body`, `wheels` and `work`. They share one array, as passing each costs as much as a stage."""
+    size = SPEEDS + 3 * count + 4
+    wheels, work = size + 3 * BODY_ROWS, len(memory) - WORK_ROWS * size
+    return (
+        memory[:size],
+        memory[size:wheels].reshape((BODY_ROWS, 3)),
+        memory[wheels:work].reshape((count, WHEEL_COLUMNS)),
+        memory[work:].reshape((WORK_ROWS, size)),
+    )
+
+
+_parts = inlined(parts)
+
+
 @compiled
-def advance(end: float, state: Array, body: Array, wheels: Array, work: Array) -> int:
-    """Move `state` on to the time `end`, in steps of its own choosing."""
-    count, span = len(wheels), end - state[-1]
+def advance(end: float, memory: Array, count: int) -> int:
+    """Move the state on to the time `end`, in steps of its own choosing."""
+    state, body, wheels, work = _parts(memory, count)
+    span = end - state[-1]
     for i in range(count):
         wheels[i, VOLTAGE] = state[SPEEDS + 2 * count + i]
     left, wanted = span, body[SCALARS, NEXT_STEP]

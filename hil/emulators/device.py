@@ -55,7 +55,7 @@ class EmulatedSensor(EmulatedDevice):
     def tick(self, t: float) -> list[bytes]:
         if not self.is_due(t, 1 / self.rate):
             return []
-        attitude, rate = self.errors.sample(t, *self._body.motion())
+        attitude, rate = self.errors.sample(t, *self._body.readings()[:2])
         if self.errors.silent_for or math.isnan(rate[0]):  # neither protocol can say NaN
             return []
         return [self.message(composed(attitude, self._mounting), rotate(inverse(self._mounting), rate))]

@@ -89,8 +89,7 @@ class Rig:
         if self.thrusters:
             self.thrusters.advance_to(t)
         body.advance_to(t)
-        attitude, rate = body.motion()
-        speeds, currents = body.speeds(), body.currents()
+        attitude, rate, speeds, currents = body.readings()
         sensors = Sensors(t, attitude, rate, speeds, currents)
         if self._real_body:
             sensors.attitude, sensors.rate = self._real_body.motion()
@@ -103,12 +102,12 @@ class Rig:
             self._trajectory.keep_up(t)
             sensors.delta_v = self._trajectory.delta_v
         if self._ports:
+            speeds, statuses = [*speeds], []
             measured: list[float | None] = [*currents]
-            statuses = []
             for index, port in self._ports.items():
                 speeds[index], measured[index], status = port.read(t)
                 statuses.append(status)
-            sensors.currents, sensors.drivers = measured, statuses
+            sensors.speeds, sensors.currents, sensors.drivers = speeds, measured, statuses
         if self._hardware:
             sensors.faults = self._hardware.faults()
         return sensors
@@ -122,7 +121,7 @@ class Rig:
         for pulse in actuators.pulses:
             self._fire(pulse)
         if actuators.engine and self._trajectory:
-            self._trajectory.fire(self._body.t, actuators.engine, self._body.motion()[0])
+            self._trajectory.fire(self._body.t, actuators.engine, self._body.readings()[0])
         self._body.note()
         self._written += 1
 
