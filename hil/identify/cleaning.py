@@ -26,6 +26,11 @@ def electrical_noise(log: Log) -> tuple[float, float]:
     volts, amperes = (np.sign(np.nan_to_num(np.diff(values, 2))) for values in (log.voltage, log.current))
     alike = max(float(np.mean(volts * np.roll(amperes, -lag))) for lag in log.lags) > 0.25
     sizes = [float(np.nanmax(np.abs(values), initial=0)) for values in (log.voltage, log.current)]
+    driving = log.voltage[log.voltage != 0]
+    if np.count_nonzero(np.diff(driving) == 0) > len(driving) / 2:
+        return 0.0, min(
+            noise(log.current), 0.02 * sizes[1] if alike else math.inf
+        )  # as commanded, not measured
     if alike or (noise(log.voltage) > 0.02 * sizes[0] and np.isnan(log.current).all() and sizes[0] > 0.5):
         return min(noise(log.voltage), 0.002 * sizes[0]), min(noise(log.current), 0.002 * sizes[1])
     return noise(log.voltage), noise(log.current)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hil.errors import InputError
-from hil.identify.kernel import BY_CURRENT, BY_VOLTAGE
+from hil.identify.kernel import BY_CURRENT, BY_VOLTAGE, COASTING
 from hil.identify.log import Array
 from hil.identify.solver import (
     DRY,
@@ -60,7 +60,11 @@ def first_fit(data: Stretches, known: dict[str, float]) -> Solver:
         else 0.0
     )
     scales = Scales(top, quickest or top, float(np.nanmax(np.abs(current), initial=0)) or 1.0)
-    x = np.array([math.log(resistance), math.log(ke), math.log(inertia), 1e-3, 1e-3, 0.0, 0.5])
+    # While the speed does not fall, the two frictions look alike, and the first step would go astray.
+    coasting = (data.kind == COASTING) & (np.abs(speed) > 0.05 * top)
+    slowing = -float((change * np.sign(speed)) @ coasting) / (float(spans @ coasting) or math.inf)
+    friction = max(slowing / 2 / scales.acceleration, 1e-5)
+    x = np.array([math.log(resistance), math.log(ke), math.log(inertia), friction, friction, 0.0, 0.5])
     return Solver(data, scales, x, _constraints(known, scales)).solve(40)
 
 

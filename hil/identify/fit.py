@@ -48,6 +48,7 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
             if len(start.data.t) == len(data.t)
             else Solver(data, start.scales, start.x, start.constraints).solve(6, enough=30)
         )
+        solver.allow_for_voltage_noise()
         constraints = solver.constraints
         while negative := [
             i for i in (DRY, VISCOUS, WEAKENING) if solver.x[i] < 0 and solver.constraints.free[i]

@@ -70,6 +70,11 @@ class Solver:
         logged = np.array([data.speed, data.current])
         self._seen, self._logged = np.isfinite(logged), np.nan_to_num(logged)
         self._prior = np.append(self.x[:LEAD], 0.5)
+        # A step may add no more viscous friction than would halve the speed over the longest free run.
+        free_runs = np.bincount(
+            data.number, np.diff(data.t, prepend=0) * ~data.first * (data.kind != kernel.BY_VOLTAGE)
+        )
+        self._reach = 0.7 * scales.speed / (scales.acceleration * free_runs.max() + 1e-9)
         places = np.flatnonzero(self._seen[0])
         self._beginnings = np.interp(data.starts, places, data.speed[places])
         self.model = self._respond(scales.ratios(self.x), self._beginnings)
@@ -142,11 +147,13 @@ class Solver:
     def solve(self, rounds: int, enough: float = 0.05) -> "Solver":
         for _ in range(rounds):
             slopes, misses, follow_x, follow_misses = self._linearised()
-            gradient = _CHAIN.T @ slopes.reshape(7, -1) @ misses.ravel() - (self.x - self._prior) / _VAGUE**2
+            gradient = self._gradient(slopes, misses)
             cost, root_count = self._total(self.x, self.model), math.sqrt(misses.size)
             for damping, share in ((0, 1), (0.3, 1), (3, 0.5), (30, 0.2), (300, 0.05)):
                 step = self._inverse(slopes, self.constraints, damping * root_count) @ gradient
-                step /= max(np.abs(step[:3]).max(), 1.0)
+                step /= max(
+                    np.abs(step[:3]).max(), abs(step[VISCOUS]) / (self._reach + abs(self.x[VISCOUS])), 1.0
+                )
                 x = self.constraints.applied(self.x + step)
                 beginnings = self._beginnings + share * follow_misses - _CHAIN @ step @ follow_x
                 model = self._respond(self.scales.ratios(x), beginnings)
@@ -159,11 +166,34 @@ class Solver:
                 break
         return self
 
+    def allow_for_voltage_noise(self) -> None:
+        """Noise on the voltage is in the modelled current and its slopes alike, which inflates the resistance.
+
+        The slopes of the neighbouring rows have none of that row's noise, so they stand in as instruments.
+        """
+        data = self.data
+        rows = np.flatnonzero(~data.first[1:-1] & ~data.first[2:] & (np.diff(data.drive[1:]) != 0)) + 1
+        for _ in range(3 if data.voltage_noise and len(rows) else 0):
+            slopes, misses, follow_x, follow_misses = self._linearised()
+            inverse = self._inverse(slopes, self.constraints)
+            slopes[:, 1, rows] = (slopes[:, 1, rows - 1] + slopes[:, 1, rows + 1]) / 2
+            step = inverse @ self._gradient(slopes, misses)
+            if np.abs(step[:3]).max() > 0.2:  # too much to be that
+                return
+            self.x = self.constraints.applied(self.x + step)
+            self._beginnings = self._beginnings + follow_misses - _CHAIN @ step @ follow_x
+            self.model = self._respond(self.scales.ratios(self.x), self._beginnings)
+
+    def _gradient(self, slopes: Array, misses: Array) -> Array:
+        return np.asarray(
+            _CHAIN.T @ slopes.reshape(7, -1) @ misses.ravel() - (self.x - self._prior) / _VAGUE**2
+        )
+
     def hold_at_zero(self, index: int) -> None:
         self.x[index] = 0.0
         self.constraints = replace(self.constraints, free=self.constraints.free & (np.arange(7) != index))
         self.model = self._respond(self.scales.ratios(self.x), self._beginnings)
-        self.solve(4, enough=5)
+        self.solve(4, enough=5).allow_for_voltage_noise()
 
     def _total(self, x: Array, model: Array) -> float:
         return float(self._costs(model).sum() + (((x - self._prior) / _VAGUE) ** 2).sum())

@@ -89,11 +89,17 @@ def _remarks(solver: Solver, ratios: dict[str, float]) -> list[str]:
         remarks.append("the log gives some constants only in terms of the inertia: add --set wheel.inertia=J")
     if "inductance · pole_pairs" in ratios:
         remarks.append("the log gives the inductance only times the pole pairs: add --set wheel.pole_pairs=N")
-    for name, logged, scatter in zip(("speed", "current"), (data.speed, data.current), solver.scatter):
-        if np.isfinite(logged).any() and scatter > 3 * cleaning.noise(logged) + 0.03 * np.nanmax(
-            np.abs(logged)
-        ):
+    for name, logged, residuals in zip(("speed", "current"), (data.speed, data.current), solver.residuals):
+        if np.isfinite(logged).any() and _fits_badly(logged, residuals):
             remarks.append(
-                f"the model fits the {name} badly: look at the residuals, and check the columns and what was set"
+                f"the model fits the {name} badly: look at the residuals, and check what was given"
             )
     return remarks
+
+
+def _fits_badly(logged: Array, residuals: Array) -> bool:
+    """Over much of the log, or where the signal is largest."""
+    sizes, misses = np.abs(logged), np.abs(residuals)
+    large = np.nanquantile(sizes, 0.98)
+    worst = max(np.nanquantile(misses, 0.8), np.median(misses[sizes >= large]) / 2)
+    return bool(worst > 3 * cleaning.noise(logged) + 0.05 * large)

@@ -115,6 +115,22 @@ def test_without_current_or_voltage_only_what_follows_is_given(column, known, de
     assert fit.wheel == pytest.approx({key: WHEEL[key] for key in determined}, rel=0.25)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_any_long_coast_down_is_found(seed):
+    random = np.random.default_rng(seed)
+    start, dry, viscous = random.uniform(100, 600), random.uniform(0.2, 2), random.uniform(1e-3, 2e-2)
+    t = np.arange(0, random.uniform(100, 400), 0.05)
+    speed = np.maximum((start + dry / viscous) * np.exp(-viscous * t) - dry / viscous, 0)
+    fit = identify(as_log(noisy(np.column_stack([t, 0 * t, 0 * t, speed]), seed)), {"inertia": 2.0})
+    assert (fit.wheel["coulomb_friction"], fit.wheel["viscous_friction"]) == pytest.approx(
+        (2 * dry, 2 * viscous), rel=0.03
+    )
+
+
+def test_a_wrong_given_value_shows_as_a_bad_fit():
+    assert "badly" in identify(as_log(noisy(ROWS[::10])), {"inertia": 0.004}).notes[0]
+
+
 def test_friction_is_never_negative():
     for seed in range(4):
         fit = identify(
