@@ -43,6 +43,8 @@ def identify(
     outputs.check_unused(out, PAGE, RIG_FILE)
 
     if sources.is_recording(log):
+        if columns:
+            raise InputError(f"--columns: is for a CSV, and {log} is a recording")
         recording = Recording(log)
         signals, base = (
             sources.from_recording(recording, wheel),
