@@ -23,7 +23,7 @@ from plant.faults import Fault
 
 # Rows are worked out in blocks: many at once where speed counts, and often where someone may be watching.
 _MOST_TICKS_PER_BLOCK = 2048
-_BLOCK, _PACED_BLOCK, _WATCHED_BLOCK = 30.0, 0.2, 0.05  # s
+_BLOCK, _PACED_BLOCK, _WATCHED_BLOCK = 30.0, 0.5, 0.05  # s
 
 
 class Sink(Protocol):

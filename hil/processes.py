@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -24,6 +25,13 @@ def spawn(module: str) -> "subprocess.Popen[bytes]":
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
+
+
+def give_way() -> None:
+    """For a helper beside a real-time loop: on waking, it is not to push the loop off its core."""
+    with suppress(AttributeError, OSError):
+        os.nice(10)
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def reap(process: "subprocess.Popen[bytes]", patience: float) -> bool:

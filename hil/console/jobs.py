@@ -1,7 +1,6 @@
 """Slow work, each in a process of its own at low priority, so that the server stays quick to pass on a SAFE."""
 
 import asyncio
-import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -54,8 +53,7 @@ def download(run: Path, still_running: bool, path: Path) -> None:
 
 
 def main() -> None:
-    with suppress(AttributeError):
-        os.nice(15)
+    processes.give_way()
     job, arguments = pickle.load(sys.stdin.buffer)
     try:
         result = job(*arguments)

@@ -101,5 +101,5 @@ def _fits_badly(logged: Array, residuals: Array) -> bool:
     """Over much of the log, or where the signal is largest."""
     sizes, misses = np.abs(logged), np.abs(residuals)
     large = np.nanquantile(sizes, 0.98)
-    worst = max(np.nanquantile(misses, 0.8), np.median(misses[sizes >= large]) / 2)
+    worst = max(np.nanquantile(misses, 0.97), np.median(misses[sizes >= large]) / 2)
     return bool(worst > 3 * cleaning.noise(logged) + 0.05 * large)

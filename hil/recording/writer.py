@@ -12,11 +12,11 @@ from typing import IO, Any
 import orjson
 from mcap.writer import Writer
 
-from hil import columns
+from hil import columns, processes
 from hil.errors import cause
 from hil.recording import format
 
-_FLUSH_EVERY = 0.5  # s of the run's own time, so that the same run gives the same bytes
+_FLUSH_EVERY = 0.45  # s of the run's own time, so that the same run gives the same bytes
 
 
 def _frames(stream: IO[bytes]) -> Iterator[tuple[int, float, bytes]]:
@@ -82,6 +82,8 @@ def main() -> None:
     frames = _frames(sys.stdin.buffer)
     for _, _, payload in frames:
         opening = orjson.loads(payload)
+        if "started" in opening["header"]:  # in real time
+            processes.give_way()
         try:
             with open(bytes.fromhex(opening["path"]), "xb") as file:
                 _write(file, opening, frames)

@@ -20,6 +20,7 @@ from hil.histogram import Histogram
 from hil.scenario.schema import Scenario
 
 _SHARE_OF_A_TICK, _LONGEST_WAIT = 0.75, 0.03  # for replies
+_REST_OF_A_TICK = 5e-4  # s: the controller, the commands, and waking late
 
 
 def device_class(name: str, connection: Connection) -> type[Device[Any]]:
@@ -66,6 +67,8 @@ class Hardware:
 
     def __init__(self, scenario: Scenario, cleanup: ExitStack) -> None:
         self._rate, self._cleanup = scenario.controller.rate, cleanup
+        period = 1 / self._rate
+        self._wait = min(_SHARE_OF_A_TICK * period, max(period - _REST_OF_A_TICK, period / 2), _LONGEST_WAIT)
         self._links: dict[str, Link[Any]] = {}
         self._round_trips = Histogram()
         self.devices: dict[str, Device[Any]] = {}
@@ -116,7 +119,7 @@ class Hardware:
     def poll(self) -> None:
         """Ask all, then wait for all, so that their replies travel at the same time."""
         self.polled_at = time.perf_counter()
-        deadline = self.polled_at + min(_SHARE_OF_A_TICK / self._rate, _LONGEST_WAIT)
+        deadline = self.polled_at + self._wait
         for device in self.devices.values():
             device.ask()
         for device in self.devices.values():
