@@ -1,6 +1,6 @@
 """The `fly` fixture, and options that point the same tests at the plant, an emulator or a real rig.
 
-pytest loads this into every session where wheelbench is installed, so it imports the rest only when it is used.
+pytest loads this wherever wheelbench is installed, so it imports the rest only when it is used.
 """
 
 from collections.abc import Callable, Mapping

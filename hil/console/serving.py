@@ -40,7 +40,7 @@ def listening(host: str, port: int) -> socket.socket:
 def _open_ended(scenario: Scenario) -> Scenario:
     """Expectations describe a run that nobody steers, and a maneuver waits for the operator's word."""
     duration = min(MAX_DURATION, MAX_TICKS / scenario.controller.rate - 1)
-    return scenario.changed(duration=duration, expect=[], maneuver=None)
+    return scenario.changed(duration=duration, expect=[], vary=[], maneuver=None)
 
 
 async def serve(
