@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
+# The tools are installed uncompiled, so without bytecode each process that a test starts would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run tools test lint docs bench clean
 
 run: $(VENV)/.run
