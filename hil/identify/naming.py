@@ -149,15 +149,10 @@ def by_flag(flag: str, header: list[str], width: int) -> dict[str, Column]:
         name, _, source = (part.strip() for part in item.partition("="))
         if name in ("", "-", "_"):
             continue
-        place = (
-            header.index(source)
-            if source in header
-            else int(source) - 1
-            if source.isdecimal()
-            else -1
-            if source
-            else place
-        )
+        if source:
+            place = (
+                header.index(source) if source in header else int(source) - 1 if source.isdecimal() else -1
+            )
         column = _read(place, name, 1)
         if not column or column.signal in chosen:
             raise InputError(

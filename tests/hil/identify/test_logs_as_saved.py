@@ -88,3 +88,8 @@ def test_it_reads_like_a_clean_file(tmp_path, text, encoding, flag):
 def test_what_is_ambiguous_is_named(tmp_path, header, rows, message):
     with pytest.raises(hil.InputError, match=message):
         read(tmp_path, f"{header}\n{body(rows, ',')}")
+
+
+def test_columns_named_in_order_are_not_taken_for_a_blank_heading(tmp_path):
+    text = ",a,b,c\n" + body(ROWS, ",")
+    np.testing.assert_allclose(read(tmp_path, text, flag="t,voltage,current,speed"), ROWS, atol=1e-5)
