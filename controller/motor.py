@@ -22,7 +22,7 @@ class Motor:
         recoil = float(wheel.axis @ np.linalg.solve(spacecraft.tensor, wheel.axis))
         self._mobility = 1 / wheel.inertia + recoil
 
-        self._weakening = 0.3 * (1.5 * wheel.pole_pairs * wheel.inductance / wheel.resistance) ** 2
+        self._weakening = wheel.weakening
         self._max_voltage, self._max_speed = wheel.max_voltage, wheel.max_speed
         self._worrying_current = 0.5 * (wheel.max_current or math.inf)
         self._period = period

@@ -62,6 +62,9 @@ class TripLimits(Section):
     )
     persistence: float = number(0.03, "s", 0, 10, "How long a limit must be passed, counted in whole ticks.")
 
+    def stale_at(self, rate: float) -> float:
+        return max(self.stale, 1.5 / rate)
+
 
 class Target(Orientation):
     """Where to point at the start."""

@@ -30,7 +30,7 @@ class Protection:
         limits, rate = configuration.protection, configuration.tuning.rate
         self._motors, self._period = motors, 1 / rate
         self._persistence = max(1, round(limits.persistence * rate))
-        self._stale = max(limits.stale, 1.5 / rate) - 1e-9
+        self._stale = limits.stale_at(rate) - 1e-9
         self._speed_limits = [limits.over_speed * (motor.wheel.max_speed or _HUGE) for motor in motors]
         self._current_limits = [limits.over_current * (motor.wheel.max_current or _HUGE) for motor in motors]
         self._lowest_speed_limit, self._lowest_current_limit = (

@@ -158,6 +158,11 @@ class Wheel(Connection):
         return self.back_emf or 1 / (self.kv or math.nan)
 
     @property
+    def weakening(self) -> float:
+        """At a speed Ω, inductance divides the current by 1 + weakening·Ω²."""
+        return 0.3 * (1.5 * self.pole_pairs * self.inductance / self.resistance) ** 2
+
+    @property
     def top_speed(self) -> float:
         return min(self.max_speed or math.inf, self.max_voltage / self.ke)
 

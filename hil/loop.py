@@ -39,7 +39,7 @@ class Sink(Protocol):
 class Operator(Protocol):
     """Someone who commands a flight as it goes. These are called inside a tick, and must not wait."""
 
-    def commands(self, t: float) -> Sequence[Command]:
+    def commands(self) -> Sequence[Command]:
         """May raise EndOfFlight."""
 
     def hear(self, event: Event) -> None: ...
@@ -126,7 +126,7 @@ class Flight:
                     self.inject(fault)
             commands: Sequence[Command] = schedule.due(tick) if tick >= schedule.next_tick else ()
             if operator:
-                commands = [*commands, *operator.commands(t)]  # last, so that no timed reset undoes a safe
+                commands = [*commands, *operator.commands()]  # last, so that no timed reset undoes a safe
             self._sensors = sensors = rig.read(t)
             actuators = controller.step(sensors, commands)
             rig.write(actuators)

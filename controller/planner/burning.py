@@ -96,14 +96,15 @@ class Burner:
         thrust_line = rotate(sensors.attitude, engine.axis)
         error = math.atan2(math.hypot(*cross(thrust_line, direction)), dot(thrust_line, direction))
         # Lighting takes half the error that putting it out does, so that it does not stutter at the edge.
-        if self.attitude is None or not error <= engine.max_error * (1.0 if self.on_time else 0.5):
+        on_its_line = self.attitude is not None and error <= engine.max_error * (1.0 if self.on_time else 0.5)
+        if not on_its_line:
             self.on_time, self._waited = 0.0, self._waited + dt
         if self._lit_at is None:
             self._waited = sensors.t - ignition
         if self._waited > max(engine.max_delay, self._period):
             late = f"it is {self._waited:.3g} s late, with the engine {math.degrees(error):.2g}° off its line"
             self.call_off(late if self.attitude else "the controller is not in point")
-        elif self.attitude and error <= engine.max_error * (1.0 if self.on_time else 0.5):
+        elif on_its_line:
             if self._lit_at is None:
                 self._lit_at, self._first_reading = sensors.t, sensors.delta_v
                 self._announce("burn_start", f"{size:.6g} m/s, planned for {self.burns[0][0]:.1f} s")

@@ -156,7 +156,7 @@ class ODrive(WheelDriver):
 
     def _torque(self, voltage: float) -> float:
         wheel, speed = self.settings, self.sample.speed if self.sample else math.nan
-        weakening = 1 + 0.3 * (1.5 * wheel.pole_pairs * wheel.inductance * speed / wheel.resistance) ** 2
+        weakening = 1 + wheel.weakening * speed**2
         # Held for a tick, the torque must not carry a light wheel past the speed that the voltage stands for.
         resistance = max(2 * wheel.resistance * weakening, self.period * wheel.ke**2 / wheel.inertia)
         current = min(max((voltage - wheel.ke * speed) / resistance, -self._most_current), self._most_current)

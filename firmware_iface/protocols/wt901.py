@@ -5,6 +5,7 @@ from enum import IntEnum
 from struct import Struct
 
 from firmware_iface.messages import Vector
+from firmware_iface.parameters import STANDARD_GRAVITY
 
 FRAME_BYTES = 11
 RATE_CODES = {10: 6, 20: 7, 50: 8, 100: 9, 200: 11}
@@ -21,7 +22,7 @@ class Kind(IntEnum):
 
 
 _FULL_SCALE = {
-    Kind.ACCELERATION: 16 * 9.80665,
+    Kind.ACCELERATION: 16 * STANDARD_GRAVITY,
     Kind.RATE: math.radians(2000),
     Kind.ANGLES: math.pi,
     Kind.MAGNETIC: 32768,

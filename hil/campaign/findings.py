@@ -16,29 +16,19 @@ _CHANCE = 0.01
 
 def summarised(scenario: Scenario, results: Sequence[Json], command: Sequence[str]) -> Json:
     """`command` flies the scenario with nothing varied."""
-    failures = [
-        {name: result[name] for name in ("run", "settings", "failures")}
-        | {
-            "command": shlex.join(
-                [
-                    *command,
-                    *(
-                        part
-                        for key, value in result["settings"].items()
-                        for part in ("--set", f"{key}={value}")
-                    ),
-                ]
-            )
-        }
-        for result in results
-        if result["failures"]
-    ]
+    failures = [_failure(result, command) for result in results if result["failures"]]
     counts = {"runs": len(results), "passed": len(results) - len(failures)}
     return (
         {"name": scenario.name}
         | counts
         | {"influences": _influences(scenario, results), "failures": failures}
     )
+
+
+def _failure(result: Json, command: Sequence[str]) -> Json:
+    flags = [part for key, value in result["settings"].items() for part in ("--set", f"{key}={value}")]
+    kept = {name: result[name] for name in ("run", "settings", "failures")}
+    return kept | {"command": shlex.join([*command, *flags])}
 
 
 def _influences(scenario: Scenario, results: Sequence[Json]) -> list[Json]:

@@ -27,7 +27,7 @@ def console(
     from hil import outputs
     from hil.console import serving
     from hil.recording.reader import Recording
-    from hil.report.flight import from_recording, write_report
+    from hil.report.flight import write_report_beside
     from hil.rig.hardware import cautions
     from hil.scenario import loading
     from hil.signals import deferred_signals
@@ -51,7 +51,7 @@ def console(
         raise loop.error
     if loop.folder:
         recording = Recording(loop.folder)
-        write_report([from_recording(recording)], loop.folder / outputs.REPORT)
+        report = write_report_beside(recording)
         show(recording.summary, as_json=False)
-        tell_written(False, recording=recording.path, report=loop.folder / outputs.REPORT)
+        tell_written(False, recording=recording.path, report=report)
     raise typer.Exit(128 + signals[0] if signals else 1)

@@ -37,7 +37,7 @@ def run(
     from hil.errors import OutputError
     from hil.recording import export
     from hil.recording.reader import Recording
-    from hil.report.flight import from_recording, write_report
+    from hil.report.flight import write_report_beside
     from hil.scenario import loading
 
     loaded = loading.load(options.stack(scenario, rig, settings, driver, link))
@@ -55,11 +55,11 @@ def run(
     with progress(lambda: flight.t, loaded.duration, "s", _news(flight.events if flight.clock.paced else [])):
         summary, folder = fly_recorded(flight, out)
     recording = Recording(folder)
-    write_report([from_recording(recording)], folder / outputs.REPORT)
+    report = write_report_beside(recording)
     if csv:
         export.write_csv(recording, csv)
     show(summary, as_json)
-    tell_written(as_json, recording=recording.path, report=folder / outputs.REPORT, rows=csv)
+    tell_written(as_json, recording=recording.path, report=report, rows=csv)
     raise typer.Exit(128 + flight.signals[0] if flight.signals else 0 if summary["passed"] else 1)
 
 

@@ -34,7 +34,7 @@ class Desk:
         self._slow_at, self._missed = -_SLOW_EVERY, 0.0
         Fault(kind="wheel_dead")  # pydantic builds its validator on first use, which takes many ticks
 
-    def commands(self, t: float) -> Sequence[Command]:
+    def commands(self) -> Sequence[Command]:
         now, orders = time.monotonic(), []
         self._attended_at = self._attended_at or now
         while self.inbox:

@@ -45,11 +45,11 @@ def download(run: Path, still_running: bool, path: Path) -> None:
     """`path` is named for what is wanted, and is in a folder of its own."""
     from hil.recording.reader import Recording
     from hil.recording.snapshot import write_snapshot
-    from hil.report.flight import from_recording, write_report
+    from hil.report.flight import write_report_beside
 
     write_snapshot(Recording(run, still_running), path.with_name(outputs.RECORDING))
     if path.name == outputs.REPORT:
-        write_report([from_recording(Recording(path.parent))], path)
+        write_report_beside(Recording(path.parent))
 
 
 def main() -> None:

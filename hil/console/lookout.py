@@ -13,7 +13,7 @@ _ROOM = 298.15  # K
 class Lookout:
     def __init__(self, scenario: Scenario) -> None:
         self._wheels = scenario.believed_wheels
-        self._stale = max(scenario.protection.stale, 1.5 / scenario.controller.rate)
+        self._stale = scenario.protection.stale_at(scenario.controller.rate)
         self._raised: set[str] = set()
 
     def fresh_warnings(self, sensors: Sensors, stored: float, missed: float) -> list[str]:

@@ -4,6 +4,7 @@ import re
 
 from controller.vectors import inverse, rotate
 from firmware_iface.messages import ZERO, Quaternion, Vector
+from firmware_iface.parameters import STANDARD_GRAVITY
 from firmware_iface.protocols import wt901
 from firmware_iface.protocols.attitude import to_angles
 from firmware_iface.protocols.wt901 import Kind
@@ -18,7 +19,7 @@ class Wt901(EmulatedSensor):
     _pending, _locks_at = b"", 0.0
 
     def message(self, attitude: Quaternion, rate: Vector) -> bytes:
-        support = rotate(inverse(attitude), (0.0, 0.0, 9.80665))
+        support = rotate(inverse(attitude), (0.0, 0.0, STANDARD_GRAVITY))
         values = zip(Kind, (support, rate, to_angles(attitude)[::-1], ZERO))
         return b"".join(
             wt901.framed(kind, value) for kind, value in values if self._content & wt901.content_bits(kind)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
@@ -36,14 +37,13 @@ def electrical_noise(log: Log) -> tuple[float, float]:
     return noise(log.voltage), noise(log.current)
 
 
-def runs_of(mask: Mask) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist()))
+def _runs(mask: Mask) -> NDArray[np.intp]:
+    """A row of start and end for each."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _lasting(mask: Mask, rows: int) -> Mask:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    lengths = edges[1::2] - edges[::2]
+    lengths = np.diff(_runs(mask)).ravel()
     kept = mask.copy()
     kept[mask] = np.repeat(lengths >= rows, lengths)
     return kept
@@ -109,7 +109,7 @@ def readings(log: Log) -> list[Log]:
     may_coast = _lasting((zero | blank) & no_current, _SHORTEST_COAST)
     # Zero volts is a brake on one logger, and how another shows that the bridge is off. A current tells which.
     must_coast = may_coast.copy()
-    for start, end in runs_of(may_coast & zero):
+    for start, end in _runs(may_coast & zero):
         must_coast[start:end] = np.isfinite(log.current[start:end]).mean() > 0.5
     ways = (
         [may_coast] if (may_coast == must_coast).all() or may_coast.mean() > 0.99 else [may_coast, must_coast]
@@ -122,7 +122,7 @@ def spun_up_unseen(log: Log) -> Mask:
     assert log.coasting is not None
     found = np.zeros(len(log.t), dtype=bool)
     scatter = noise(log.speed)
-    for start, end in runs_of(log.coasting):
+    for start, end in _runs(log.coasting):
         places = start + np.flatnonzero(np.isfinite(log.speed[start:end]))
         if len(places) < _SHORTEST_COAST:
             continue

@@ -14,7 +14,7 @@ from hil.identify.solver import (
     WEAKENING,
     Solver,
 )
-from hil.identify.stretches import cut
+from hil.identify.stretches import cuts
 from hil.identify.verdict import Fit, judged
 
 _ROUGH_ROWS = 30_000
@@ -28,7 +28,7 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
     speeds = log.speed[np.isfinite(log.speed)]
     if np.ptp(np.quantile(speeds, [0.01, 0.99])) <= 8 * cleaning.noise(speeds):
         return replace(nothing, notes=[*log.notes, "the speed never changes, so there is nothing to fit"])
-    ways = [cut(reading, lag) for reading in cleaning.readings(log) for lag in log.lags]
+    ways = [way for reading in cleaning.readings(log) for way in cuts(reading)]
     ways = [way for way in ways if np.isfinite(way.speed).sum() >= cleaning.FEWEST_ROWS]
     if not ways:
         return replace(

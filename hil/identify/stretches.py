@@ -51,7 +51,13 @@ class Stretches:
         return self.rows(keep)
 
 
-def cut(log: Log, lag: int) -> Stretches:
+def cuts(log: Log) -> list[Stretches]:
+    """One for each lag that the log may have."""
+    scatter, unseen = electrical_noise(log)[0], spun_up_unseen(log)
+    return [_cut(log, lag, scatter, unseen) for lag in log.lags]
+
+
+def _cut(log: Log, lag: int, scatter: float, unseen: Mask) -> Stretches:
     assert log.coasting is not None
 
     def late(values: NDArray[np.generic]) -> NDArray[np.generic]:
@@ -59,13 +65,12 @@ def cut(log: Log, lag: int) -> Stretches:
 
     voltage, coasting = late(log.voltage).astype(float), late(log.coasting).astype(bool)
     kind = np.where(coasting, COASTING, np.where(np.isfinite(voltage), BY_VOLTAGE, BY_CURRENT))
-    intervals, scatter = np.diff(log.t, prepend=-np.inf), electrical_noise(log)[0]
+    intervals = np.diff(log.t, prepend=-np.inf)
     gaps = (intervals < 0) | (intervals > _GAP * np.median(intervals[intervals > 0]))
     changes = np.nan_to_num(np.abs(np.diff(voltage, prepend=voltage[0])))
     steps = changes > np.maximum(4 * np.maximum(np.roll(changes, 1), np.roll(changes, -1)), 7 * scatter)
     first = gaps | steps | (np.diff(kind, prepend=-1) != 0)
 
-    unseen = spun_up_unseen(log)
     first[1:] |= unseen[:-1]
     drive = np.where(
         kind == BY_CURRENT, log.current, np.where(coasting, 0.0, _without_noise(voltage, first, scatter))

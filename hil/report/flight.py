@@ -12,6 +12,7 @@ from controller.modes import ALARMS
 from hil import columns
 from hil.columns import Block
 from hil.judge import Summary
+from hil.outputs import REPORT
 from hil.recording.reader import Recording
 from hil.report import wording
 from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure
@@ -112,6 +113,12 @@ def write_report(runs: Sequence[Drawn], path: Path, finding: str = "") -> None:
         settings=[(key, [table.get(key, "–") for table in tables]) for key in keys],
         figures={"history": history_figure(runs).json()},
     )
+
+
+def write_report_beside(recording: Recording) -> Path:
+    path = recording.path.with_name(REPORT)
+    write_report([from_recording(recording)], path)
+    return path
 
 
 def history_figure(runs: Sequence[Drawn]) -> Figure:

@@ -34,12 +34,7 @@ class Axis:
     def __init__(self, scenario: Scenario, inertia: float, speeds: ArrayLike) -> None:
         self.inertia, self.period = inertia, 1 / scenario.controller.rate
         wheels, speed = scenario.true_wheels, np.broadcast_to(speeds, len(scenario.true_wheels))
-        strengths = [
-            w.ke
-            / (2 * w.resistance)
-            / (1 + 0.3 * (1.5 * w.pole_pairs * w.inductance * at / w.resistance) ** 2)
-            for w, at in zip(wheels, speed)
-        ]
+        strengths = [w.ke / (2 * w.resistance) / (1 + w.weakening * at**2) for w, at in zip(wheels, speed)]
         index = int(np.argmin(strengths))
         wheel, self.speed, self.torque_per_volt = wheels[index], float(speed[index]), float(strengths[index])
         exchange = 1 + inertia / wheel.inertia  # with no outside torque, Ω = −exchange·ω
