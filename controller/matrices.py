@@ -1,6 +1,6 @@
 """3×3 matrices, as tuples of rows."""
 
-from controller.vectors import add, cross, dot, times
+from controller.vectors import add_scaled, cross, dot, matvec
 from firmware_iface.common.compiling import compiled
 from firmware_iface.messages import ZERO, Matrix, Quaternion
 
@@ -11,7 +11,7 @@ IDENTITY: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 @compiled
 def matrix_sum(a: Matrix, b: Matrix, scale: float) -> Matrix:
     """a + scale·b"""
-    return add(a[0], b[0], scale), add(a[1], b[1], scale), add(a[2], b[2], scale)
+    return add_scaled(a[0], b[0], scale), add_scaled(a[1], b[1], scale), add_scaled(a[2], b[2], scale)
 
 
 @compiled
@@ -23,7 +23,7 @@ def transposed(matrix: Matrix) -> Matrix:
 @compiled
 def product(a: Matrix, b: Matrix) -> Matrix:
     columns = transposed(b)
-    return times(columns, a[0]), times(columns, a[1]), times(columns, a[2])
+    return matvec(columns, a[0]), matvec(columns, a[1]), matvec(columns, a[2])
 
 
 @compiled

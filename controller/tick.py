@@ -8,19 +8,20 @@ from enum import IntEnum, auto
 
 import numpy as np
 
+from controller.actuators.burning import ActiveBurn, BurnEvent, fly_burn
+from controller.actuators.torquers import Torquers, detumble
+from controller.actuators.valves import Valves, is_ready_to_fire, torque_to_absorb
 from controller.attitude.estimator import AttitudeFilter, estimate_attitude
 from controller.attitude.guidance import Guidance, choose_target, guide
 from controller.attitude.law import voltage_law
 from controller.attitude.pointing import Pointing, apply_demand, find_error, start_pointing
 from controller.attitude.tracking import track
 from controller.parameters import Configuration
-from controller.planner.burning import Burn, BurnNews, fly_burn
-from controller.planner.magnetic import Torquers, detumble, unload
+from controller.planner.magnetic import unload
 from controller.planner.momentum import MomentumMonitor, monitor_momentum
-from controller.planner.pulses import Valves, is_ready_to_fire, torque_to_absorb
 from controller.protection.checks import Protection, check_all, restart_checks
 from controller.protection.wrong_way import apply_test
-from controller.vectors import add, composed, times, to_body, turn_by
+from controller.vectors import add_scaled, composed, matvec, scaled, sub, to_body, turn_by
 from controller.wheels.allocation import WheelSet, total_momentum
 from controller.wheels.limits import command, set_up_limits, update_limits
 from controller.wheels.motor import Motor, mean_current
@@ -74,7 +75,7 @@ class ControllerState(Record):
     guidance: Guidance
     pointing: Pointing
     inverse_inertia: Matrix
-    burn: Burn
+    burn: ActiveBurn
     momentum: MomentumMonitor
     valves: Valves
     torquers: Torquers
@@ -185,10 +186,10 @@ def _plan(state: ControllerState) -> bool:
     news = fly_burn(state.burn, state.known, state.dt, is_pointing, state.is_unloading)
     state.burn.news, state.wheels_are_full = news.value, False
     if state.is_unloading:
-        return is_ready_to_fire(state.valves, state.wheels, state.t) or news != BurnNews.NONE
+        return is_ready_to_fire(state.valves, state.wheels, state.t) or news != BurnEvent.NONE
     if state.has_thrusters:
         state.wheels_are_full = monitor_momentum(state.momentum, state.wheels, state.known) and is_pointing
-    return state.wheels_are_full or news != BurnNews.NONE
+    return state.wheels_are_full or news != BurnEvent.NONE
 
 
 @compiled
@@ -204,9 +205,9 @@ def _guide(state: ControllerState) -> bool:
     attitude, rate, valves = state.known.attitude, state.known.rate, state.valves
     if valves.is_spreading:  # the wobble is planned, and undoes itself
         attitude = composed(
-            attitude, turn_by(times(state.inverse_inertia, add(ZERO, valves.borrowed_sum, -1.0)))
+            attitude, turn_by(matvec(state.inverse_inertia, scaled(valves.borrowed_sum, -1.0)))
         )
-        rate = add(rate, times(state.inverse_inertia, valves.borrowed), -1.0)
+        rate = sub(rate, matvec(state.inverse_inertia, valves.borrowed))
     if state.is_unloading and not pointing.feedforward:
         # The back-EMF falls far faster than the integral could follow.
         start_pointing(pointing, state.wheels, rate)
@@ -228,12 +229,12 @@ def _drive(state: ControllerState) -> bool:
     if state.control == Control.ATTITUDE:
         outside = torque_to_absorb(state.valves, state.t) if state.is_unloading else ZERO
         if torquers.unloads:  # what the wheels would hold if the body turned with its target
-            drift = add(state.known.rate, to_body(state.known.attitude, state.guidance.target.rate), -1.0)
+            drift = sub(state.known.rate, to_body(state.known.attitude, state.guidance.target.rate))
             outside = unload(
                 torquers, state.known, total_momentum(state.pointing.inertia, wheels, drift, False)
             )
         if state.burn.on_time:
-            outside = add(outside, state.burn.torque, state.burn.on_time / state.burn.period)
+            outside = add_scaled(outside, state.burn.torque, state.burn.on_time / state.burn.period)
         apply_demand(state.pointing, wheels, outside, state.dt)
         state.pointing.limited |= apply_test(state.protection.wrong_way, wheels.motors)
     elif state.control == Control.B_DOT:

@@ -7,7 +7,7 @@ from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
 
 
 @compiled
-def times(matrix: Matrix, vector: Vector) -> Vector:
+def matvec(matrix: Matrix, vector: Vector) -> Vector:
     (a, b, c), (d, e, f), (g, h, i) = matrix
     x, y, z = vector
     return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
@@ -19,8 +19,18 @@ def dot(a: Vector, b: Vector) -> float:
 
 
 @compiled
-def add(a: Vector, b: Vector, scale: float) -> Vector:
-    """a + scale·b"""
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@compiled
+def sub(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@compiled
+def add_scaled(a: Vector, b: Vector, scale: float) -> Vector:
+    """Returns a + scale·b."""
     return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
 
 
@@ -44,7 +54,7 @@ def rotate(attitude: Quaternion, vector: Vector) -> Vector:
     """From body axes into inertial ones."""
     w, x, y, z = attitude
     lever = cross((x, y, z), vector)
-    return add(add(vector, lever, 2 * w), cross((x, y, z), lever), 2.0)
+    return add_scaled(add_scaled(vector, lever, 2 * w), cross((x, y, z), lever), 2.0)
 
 
 @compiled

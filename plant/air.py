@@ -7,7 +7,9 @@ from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import Vector
 from plant.sky import EARTH_RADIUS
-from plant.vectors import inner
+from plant.vectors import (
+    dot,
+)
 
 FLATTENING = 1 / 298.257223563  # WGS-84
 SPREAD = 15e3  # m above and below the path, at which the slope and the curve were taken
@@ -31,7 +33,7 @@ class Air(Record):
 @compiled
 def height_of(position: Vector) -> float:
     """Of an Earth-fixed position over the ellipsoid, to 20 m."""
-    squared = inner(position, position)
+    squared = dot(position, position)
     return math.sqrt(squared) - EARTH_RADIUS * (1 - FLATTENING * position[2] ** 2 / squared)
 
 

@@ -10,7 +10,15 @@ from firmware_iface.common.records import Record, blank
 from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
 from firmware_iface.parameters import MountedWheel, Spacecraft
 from plant.parameters import Disturbance, Initial, as_vector
-from plant.vectors import crossed, inner, moved, out_of_inertial, transformed
+from plant.vectors import (
+    add,
+    add_scaled,
+    cross,
+    dot,
+    matvec,
+    sub,
+    to_body,
+)
 from plant.wheel import STAGES, Flywheel, motor_current
 
 
@@ -81,25 +89,25 @@ def invert_inertia(body: Body) -> None:
 @compiled
 def find_slopes(body: Body, t: float, attitude: Quaternion, rate: Vector, stage: int) -> None:
     """The equations of motion, with each wheel at its `trial_speed`. The results are kept under `stage`."""
-    torque = moved(moved(disturbance_at(body, t), body.thruster_torque, 1.0), body.held_torque, 1.0)
-    torque = moved(torque, body.engine_torque, 1.0)
+    torque = add(add(disturbance_at(body, t), body.thruster_torque), body.held_torque)
+    torque = add(torque, body.engine_torque)
     if body.dipole != ZERO:
-        torque = moved(torque, crossed(body.dipole, out_of_inertial(attitude, body.field)), 1.0)
-    momentum = transformed(body.inertia, rate)
+        torque = add(torque, cross(body.dipole, to_body(attitude, body.field)))
+    momentum = matvec(body.inertia, rate)
     for wheel in body.wheels:
         speed = wheel.trial_speed
-        momentum = moved(momentum, wheel.axis, wheel.inertia * (speed + inner(wheel.axis, rate)))
+        momentum = add_scaled(momentum, wheel.axis, wheel.inertia * (speed + dot(wheel.axis, rate)))
         if wheel.slip != 0:
             friction = wheel.coulomb_friction * wheel.slip + wheel.viscous_friction * speed
             on_wheel = wheel.ke * motor_current(wheel, speed) - friction
         else:
             on_wheel = wheel.inertia * wheel.measured_acceleration
         wheel.accelerations[stage] = on_wheel * (1 / wheel.inertia)
-        torque = moved(torque, wheel.axis, -on_wheel)
+        torque = add_scaled(torque, wheel.axis, -on_wheel)
 
-    (w, x, y, z), (p, q, r), gyroscopic = attitude, rate, crossed(rate, momentum)
+    (w, x, y, z), (p, q, r), gyroscopic = attitude, rate, cross(rate, momentum)
     slope = body.slopes[stage]
-    slope.rate = acceleration = transformed(body.inverse_inertia, moved(torque, gyroscopic, -1.0))
+    slope.rate = acceleration = matvec(body.inverse_inertia, sub(torque, gyroscopic))
     slope.attitude = (
         -0.5 * (x * p + y * q + z * r),
         0.5 * (w * p + y * r - z * q),
@@ -108,20 +116,22 @@ def find_slopes(body: Body, t: float, attitude: Quaternion, rate: Vector, stage:
     )
     for wheel in body.wheels:
         if wheel.slip != 0:
-            wheel.accelerations[stage] -= inner(wheel.axis, acceleration)
+            wheel.accelerations[stage] -= dot(wheel.axis, acceleration)
 
 
 @compiled
 def disturbance_at(body: Body, t: float) -> Vector:
     if not body.frequency:
         return body.steady_torque
-    return moved(body.steady_torque, body.periodic_torque, math.sin(body.frequency * t))
+    return add_scaled(body.steady_torque, body.periodic_torque, math.sin(body.frequency * t))
 
 
 @compiled
 def momentum_of(body: Body) -> Vector:
     """Of the body and its wheels, in body axes."""
-    momentum = transformed(body.inertia, body.rate)
+    momentum = matvec(body.inertia, body.rate)
     for wheel in body.wheels:
-        momentum = moved(momentum, wheel.axis, wheel.inertia * (wheel.speed + inner(wheel.axis, body.rate)))
+        momentum = add_scaled(
+            momentum, wheel.axis, wheel.inertia * (wheel.speed + dot(wheel.axis, body.rate))
+        )
     return momentum

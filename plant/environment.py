@@ -14,7 +14,17 @@ from plant.field import FieldGrid, field_at
 from plant.orbit import Reentry, Trajectory, gravity_at
 from plant.parameters import Environment
 from plant.sky import EARTH_RADIUS, Sky, sun_and_earth
-from plant.vectors import crossed, inner, moved, out_of_inertial, to_inertial, transformed
+from plant.vectors import (
+    add,
+    add_scaled,
+    cross,
+    dot,
+    matvec,
+    scaled,
+    sub,
+    to_body,
+    to_inertial,
+)
 
 _AIR_RATE = 7.292115e-5  # rad/s about z
 _SUNLIGHT, _AU = 4.56e-6, 149_597_870_700.0  # N/m² at that many metres
@@ -41,7 +51,7 @@ class Medium(Record):
     density: float
 
 
-class Surroundings(Record):
+class SpaceEnvironment(Record):
     is_on: bool
     has_gradient: bool
     has_sunlight: bool
@@ -70,77 +80,77 @@ class Surroundings(Record):
 
 
 @compiled
-def act_on(around: Surroundings, sky: Sky, sun: Vector, body: Body, path: Trajectory) -> None:
+def act_on(around: SpaceEnvironment, sky: Sky, sun: Vector, body: Body, path: Trajectory) -> None:
     """Set the force and the torque for the tick that begins. Raises Reentry."""
     attitude, torques, force = body.attitude, around.torques, ZERO
     if around.has_gradient:
-        up = out_of_inertial(attitude, path.position)
+        up = to_body(attitude, path.position)
         torques[Source.GRAVITY_GRADIENT.value].vector = _gradient_torque(path.mu, up, body.inertia)
     if len(sky.nodes):
         light = _light_up(around, sun, body, path.position)
-        torques[Source.SOLAR_PRESSURE.value].vector, force = crossed(around.centre, light), light
+        torques[Source.SOLAR_PRESSURE.value].vector, force = cross(around.centre, light), light
     if len(around.grid.nodes) or len(around.air.nodes):
         if path.t >= around.after.t - 1e-9:
             _look_ahead(around, sky, path)
         before, after = around.before, around.after
         share = (path.t - before.t) / (after.t - before.t)
-        body.field = moved(before.field, moved(after.field, before.field, -1.0), share)
-        around.field = out_of_inertial(attitude, body.field)
-        torques[Source.MAGNETIC.value].vector = crossed(around.dipole, around.field)
+        body.field = add_scaled(before.field, sub(after.field, before.field), share)
+        around.field = to_body(attitude, body.field)
+        torques[Source.MAGNETIC.value].vector = cross(around.dipole, around.field)
         if before.density:
             drag = _drag(around, before.density + (after.density - before.density) * share, body, path)
-            torques[Source.DRAG.value].vector, force = crossed(around.centre, drag), moved(force, drag, 1.0)
-    path.push = moved(ZERO, to_inertial(attitude, force), 1 / path.mass)
+            torques[Source.DRAG.value].vector, force = cross(around.centre, drag), add(force, drag)
+    path.push = scaled(to_inertial(attitude, force), 1 / path.mass)
     # The field's torque is not held: the equations of motion follow it as the body turns.
-    body.held_torque = moved(moved(torques[0].vector, torques[1].vector, 1.0), torques[2].vector, 1.0)
+    body.held_torque = add(add(torques[0].vector, torques[1].vector), torques[2].vector)
 
 
 @compiled
 def _gradient_torque(mu: float, up: Vector, inertia: Matrix) -> Vector:
-    squared = inner(up, up)
-    return moved(
-        ZERO, crossed(up, transformed(inertia, up)), 3 * mu / (squared * squared * math.sqrt(squared))
-    )
+    squared = dot(up, up)
+    return scaled(cross(up, matvec(inertia, up)), 3 * mu / (squared * squared * math.sqrt(squared)))
 
 
 @compiled
-def _light_up(around: Surroundings, sun: Vector, body: Body, position: Vector) -> Vector:
+def _light_up(around: SpaceEnvironment, sun: Vector, body: Body, position: Vector) -> Vector:
     """Finds the Sun and the shadow, which is a cylinder. Returns sunlight's force."""
-    line, sunward = moved(sun, position, -1.0), inner(position, sun)
-    squared = inner(line, line)
-    around.sun = x, y, z = moved(ZERO, out_of_inertial(body.attitude, line), 1 / math.sqrt(squared))
+    line, sunward = sub(sun, position), dot(position, sun)
+    squared = dot(line, line)
+    around.sun = x, y, z = scaled(to_body(body.attitude, line), 1 / math.sqrt(squared))
     around.is_in_shadow = (
-        sunward < 0 and inner(position, position) - sunward**2 / inner(sun, sun) < EARTH_RADIUS**2
+        sunward < 0 and dot(position, position) - sunward**2 / dot(sun, sun) < EARTH_RADIUS**2
     )
     if around.is_in_shadow or not around.has_sunlight:
         return ZERO
     lit_x, lit_y, lit_z = around.areas[0] * abs(x), around.areas[1] * abs(y), around.areas[2] * abs(z)
-    absorbed = moved(ZERO, around.sun, (1 - around.reflectivity) * (lit_x + lit_y + lit_z))
-    mirrored = moved(absorbed, (lit_x * x, lit_y * y, lit_z * z), 2 * around.reflectivity)
-    return moved(ZERO, mirrored, -_SUNLIGHT * _AU * _AU / squared)
+    absorbed = scaled(around.sun, (1 - around.reflectivity) * (lit_x + lit_y + lit_z))
+    mirrored = add_scaled(absorbed, (lit_x * x, lit_y * y, lit_z * z), 2 * around.reflectivity)
+    return scaled(mirrored, -_SUNLIGHT * _AU * _AU / squared)
 
 
 @compiled
-def _drag(around: Surroundings, density: float, body: Body, path: Trajectory) -> Vector:
-    air = crossed((0.0, 0.0, _AIR_RATE), path.position)
-    x, y, z = wind = out_of_inertial(body.attitude, moved(path.velocity, air, -1.0))
-    swept = inner(around.areas, (abs(x), abs(y), abs(z)))  # m³/s
-    return moved(ZERO, wind, -0.5 * density * around.drag_coefficient * swept)
+def _drag(around: SpaceEnvironment, density: float, body: Body, path: Trajectory) -> Vector:
+    air = cross((0.0, 0.0, _AIR_RATE), path.position)
+    x, y, z = wind = to_body(body.attitude, sub(path.velocity, air))
+    swept = dot(around.areas, (abs(x), abs(y), abs(z)))  # m³/s
+    return scaled(wind, -0.5 * density * around.drag_coefficient * swept)
 
 
 @compiled
-def _look_ahead(around: Surroundings, sky: Sky, path: Trajectory) -> None:
+def _look_ahead(around: SpaceEnvironment, sky: Sky, path: Trajectory) -> None:
     if path.t > around.after.t + 1e-9:
         _sample_medium(around, sky, path.position, path.t)
     around.before, span = around.after, around.period * math.ceil(_LOOK_AHEAD / around.period - 1e-9)
-    ahead = moved(moved(path.position, path.velocity, span), gravity_at(path, path.position), span * span / 2)
+    ahead = add_scaled(
+        add_scaled(path.position, path.velocity, span), gravity_at(path, path.position), span * span / 2
+    )
     _sample_medium(around, sky, ahead, path.t + span)
 
 
 @compiled
-def _sample_medium(around: Surroundings, sky: Sky, position: Vector, t: float) -> None:
+def _sample_medium(around: SpaceEnvironment, sky: Sky, position: Vector, t: float) -> None:
     medium, earth = around.after, sun_and_earth(sky, t)[1]
-    medium.t, place = t, out_of_inertial(earth, position)
+    medium.t, place = t, to_body(earth, position)
     if len(around.grid.nodes):
         medium.field = to_inertial(earth, field_at(around.grid, place, t))
     if len(around.air.nodes):

@@ -7,7 +7,11 @@ from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Vector
 from plant.sky import EARTH_RADIUS
-from plant.vectors import inner, moved
+from plant.vectors import (
+    add_scaled,
+    norm,
+    scaled,
+)
 
 # With steps of 6° the cubics are within 25 nT of the model. There are two more rows or columns beyond each edge.
 ROWS, COLUMNS, BORDER = 30, 60, 2
@@ -35,7 +39,7 @@ class FieldGrid(Record):
 @compiled
 def field_at(grid: FieldGrid, position: Vector, t: float) -> Vector:
     """Both in Earth-fixed axes."""
-    (x, y, z), closeness = position, EARTH_RADIUS / math.sqrt(inner(position, position))
+    (x, y, z), closeness = position, EARTH_RADIUS / norm(position)
     row_count, column_count = ROWS + 2 * BORDER, COLUMNS + 2 * BORDER
     shell, by_shell = _cubic((closeness - grid.farthest) / grid.step, grid.shells)
     row, by_row = _cubic(math.atan2(math.sqrt(x * x + y * y), z) * ROWS / math.pi + BORDER - 0.5, row_count)
@@ -46,8 +50,10 @@ def field_at(grid: FieldGrid, position: Vector, t: float) -> Vector:
             first = ((shell + i) * row_count + row + j) * column_count + column
             for k in range(4):
                 node = grid.nodes[first + k]
-                field = moved(field, moved(node.field, node.drift, t), by_shell[i] * by_row[j] * by_column[k])
-    return moved(ZERO, field, closeness**3)
+                field = add_scaled(
+                    field, add_scaled(node.field, node.drift, t), by_shell[i] * by_row[j] * by_column[k]
+                )
+    return scaled(field, closeness**3)
 
 
 @compiled

@@ -4,7 +4,11 @@ import math
 
 from firmware_iface.common.compiling import compiled
 from plant.body import Body, find_slopes, invert_inertia
-from plant.vectors import inner, moved, transformed
+from plant.vectors import (
+    add_scaled,
+    dot,
+    matvec,
+)
 from plant.wheel import STAGES, motor_current
 
 _AT_REST = 1e-9  # rad/s
@@ -34,7 +38,7 @@ def _free_a_wheel(body: Body, t: float) -> bool:
     freed, most, direction = body.wheels[0], 0.0, 0.0
     for wheel in body.wheels:
         if wheel.slip == 0 and not wheel.is_measured:
-            carried = wheel.inertia * inner(wheel.axis, body.slopes[0].rate)
+            carried = wheel.inertia * dot(wheel.axis, body.slopes[0].rate)
             torque = wheel.ke * motor_current(wheel, 0.0) - carried
             if abs(torque) - wheel.coulomb_friction > most:
                 freed, most, direction = (
@@ -67,8 +71,8 @@ def stop_wheels_at_rest(body: Body) -> None:
             left = wheel.inertia * wheel.speed
             wheel.speed = wheel.slip = 0.0
             invert_inertia(body)
-            response = transformed(body.inverse_inertia, wheel.axis)
-            body.rate = moved(body.rate, response, left)
+            response = matvec(body.inverse_inertia, wheel.axis)
+            body.rate = add_scaled(body.rate, response, left)
             for other in body.wheels:
                 if other.slip != 0:
-                    other.speed -= left * inner(other.axis, response)
+                    other.speed -= left * dot(other.axis, response)

@@ -10,7 +10,12 @@ from plant.body import Body, find_slopes
 from plant.errors import PlantError
 from plant.friction import choose_slip, fraction_before_stop, stop_wheels_at_rest
 from plant.speed_sensor import follow_shaft
-from plant.vectors import inner, moved, moved_quaternion, normalised
+from plant.vectors import (
+    add_scaled,
+    add_scaled_quaternion,
+    dot,
+    normalised,
+)
 from plant.wheel import STAGES, end_step, turn_round_if_due
 
 _MAX_RATE = 1e3  # rad/s
@@ -76,9 +81,12 @@ def _try_step(body: Body, t: float, step: float) -> None:
         turning, accelerating = (0.0, 0.0, 0.0, 0.0), ZERO
         for earlier in range(stage):
             slope, weight = body.slopes[earlier], _WEIGHTS[stage, earlier]
-            turning = moved_quaternion(turning, slope.attitude, weight)
-            accelerating = moved(accelerating, slope.rate, weight)
-        attitude, rate = moved_quaternion(body.attitude, turning, step), moved(body.rate, accelerating, step)
+            turning = add_scaled_quaternion(turning, slope.attitude, weight)
+            accelerating = add_scaled(accelerating, slope.rate, weight)
+        attitude, rate = (
+            add_scaled_quaternion(body.attitude, turning, step),
+            add_scaled(body.rate, accelerating, step),
+        )
         for wheel in body.wheels:
             acceleration = 0.0
             for earlier in range(stage):
@@ -93,8 +101,8 @@ def _error_of_step(body: Body, step: float) -> float:
     """As a fraction of what is allowed, which goes by the largest that each kind of signal has been so far."""
     attitude, rate = (0.0, 0.0, 0.0, 0.0), ZERO
     for stage in range(STAGES):
-        attitude = moved_quaternion(attitude, body.slopes[stage].attitude, _ERRORS[stage])
-        rate = moved(rate, body.slopes[stage].rate, _ERRORS[stage])
+        attitude = add_scaled_quaternion(attitude, body.slopes[stage].attitude, _ERRORS[stage])
+        rate = add_scaled(rate, body.slopes[stage].rate, _ERRORS[stage])
     speeds = 0.0
     for wheel in body.wheels:
         error = 0.0
@@ -132,5 +140,5 @@ def _accept_step(body: Body, step: float) -> None:
     stop_wheels_at_rest(body)
     for wheel in body.wheels:
         follow_shaft(wheel.sensor, wheel.angle, wheel.speed, step)
-    if inner(body.rate, body.rate) > _MAX_RATE * _MAX_RATE:
+    if dot(body.rate, body.rate) > _MAX_RATE * _MAX_RATE:
         raise PlantError(_RUNAWAY)

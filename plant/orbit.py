@@ -8,7 +8,14 @@ from firmware_iface.messages import ZERO, Quaternion, Vector
 from firmware_iface.parameters import STANDARD_GRAVITY, Engine
 from plant.errors import PlantError
 from plant.sky import EARTH_RADIUS
-from plant.vectors import inner, moved, to_inertial
+from plant.vectors import (
+    add,
+    add_scaled,
+    dot,
+    norm,
+    scaled,
+    to_inertial,
+)
 
 # Of the time in which the orbit bends by a radian. Runge-Kutta's error goes with its fourth power.
 _STEP = 1e-3
@@ -58,7 +65,7 @@ class Trajectory(Record):
         self.lowest = math.inf
         if engine:
             self.thrust, self.exhaust_speed = engine.thrust, engine.isp * STANDARD_GRAVITY
-            self.engine_torque = moved(ZERO, engine.lever, engine.thrust)
+            self.engine_torque = scaled(engine.lever, engine.thrust)
             self.engine_axis, self.dry_mass = engine.axis, engine.dry_mass(mass)
 
 
@@ -72,12 +79,12 @@ def fire_engine(path: Trajectory, t: float, on_time: float, attitude: Quaternion
 def advance_orbit(path: Trajectory, end: float) -> None:
     """Raises GroundImpact."""
     while path.t < end:
-        radius = math.sqrt(inner(path.position, path.position))
+        radius = norm(path.position)
         if radius < path.lowest:
             path.lowest, path.lowest_at = radius, path.t
         if radius < path.surface or radius == 0:
             raise GroundImpact
-        longest = _STEP * radius / math.sqrt(max(path.mu / radius, inner(path.velocity, path.velocity)))
+        longest = _STEP * radius / math.sqrt(max(path.mu / radius, dot(path.velocity, path.velocity)))
         is_firing = path.fires_until > path.t
         until = min(min(end, path.fires_until) if is_firing else end, path.t + longest)
         _runge_kutta_step(path, until - path.t, path.thrust if is_firing else 0.0)
@@ -86,7 +93,7 @@ def advance_orbit(path: Trajectory, end: float) -> None:
 
 @compiled
 def gravity_at(path: Trajectory, position: Vector) -> Vector:
-    (x, y, z), inverse = position, 1 / inner(position, position)
+    (x, y, z), inverse = position, 1 / dot(position, position)
     central, bulge = -path.mu * inverse * math.sqrt(inverse), path.oblateness * inverse
     sideways = central * (1 + bulge * (1 - 5 * z * z * inverse))
     return sideways * x, sideways * y, (sideways + 2 * central * bulge) * z
@@ -97,18 +104,18 @@ def _runge_kutta_step(path: Trajectory, step: float, thrust: float) -> None:
     flow = thrust / path.exhaust_speed if thrust else 0.0
     velocity = acceleration = mean_velocity = mean_acceleration = ZERO
     for node, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
-        position = moved(path.position, velocity, node * step)
-        velocity = moved(path.velocity, acceleration, node * step)
-        acceleration = moved(
-            moved(gravity_at(path, position), path.push, 1.0),
+        position = add_scaled(path.position, velocity, node * step)
+        velocity = add_scaled(path.velocity, acceleration, node * step)
+        acceleration = add_scaled(
+            add(gravity_at(path, position), path.push),
             path.thrust_line,
             thrust / (path.mass - flow * node * step),
         )
-        mean_velocity = moved(mean_velocity, velocity, weight)
-        mean_acceleration = moved(mean_acceleration, acceleration, weight)
-    path.position = moved(path.position, mean_velocity, step)
-    path.velocity = moved(path.velocity, mean_acceleration, step)
+        mean_velocity = add_scaled(mean_velocity, velocity, weight)
+        mean_acceleration = add_scaled(mean_acceleration, acceleration, weight)
+    path.position = add_scaled(path.position, mean_velocity, step)
+    path.velocity = add_scaled(path.velocity, mean_acceleration, step)
     if thrust:
         gained = -path.exhaust_speed * math.log1p(-flow * step / path.mass)
-        path.delta_v, path.mass = moved(path.delta_v, path.thrust_line, gained), path.mass - flow * step
+        path.delta_v, path.mass = add_scaled(path.delta_v, path.thrust_line, gained), path.mass - flow * step
         path.spent += gained

@@ -11,10 +11,18 @@ from firmware_iface.common.records import Record, as_array, blank
 from firmware_iface.messages import Quaternion, Vector
 from plant.faults import Fault
 from plant.parameters import SensorErrors, as_vector
-from plant.vectors import inner, moved, moved_quaternion, normalised, product
+from plant.vectors import (
+    add,
+    add_scaled,
+    add_scaled_quaternion,
+    norm,
+    normalised,
+    product,
+    sub,
+)
 
 
-class Motion(Record):
+class PastMotion(Record):
     t: float
     attitude: Quaternion
     rate: Vector
@@ -35,7 +43,7 @@ class MoreNoise(Record):
 class AttitudeSensor(Record):
     delay: float
     bias: Vector
-    history: Sequence[Motion]  # a ring, for the delay
+    history: Sequence[PastMotion]  # a ring, for the delay
     oldest: int  # both count samples from the start
     taken: int
     noise: Sequence[Noise]  # drawn ahead by a NoiseSource; empty if there is none
@@ -63,7 +71,10 @@ class AttitudeSensor(Record):
         self.delay, self.bias = errors.delay, as_vector(errors.rate_bias)
         self.field_bias = self.field_error = as_vector(errors.field_bias)
         self.fix_period = 1 / (errors.attitude_rate or math.inf)
-        self.history, self.noise = blank(Motion, math.ceil(errors.delay * sample_rate) + 4), blank(Noise, 0)
+        self.history, self.noise = (
+            blank(PastMotion, math.ceil(errors.delay * sample_rate) + 4),
+            blank(Noise, 0),
+        )
         self.more_noise = blank(MoreNoise, 0)
 
     def inject(self, fault: Fault, t: float) -> None:
@@ -113,16 +124,16 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
     if len(sensor.more_noise):
         more = sensor.more_noise[sensor.noise_used]
         sensor.bias, sensor.field_error = (
-            moved(sensor.bias, more.bias_step, math.sqrt(t - sensor.sampled_at)),
-            moved(sensor.field_bias, more.field, 1.0),
+            add_scaled(sensor.bias, more.bias_step, math.sqrt(t - sensor.sampled_at)),
+            add(sensor.field_bias, more.field),
         )
         sensor.sampled_at = t
     if len(sensor.noise):
         noise = sensor.noise[sensor.noise_used]
-        angle = math.sqrt(inner(noise.turn, noise.turn))
+        angle = norm(noise.turn)
         (x, y, z), scale = noise.turn, math.sin(angle / 2) / angle if angle else 0.0
         attitude = product(attitude, (math.cos(angle / 2), x * scale, y * scale, z * scale))
-        rate = moved(rate, noise.rate, 1.0)
+        rate = add(rate, noise.rate)
     sensor.noise_used += len(sensor.noise) + len(sensor.more_noise) > 0
     if is_fix or t == 0:  # blind from the start, it still knows where it began
         sensor.fixed_at = t
@@ -134,7 +145,7 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
     is_silent = t < sensor.silent_until
     holds = is_silent or t < sensor.frozen_until
     if not (holds and sensor.is_holding):
-        sensor.attitude, sensor.rate = attitude, moved(rate, sensor.bias, 1.0)
+        sensor.attitude, sensor.rate = attitude, add(rate, sensor.bias)
     sensor.is_holding = holds
     sensor.silent_since = sensor.silent_since if is_silent else t
     sensor.silent_for = t - sensor.silent_since
@@ -155,6 +166,6 @@ def _delayed(
     if then <= before.t:
         return before.attitude, before.rate
     share = (then - before.t) / (after.t - before.t)
-    turn = moved_quaternion(after.attitude, before.attitude, -1.0)
-    attitude = normalised(moved_quaternion(before.attitude, turn, share))
-    return attitude, moved(before.rate, moved(after.rate, before.rate, -1.0), share)
+    turn = add_scaled_quaternion(after.attitude, before.attitude, -1.0)
+    attitude = normalised(add_scaled_quaternion(before.attitude, turn, share))
+    return attitude, add_scaled(before.rate, sub(after.rate, before.rate), share)

@@ -6,7 +6,11 @@ from collections.abc import Sequence
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import Quaternion, Vector
-from plant.vectors import moved, product
+from plant.vectors import (
+    add_scaled,
+    product,
+    sub,
+)
 
 EARTH_RADIUS = 6_378_137.0  # m
 EARTH_RATE = 7.292115146706979e-5  # rad/s, of the Earth rotation angle
@@ -29,5 +33,5 @@ def sun_and_earth(sky: Sky, t: float) -> tuple[Vector, Quaternion]:
     index = min(int(t / sky.spacing), len(sky.nodes) - 2)
     before, after, since = sky.nodes[index], sky.nodes[index + 1], t - index * sky.spacing
     half = EARTH_RATE * since / 2
-    sun = moved(before.sun, moved(after.sun, before.sun, -1.0), since / sky.spacing)
+    sun = add_scaled(before.sun, sub(after.sun, before.sun), since / sky.spacing)
     return sun, product(before.earth, (math.cos(half), 0.0, 0.0, math.sin(half)))

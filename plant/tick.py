@@ -5,13 +5,16 @@ from firmware_iface.common.records import Record, blank
 from firmware_iface.messages import ZERO, Actuators, Sensors
 from plant.body import Body
 from plant.driver import SimulatedDriver, command_driver, read_driver
-from plant.environment import Surroundings, act_on
+from plant.environment import SpaceEnvironment, act_on
 from plant.orbit import Trajectory, advance_orbit, fire_engine
 from plant.sensor import AttitudeSensor, sample
 from plant.sky import Sky, sun_and_earth
 from plant.thrusters import ThrusterSet, advance_through_pulses, fire
 from plant.torquers import TorquerSet, energise
-from plant.vectors import moved
+from plant.vectors import (
+    add,
+    scaled,
+)
 from plant.wheel import read_wheel
 
 
@@ -26,7 +29,7 @@ class Plant(Record):
     is_in_orbit: bool
     trajectory: Trajectory
     sky: Sky
-    surroundings: Surroundings
+    environment: SpaceEnvironment
     torquers: TorquerSet
 
     def __init__(
@@ -41,7 +44,7 @@ class Plant(Record):
 @compiled
 def sense(plant: Plant, t: float, sensors: Sensors) -> None:
     """Raises PlantError."""
-    body, around, navigation = plant.body, plant.surroundings, sensors.navigation
+    body, around, navigation = plant.body, plant.environment, sensors.navigation
     advance_through_pulses(plant.thrusters, body, t)
     if plant.is_in_orbit:
         advance_orbit(plant.trajectory, t)
@@ -60,7 +63,7 @@ def sense(plant: Plant, t: float, sensors: Sensors) -> None:
         sensors.attitude_overdue = plant.sensor.silent_for
         sensors.fix_age = t - plant.sensor.fixed_at
     if len(around.grid.nodes):
-        sensors.field = moved(around.field, plant.sensor.field_error, 1.0)
+        sensors.field = add(around.field, plant.sensor.field_error)
     for index, wheel in enumerate(body.wheels):
         if plant.drivers[index].is_fitted:
             sensors.wheels[index] = read_driver(plant.drivers[index], wheel, t)
@@ -79,12 +82,12 @@ def actuate(plant: Plant, actuators: Actuators) -> None:
     for pulse in actuators.pulses:
         if pulse.is_new:
             fire(plant.thrusters, body, pulse)
-    if len(plant.surroundings.grid.nodes):
+    if len(plant.environment.grid.nodes):
         energise(plant.torquers, body.t, actuators.dipole)
-        body.dipole = moved(plant.surroundings.dipole, plant.torquers.dipole, 1.0)
+        body.dipole = add(plant.environment.dipole, plant.torquers.dipole)
     path, body.engine_torque = plant.trajectory, ZERO
     if actuators.engine:
         fire_engine(path, body.t, actuators.engine, body.attitude)
-        body.engine_torque = moved(
-            ZERO, path.engine_torque, (path.fires_until - body.t) / plant.surroundings.period
+        body.engine_torque = scaled(
+            path.engine_torque, (path.fires_until - body.t) / plant.environment.period
         )

@@ -7,25 +7,45 @@ from firmware_iface.messages import Matrix, Quaternion, Vector
 
 
 @compiled
-def moved(start: Vector, slope: Vector, span: float) -> Vector:
-    """start + span·slope"""
-    return start[0] + span * slope[0], start[1] + span * slope[1], start[2] + span * slope[2]
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
 @compiled
-def moved_quaternion(start: Quaternion, slope: Quaternion, span: float) -> Quaternion:
+def sub(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@compiled
+def add_scaled(a: Vector, b: Vector, scale: float) -> Vector:
+    """Returns a + scale·b."""
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+@compiled
+def scaled(vector: Vector, scale: float) -> Vector:
+    return scale * vector[0], scale * vector[1], scale * vector[2]
+
+
+@compiled
+def norm(vector: Vector) -> float:
+    return math.sqrt(dot(vector, vector))
+
+
+@compiled
+def add_scaled_quaternion(start: Quaternion, slope: Quaternion, span: float) -> Quaternion:
     (w, x, y, z), (a, b, c, d) = start, slope
     return w + span * a, x + span * b, y + span * c, z + span * d
 
 
 @compiled
-def inner(a: Vector, b: Vector) -> float:
+def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @compiled
-def transformed(matrix: Matrix, vector: Vector) -> Vector:
-    return inner(matrix[0], vector), inner(matrix[1], vector), inner(matrix[2], vector)
+def matvec(matrix: Matrix, vector: Vector) -> Vector:
+    return dot(matrix[0], vector), dot(matrix[1], vector), dot(matrix[2], vector)
 
 
 @compiled
@@ -47,7 +67,7 @@ def normalised(turn: Quaternion) -> Quaternion:
 
 
 @compiled
-def crossed(a: Vector, b: Vector) -> Vector:
+def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - b[1] * a[2], a[2] * b[0] - b[2] * a[0], a[0] * b[1] - b[0] * a[1]
 
 
@@ -59,7 +79,7 @@ def to_inertial(attitude: Quaternion, vector: Vector) -> Vector:
 
 
 @compiled
-def out_of_inertial(attitude: Quaternion, vector: Vector) -> Vector:
+def to_body(attitude: Quaternion, vector: Vector) -> Vector:
     return to_inertial((-attitude[0], attitude[1], attitude[2], attitude[3]), vector)
 
 

@@ -4,10 +4,12 @@ import math
 
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, zeros
-from firmware_iface.messages import COAST, NOT_MEASURED, ZERO, Vector, WheelReading
+from firmware_iface.messages import COAST, NOT_MEASURED, Vector, WheelReading
 from firmware_iface.parameters import MountedWheel
 from plant.speed_sensor import SpeedSensor
-from plant.vectors import moved
+from plant.vectors import (
+    scaled,
+)
 
 STAGES = 7  # of one step of the integrator
 _CATCHES_UP_IN = 0.5  # s
@@ -86,7 +88,7 @@ def end_step(wheel: Flywheel, step: float) -> None:
 @compiled
 def turn_round_if_due(wheel: Flywheel, t: float) -> None:
     if wheel.is_reversed != (t < wheel.reversed_until):
-        wheel.is_reversed, wheel.axis = not wheel.is_reversed, moved(ZERO, wheel.axis, -1.0)
+        wheel.is_reversed, wheel.axis = not wheel.is_reversed, scaled(wheel.axis, -1.0)
 
 
 @compiled

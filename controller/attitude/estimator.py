@@ -11,14 +11,16 @@ from controller.matrices import IDENTITY, NOTHING, inverted, matrix_sum, product
 from controller.parameters import Configuration
 from controller.vectors import (
     add,
+    add_scaled,
     composed,
     cross,
     dot,
+    matvec,
     normalised,
     rotate,
     rotation_between,
     scaled,
-    times,
+    sub,
     turn_by,
 )
 from firmware_iface.common.compiling import compiled
@@ -36,7 +38,7 @@ _SAG_MARGIN = 4.0  # on its variance, as the sag has the same sign from one fix 
 _LOST = 1.0  # rad², for a start from an old fix
 
 
-class FixNews(IntEnum):
+class FixEvent(IntEnum):
     NONE = 0
     REJECTED = auto()
     RESTARTED = auto()
@@ -118,7 +120,7 @@ def attitude_sigma(estimate: AttitudeFilter) -> float:
 @compiled
 def estimate_attitude(estimate: AttitudeFilter, sensors: Sensors, dt: float, is_firing: bool) -> None:
     """`is_firing` if a thruster may have been open since the last tick, or in the one before."""
-    estimate.news, is_fix, gyro = FixNews.NONE.value, sensors.fix_age == 0, sensors.rate
+    estimate.news, is_fix, gyro = FixEvent.NONE.value, sensors.fix_age == 0, sensors.rate
     is_valid = is_finite(dot(gyro, gyro) + sensors.attitude[0])
     if is_fix and not (estimate.is_filtering or estimate.is_blind):
         estimate.attitude = estimate.as_read = sensors.attitude
@@ -131,24 +133,24 @@ def estimate_attitude(estimate: AttitudeFilter, sensors: Sensors, dt: float, is_
         _follow_gyro(estimate, gyro, dt, is_firing)
     else:
         estimate.gyro, estimate.gyro_change = gyro, ZERO
-        turned = turn_by(scaled(add(gyro, estimate.bias, -1.0), sensors.fix_age))
+        turned = turn_by(scaled(sub(gyro, estimate.bias), sensors.fix_age))
         _restart(
             estimate, composed(sensors.attitude, turned), estimate.fix_variance if is_fix else _LOST, 0.0
         )
         is_fix = False
-    estimate.rate = add(gyro, estimate.bias, -1.0)
+    estimate.rate = sub(gyro, estimate.bias)
     if estimate.is_filtering and (is_fix or estimate.span >= _LONGEST_SPAN):
         _spread_covariance(estimate, _SAG_MARGIN * _sag_variance(estimate) if is_fix else 0.0)
     if is_fix and estimate.is_filtering:
         _take_fix(estimate, sensors.attitude)
     elif is_fix:
         estimate.as_read = sensors.attitude
-    estimate.attitude, estimate.rate = estimate.as_read, add(gyro, estimate.bias, -1.0)
+    estimate.attitude, estimate.rate = estimate.as_read, sub(gyro, estimate.bias)
     if estimate.delay:
         estimate.attitude = composed(estimate.as_read, turn_by(scaled(estimate.rate, estimate.delay)))
     if estimate.is_blind != (sensors.fix_age > estimate.blind_after):
         estimate.is_blind = not estimate.is_blind
-        estimate.news = FixNews.LOST.value if estimate.is_blind else FixNews.BACK.value
+        estimate.news = FixEvent.LOST.value if estimate.is_blind else FixEvent.BACK.value
 
 
 @compiled
@@ -169,21 +171,21 @@ def _beyond_noise(estimate: AttitudeFilter, change: Vector) -> float:
 
 @compiled
 def _sag_variance(estimate: AttitudeFilter) -> float:
-    return _beyond_noise(estimate, add(estimate.gyro, estimate.gyro_at_fix, -1.0)) * estimate.sag**2
+    return _beyond_noise(estimate, sub(estimate.gyro, estimate.gyro_at_fix)) * estimate.sag**2
 
 
 @compiled
 def _follow_gyro(estimate: AttitudeFilter, gyro: Vector, dt: float, is_firing: bool) -> None:
     """As if the rate had changed evenly, which it does while a torque is held."""
-    before, after = add(estimate.gyro, estimate.bias, -1.0), add(gyro, estimate.bias, -1.0)
-    turn = add(scaled(add(before, after, 1.0), dt / 2), cross(before, after), dt * dt / 12)
+    before, after = sub(estimate.gyro, estimate.bias), sub(gyro, estimate.bias)
+    turn = add_scaled(scaled(add(before, after), dt / 2), cross(before, after), dt * dt / 12)
     estimate.as_read = normalised(composed(estimate.as_read, turn_by(turn)))
     estimate.span, estimate.since_fix = estimate.span + dt, estimate.since_fix + dt
     estimate.bias_effect = matrix_sum(estimate.bias_effect, rotation_matrix(estimate.as_read), -dt)
     # A kink in the rate hides a turn if it came between two samples, as a pulse's does. The law's own come on a
     # tick and hide none, so any other is only a doubt. Noise alone seldom gives a kink of this size.
-    change = add(gyro, estimate.gyro, -1.0)
-    kink = add(change, estimate.gyro_change, -1.0)
+    change = sub(gyro, estimate.gyro)
+    kink = sub(change, estimate.gyro_change)
     hidden = max(dot(kink, kink) - 120 * estimate.sample_variance, 0.0) * dt * dt / 4
     if is_firing:
         estimate.roughness += hidden
@@ -212,20 +214,20 @@ def _take_fix(estimate: AttitudeFilter, fix: Quaternion) -> None:
     variance = estimate.fix_variance + dot(estimate.rate, estimate.rate) * estimate.jitter**2
     residual = rotate(estimate.as_read, rotation_between(estimate.as_read, fix))
     weight = inverted(matrix_sum(estimate.of_angle, IDENTITY, variance))
-    if estimate.doubt and dot(residual, times(weight, residual)) > _OFF:
+    if estimate.doubt and dot(residual, matvec(weight, residual)) > _OFF:
         estimate.of_angle = matrix_sum(estimate.of_angle, IDENTITY, estimate.doubt)
         weight = inverted(matrix_sum(estimate.of_angle, IDENTITY, variance))
     estimate.residual = math.sqrt(dot(residual, residual))
     estimate.gyro_at_fix, estimate.doubt = estimate.gyro, 0.0
-    if dot(residual, times(weight, residual)) > _WILD:
-        estimate.rejected, estimate.news = estimate.rejected + 1, FixNews.REJECTED.value
+    if dot(residual, matvec(weight, residual)) > _WILD:
+        estimate.rejected, estimate.news = estimate.rejected + 1, FixEvent.REJECTED.value
         if estimate.rejected >= _WILD_IN_A_ROW:
             _restart(estimate, fix, variance, estimate.residual / estimate.since_fix)
-            estimate.news = FixNews.RESTARTED.value
+            estimate.news = FixEvent.RESTARTED.value
         return
     to_angle, to_bias = product(estimate.of_angle, weight), product(transposed(estimate.shared), weight)
-    estimate.as_read = normalised(composed(turn_by(times(to_angle, residual)), estimate.as_read))
-    estimate.bias = add(estimate.bias, times(to_bias, residual), 1.0)
+    estimate.as_read = normalised(composed(turn_by(matvec(to_angle, residual)), estimate.as_read))
+    estimate.bias = add(estimate.bias, matvec(to_bias, residual))
     estimate.rejected, estimate.since_fix = 0, 0.0
     of_bias = matrix_sum(estimate.of_bias, product(to_bias, estimate.shared), -1.0)
     estimate.of_bias, estimate.of_angle = (

@@ -6,15 +6,16 @@ from controller.aim import Aim
 from controller.attitude.tracking import Motion, Tracker, braking_speed
 from controller.parameters import Configuration
 from controller.vectors import (
-    add,
+    add_scaled,
     composed,
     cross,
+    matvec,
     norm,
     normalised,
     rotate,
     rotation_between,
     scaled,
-    times,
+    sub,
     to_body,
     turn_by,
 )
@@ -66,7 +67,7 @@ class Guidance(Record):
         limits = []
         for kind in (Range.MOMENTUM, Range.FULL_TORQUE):
             set_ranges(wheels.motors, kind, _TWISTING)
-            limits.append(reach(wheels.motors, wheels.faces, ZERO, times(self.inertia, tracker.axis)))
+            limits.append(reach(wheels.motors, wheels.faces, ZERO, matvec(self.inertia, tracker.axis)))
         tracker.top_twist_rate = min(limits[0], self.max_rate)
         tracker.twist_acceleration = min(limits[1], _TWIST_STEP / self.period)
 
@@ -91,9 +92,9 @@ def guide(guidance: Guidance, wheels: WheelSet, attitude: Quaternion, rate: Vect
     if guidance.must_restart and guidance.is_shaped:
         reference.attitude, reference.rate, guidance.is_slewing = attitude, rotate(attitude, rate), True
     elif guidance.is_slewing:
-        turn = add(scaled(reference.rate, dt), reference.acceleration, dt * dt / 2)
+        turn = add_scaled(scaled(reference.rate, dt), reference.acceleration, dt * dt / 2)
         reference.attitude = normalised(composed(turn_by(turn), reference.attitude))
-        reference.rate = add(reference.rate, reference.acceleration, dt)
+        reference.rate = add_scaled(reference.rate, reference.acceleration, dt)
     guidance.must_restart = False
     if guidance.is_slewing:
         guidance.is_slewing = _steer(guidance, wheels, rate)
@@ -115,18 +116,18 @@ def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
     )
     motors, faces, attitude = wheels.motors, wheels.faces, reference.attitude
     rate, target_rate = to_body(attitude, reference.rate), to_body(attitude, target.rate)
-    target_acceleration, closing = to_body(attitude, target.acceleration), add(rate, target_rate, -1.0)
-    left = add(rotation_between(target.attitude, attitude), closing, period / 2)
+    target_acceleration, closing = to_body(attitude, target.acceleration), sub(rate, target_rate)
+    left = add_scaled(rotation_between(target.attitude, attitude), closing, period / 2)
     distance = norm(left)
     way = scaled(left, -1 / distance) if distance else (0.0, 0.0, 1.0)
-    per_rate, stored = times(inertia, way), total_momentum(inertia, wheels, body_rate, True)
+    per_rate, stored = matvec(inertia, way), total_momentum(inertia, wheels, body_rate, True)
     gyroscopic = cross(rate, stored)
 
     set_ranges(motors, Range.FULL_TORQUE.value, 1.0)
     full, weakest = reach(motors, faces, ZERO, per_rate), least_reach(motors, faces)
     if distance + norm(closing) * period < 0.01 * full * period * period:
         return False
-    taken = (norm(gyroscopic) + norm(times(inertia, target_acceleration))) / weakest
+    taken = (norm(gyroscopic) + norm(matvec(inertia, target_acceleration))) / weakest
     braking = full * max(_BRAKING - taken, _LEAST)
     if (
         wheels.has_spares
@@ -139,8 +140,8 @@ def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
     speed = min(speed, _GYROSCOPIC * weakest / max(norm(cross(way, stored)), 1e-300))
     speed = min(speed, _top_speed(wheels, inertia, body_rate, target_rate, per_rate))
 
-    wanted = add(target_acceleration, add(scaled(way, speed), closing, -1.0), 1 / period)
-    torque = scaled(times(inertia, wanted), -1.0)  # on the wheels
+    wanted = add_scaled(target_acceleration, sub(scaled(way, speed), closing), 1 / period)
+    torque = scaled(matvec(inertia, wanted), -1.0)  # on the wheels
     set_ranges(motors, Range.TORQUE_NOW.value, _TORQUE)
     share = max(
         reach(motors, faces, scaled(gyroscopic, -1.0), torque), _LEAST * weakest / max(norm(torque), 1e-300)
@@ -155,7 +156,7 @@ def _top_speed(
 ) -> float:
     """Towards the target, by the room that is left in the wheels."""
     motors, faces, filling = wheels.motors, wheels.faces, scaled(per_rate, -1.0)
-    held = add(total_momentum(inertia, wheels, rate, False), times(inertia, target_rate), -1.0)
+    held = sub(total_momentum(inertia, wheels, rate, False), matvec(inertia, target_rate))
     set_ranges(motors, Range.MOMENTUM.value, _MOMENTUM)
     roomy = reach(motors, faces, held, filling)
     # Wheels that are nearly full must still creep towards it.

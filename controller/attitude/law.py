@@ -1,7 +1,7 @@
 """The voltage law."""
 
 from controller.parameters import Tuning
-from controller.vectors import add, dot, scaled, times
+from controller.vectors import add, add_scaled, dot, matvec, scaled
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Matrix, Vector
@@ -33,6 +33,6 @@ def voltage_law(law: Pid, error: Vector, rate: Vector, dt: float, limited: bool)
     """
     unwinding = dot(law.last_error, law.integral) < 0.0
     if unwinding or not (limited and law.anti_windup):
-        law.integral = add(law.integral, law.last_error, law.k3 * dt)
+        law.integral = add_scaled(law.integral, law.last_error, law.k3 * dt)
     law.last_error = error
-    return times(law.weights, add(add(scaled(error, law.k1), rate, law.k2), law.integral, 1.0))
+    return matvec(law.weights, add(add_scaled(scaled(error, law.k1), rate, law.k2), law.integral))

@@ -4,7 +4,7 @@ from controller.attitude.gains import axis_weights, with_gains
 from controller.attitude.guidance import Guidance
 from controller.attitude.law import Pid, reset_law
 from controller.parameters import Configuration, Tuning
-from controller.vectors import add, cross, norm, rotation_between, scaled, times, to_body
+from controller.vectors import add, add_scaled, cross, matvec, norm, rotation_between, scaled, sub, to_body
 from controller.wheels.allocation import WheelSet, absorb, allocate, total_momentum
 from controller.wheels.motor import friction_drive
 from firmware_iface.common.compiling import compiled
@@ -61,10 +61,12 @@ def start_pointing(pointing: Pointing, wheels: WheelSet, rate: Vector) -> None:
     pointing.was_restarted, pointing.limited, pointing.holding, pointing.friction = True, False, ZERO, ZERO
     for motor in wheels.motors:
         holding = friction_drive(motor) + (0.0 if pointing.feedforward else motor.back_emf)
-        pointing.holding = add(pointing.holding, motor.axis, holding)
-        pointing.friction = add(pointing.friction, motor.axis, friction_drive(motor))
+        pointing.holding = add_scaled(pointing.holding, motor.axis, holding)
+        pointing.friction = add_scaled(pointing.friction, motor.axis, friction_drive(motor))
     if not pointing.feedforward:
-        pointing.holding = add(pointing.holding, times(pointing.inertia, rate), pointing.volts_per_momentum)
+        pointing.holding = add_scaled(
+            pointing.holding, matvec(pointing.inertia, rate), pointing.volts_per_momentum
+        )
 
 
 @compiled
@@ -78,11 +80,9 @@ def find_error(
     pointing.follows_motion = guidance.is_shaped or guidance.tracker.first != 0 or reference.rate != ZERO
     if pointing.follows_motion:
         pointing.reference_rate = to_body(attitude, reference.rate)
-        pointing.rate_error = add(rate, pointing.reference_rate, -1.0)
+        pointing.rate_error = sub(rate, pointing.reference_rate)
         gyroscopic = cross(rate, total_momentum(pointing.inertia, wheels, rate, True))
-        pointing.torque = add(
-            times(pointing.inertia, to_body(attitude, reference.acceleration)), gyroscopic, 1.0
-        )
+        pointing.torque = add(matvec(pointing.inertia, to_body(attitude, reference.acceleration)), gyroscopic)
         guidance.must_restart = pointing.limited and norm(error) > _LEFT_BEHIND
     if pointing.largest_error and norm(error) > pointing.largest_error:
         pointing.error, pointing.limited = scaled(error, pointing.largest_error / norm(error)), True
@@ -91,17 +91,17 @@ def find_error(
 @compiled
 def apply_demand(pointing: Pointing, wheels: WheelSet, outside: Vector, dt: float) -> None:
     """`outside` is a torque on the body that is known to be coming."""
-    absorb(wheels, add(outside, pointing.torque, -1.0), pointing.follows_motion)
-    demand = add(pointing.demand, pointing.holding, 1.0)
+    absorb(wheels, sub(outside, pointing.torque), pointing.follows_motion)
+    demand = add(pointing.demand, pointing.holding)
     if pointing.follows_motion:
-        demand = add(demand, pointing.friction, -1.0)
+        demand = sub(demand, pointing.friction)
         if not pointing.feedforward:  # the back-EMF that goes with the reference's rate
-            demand = add(
-                demand, times(pointing.inertia, pointing.reference_rate), -pointing.volts_per_momentum
+            demand = add_scaled(
+                demand, matvec(pointing.inertia, pointing.reference_rate), -pointing.volts_per_momentum
             )
     if not pointing.feedforward:  # the law's voltage has to overcome the back-EMF by itself
         for motor in wheels.motors:
-            demand = add(demand, motor.axis, -motor.back_emf)
+            demand = add_scaled(demand, motor.axis, -motor.back_emf)
     if pointing.authority < 1.0:
         demand = scaled(demand, pointing.authority)
         pointing.authority += dt / _FADE_IN

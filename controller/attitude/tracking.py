@@ -6,23 +6,24 @@ from enum import IntEnum, auto
 from controller.aim import Aim
 from controller.parameters import Surroundings
 from controller.vectors import (
-    add,
+    add_scaled,
     aligned,
     composed,
     cross,
     dot,
+    matvec,
     norm,
     normalised,
     rotate,
     rotation_between,
     scaled,
-    times,
+    sub,
     to_body,
     turn_by,
 )
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
-from firmware_iface.messages import ZERO, Navigation, Quaternion, Vector
+from firmware_iface.messages import Navigation, Quaternion, Vector
 
 _EQUATOR, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # WGS-84
 _EARTH_RATE = 7.292115e-5  # rad/s
@@ -81,12 +82,12 @@ class Tracker(Record):
         if not aim.second and self.first in (Kind.NADIR, Kind.VELOCITY, Kind.GROUND):
             # The orbit's normal is never in line with these. At nadir it gives the usual x along the velocity.
             self.second, second_axis = Kind.ORBIT_NORMAL, rotate(as_if_z, scaled(_Y, -1.0))
-        square = add(second_axis, self.axis, -dot(second_axis, self.axis))
+        square = add_scaled(second_axis, self.axis, -dot(second_axis, self.axis))
         self.second_axis = scaled(square, 1 / norm(square))
 
         star = _unit_vector(aim.declination or 0.0, aim.right_ascension or 0.0)
         self.star = (
-            times(around.from_gcrf(), star)
+            matvec(around.from_gcrf(), star)
             if "star" in aim.directions and around and around.from_gcrf
             else star
         )
@@ -136,8 +137,8 @@ def _follow(tracker: Tracker, navigation: Navigation, ago: float, dt: float) -> 
         attitude = composed(attitude, turn_by(scaled(tracker.axis, _twist(tracker, second, dt))))
     attitude = normalised(attitude)
     mean_rate = scaled(rotate(attitude, rotation_between(motion.attitude, attitude)), 1 / dt)
-    motion.acceleration = scaled(add(mean_rate, tracker.mean_rate, -1.0), 1 / dt)
-    motion.attitude, motion.rate = attitude, add(mean_rate, motion.acceleration, dt / 2)
+    motion.acceleration = scaled(sub(mean_rate, tracker.mean_rate), 1 / dt)
+    motion.attitude, motion.rate = attitude, add_scaled(mean_rate, motion.acceleration, dt / 2)
     tracker.mean_rate = mean_rate
 
 
@@ -168,15 +169,15 @@ def _direction(tracker: Tracker, kind: int, navigation: Navigation, ago: float) 
     if ago:
         gravity = scaled(position, -tracker.mu / norm(position) ** 3)
         position, velocity = (
-            add(add(position, velocity, -ago), gravity, ago * ago / 2),
-            add(velocity, gravity, -ago),
+            add_scaled(add_scaled(position, velocity, -ago), gravity, ago * ago / 2),
+            add_scaled(velocity, gravity, -ago),
         )
         site = rotate(turn_by((0.0, 0.0, -_EARTH_RATE * ago)), site)
     line = velocity
     if kind == Kind.ORBIT_NORMAL:
         line = cross(position, velocity)
     elif kind == Kind.NADIR:
-        line = add(ZERO, position, -1.0)
+        line = scaled(position, -1.0)
     elif kind != Kind.VELOCITY:
-        line = add(navigation.sun if kind == Kind.SUN else rotate(navigation.earth, site), position, -1.0)
+        line = sub(navigation.sun if kind == Kind.SUN else rotate(navigation.earth, site), position)
     return scaled(line, 1 / norm(line))

@@ -4,10 +4,10 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
+from controller.actuators.burn_queue import QueuedBurn
 from controller.aim import TRACKING_KEYS, Aim
 from controller.attitude.gains import check_bandwidth
 from controller.parameters import Configuration, Tuning, bandwidth, gain
-from controller.planner.burn_queue import QueuedBurn
 from firmware_iface.common.keys import KeyProblem, number, text
 from firmware_iface.messages import ZERO, Vector
 

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from controller.actuators.burn_queue import BurnQueue
+from controller.actuators.torquers import MOST_TURN_IN_A_TICK
+from controller.actuators.valves import is_ready_to_fire
 from controller.aim import Aim
 from controller.attitude.gains import axis_weights, with_gains
 from controller.executive.commands import Command
@@ -10,9 +13,6 @@ from controller.executive.modes import MODES, mode_table
 from controller.executive.own_law import OwnLaw
 from controller.executive.readings import ReadingNews
 from controller.parameters import Configuration
-from controller.planner.burn_queue import BurnQueue
-from controller.planner.magnetic import MOST_TURN_IN_A_TICK
-from controller.planner.pulses import is_ready_to_fire
 from controller.planner.unloading import Unloader
 from controller.protection.checks import restart_checks
 from controller.protection.findings import Fault

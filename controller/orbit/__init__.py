@@ -1,4 +1,4 @@
-"""Two-body orbits and the maneuvers between them. `propagate` is public."""
+"""Orbital mechanics, and the keys of an orbit and of a maneuver. `propagate` is public."""
 
 from typing import TYPE_CHECKING
 

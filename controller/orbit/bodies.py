@@ -2,7 +2,7 @@
 
 import math
 
-from controller.orbit.parameters import EARTH_MU, EARTH_RADIUS
+from controller.orbit.parameters import EARTH_MU, EARTH_RADIUS, Orbit
 from controller.orbit.records import CentralBody
 
 EARTH = CentralBody(EARTH_MU, EARTH_RADIUS, "the Earth")
@@ -37,3 +37,11 @@ def named(center: str | None) -> CentralBody | None:
 def fits(body: CentralBody, mu: float) -> bool:
     """Wide enough for any published value, and narrower than the gap from Uranus to Neptune."""
     return math.isclose(mu, body.mu, rel_tol=0.1)
+
+
+def central_body(orbit: Orbit) -> CentralBody:
+    """Of a resolved orbit, whose `mu` and `surface` are already those of its centre."""
+    is_earth = abs(orbit.mu / EARTH_MU - 1) < 1e-3
+    radius = (EARTH_RADIUS if is_earth else 0.0) if orbit.surface is None else orbit.surface
+    body = EARTH if is_earth else named(orbit.center)
+    return CentralBody(orbit.mu, radius, body.name if body and fits(body, orbit.mu) else "the central body")

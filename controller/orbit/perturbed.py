@@ -6,12 +6,11 @@ import numpy as np
 
 from controller.orbit.propagation import coast
 from controller.orbit.records import CentralBody, State
-from controller.vectors import add, cross, dot, norm, scaled
+from controller.vectors import add_scaled, cross, dot, norm, scaled
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.compiling import EntryPoint, compiled
 from firmware_iface.messages import ZERO, Vector
 
-EARTH_OBLATENESS = 1.5 * 1.08262668e-3 * 6_378_137.0**2
 _STEP = 0.004  # rad of the orbit. Runge and Kutta's method then errs by under 1 cm in a revolution
 
 Thrust = tuple[
@@ -49,7 +48,7 @@ def from_local(tnb: Vector, position: Vector, velocity: Vector) -> Vector:
     """From along the velocity, inward, and along the orbit's normal, into inertial axes."""
     along, normal = scaled(velocity, 1 / norm(velocity)), cross(position, velocity)
     normal = scaled(normal, 1 / norm(normal))
-    return add(add(scaled(along, tnb[0]), cross(normal, along), tnb[1]), normal, tnb[2])
+    return add_scaled(add_scaled(scaled(along, tnb[0]), cross(normal, along), tnb[1]), normal, tnb[2])
 
 
 @compiled
@@ -59,9 +58,11 @@ def _acceleration(
     squared = dot(position, position)
     pull, flat = -mu / (squared * math.sqrt(squared)), oblateness / squared
     gravity = scaled(position, pull * (1 + flat - 5 * flat * position[2] ** 2 / squared))
-    gravity = add(gravity, (0.0, 0.0, position[2]), 2 * pull * flat)
+    gravity = add_scaled(gravity, (0.0, 0.0, position[2]), 2 * pull * flat)
     push, flow, way, is_local = thrust
-    return add(gravity, from_local(way, position, velocity) if is_local else way, push / (1 - flow * t))
+    return add_scaled(
+        gravity, from_local(way, position, velocity) if is_local else way, push / (1 - flow * t)
+    )
 
 
 @EntryPoint
@@ -74,14 +75,17 @@ def _integrate(
         radius, momentum, last = norm(r), cross(r, v), step
         longest = _STEP * radius / math.sqrt(max(mu / radius, dot(v, v)))
         step = min(max(span - t, -longest), longest)
-        momentum_sum = add(momentum_sum, momentum, (last + step) / 2)
-        eccentricity = add(scaled(cross(v, momentum), 1 / mu), r, -1 / radius)
-        eccentricity_sum = add(eccentricity_sum, eccentricity, (last + step) / 2)
+        momentum_sum = add_scaled(momentum_sum, momentum, (last + step) / 2)
+        eccentricity = add_scaled(scaled(cross(v, momentum), 1 / mu), r, -1 / radius)
+        eccentricity_sum = add_scaled(eccentricity_sum, eccentricity, (last + step) / 2)
         if not abs(step) > 1e-9:
             return r, v, momentum_sum, eccentricity_sum
         velocity = acceleration = moved = gained = ZERO
         for node, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
-            position, velocity = add(r, velocity, node * step), add(v, acceleration, node * step)
+            position, velocity = (
+                add_scaled(r, velocity, node * step),
+                add_scaled(v, acceleration, node * step),
+            )
             acceleration = _acceleration(position, velocity, t + node * step, mu, oblateness, thrust)
-            moved, gained = add(moved, velocity, weight), add(gained, acceleration, weight)
-        r, v, t = add(r, moved, step), add(v, gained, step), t + step
+            moved, gained = add_scaled(moved, velocity, weight), add_scaled(gained, acceleration, weight)
+        r, v, t = add_scaled(r, moved, step), add_scaled(v, gained, step), t + step

@@ -1,99 +1,17 @@
-"""Magnetorquers: slowing a tumble by B-dot, and unloading the wheels while pointing.
+"""Unloading the wheels with the magnetorquers, while pointing."""
 
-Both gains follow Avanzini and Giulietti's rule: take out 2·n·(1 + sin i) of the momentum a second, where n is the
-orbit's rate. Any quicker, and the momentum only lines up with the field, about which no torque can be made.
-"""
-
-import math
-
-import numpy as np
-
-from controller.parameters import Configuration
-from controller.vectors import add, cross, dot, norm, scaled
+from controller.actuators.torquers import Torquers, damping_rate, within_limits
+from controller.vectors import cross, dot, norm, scaled
 from firmware_iface.common.compiling import compiled
-from firmware_iface.common.records import Record
-from firmware_iface.messages import ZERO, Navigation, Sensors, Vector
-
-# B-dot's dipole lags by a tick. At a quarter turn a tick it would stop braking, and beyond that spin the body up.
-MOST_TURN_IN_A_TICK = 1.4  # rad
-_FILTER_TURN, _LONGEST_FILTER = (
-    0.2,
-    10.0,
-)  # rad that the body turns in the time over which noise is smoothed; s
-_OF_THE_WHEELS = 0.2  # of a wheel's torque, at most
-
-
-class Torquers(Record):
-    limits: Vector
-    mu: float
-    least_inertia: float
-    most_torque: float  # that the wheels can take up with ease
-    unloads: bool
-
-    has_field: bool
-    last_field: Vector
-    field_rate: Vector  # smoothed
-    is_too_fast: bool
-    dipole: Vector
-
-    def __init__(self, configuration: Configuration, wheel_torque: float) -> None:
-        if configuration.magnetorquers and configuration.surroundings:
-            self.limits, self.mu = configuration.magnetorquers.limits, configuration.surroundings.mu
-            self.least_inertia = np.linalg.eigvalsh(configuration.spacecraft.tensor)[0]
-            self.most_torque, self.unloads = (
-                _OF_THE_WHEELS * wheel_torque,
-                configuration.unloading.method == "magnetic",
-            )
-
-
-@compiled
-def detumble(torquers: Torquers, sensors: Sensors, dt: float) -> bool:
-    """m = −k·dB/dt. True if the body has just been found to turn too fast for that."""
-    field, rate, was_too_fast = sensors.field, norm(sensors.rate), torquers.is_too_fast
-    if torquers.has_field and dt > 0:
-        change = scaled(add(field, torquers.last_field, -1.0), 1 / dt)
-        share = min(dt * max(rate / _FILTER_TURN, 1 / _LONGEST_FILTER), 1.0)
-        torquers.field_rate = add(torquers.field_rate, add(change, torquers.field_rate, -1.0), share)
-    else:
-        torquers.field_rate = ZERO
-    torquers.has_field, torquers.last_field = True, field
-    torquers.is_too_fast = rate * dt > MOST_TURN_IN_A_TICK * (0.95 if was_too_fast else 1.0)
-    gain = (
-        _share_a_second(torquers, sensors.navigation) * torquers.least_inertia / max(dot(field, field), 1e-30)
-    )
-    torquers.dipole = (
-        ZERO if torquers.is_too_fast else b_dot_dipole(torquers.field_rate, gain, torquers.limits)
-    )
-    return torquers.is_too_fast and not was_too_fast
-
-
-@compiled
-def b_dot_dipole(field_rate: Vector, gain: float, limits: Vector) -> Vector:
-    return _within(scaled(field_rate, -gain), limits)
+from firmware_iface.messages import Sensors, Vector
 
 
 @compiled
 def unload(torquers: Torquers, sensors: Sensors, excess: Vector) -> Vector:
     """m = k·(H × B)/|B|². Returns the torque that it makes."""
     field = sensors.field
-    gain = min(
-        _share_a_second(torquers, sensors.navigation), torquers.most_torque / max(norm(excess), 1e-300)
-    )
-    torquers.dipole = _within(
+    gain = min(damping_rate(torquers, sensors.navigation), torquers.most_torque / max(norm(excess), 1e-300))
+    torquers.dipole = within_limits(
         scaled(cross(excess, field), gain / max(dot(field, field), 1e-30)), torquers.limits
     )
     return cross(torquers.dipole, field)
-
-
-@compiled
-def _share_a_second(torquers: Torquers, navigation: Navigation) -> float:
-    x, y, z = cross(navigation.position, navigation.velocity)
-    tilt = math.sqrt((x * x + y * y) / (x * x + y * y + z * z))
-    return 2 * math.sqrt(torquers.mu / norm(navigation.position) ** 3) * (1 + tilt)
-
-
-@compiled
-def _within(dipole: Vector, limits: Vector) -> Vector:
-    """All of it is scaled, so that the torque keeps its direction."""
-    (x, y, z), (most_x, most_y, most_z) = dipole, limits
-    return scaled(dipole, 1 / max(max(abs(x) / most_x, abs(y) / most_y), max(abs(z) / most_z, 1.0)))

@@ -2,7 +2,7 @@
 
 import math
 
-from controller.vectors import add, dot, norm, rotate, scaled, times
+from controller.vectors import dot, matvec, norm, rotate, scaled, sub
 from controller.wheels.allocation import WheelSet, total_momentum
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
@@ -48,6 +48,6 @@ def monitor_momentum(monitor: MomentumMonitor, wheels: WheelSet, sensors: Sensor
         monitor.has_trend, monitor.trend_began, monitor.momentum_then = True, sensors.t, monitor.momentum
     span = sensors.t - monitor.trend_began
     if span >= _SHORTEST_TREND:
-        monitor.torque = scaled(add(monitor.momentum, monitor.momentum_then, -1.0), 1 / span)
-    certain = norm(momentum) - _INERTIA_DOUBT * norm(times(monitor.inertia, sensors.rate))
+        monitor.torque = scaled(sub(monitor.momentum, monitor.momentum_then), 1 / span)
+    certain = norm(momentum) - _INERTIA_DOUBT * norm(matvec(monitor.inertia, sensors.rate))
     return certain >= monitor.threshold * wheels.capacity * (1 - 1e-9)

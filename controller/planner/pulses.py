@@ -1,115 +1,27 @@
-"""Turning momentum that is to go into on/off pulses."""
+"""Turning the momentum that is to go into on/off pulses."""
 
 import math
 
-from controller.vectors import add
-from controller.wheels.allocation import WheelSet
-from firmware_iface.common.compiling import compiled
-from firmware_iface.common.records import Record, blank
-from firmware_iface.messages import ZERO, Pulse, Vector
-from firmware_iface.parameters import Thrusters
+from controller.actuators.valves import Valves
+from firmware_iface.messages import Pulse, Vector
 
 _FIRST_SHARE = 0.8  # of what is left, so that thrusters up to 25% too strong do not overshoot
-NEARLY_NONE = 0.01  # of the capacity, or of a wheel's top speed
 
 
-class Valves(Record):
-    """The pulses that the controller last commanded, and when it may command more."""
-
-    torques: Vector
-    shortest: float
-    period: float  # of a tick
-    pulses: list[Pulse]  # one for each axis
-    busy_until: float
-    waits_for_wheels: bool  # to stop
-
-    # Wheels that cannot keep up with a pulse take it up at a lower torque, which begins before the pulse does.
-    is_spreading: bool
-    fires_at: float
-    torque_before: Vector
-    torque_after: Vector
-    borrowed: Vector  # the momentum that the body holds meanwhile
-    borrowed_sum: Vector  # its integral over time
-
-    def __init__(self, thrusters: Thrusters | None, period: float) -> None:
-        self.pulses, self.period = blank(Pulse, 3), period
-        if thrusters:
-            self.torques, self.shortest = thrusters.torques, thrusters.min_on_time
-
-    def plan(self, t: float, excess: Vector, stored: Vector, small: float, longest: float) -> list[Pulse]:
-        """Pulses against `excess`, none over `longest`. Less than `small` goes at once, and more in steps."""
-        lengths = [abs(part) / torque for part, torque in zip(excess, self.torques)]
-        most = max(lengths)
-        span = min(most if math.hypot(*excess) <= small else _FIRST_SHARE * most, longest)
-        if span < most:  # whole ticks, so that the next pulses follow with no gap
-            span = math.floor(span / self.period) * self.period or span
-        span = max(span, self.shortest)
-        opened = []
-        for axis, length in enumerate(lengths):
-            length = span if length == most else min(length, span)
-            would_leave_more = length * self.torques[axis] >= 2 * abs(stored[axis])
-            if length >= self.shortest and length > 0 and not would_leave_more:
-                opened.append(Pulse(axis, -1 if excess[axis] > 0 else 1, t, length))
-        return opened
-
-    def spread(self, pulses: list[Pulse], t: float, half: float) -> None:
-        """Over `half` on either side of their start, balanced about each one's middle so the body ends unturned."""
-        before, after = [0.0] * 3, [0.0] * 3
-        for pulse in pulses:
-            mean, lateness = (
-                pulse.direction * self.torques[pulse.axis] * pulse.length / (2 * half),
-                pulse.length / half,
-            )
-            before[pulse.axis], after[pulse.axis] = mean * (1 - lateness), mean * (1 + lateness)
-        self.torque_before, self.torque_after = (
-            (before[0], before[1], before[2]),
-            (after[0], after[1], after[2]),
-        )
-        self.is_spreading, self.fires_at = True, t + half
-
-    def close(self, t: float) -> None:
-        for axis, pulse in enumerate(self.pulses):
-            if pulse.start + pulse.length > t + 1e-9:
-                self.pulses[axis] = Pulse(axis, 0, t, 0.0)
-        self.busy_until = t
-        self.end_spreading()
-
-    def end_spreading(self) -> None:
-        self.is_spreading, self.borrowed, self.borrowed_sum = False, ZERO, ZERO
-
-
-@compiled
-def is_ready_to_fire(valves: Valves, wheels: WheelSet, t: float) -> bool:
-    if valves.waits_for_wheels:
-        for motor in wheels.motors:
-            if motor.is_healthy and abs(motor.speed) > NEARLY_NONE * motor.top_speed:
-                return False
-        valves.waits_for_wheels = False
-    return t >= valves.busy_until - 1e-9
-
-
-@compiled
-def torque_to_absorb(valves: Valves, t: float) -> Vector:
-    """Over the tick that starts at `t`. Call it once a tick."""
-    (x, early_x), (y, early_y), (z, early_z) = (
-        _mean_about(valves, 0, t),
-        _mean_about(valves, 1, t),
-        _mean_about(valves, 2, t),
-    )
-    if not valves.is_spreading:
-        return x, y, z
-    period = valves.period
-    taken = valves.torque_before if t < valves.fires_at - period / 2 else valves.torque_after
-    gained = add(add(valves.borrowed, (early_x, early_y, early_z), period), taken, -period / 2)
-    valves.borrowed_sum = add(valves.borrowed_sum, gained, period)
-    valves.borrowed = add(add(valves.borrowed, (x, y, z), period), taken, -period)
-    return taken
-
-
-@compiled
-def _mean_about(valves: Valves, axis: int, t: float) -> tuple[float, float]:
-    """The thrusters' mean torque over the tick, and the same weighted by the share of the tick that is left."""
-    pulse = valves.pulses[axis]
-    share = min(max((pulse.start + pulse.length - t) / valves.period, 0.0), 1.0)
-    mean = pulse.direction * valves.torques[axis] * share
-    return mean, mean * (1 - share / 2)
+def plan_pulses(
+    valves: Valves, t: float, excess: Vector, stored: Vector, small: float, longest: float
+) -> list[Pulse]:
+    """Returns pulses against `excess`, none over `longest`. Less than `small` goes at once, and more in steps."""
+    lengths = [abs(part) / torque for part, torque in zip(excess, valves.torques)]
+    most = max(lengths)
+    span = min(most if math.hypot(*excess) <= small else _FIRST_SHARE * most, longest)
+    if span < most:  # whole ticks, so that the next pulses follow with no gap
+        span = math.floor(span / valves.period) * valves.period or span
+    span = max(span, valves.shortest)
+    opened = []
+    for axis, length in enumerate(lengths):
+        length = span if length == most else min(length, span)
+        would_leave_more = length * valves.torques[axis] >= 2 * abs(stored[axis])
+        if length >= valves.shortest and length > 0 and not would_leave_more:
+            opened.append(Pulse(axis, -1 if excess[axis] > 0 else 1, t, length))
+    return opened

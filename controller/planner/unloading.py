@@ -2,11 +2,12 @@
 
 import math
 
+from controller.actuators.valves import NEARLY_NONE, Valves
 from controller.events import Announce
 from controller.parameters import Configuration
 from controller.planner.momentum import MomentumMonitor
-from controller.planner.pulses import NEARLY_NONE, Valves
-from controller.vectors import cross, norm, scaled, times
+from controller.planner.pulses import plan_pulses
+from controller.vectors import cross, matvec, norm, scaled
 from controller.wheels.allocation import WheelSet, total_momentum
 from firmware_iface.messages import Pulse, Sensors, Vector
 
@@ -54,7 +55,7 @@ class Unloader:
         self._valves.end_spreading()
         momentum, capacity, valves = self._momentum(sensors), self._wheels.capacity, self._valves
         size, small = norm(momentum), NEARLY_NONE * capacity
-        is_in_hand = self._wheels.can_hold(momentum) or norm(times(self._inertia, sensors.rate)) < small
+        is_in_hand = self._wheels.can_hold(momentum) or norm(matvec(self._inertia, sensors.rate)) < small
         if is_slewing and self._wheels.can_hold(
             momentum
         ):  # a shaped slew counts on all of the wheels' torque
@@ -73,8 +74,8 @@ class Unloader:
         if size > max(keep * (1 - 1e-9), 0.1 * small):
             excess = scaled(momentum, max(1 - keep / size, 1e-9))
             overload = 0.0 if self._stops_wheels or not is_in_hand else self._overload(excess)
-            pulses = valves.plan(
-                sensors.t, excess, momentum, small, self._longest(sensors, momentum, overload)
+            pulses = plan_pulses(
+                valves, sensors.t, excess, momentum, small, self._longest(sensors, momentum, overload)
             )
             length = max((pulse.length for pulse in pulses), default=0.0)
             if pulses and overload > 1:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from controller.vectors import add, norm, rotation_between
+from controller.vectors import add_scaled, norm, rotation_between, sub
 from controller.wheels.motor import Motor
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
@@ -41,11 +41,11 @@ def is_unchanged(check: FrozenCheck, sensors: Sensors) -> bool:
 def update_frozen(check: FrozenCheck, motors: Sequence[Motor], sensors: Sensors) -> None:
     stored, doubt = ZERO, 0.0
     for motor in motors:
-        stored = add(stored, motor.axis, motor.inertia * motor.last_reading)
+        stored = add_scaled(stored, motor.axis, motor.inertia * motor.last_reading)
         doubt += motor.inertia * abs(motor.speed - motor.last_reading)
     since_change = sensors.t - sensors.fix_age - check.t  # to the newest fix, as an old one cannot move
     if not is_unchanged(check, sensors):
-        turn, change = rotation_between(check.attitude, sensors.attitude), add(sensors.rate, check.rate, -1.0)
+        turn, change = rotation_between(check.attitude, sensors.attitude), sub(sensors.rate, check.rate)
         check.gyro_has_converged, check.is_frozen = norm(turn) + norm(change) < _LAST_BIT, False
         if since_change > 0:
             check.has_converged = check.gyro_has_converged
@@ -53,7 +53,7 @@ def update_frozen(check: FrozenCheck, motors: Sequence[Motor], sensors: Sensors)
         check.doubt = doubt
     else:
         turned = max(norm(sensors.rate) - _GYRO_STEP, 0.0) * since_change
-        exchanged = norm(add(stored, check.stored, -1.0)) - 2 * check.doubt
+        exchanged = norm(sub(stored, check.stored)) - 2 * check.doubt
         check.is_frozen = (
             turned > _UNSEEN_TURN and not (check.has_converged and check.gyro_has_converged)
         ) or (exchanged > _UNSEEN_RATE * check.inertia and not check.gyro_has_converged)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from enum import IntEnum, auto
 
 from controller.protection.findings import NO_WHEEL
-from controller.vectors import add, cross, dot, scaled, times
+from controller.vectors import add, add_scaled, cross, dot, matvec, scaled, sub
 from controller.wheels.limits import command_drive
 from controller.wheels.motor import Motor, drive_for
 from firmware_iface.common.compiling import compiled
@@ -101,7 +101,7 @@ def find_reversed_wheel(check: WrongWayCheck, motors: Sequence[Motor], sensors: 
     """On every tick of pointing. Returns its index, or NO_WHEEL."""
     _measure_noise(check, sensors.rate)
     check.ticks, check.time_sum = check.ticks + 1, check.time_sum + sensors.t
-    check.rate_sum = add(check.rate_sum, sensors.rate, 1.0)
+    check.rate_sum = add(check.rate_sum, sensors.rate)
     for index, motor in enumerate(motors):
         check.wheels[index].speed_sum += motor.speed
     if check.ticks < check.least_ticks:
@@ -136,8 +136,8 @@ def _measure_noise(check: WrongWayCheck, rate: Vector) -> None:
 
     A step of torque shows in only one, so the smaller of two running is used. That is about half their mean.
     """
-    change = add(rate, check.last_rate, -1.0)
-    difference = times(check.inertia, add(change, check.last_change, -1.0))
+    change = sub(rate, check.last_rate)
+    difference = matvec(check.inertia, sub(change, check.last_change))
     roughness = dot(difference, difference) / check.axes
     if check.samples >= 3:
         check.noise += (min(roughness, check.last_roughness) / 3 - check.noise) / min(check.samples, 50)
@@ -162,20 +162,20 @@ def _end_window(check: WrongWayCheck, motors: Sequence[Motor]) -> Vector:
     """Returns the outside torque that would explain the change since the last window."""
     t, rate = check.time_sum / check.ticks, scaled(check.rate_sum, 1 / check.ticks)
     span = t - check.mean_time
-    acceleration = scaled(add(rate, check.mean_rate, -1.0), 1 / span)
-    outside, momentum = times(check.inertia, acceleration), times(check.inertia, rate)
+    acceleration = scaled(sub(rate, check.mean_rate), 1 / span)
+    outside, momentum = matvec(check.inertia, acceleration), matvec(check.inertia, rate)
     for index, motor in enumerate(motors):
         wheel = check.wheels[index]
         speed = wheel.speed_sum / check.ticks
         wheel.torque = motor.inertia * ((speed - wheel.mean_speed) / span + dot(motor.axis, acceleration))
         wheel.mean_speed = speed
         outside, momentum = (
-            add(outside, motor.axis, wheel.torque),
-            add(momentum, motor.axis, motor.inertia * speed),
+            add_scaled(outside, motor.axis, wheel.torque),
+            add_scaled(momentum, motor.axis, motor.inertia * speed),
         )
     check.mean_time, check.mean_rate = t, rate
     _begin_window(check)
-    return add(outside, cross(rate, momentum), 1.0)
+    return add(outside, cross(rate, momentum))
 
 
 @compiled
@@ -185,7 +185,7 @@ def _watch(check: WrongWayCheck, motors: Sequence[Motor], outside: Vector, sigma
     for index, motor in enumerate(motors):
         wheel = check.wheels[index]
         least = (_LEAST_ONCE_PROVED if wheel.is_proved else _LEAST_TORQUE) * _full_torque(motor)
-        along = dot(add(outside, check.disturbance, -1.0), motor.axis) / 2
+        along = dot(sub(outside, check.disturbance), motor.axis) / 2
         # What neither a sound nor a reversed wheel explains is a disturbance on the move, which could fool a test.
         if (
             abs(along - wheel.torque / 2)
@@ -257,4 +257,4 @@ def _follow_test(check: WrongWayCheck, motor: Motor, outside: Vector, sigma: flo
 
 @compiled
 def _ratio_of_changes(check: WrongWayCheck, motor: Motor, torque: float, outside: Vector) -> float:
-    return dot(add(outside, check.last_outside, -1.0), motor.axis) / (2 * (torque - check.last_torque))
+    return dot(sub(outside, check.last_outside), motor.axis) / (2 * (torque - check.last_torque))

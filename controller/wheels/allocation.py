@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from controller.vectors import add, dot, times
+from controller.vectors import add_scaled, dot, matvec
 from controller.wheels.envelope import Face, Range, faces_of, reach, set_ranges, shift_to_spares
 from controller.wheels.limits import coast, command_drive
 from controller.wheels.motor import Motor, drive_for, friction_drive
@@ -108,10 +108,10 @@ class WheelSet(Record):
 @compiled
 def total_momentum(inertia: Matrix, wheels: WheelSet, rate: Vector, with_dropped: bool) -> Vector:
     """What the wheels would hold if the body were at rest, in body axes. A slew leaves its size alone."""
-    momentum = times(inertia, rate)
+    momentum = matvec(inertia, rate)
     for motor in wheels.motors:
         if motor.is_healthy or with_dropped:
-            momentum = add(momentum, motor.axis, motor.inertia * (motor.speed + dot(motor.axis, rate)))
+            momentum = add_scaled(momentum, motor.axis, motor.inertia * (motor.speed + dot(motor.axis, rate)))
     return momentum
 
 
@@ -165,7 +165,7 @@ def _fit_into_envelope(wheels: WheelSet) -> bool:
     torque = ZERO
     for motor in wheels.motors:
         if motor.is_healthy:
-            torque = add(torque, motor.axis, motor.wanted / drive_for(motor, 1.0))
+            torque = add_scaled(torque, motor.axis, motor.wanted / drive_for(motor, 1.0))
     set_ranges(wheels.motors, Range.TORQUE_NOW.value, _INSIDE)
     scale = min(reach(wheels.motors, wheels.faces, ZERO, torque), 1.0)
     for motor in wheels.motors:

@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 
@@ -65,17 +65,24 @@ def _sequence_field(storage: str, item_type: Any) -> property:
     return property(load, store)
 
 
-class _RecordType(type(ctypes.Structure)):  # type: ignore[misc]
+class _RecordClass(type(ctypes.Structure)):  # type: ignore[misc]
+    def __new__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> Any:
+        # With no __dict__, assigning to a misspelt field raises AttributeError.
+        return super().__new__(cls, name, bases, namespace | {"__slots__": ()})
+
     def __init__(cls, *arguments: Any) -> None:
         super().__init__(*arguments)
         fields = {
-            name: kind for name, kind in cls.__annotations__.items() if get_origin(kind) is not ClassVar
+            name: get_args(kind)[0] if get_origin(kind) is Annotated else kind
+            for name, kind in cls.__annotations__.items()
+            if get_origin(kind) is not ClassVar
         }
         if not fields:
             return
         storage = {name: f"_{name}" if get_origin(kind) else name for name, kind in fields.items()}
         cls._fields_ = [(storage[name], _c_type(kind)) for name, kind in fields.items()]
-        cls.layout = [(name, kind, getattr(cls, storage[name]).offset) for name, kind in fields.items()]
+        own = [(name, kind, getattr(cls, storage[name]).offset) for name, kind in fields.items()]
+        cls.layout = [*getattr(cls, "layout", ()), *own]
         for name, kind in fields.items():
             if get_origin(kind) is tuple:
                 setattr(cls, name, _tuple_field(storage[name]))
@@ -89,11 +96,11 @@ if TYPE_CHECKING:  # to mypy a ctypes structure has every attribute, so a misspe
         def __init__(self, *values: object, **fields: object) -> None: ...
 
 else:
-    _Structure = _RecordType("_Structure", (ctypes.Structure,), {})
+    _Structure = _RecordClass("_Structure", (ctypes.Structure,), {})
 
 
 class Record(_Structure):
-    """Subclass it, and annotate the fields. Each starts as zero.
+    """Subclass it, and annotate the fields. Each starts as zero. A subclass of a record adds fields to it.
 
     A field is a float, an int, a bool, a tuple of floats, another record, or a sequence of floats or of records.
     Assigning a record or a list copies it, so read the field back to change it later. A copy of a record

@@ -4,7 +4,7 @@ import math
 
 from controller.attitude.estimator import attitude_sigma
 from controller.attitude.tracking import Kind
-from controller.vectors import add
+from controller.vectors import add_scaled
 from firmware_iface.messages import FAULT_TEXTS, ZERO, Sensors
 from hil.console.conditions import Conditions, condition
 from hil.console.limit_monitor import LimitMonitor
@@ -26,7 +26,7 @@ class StatusReader:
         """Call it after each block of ticks."""
         state, stored = self._flight.executive.state, ZERO
         for motor in state.wheels.motors:
-            stored = add(stored, motor.axis, motor.inertia * motor.speed)
+            stored = add_scaled(stored, motor.axis, motor.inertia * motor.speed)
         self._momentum = math.hypot(*stored)
         return self._limit_monitor.fresh_warnings(state.sensors, self._momentum / state.wheels.capacity)
 

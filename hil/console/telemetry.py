@@ -17,7 +17,9 @@ from hil.scenario import columns
 from hil.scenario.schema import Scenario, table_of
 from hil.system.aliases import Json
 from plant.faults import Fault
-from plant.vectors import euler_angles
+from plant.vectors import (
+    euler_angles,
+)
 
 HISTORY = 300.0  # s on the wall clock
 _POINTS_A_SECOND, _MOST_EVENTS = 40, 300

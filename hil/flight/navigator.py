@@ -9,13 +9,13 @@ import numpy as np
 
 from controller.executive.commands import Command
 from controller.executive.executive import Executive
-from controller.orbit import keeping, steering
-from controller.orbit.keeping import Station
 from controller.orbit.maneuver import Maneuver
-from controller.orbit.miss import Miss
-from controller.orbit.passes import Pass
 from controller.orbit.records import State
-from controller.orbit.steering import Outcome, Program, Situation
+from controller.planner.maneuvers import keeping, steering
+from controller.planner.maneuvers.keeping import Station
+from controller.planner.maneuvers.miss import Miss
+from controller.planner.maneuvers.passes import Pass
+from controller.planner.maneuvers.steering import Outcome, Program, Situation
 from firmware_iface.messages import Event
 from hil.scenario.schema import Scenario
 from hil.system.worker import Worker

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controller.orbit.elements import to_elements
-from controller.orbit.floor import default_altitude
 from controller.orbit.mean import mean_a, mean_state
 from controller.orbit.records import State
+from controller.planner.maneuvers.floor import default_altitude
 from firmware_iface.messages import Event
 from hil.orbits.summary import described
 from hil.scenario.schema import Scenario

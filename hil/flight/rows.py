@@ -11,7 +11,10 @@ from hil.scenario.schema import Scenario
 from plant.body import disturbance_at, momentum_of
 from plant.environment import Source
 from plant.tick import Plant
-from plant.vectors import euler_angles, moved
+from plant.vectors import (
+    add,
+    euler_angles,
+)
 from plant.wheel import Flywheel, motor_current
 
 
@@ -95,7 +98,7 @@ def add_row(
 
 @compiled
 def _add_extras(block: RowBlock, plant: Plant, sensors: Sensors) -> None:
-    body, around = plant.body, plant.surroundings
+    body, around = plant.body, plant.environment
     _put_vector(block, Extra.POSITION.value, sensors.navigation.position)
     _put_vector(block, Extra.VELOCITY.value, sensors.navigation.velocity)
     if block.extras & Extra.EULER.value:
@@ -104,10 +107,8 @@ def _add_extras(block: RowBlock, plant: Plant, sensors: Sensors) -> None:
     _put_number(block, Extra.POWER.value, block.power)
     _put_vector(block, Extra.SUN.value, around.sun)
     _put_vector(block, Extra.FIELD.value, around.field)
-    outside = moved(
-        moved(disturbance_at(body, body.t), body.held_torque, 1.0),
-        around.torques[Source.MAGNETIC.value].vector,
-        1.0,
+    outside = add(
+        add(disturbance_at(body, body.t), body.held_torque), around.torques[Source.MAGNETIC.value].vector
     )
     _put_vector(block, Extra.OUTSIDE_TORQUE.value, outside)
     _put_vector(block, Extra.DIPOLE.value, plant.torquers.dipole)

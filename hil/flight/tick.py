@@ -15,7 +15,9 @@ from hil.verdict.estimation import EstimateFigures, note_estimate
 from hil.verdict.monitors import Monitors, watch_attitude, watch_wheel
 from plant.body import Body
 from plant.tick import Plant, actuate, sense
-from plant.vectors import attitude_error
+from plant.vectors import (
+    attitude_error,
+)
 from plant.wheel import follow_real_wheel
 
 # Signals are noticed only in Python, so a very stiff plant must not keep the loop from returning.
@@ -92,7 +94,7 @@ def _judge_tick(loop: LoopState) -> None:
         off = attitude_error(body.attitude, controller.estimate.attitude)[0]
         note_estimate(loop.estimation, controller.estimate, loop.t, off)
     rows.estimate_error, rows.estimate_sigma = loop.estimation.error, loop.estimation.sigma
-    if loop.plant.surroundings.is_on:
+    if loop.plant.environment.is_on:
         add_to_budget(loop.budget, loop.plant, controller.dt)
     add_row(rows, loop.plant, controller.sensors, controller.actuators, error, controller.mode)
 

@@ -7,25 +7,27 @@ from itertools import accumulate
 
 import numpy as np
 
-from controller.orbit import perturbed, planning, steering
-from controller.orbit.doubts import doubts
+from controller.actuators.engine_estimate import EngineEstimate
+from controller.actuators.engine_torque import why_the_wheels_cannot
+from controller.actuators.vehicle import Vehicle
+from controller.orbit import perturbed
 from controller.orbit.elements import local_axes, to_elements
-from controller.orbit.floor import floor_radius
-from controller.orbit.keeping import Station
 from controller.orbit.maneuver import Maneuver
 from controller.orbit.mean import mean_state
-from controller.orbit.passes import Pass, Vehicle, hurried_turn
 from controller.orbit.perturbed import drift
 from controller.orbit.propagation import coast, lowest_radius, propagate
 from controller.orbit.records import Burn, CentralBody, Plan, Request, State
-from controller.orbit.situation import initial_state
-from controller.orbit.steering import Program, Situation
-from controller.planner.engine_estimate import EngineEstimate
-from controller.planner.engine_torque import why_the_wheels_cannot
+from controller.planner.maneuvers import planning, steering
+from controller.planner.maneuvers.doubts import doubts
+from controller.planner.maneuvers.floor import floor_radius
+from controller.planner.maneuvers.keeping import Station
+from controller.planner.maneuvers.passes import Pass, hurried_turn
+from controller.planner.maneuvers.steering import Program, Situation
 from controller.vectors import rotate
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 from hil.orbits.summary import described
+from hil.scenario.initial_orbit import initial_state
 from hil.scenario.schema import Scenario
 from hil.system.aliases import Json
 from hil.system.errors import InputError

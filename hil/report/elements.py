@@ -7,8 +7,8 @@ import numpy as np
 
 from controller.orbit.elements import Elements
 from controller.orbit.mean import mean_elements
-from controller.orbit.miss import OrbitAim
 from controller.orbit.records import CentralBody, State
+from controller.planner.maneuvers.miss import OrbitObjective
 from firmware_iface.common.aliases import Array
 from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure
 from hil.report.navigation import Samples
@@ -98,7 +98,7 @@ def _goals(scenario: Scenario, summary: Json) -> Goals:
     start, end = (
         State(each["t"], np.array(each["position"]), np.array(each["velocity"])) for each in (first, last)
     )
-    aim = OrbitAim.of(maneuver, body, start, end)
+    aim = OrbitObjective.of(maneuver, body, start, end)
     return {
         name: (
             asked.get(name, getattr(aim.wanted, name)),

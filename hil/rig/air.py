@@ -15,7 +15,9 @@ from plant.air import SPREAD, AirNode, height_of
 from plant.parameters import Environment
 from plant.sky import sun_and_earth
 from plant.tick import Plant
-from plant.vectors import out_of_inertial
+from plant.vectors import (
+    to_body,
+)
 
 _STRETCH, _SPACING = 600.0, 30.0  # s
 _STRETCH_WITH_ENGINE = (
@@ -34,7 +36,7 @@ class AirSupply:
         self._epoch = (
             np.datetime64("0001-01-01", "us") + np.timedelta64(epoch.day - 1, "D") + epoch.microsecond
         )
-        air = plant.surroundings.air
+        air = plant.environment.air
         self._stretch = _STRETCH_WITH_ENGINE if scenario.engine else _STRETCH
         self._times = _SPACING * np.arange(
             self._stretch / _SPACING + 2
@@ -47,7 +49,7 @@ class AirSupply:
     def keep_up(self, tick: int) -> None:
         """Call it before each tick from `next_tick` on."""
         while tick >= self.next_tick:
-            air = self._plant.surroundings.air
+            air = self._plant.environment.air
             as_array(air.nodes).view(float)[:], air.start = self._worker.result().ravel(), self._start
             self._start += self._stretch
             self.next_tick = self._scenario.first_tick_from(self._start)
@@ -66,7 +68,7 @@ def _air_along(state: Any, earths: list[Quaternion], dates: Any, environment: En
     import erfa
     import pymsis
 
-    places = [out_of_inertial(earth, each) for earth, each in zip(earths, propagate(*state)[0].tolist())]
+    places = [to_body(earth, each) for earth, each in zip(earths, propagate(*state)[0].tolist())]
     longitudes, latitudes, heights = erfa.gc2gd(erfa.WGS84, places)
     asked = np.clip(heights, *_HEIGHTS)
     count = 3 * len(places)

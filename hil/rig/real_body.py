@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.vectors import add, composed, inverse, rotate, rotation_between
+from controller.vectors import composed, inverse, rotate, rotation_between, sub
 from firmware_iface.drivers.sensor import AttitudeSample
 from firmware_iface.messages import ZERO, Quaternion, Vector
 from hil.rig.hardware import Hardware
@@ -56,7 +56,7 @@ class RealBody:
         return composed(self._frame, composed(self._sample.attitude, inverse(self._mounting)))
 
     def motion(self) -> tuple[Quaternion, Vector]:
-        attitude, rate = self._tilted(), rotate(self._mounting, add(self._sample.rate, self._bias, -1))
+        attitude, rate = self._tilted(), rotate(self._mounting, sub(self._sample.rate, self._bias))
         if not self._one_axis:
             return attitude, rate
         half = math.atan2(attitude[3], attitude[0])  # a table is never quite level

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from controller.orbit.bodies import central_body
 from controller.orbit.elements import to_elements
-from controller.orbit.situation import central_body, initial_state
 from hil.rig.field import grid_of
 from hil.rig.sky import sky_of
+from hil.scenario.initial_orbit import initial_state
 from hil.scenario.schema import Scenario
 from plant.body import Body
-from plant.environment import Surroundings
+from plant.environment import SpaceEnvironment
 from plant.orbit import EARTH_OBLATENESS, Trajectory
 from plant.sensor import AttitudeSensor
 from plant.thrusters import ThrusterSet
@@ -28,8 +29,8 @@ def plant_for(scenario: Scenario, is_operated: bool = False) -> Plant:
     sensor, thrusters = AttitudeSensor(scenario.sensor, rate), ThrusterSet(scenario.true_thrusters)
     plant = Plant(true_body(scenario), sensor, thrusters, _trajectory_of(scenario))
     plant.torquers = TorquerSet(scenario.magnetorquers)
-    plant.surroundings = Surroundings(scenario.environment, scenario.true_spacecraft, 1 / rate)
-    plant.surroundings.is_on = scenario.needs_surroundings
+    plant.environment = SpaceEnvironment(scenario.environment, scenario.true_spacecraft, 1 / rate)
+    plant.environment.is_on = scenario.needs_surroundings
     plant.trajectory.oblateness = EARTH_OBLATENESS * scenario.environment.j2
     wants_sky = is_operated or scenario.needs_sky
     if scenario.orbit and around and around.is_earth and around.from_gcrf and wants_sky:
@@ -42,7 +43,7 @@ def add_field(scenario: Scenario, plant: Plant) -> str:
     assert scenario.orbit
     path = plant.trajectory
     farthest = to_elements(np.array(path.position), np.array(path.velocity), path.mu).apoapsis
-    plant.surroundings.grid, warning = grid_of(
+    plant.environment.grid, warning = grid_of(
         scenario.orbit, scenario.duration, math.inf if scenario.engine else 1.02 * farthest
     )
     return warning

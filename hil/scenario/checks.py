@@ -3,11 +3,12 @@
 from itertools import chain
 
 from controller.attitude.gains import check_bandwidth
-from controller.orbit.situation import central_body, initial_state
+from controller.orbit.bodies import central_body
 from controller.wheels.allocation import uncontrollable
 from firmware_iface.common.keys import KeyProblem, inside
 from hil.scenario import results
 from hil.scenario.columns import EXTRAS
+from hil.scenario.initial_orbit import initial_state
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
 from hil.scenario.surroundings import check_surroundings

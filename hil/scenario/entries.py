@@ -35,7 +35,7 @@ class Sensor(Imu, SensorErrors):
     """
 
 
-class Record(Section):
+class RecordKeys(Section):
     """What is kept. Expectations and the summary always see every tick."""
 
     rate: float | None = number(

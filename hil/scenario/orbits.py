@@ -9,10 +9,11 @@ import warnings
 import numpy as np
 
 from controller.orbit import bodies
+from controller.orbit.bodies import central_body
 from controller.orbit.parameters import EARTH_MU, Orbit
-from controller.orbit.situation import central_body, initial_state
 from firmware_iface.common.keys import KeyProblem, inside
 from hil.scenario import epochs, frames
+from hil.scenario.initial_orbit import initial_state
 from hil.scenario.orbit_files import reading
 from hil.scenario.spelling import unknown
 

@@ -8,11 +8,10 @@ from typing import Any
 
 from pydantic import Field
 
+from controller.orbit.bodies import central_body
 from controller.orbit.maneuver import Maneuver
-from controller.orbit.parameters import EARTH_MU, Orbit
-from controller.orbit.perturbed import EARTH_OBLATENESS
+from controller.orbit.parameters import EARTH_MU, EARTH_OBLATENESS, Orbit
 from controller.orbit.records import CentralBody
-from controller.orbit.situation import central_body
 from controller.parameters import (
     Configuration,
     Estimator,
@@ -38,7 +37,7 @@ from hil.scenario import columns, frames
 from hil.scenario.entries import (
     MAX_DURATION,
     Console,
-    Record,
+    RecordKeys,
     Sensor,
     TimedCommand,
     TimedFault,
@@ -82,7 +81,7 @@ class Scenario(Section):
     orbit: Orbit | None = None
     engine: Engine | None = None
     maneuver: Maneuver | None = None
-    record: Record = Field(default_factory=Record)
+    record: RecordKeys = Field(default_factory=RecordKeys)
     console: Console = Field(default_factory=Console)
     commands: tuple[TimedCommand, ...] = Field((), max_length=10_000)
     faults: tuple[TimedFault, ...] = Field((), max_length=10_000)

@@ -13,7 +13,12 @@ from hil.system.aliases import Json
 from plant.body import disturbance_at
 from plant.environment import Source
 from plant.tick import Plant
-from plant.vectors import crossed, inner, moved, to_inertial
+from plant.vectors import (
+    add_scaled,
+    cross,
+    dot,
+    to_inertial,
+)
 
 _NAMES = (*(source.name.lower() for source in Source), "disturbance", "magnetorquers")
 
@@ -51,16 +56,16 @@ class Budget(Record):
 
 @compiled
 def add_to_budget(budget: Budget, plant: Plant, dt: float) -> None:
-    body, around, accounts = plant.body, plant.surroundings, budget.accounts
+    body, around, accounts = plant.body, plant.environment, budget.accounts
     for index, torque in enumerate(around.torques):
         _add(accounts[index], torque.vector, body.attitude, dt)
     _add(accounts[len(around.torques)], disturbance_at(body, body.t), body.attitude, dt)
-    _add(accounts[len(around.torques) + 1], crossed(plant.torquers.dipole, around.field), body.attitude, dt)
+    _add(accounts[len(around.torques) + 1], cross(plant.torquers.dipole, around.field), body.attitude, dt)
     if body.t >= (budget.orbits + 1) * budget.period:
         budget.orbits += 1
         for account in accounts:
             account.net_sum, account.impulse = (
-                account.net_sum + math.sqrt(inner(account.impulse, account.impulse)),
+                account.net_sum + math.sqrt(dot(account.impulse, account.impulse)),
                 ZERO,
             )
 
@@ -68,6 +73,6 @@ def add_to_budget(budget: Budget, plant: Plant, dt: float) -> None:
 @compiled
 def _add(account: Account, torque: Vector, attitude: Quaternion, dt: float) -> None:
     if torque != ZERO:
-        account.impulse = moved(account.impulse, to_inertial(attitude, torque), dt)
-        account.peak_squared = max(account.peak_squared, inner(torque, torque))
-        account.swing_squared = max(account.swing_squared, inner(account.impulse, account.impulse))
+        account.impulse = add_scaled(account.impulse, to_inertial(attitude, torque), dt)
+        account.peak_squared = max(account.peak_squared, dot(torque, torque))
+        account.swing_squared = max(account.swing_squared, dot(account.impulse, account.impulse))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 from controller.tick import Control, ControllerState
-from controller.vectors import to_body
 from controller.wheels.envelope import share_filled
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank
@@ -12,7 +11,12 @@ from firmware_iface.messages import ZERO, Vector
 from hil.scenario.schema import Scenario
 from hil.verdict.figures import PointingFigures, begin_slew, follow_slew
 from plant.body import Body, momentum_of
-from plant.vectors import inner, moved, transformed
+from plant.vectors import (
+    dot,
+    matvec,
+    sub,
+    to_body,
+)
 
 _FULL, _FULL_AT_TOP_VOLTAGE = 0.95, 0.8  # of a wheel's top speed
 _OVER_CURRENT, _OVER_SPEED = 1.15, 1.05  # of the limit: what the controller promises
@@ -112,8 +116,8 @@ def watch_attitude(monitors: Monitors, controller: ControllerState, error: float
     if is_pointing and (guidance.number != monitors.target_number or not monitors.was_pointing):
         monitors.target_number = guidance.number
         _begin_acquisition(monitors, t, error, guidance.is_automatic and monitors.was_pointing)
-        drift = moved(controller.known.rate, to_body(controller.known.attitude, guidance.target.rate), -1.0)
-        if error + _STILL_FOR * math.sqrt(inner(drift, drift)) <= monitors.tolerance:
+        drift = sub(controller.known.rate, to_body(controller.known.attitude, guidance.target.rate))
+        if error + _STILL_FOR * math.sqrt(dot(drift, drift)) <= monitors.tolerance:
             monitors.acquisition.lost_beyond = _LOST * monitors.tolerance
         begin_slew(monitors.figures, t, error, side, error > 2 * monitors.tolerance)
     monitors.was_pointing, monitors.is_closing, monitors.error = is_pointing, error < monitors.error, error
@@ -134,7 +138,7 @@ def watch_attitude(monitors: Monitors, controller: ControllerState, error: float
         _note(monitors.lost, t, error, 0)
     if error > _TUMBLING:
         acquisition.swings = 0
-    elif inner(side, acquisition.side) < 0:
+    elif dot(side, acquisition.side) < 0:
         acquisition.swings += 1
         if acquisition.swings == 2:
             acquisition.second_swing_at = t
@@ -189,9 +193,7 @@ def watch_wheel(
     full = (_FULL_AT_TOP_VOLTAGE if abs(motor.voltage) >= motor.max_voltage else _FULL) * monitor.top_speed
     if abs(speed) > full:
         # In a slew at top speed the body holds the opposite momentum, and gives it back.
-        at_rest = (
-            speed + inner(motor.share, transformed(body.inertia, body.rate)) / body.wheels[index].inertia
-        )
+        at_rest = speed + dot(motor.share, matvec(body.inertia, body.rate)) / body.wheels[index].inertia
         if controller.wheels.uses_envelope:  # the spares take over from a wheel, until all are full
             filled = share_filled(controller.wheels.motors, controller.wheels.faces, momentum_of(body))
             at_rest = math.copysign(filled * motor.top_speed, speed)

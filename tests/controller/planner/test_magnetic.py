@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.planner.magnetic import b_dot_dipole
+from controller.actuators.torquers import b_dot_dipole
 from tests.earth import (
     AT_NADIR,
     EVERYTHING,

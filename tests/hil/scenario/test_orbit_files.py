@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import hil
-from controller.orbit.situation import central_body
+from controller.orbit.bodies import central_body
 from hil.orbits.ccsds import Messages
 from hil.orbits.plans import plan_for
 from hil.scenario import loading

@@ -8,11 +8,11 @@ import numpy as np
 from controller.orbit.elements import Elements
 from controller.orbit.maneuver import Maneuver
 from controller.orbit.mean import mean_elements, mean_state
-from controller.orbit.miss import Miss, OrbitAim
 from controller.orbit.propagation import coast, time_to_anomaly
 from controller.orbit.records import Burn, CentralBody, Plan, State
-from controller.orbit.steering import TIME_TO_TURN, Program, Situation, begin, shortage
-from controller.orbit.targeting import Targeting
+from controller.planner.maneuvers.miss import Miss, OrbitObjective
+from controller.planner.maneuvers.steering import TIME_TO_TURN, Program, Situation, begin, shortage
+from controller.planner.maneuvers.targeting import Targeting
 from firmware_iface.common.keys import KeyProblem
 
 LOOKS = 4  # in a revolution
@@ -135,6 +135,6 @@ def _resize(station: Station, now: Situation, elements: Elements, a: float) -> P
     dv = np.asarray(before.velocity * (speed / math.hypot(*before.velocity) - 1))
     ideal = Plan((Burn(before.t, dv),), State(before.t, before.position, before.velocity + dv))
     maneuver = Maneuver(kind="correct", a=a, tolerance=_TOLERANCE)
-    aim = OrbitAim.of(maneuver, body, start, ideal.final)
+    aim = OrbitObjective.of(maneuver, body, start, ideal.final)
     found = Targeting(aim, now.state, now.vehicle).fit(start, ideal, math.inf)
     return Program(maneuver, aim, found.course, found.passes)

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
-from controller.orbit.burn_model import ALONG, COAST, TURN, BurnModel, radius_limits
-from controller.orbit.burn_search import polish, price, search, search_with_one_more
 from controller.orbit.elements import Elements, to_elements
-from controller.orbit.floor import Floor
-from controller.orbit.goal import NEGLIGIBLE, Goal, check_clear_of_body, check_size, wanted_plane
 from controller.orbit.propagation import time_to_anomaly
 from controller.orbit.records import Plan, Request
+from controller.planner.maneuvers.burn_model import ALONG, COAST, TURN, BurnModel, radius_limits
+from controller.planner.maneuvers.burn_search import polish, price, search, search_with_one_more
+from controller.planner.maneuvers.floor import Floor
+from controller.planner.maneuvers.goal import NEGLIGIBLE, Goal, check_clear_of_body, check_size, wanted_plane
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 

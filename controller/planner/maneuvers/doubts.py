@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.orbit import floor
 from controller.orbit.elements import to_elements
 from controller.orbit.parameters import EARTH_MU, Orbit
 from controller.orbit.records import Plan, Request
+from controller.planner.maneuvers import floor
 
 _WELL_KNOWN_ALTITUDES = {35_786e3: "geostationary", 20_200e3: "GPS"}
 _LARGE_TURN = math.radians(10)

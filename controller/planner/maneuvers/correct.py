@@ -4,12 +4,19 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from controller.orbit.burn_model import KEPT_E, BurnModel, Impulse, radius_limits
-from controller.orbit.burn_search import price, search, search_far_out, search_with_one_more
 from controller.orbit.elements import Elements, to_elements
-from controller.orbit.floor import Floor
-from controller.orbit.goal import NEGLIGIBLE, REACH, Goal, check_clear_of_body, check_size, wanted_plane
 from controller.orbit.records import Plan, Request
+from controller.planner.maneuvers.burn_model import KEPT_E, BurnModel, Impulse, radius_limits
+from controller.planner.maneuvers.burn_search import price, search, search_far_out, search_with_one_more
+from controller.planner.maneuvers.floor import Floor
+from controller.planner.maneuvers.goal import (
+    NEGLIGIBLE,
+    REACH,
+    Goal,
+    check_clear_of_body,
+    check_size,
+    wanted_plane,
+)
 from firmware_iface.common.keys import KeyProblem
 
 

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from controller.orbit.floor import Floor
 from controller.orbit.lambert import arcs
 from controller.orbit.propagation import propagate
 from controller.orbit.records import Plan, Request
-from controller.orbit.shooting import Meeting, arc_radii
+from controller.planner.maneuvers.floor import Floor
+from controller.planner.maneuvers.shooting import Meeting, arc_radii
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 

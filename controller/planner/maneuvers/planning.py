@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.orbit import correct, deorbit, low_thrust, rendezvous, transfer
 from controller.orbit.elements import to_elements
-from controller.orbit.floor import NO_FLOOR, Floor, floor_of
 from controller.orbit.propagation import coast, lowest_radius
 from controller.orbit.records import CentralBody, Plan, Request, State
+from controller.planner.maneuvers import correct, deorbit, low_thrust, rendezvous, transfer
+from controller.planner.maneuvers.floor import NO_FLOOR, Floor, floor_of
 from firmware_iface.common.keys import KeyProblem
 
 # These have a choice of paths, and search among those that clear the floor.

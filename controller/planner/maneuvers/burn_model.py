@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.orbit.elements import Elements, radial_axes, to_elements, to_state
-from controller.orbit.floor import Floor
-from controller.orbit.goal import NEGLIGIBLE, REACH, Goal
 from controller.orbit.propagation import coast, time_to_anomaly
 from controller.orbit.records import Burn, Plan, Request, State
+from controller.planner.maneuvers.floor import Floor
+from controller.planner.maneuvers.goal import NEGLIGIBLE, REACH, Goal
 from firmware_iface.common.aliases import Array
 
 Impulse = Literal["any", "tangential", "normal", "binormal"]

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from controller.actuators.vehicle import Vehicle
 from controller.orbit import perturbed
 from controller.orbit.elements import local_axes
 from controller.orbit.mean import revolution
@@ -13,30 +14,6 @@ from controller.orbit.records import CentralBody, State
 from firmware_iface.common.aliases import Array
 
 _LONGEST_COAST = 1e9  # s
-TURNS = (0.0, 0.02, 0.1, 0.4, 1.0, 2.0, math.pi)  # rad
-
-
-@dataclass(frozen=True)
-class Vehicle:
-    """As the controller knows it now."""
-
-    mass: float
-    dry_mass: float
-    thrust: float
-    exhaust_speed: float
-    turn_times: tuple[float, ...]  # for each of TURNS
-
-    def propellant_for(self, dv: float) -> float:
-        return -self.mass * math.expm1(-dv / self.exhaust_speed)
-
-    def burn_time(self, dv: float) -> float:
-        return self.propellant_for(dv) * self.exhaust_speed / self.thrust
-
-    def after(self, dv: float) -> "Vehicle":
-        return replace(self, mass=self.mass - self.propellant_for(dv))
-
-    def turn_time(self, angle: float = math.pi) -> float:
-        return float(np.interp(angle, TURNS, self.turn_times))
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.orbit import planning
+from controller.actuators.vehicle import Vehicle
 from controller.orbit.maneuver import Maneuver
 from controller.orbit.mean import mean_state
-from controller.orbit.miss import Aim, MeetingAim, Miss, OrbitAim
-from controller.orbit.passes import Course, Pass, Vehicle
 from controller.orbit.perturbed import drift
 from controller.orbit.records import CentralBody, Plan, Request, State
-from controller.orbit.targeting import Solution, Targeting
+from controller.planner.maneuvers import planning
+from controller.planner.maneuvers.miss import MeetingObjective, Miss, Objective, OrbitObjective
+from controller.planner.maneuvers.passes import Course, Pass
+from controller.planner.maneuvers.targeting import Solution, Targeting
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 
@@ -44,7 +45,7 @@ class Program:
     """A maneuver under way."""
 
     maneuver: Maneuver
-    aim: Aim
+    aim: Objective
     course: Course
     passes: list[Pass]  # that are left
     trims: int = 0
@@ -81,7 +82,7 @@ def ideal_plan(
 
 
 def begin(
-    maneuver: Maneuver, now: Situation, target: State | None, aim: Aim | None = None
+    maneuver: Maneuver, now: Situation, target: State | None, aim: Objective | None = None
 ) -> tuple[Plan, Program | None]:
     """The ideal plan and, if it has burns and a vehicle, how to fly it. Raises KeyProblem."""
     vehicle, t, asked = now.vehicle, now.state.t, maneuver
@@ -92,9 +93,9 @@ def begin(
         if not (vehicle and ideal.burns):
             return ideal, None
         own = (
-            MeetingAim.of(maneuver, now.body, target)
+            MeetingObjective.of(maneuver, now.body, target)
             if target
-            else OrbitAim.of(maneuver, now.body, start, ideal.final)
+            else OrbitObjective.of(maneuver, now.body, start, ideal.final)
         )
         found = Targeting(aim or own, now.state, vehicle).fit(start, ideal, maneuver.within or math.inf)
         is_early = waits and not _can_turn_in_time(found, now, vehicle)
@@ -123,7 +124,7 @@ def carry_on(program: Program, now: Situation) -> Outcome:
     assert now.vehicle
     maneuver, aim, course = program.maneuver, program.aim, program.course
     miss = aim.miss(now.state)
-    speed = aim.speed(now.state) if isinstance(aim, MeetingAim) else None
+    speed = aim.speed(now.state) if isinstance(aim, MeetingObjective) else None
     try:
         if course.legs:
             found = Targeting(aim, now.state, now.vehicle).correct(course)
@@ -150,9 +151,11 @@ def _trim(program: Program, now: Situation, miss: Miss) -> Program | None:
         return None
     aim, changes = program.aim, {"after": None, "impulse": None}
     asked = program.maneuver.model_copy(update=changes)
-    if asked.kind == "transfer" and isinstance(aim, OrbitAim):  # what it leaves out is of the first orbit
+    if asked.kind == "transfer" and isinstance(
+        aim, OrbitObjective
+    ):  # what it leaves out is of the first orbit
         asked = asked.model_copy(update={name: getattr(aim.wanted, name) for name in aim.names})
-    following = begin(asked, now, aim.target if isinstance(aim, MeetingAim) else None, aim)[1]
+    following = begin(asked, now, aim.target if isinstance(aim, MeetingObjective) else None, aim)[1]
     return following and replace(following, trims=program.trims + 1, last_miss=miss.distance)
 
 

@@ -1,24 +1,13 @@
-"""From an `[orbit]` table to a central body and a state. Raises KeyProblem, with a path inside that table."""
+"""From an `[orbit]` table to a state. Raises KeyProblem, with a path inside that table."""
 
 import math
 
 import numpy as np
 
-from controller.orbit import bodies
 from controller.orbit.elements import Elements, to_state
-from controller.orbit.parameters import EARTH_MU, EARTH_RADIUS, Orbit
+from controller.orbit.parameters import Orbit
 from controller.orbit.records import CentralBody, State
 from firmware_iface.common.keys import KeyProblem
-
-
-def central_body(orbit: Orbit) -> CentralBody:
-    """Of a resolved orbit, whose `mu` and `surface` are already those of its centre."""
-    is_earth = abs(orbit.mu / EARTH_MU - 1) < 1e-3
-    radius = (EARTH_RADIUS if is_earth else 0.0) if orbit.surface is None else orbit.surface
-    body = bodies.EARTH if is_earth else bodies.named(orbit.center)
-    return CentralBody(
-        orbit.mu, radius, body.name if body and bodies.fits(body, orbit.mu) else "the central body"
-    )
 
 
 def initial_state(orbit: Orbit, body: CentralBody) -> State:

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from controller.actuators.burning import ActiveBurn, BurnEvent
+from controller.actuators.engine_estimate import EngineEstimate
+from controller.actuators.engine_torque import why_the_wheels_cannot
 from controller.events import Announce
 from controller.parameters import Configuration
-from controller.planner.burning import Burn, BurnNews
-from controller.planner.engine_estimate import EngineEstimate
-from controller.planner.engine_torque import why_the_wheels_cannot
 from controller.vectors import norm, scaled
 from firmware_iface.messages import ZERO, Vector
 from firmware_iface.parameters import Engine
@@ -25,7 +25,9 @@ class QueuedBurn:
 
 
 class BurnQueue:
-    def __init__(self, configuration: Configuration, engine: Engine, burn: Burn, announce: Announce) -> None:
+    def __init__(
+        self, configuration: Configuration, engine: Engine, burn: ActiveBurn, announce: Announce
+    ) -> None:
         """`burn` is the tick's record, which always holds the first of the queue."""
         self._configuration, self._engine, self._burn, self._announce = configuration, engine, burn, announce
         self.estimate = EngineEstimate(configuration, engine)
@@ -78,21 +80,21 @@ class BurnQueue:
     def take_news(self) -> None:
         burn, planned = self._burn, self.burns[0].t
         match burn.news:
-            case BurnNews.LIT:
+            case BurnEvent.LIT:
                 self._announce("burn_start", f"{burn.size:.6g} m/s, planned for {planned:.1f} s")
-            case BurnNews.DONE:
+            case BurnEvent.DONE:
                 times = {"planned_t": planned, "start": burn.lit_at, "length": burn.fired}
                 self._announce(
                     "burn_end", f"{burn.gained:.6g} m/s in {burn.fired:.4g} s", dv=burn.gained, **times
                 )
                 self._finish(is_whole=True)
-            case BurnNews.NO_THRUST:
+            case BurnEvent.NO_THRUST:
                 self.call_off("the engine gives no thrust along it; it may be out of propellant")
-            case BurnNews.TOO_LATE if burn.has_attitude:
+            case BurnEvent.TOO_LATE if burn.has_attitude:
                 off = f"{math.degrees(burn.error):.3g}° off its line"
                 hint = "; check engine.offset, as the thrust may turn the body" if burn.was_lit else ""
                 self.call_off(f"it is {burn.waited:.3g} s late, with the engine {off}{hint}")
-            case BurnNews.TOO_LATE:
+            case BurnEvent.TOO_LATE:
                 self.call_off("the controller is not in point")
 
     def _finish(self, is_whole: bool) -> None:

@@ -10,11 +10,12 @@ from itertools import accumulate
 
 import numpy as np
 
+from controller.actuators.vehicle import Vehicle
 from controller.orbit.elements import local_axes
-from controller.orbit.miss import Aim, MeetingAim
-from controller.orbit.passes import Course, Hurry, Leg, Pass, Vehicle, hurried_turn
 from controller.orbit.propagation import coast
 from controller.orbit.records import Plan, State
+from controller.planner.maneuvers.miss import MeetingObjective, Objective
+from controller.planner.maneuvers.passes import Course, Hurry, Leg, Pass, hurried_turn
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 
@@ -44,7 +45,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Targeting:
-    aim: Aim
+    aim: Objective
     state: State
     vehicle: Vehicle
 
@@ -62,7 +63,7 @@ class Targeting:
         """A meeting is put off by what the turn lacks. Any other burn waits for its place to come round."""
         legs = list(course.legs)
         index = bisect_right(list(accumulate(leg.passes for leg in legs)), hurry.index)
-        if isinstance(self.aim, MeetingAim):
+        if isinstance(self.aim, MeetingObjective):
             legs[index] = replace(legs[index], wait=legs[index].wait + 1.2 * hurry.needed - hurry.gap)
         else:
             legs[index] = replace(legs[index], has_begun=True)
@@ -79,7 +80,7 @@ class Targeting:
             vehicle, last = vehicle.after(size), impulse.t
         if max(arcs) < _STEERED_FROM and not self.aim.body.oblateness:
             return self.correct(Course(tuple(legs), is_steered=False))
-        if isinstance(self.aim, MeetingAim):  # more passes would change when it gets there
+        if isinstance(self.aim, MeetingObjective):  # more passes would change when it gets there
             return self.correct(Course(tuple(local), is_steered=True))
         return self._split(local, arcs, ideal.dv, within)
 
@@ -125,7 +126,7 @@ class Targeting:
         """It is left as it is if that arrives. On the way to a meeting, it may gain a burn."""
         found = self._solution(course)
         if found.error <= (
-            _AIMED_FOR if course.is_steered and not isinstance(self.aim, MeetingAim) else _GOOD_ENOUGH
+            _AIMED_FOR if course.is_steered and not isinstance(self.aim, MeetingObjective) else _GOOD_ENOUGH
         ):
             return found
         options = [found]
@@ -139,7 +140,7 @@ class Targeting:
         return min(arriving, key=lambda each: each.course.dv * (1 + 0.02 * len(each.course.legs)))
 
     def _with_a_burn_on_the_way(self, course: Course) -> Iterator[Course]:
-        if not isinstance(self.aim, MeetingAim):
+        if not isinstance(self.aim, MeetingObjective):
             return
         passes, (*first, last) = self._solution(course).passes, course.legs
         begins, ends = passes[-2].end.t if first else self.state.t, passes[-1].start.t
@@ -166,7 +167,7 @@ class Targeting:
         pace = math.hypot(*self.state.position) / math.hypot(*self.state.velocity)  # s for a radian
         # A shift in time counts as the change of Δv that it makes. A meeting's times are fixed.
         delays = [
-            pace / max(math.hypot(*leg.dv), 1e-9) * (not isinstance(self.aim, MeetingAim))
+            pace / max(math.hypot(*leg.dv), 1e-9) * (not isinstance(self.aim, MeetingObjective))
             for leg in course.legs
         ]
         delays[0] *= self._has_time_to_spare(course)

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import minimize
 
-from controller.orbit.burn_model import ALONG, COAST, TURN, BurnModel, Outcome
+from controller.planner.maneuvers.burn_model import ALONG, COAST, TURN, BurnModel, Outcome
 from firmware_iface.common.aliases import Array
 
 _DESCENT_STEPS, _POLISH_STEPS, _NEWTON_STEPS = 24, 80, 12

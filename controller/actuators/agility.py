@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from controller.actuators.vehicle import TURNS
 from controller.attitude.gains import with_gains
-from controller.orbit.passes import TURNS
 from controller.parameters import Configuration, Tuning
 from controller.wheels.allocation import WheelSet
 from controller.wheels.envelope import Range, least_reach, set_ranges

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from controller.orbit.elements import to_elements
-from controller.orbit.floor import Floor
 from controller.orbit.propagation import coast, propagate
 from controller.orbit.records import Burn, Plan, Request, State
+from controller.planner.maneuvers.floor import Floor
 from firmware_iface.common.aliases import Array
 
 _HIT = 1e-10  # of the radius

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.orbit.elements import Elements, radial_axes, to_elements
-from controller.orbit.goal import is_equatorial
 from controller.orbit.maneuver import Maneuver
 from controller.orbit.mean import mean_elements
 from controller.orbit.perturbed import drift
 from controller.orbit.records import CentralBody, State
+from controller.planner.maneuvers.goal import is_equatorial
 from firmware_iface.common.aliases import Array
 
 _TOLERANCE, _MAX_MISS = 0.05, 1000.0  # of the largest change; m
@@ -32,7 +32,7 @@ class Miss:
 
 
 @dataclass(frozen=True)
-class OrbitAim:
+class OrbitObjective:
     """Each element that was asked for is made a distance: Δa, a·Δe or a·angle."""
 
     body: CentralBody
@@ -42,7 +42,7 @@ class OrbitAim:
     allowed: float
 
     @classmethod
-    def of(cls, maneuver: Maneuver, body: CentralBody, start: State, planned: State) -> "OrbitAim":
+    def of(cls, maneuver: Maneuver, body: CentralBody, start: State, planned: State) -> "OrbitObjective":
         """Both states are on mean orbits."""
         first, wanted = (to_elements(each.position, each.velocity, body.mu) for each in (start, planned))
         names = tuple(name for name in ("a", "e", "i", "raan", "argp") if getattr(maneuver, name) is not None)
@@ -91,13 +91,13 @@ class OrbitAim:
 
 
 @dataclass(frozen=True)
-class MeetingAim:
+class MeetingObjective:
     body: CentralBody
     target: State
     allowed: float
 
     @classmethod
-    def of(cls, maneuver: Maneuver, body: CentralBody, target: State) -> "MeetingAim":
+    def of(cls, maneuver: Maneuver, body: CentralBody, target: State) -> "MeetingObjective":
         return cls(body, target, maneuver.max_miss or _MAX_MISS)
 
     def miss(self, state: State) -> Miss:
@@ -119,4 +119,4 @@ class MeetingAim:
         return np.array([math.hypot(up, ahead) - radius, radius * angle, aside, *speeds])
 
 
-Aim = OrbitAim | MeetingAim
+Objective = OrbitObjective | MeetingObjective

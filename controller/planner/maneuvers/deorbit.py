@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from controller.orbit.elements import radial_axes, to_elements
-from controller.orbit.goal import NEGLIGIBLE, REACH
 from controller.orbit.propagation import coast, time_to_anomaly
 from controller.orbit.records import Burn, Plan, Request, State
+from controller.planner.maneuvers.goal import NEGLIGIBLE, REACH
 from firmware_iface.common.keys import KeyProblem
 
 _KEY = "maneuver.periapsis_altitude"

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from controller.orbit.passes import Vehicle
+from controller.actuators.agility import turn_times
+from controller.actuators.burning import ActiveBurn
+from controller.actuators.vehicle import Vehicle
 from controller.parameters import Configuration
-from controller.planner.agility import turn_times
-from controller.planner.burning import Burn
 from controller.vectors import add, norm, scaled
 from firmware_iface.messages import ZERO, Vector
 from firmware_iface.parameters import STANDARD_GRAVITY, Engine
@@ -22,12 +22,12 @@ class EngineEstimate:
         self._impulse = self._fired = 0.0
         self._pushed: Vector = ZERO
 
-    def learn(self, burn: Burn, is_whole: bool) -> None:
+    def learn(self, burn: ActiveBurn, is_whole: bool) -> None:
         """One that was cut short may have run dry, and so says nothing of the thrust."""
         size, vehicle = norm(burn.gained_in_body), self.vehicle
         if is_whole and size:
             self._impulse += vehicle.propellant_for(size) * vehicle.exhaust_speed
-            self._fired, self._pushed = self._fired + burn.fired, add(self._pushed, burn.gained_in_body, 1.0)
+            self._fired, self._pushed = self._fired + burn.fired, add(self._pushed, burn.gained_in_body)
             self.axis = scaled(self._pushed, 1 / norm(self._pushed))
             vehicle = replace(vehicle, thrust=self._impulse / self._fired)
         self.vehicle = vehicle.after(size)

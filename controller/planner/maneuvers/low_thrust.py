@@ -11,9 +11,9 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from controller.orbit.elements import radial_axes, to_elements
-from controller.orbit.floor import Floor
 from controller.orbit.propagation import lowest_radius
 from controller.orbit.records import Plan, Request, State
+from controller.planner.maneuvers.floor import Floor
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 

@@ -4,7 +4,19 @@ import math
 from enum import IntEnum, auto
 
 from controller.orbit.perturbed import from_local
-from controller.vectors import add, aligned, cross, dot, norm, normalised, rotate, scaled, to_body
+from controller.vectors import (
+    add,
+    add_scaled,
+    aligned,
+    cross,
+    dot,
+    norm,
+    normalised,
+    rotate,
+    scaled,
+    sub,
+    to_body,
+)
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Quaternion, Sensors, Vector
@@ -13,7 +25,7 @@ _DONE = 1e-6  # of the burn
 _NO_THRUST = 0.1  # of the acceleration expected, over a second of firing
 
 
-class BurnNews(IntEnum):
+class BurnEvent(IntEnum):
     NONE = 0
     LIT = auto()
     PAUSED_OR_RESUMED = auto()
@@ -22,7 +34,7 @@ class BurnNews(IntEnum):
     TOO_LATE = auto()
 
 
-class Burn(Record):
+class ActiveBurn(Record):
     """All zeros if there is none."""
 
     number: int  # tells it from the one before
@@ -58,15 +70,15 @@ class Burn(Record):
 
 
 @compiled
-def fly_burn(burn: Burn, sensors: Sensors, dt: float, can_turn: bool, is_unloading: bool) -> BurnNews:
+def fly_burn(burn: ActiveBurn, sensors: Sensors, dt: float, can_turn: bool, is_unloading: bool) -> BurnEvent:
     if not burn.size or sensors.t < burn.turn_from:
-        return BurnNews.NONE
+        return BurnEvent.NONE
     if burn.on_time:
         _measure(burn, sensors)
         if burn.gained >= burn.size * (1 - _DONE):
-            return BurnNews.DONE
+            return BurnEvent.DONE
         if burn.fired >= 1.0 and burn.acceleration < _NO_THRUST * burn.expected_acceleration:
-            return BurnNews.NO_THRUST
+            return BurnEvent.NO_THRUST
     is_steered = burn.local != ZERO
     if is_steered:
         _steer(burn, sensors)
@@ -75,36 +87,36 @@ def fly_burn(burn: Burn, sensors: Sensors, dt: float, can_turn: bool, is_unloadi
         burn.attitude = aligned(before, burn.engine_axis, burn.direction)
     burn.has_attitude = can_turn
     if sensors.t < burn.ignition - burn.period / 2:
-        return BurnNews.NONE
+        return BurnEvent.NONE
     if is_unloading and burn.was_lit:  # it has paused for that
         burn.on_time = 0.0
-        return BurnNews.NONE
+        return BurnEvent.NONE
     return _fire_if_on_line(burn, sensors, dt)
 
 
 @compiled
-def _steer(burn: Burn, sensors: Sensors) -> None:
+def _steer(burn: ActiveBurn, sensors: Sensors) -> None:
     """The orbit's own axes turn as gravity bends the velocity. The body need not turn about the engine's line."""
     position, velocity = sensors.navigation.position, sensors.navigation.velocity
     burn.direction = from_local(burn.local, position, velocity)
     rate = scaled(cross(position, velocity), burn.mu / (norm(position) ** 3 * dot(velocity, velocity)))
-    burn.rate = add(rate, burn.direction, -dot(rate, burn.direction))
+    burn.rate = add_scaled(rate, burn.direction, -dot(rate, burn.direction))
 
 
 @compiled
-def _measure(burn: Burn, sensors: Sensors) -> None:
-    change = add(sensors.delta_v, burn.last_delta_v, -1.0)
+def _measure(burn: ActiveBurn, sensors: Sensors) -> None:
+    change = sub(sensors.delta_v, burn.last_delta_v)
     gained = dot(change, burn.direction)
     burn.fired, burn.gained, burn.acceleration = (
         burn.fired + burn.on_time,
         burn.gained + gained,
         gained / burn.on_time,
     )
-    burn.gained_in_body = add(burn.gained_in_body, to_body(burn.last_attitude, change), 1.0)
+    burn.gained_in_body = add(burn.gained_in_body, to_body(burn.last_attitude, change))
 
 
 @compiled
-def _fire_if_on_line(burn: Burn, sensors: Sensors, dt: float) -> BurnNews:
+def _fire_if_on_line(burn: ActiveBurn, sensors: Sensors, dt: float) -> BurnEvent:
     thrust_line, was_firing = rotate(sensors.attitude, burn.engine_axis), burn.on_time > 0
     burn.error = math.atan2(norm(cross(thrust_line, burn.direction)), dot(thrust_line, burn.direction))
     # Lighting takes half the error that stopping does, so that the engine does not stutter at the edge.
@@ -115,7 +127,7 @@ def _fire_if_on_line(burn: Burn, sensors: Sensors, dt: float) -> BurnNews:
         burn.waited = sensors.t - burn.ignition
     burn.on_time, burn.last_delta_v, burn.last_attitude = 0.0, sensors.delta_v, sensors.attitude
     if burn.waited > max(burn.max_delay, burn.period):
-        return BurnNews.TOO_LATE
+        return BurnEvent.TOO_LATE
     if is_on_line:
         # Until the acceleration has been measured, leave room for an engine twice as strong.
         acceleration = burn.acceleration if burn.acceleration > 0 else 2 * burn.expected_acceleration
@@ -126,5 +138,5 @@ def _fire_if_on_line(burn: Burn, sensors: Sensors, dt: float) -> BurnNews:
         burn.on_time = min(due / acceleration, burn.period)
         if not burn.was_lit:
             burn.was_lit, burn.lit_at = True, sensors.t
-            return BurnNews.LIT
-    return BurnNews.NONE if is_on_line == was_firing else BurnNews.PAUSED_OR_RESUMED
+            return BurnEvent.LIT
+    return BurnEvent.NONE if is_on_line == was_firing else BurnEvent.PAUSED_OR_RESUMED

@@ -1,0 +1,1 @@
+"""Planning orbit maneuvers: ideal impulses first, and then passes that an engine can fly."""
