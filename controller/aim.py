@@ -3,9 +3,9 @@
 import math
 from typing import ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import field_validator, model_validator
 
-from controller.vectors import cross, norm
 from firmware_iface.common.keys import Alternatives, KeyProblem, number, text
 from firmware_iface.messages import Vector
 from firmware_iface.parameters import Orientation, unit_length
@@ -72,7 +72,10 @@ class Aim(Orientation):
             raise KeyProblem("second", "is the same as track, so it cannot set the turn about it")
         if self.second_axis and not self.second:
             raise KeyProblem("second", "is missing: second_axis needs a direction to go towards")
-        if self.second_axis and norm(cross(self.second_axis, self.axis or (0.0, 0.0, 1.0))) < _LEAST_APART:
+        if (
+            self.second_axis
+            and math.hypot(*np.cross(self.second_axis, self.axis or (0, 0, 1))) < _LEAST_APART
+        ):
             raise KeyProblem("second_axis", "lies along axis, so it cannot set the turn about it")
         return self
 

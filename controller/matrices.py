@@ -10,7 +10,7 @@ IDENTITY: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 @compiled
 def matrix_sum(a: Matrix, b: Matrix, scale: float) -> Matrix:
-    """a + scale·b"""
+    """Returns a + scale·b."""
     return add_scaled(a[0], b[0], scale), add_scaled(a[1], b[1], scale), add_scaled(a[2], b[2], scale)
 
 

@@ -10,10 +10,11 @@ from controller.aim import Aim
 from firmware_iface.common.keys import KeyProblem, Section, flag, folder_of, frequency, number, text
 from firmware_iface.messages import Matrix
 from firmware_iface.parameters import Engine, Magnetorquers, MountedWheel, Spacecraft, Thrusters
+from firmware_iface.protection import TripLimits
 
 
 def gain(name: str, default: float | None) -> Any:
-    """Declared here for both the `[controller]` table and the `gains` command."""
+    """Declares a gain, for both the `[controller]` table and the `gains` command."""
     unit, meaning = {
         "k1": ("V/rad", "Gain on the error. More is stiffer."),
         "k2": ("V·s/rad", "Gain on the rate. More damps more, until the loop rate cannot keep up."),
@@ -115,29 +116,6 @@ class Estimator(Section):
     first_bias: float = number(0.01, "rad/s", 0, 1, "How far off the gyro's bias may be at the start, as 1σ.")
 
 
-class TripLimits(Section):
-    """When protection trips. A wheel's own limits are in `[wheel]`."""
-
-    stale: float = number(
-        0.1,
-        "s",
-        1e-3,
-        10,
-        "The age at which a reading counts as lost. At least 1.5 ticks are always allowed.",
-    )
-    over_speed: float = number(1.1, "", 1, 10, "The speed that trips, as a multiple of `max_speed`.")
-    over_current: float = number(1.5, "", 1, 100, "The current that trips, as a multiple of `max_current`.")
-    following: float = number(
-        4.0, "", 2, 1e6, "How many times weaker or stronger than its model a wheel may be."
-    )
-    persistence: float = number(
-        0.03, "s", 0, 10, "How long a limit must be passed before it trips. It is counted in whole ticks."
-    )
-
-    def stale_at(self, rate: float) -> float:
-        return max(self.stale, 1.5 / rate)
-
-
 class Target(Aim):
     """Where to point at the start."""
 
@@ -151,7 +129,7 @@ class Target(Aim):
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class OrbitSetting:
     """What the controller is told of its orbit, besides what `Sensors.navigation` gives."""
 
     mu: float
@@ -170,7 +148,7 @@ class Configuration:
     thrusters: Thrusters | None
     unloading: Unloading
     engine: Engine | None  # None too where it could not be pointed, or has no orbit
-    surroundings: Surroundings | None  # None with no orbit
+    orbit: OrbitSetting | None  # None with no orbit
     delay: float  # s by which the attitude's reading is late
     jitter: float  # s by which its age may vary, as it does on a link
     fix_period: float  # s between attitude fixes; 0 if there is one on every tick
@@ -181,14 +159,15 @@ class Configuration:
         """Raises KeyProblem if this spacecraft could never point so."""
         for name in ("attitude", "euler", "track"):
             if aim.was_given(name) and self.spacecraft.axes == 1:
-                raise KeyProblem(name, "needs three axes, and spacecraft.inertia is one number: give angle")
-        around = self.surroundings
+                instead = "" if name == "track" else ": give angle"
+                raise KeyProblem(name, f"needs three axes, and spacecraft.inertia is one number{instead}")
+        orbit = self.orbit
         for name, kind in zip(("track", "second"), aim.directions):
-            if kind != "star" and not around:
+            if kind != "star" and not orbit:
                 raise KeyProblem(name, f'"{kind}" needs an [orbit]')
-            if around and kind in ("sun", "ground") and not around.is_earth:
+            if orbit and kind in ("sun", "ground") and not orbit.is_earth:
                 raise KeyProblem(name, f'"{kind}" needs an orbit about the Earth')
-            if around and kind in ("sun", "ground", "star") and not around.from_gcrf:
+            if orbit and kind in ("sun", "ground", "star") and not orbit.from_gcrf:
                 raise KeyProblem(
                     name, f'"{kind}" needs an orbit.frame and a time_system that can be converted'
                 )

@@ -1,9 +1,10 @@
-"""The controller's part of every tick: check → plan → guide → drive.
+"""The controller's part of every tick, from `Sensors` to `Actuators` and `Status`: check → plan → guide → actuate.
 
 After any of these stages it may need the executive, which is plain Python. It then returns, and goes on from the
 next stage when it is called again.
 """
 
+import math
 from enum import IntEnum, auto
 
 import numpy as np
@@ -11,30 +12,23 @@ import numpy as np
 from controller.actuators.burning import ActiveBurn, BurnEvent, fly_burn
 from controller.actuators.torquers import Torquers, detumble
 from controller.actuators.valves import Valves, is_ready_to_fire, torque_to_absorb
-from controller.attitude.estimator import AttitudeFilter, estimate_attitude
-from controller.attitude.guidance import Guidance, choose_target, guide
+from controller.attitude.estimator import AttitudeFilter, attitude_sigma, estimate_attitude
+from controller.attitude.guidance import Guidance, choose_target, guide, hold_still
 from controller.attitude.law import voltage_law
 from controller.attitude.pointing import Pointing, apply_demand, find_error, start_pointing
 from controller.attitude.tracking import track
 from controller.parameters import Configuration
 from controller.planner.magnetic import unload
 from controller.planner.momentum import MomentumMonitor, monitor_momentum
-from controller.protection.checks import Protection, check_all, restart_checks
+from controller.protection.checks import Protection, check_all
 from controller.protection.wrong_way import apply_test
 from controller.vectors import add_scaled, composed, matvec, scaled, sub, to_body, turn_by
 from controller.wheels.allocation import WheelSet, total_momentum
-from controller.wheels.limits import command, set_up_limits, update_limits
-from controller.wheels.motor import Motor, mean_current
-from controller.wheels.observer import Observer, observe
-from controller.wheels.speed import SpeedLoop, hold_speed
 from controller.wheels.staircase import Staircase, climb
+from controller.wheels.wheel import AllocatedMotor, ask_for
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank, zeros
-from firmware_iface.messages import ZERO, Actuators, Matrix, Sensors, matrix_of
-
-_WITH_GUESSES = (
-    30.0  # times stronger than its model: `characterize` is for a wheel whose constants are not known
-)
+from firmware_iface.messages import ZERO, Actuators, BodySensors, Matrix, Output, Sensors, Status, matrix_of
 
 
 class Stage(IntEnum):
@@ -44,7 +38,7 @@ class Stage(IntEnum):
     CHECKED = auto()
     PLANNED = auto()
     GUIDED = auto()
-    DRIVEN = auto()
+    ACTUATED = auto()
 
 
 class Control(IntEnum):
@@ -60,16 +54,14 @@ class Control(IntEnum):
 
 class ControllerState(Record):
     sensors: Sensors
-    known: Sensors  # the same, with the estimated attitude and rate
     actuators: Actuators
+    status: Status
     stage: int
     has_started: bool
     t: float
     dt: float  # since the last tick
-
+    known: BodySensors  # the readings, with the estimated attitude and rate
     wheels: WheelSet
-    observers: list[Observer]
-    tolerance: float  # how many times stronger than its model a motor may be
     protection: Protection
     estimate: AttitudeFilter
     guidance: Guidance
@@ -79,53 +71,47 @@ class ControllerState(Record):
     momentum: MomentumMonitor
     valves: Valves
     torquers: Torquers
-
     # Set by the executive.
-    mode: int  # its place among the labels that rows show
     control: int
     is_unloading: bool
     has_thrusters: bool
     has_own_law: bool
-    has_commands: bool  # for this tick
     is_last_tick_of_mode: bool
-    voltages: list[float]  # each of these three has an entry for each wheel
-    speed_loops: list[SpeedLoop]
+    setpoints: list[float]  # each wheel's voltage or speed, for the controls that hold one
     staircases: list[Staircase]
-
     # For the executive.
+    has_lost_wheel: bool
     wheels_are_full: bool
 
     def __init__(self, configuration: Configuration) -> None:
         tuning = configuration.tuning
-        count, period = len(configuration.wheels), 1 / tuning.rate
-        self.sensors, self.actuators = Sensors(count), Actuators(count)
-        motors = [Motor(wheel, configuration.spacecraft, period, count) for wheel in configuration.wheels]
+        count = len(configuration.wheels)
+        period = 1 / tuning.rate
+        motors = [
+            AllocatedMotor(wheel, configuration.spacecraft, period, count) for wheel in configuration.wheels
+        ]
+        self.sensors = Sensors(count)
+        self.actuators = Actuators(count)
         self.wheels = WheelSet(motors, tuning.wheel_bias or 0.0, tuning.slew == "shaped")
-        for motor in self.wheels.motors:
-            set_up_limits(motor)
-        self.observers = list(map(Observer, configuration.wheels, motors))
-        self.tolerance = configuration.protection.following
-        self.protection = Protection(configuration, self.wheels.motors)
-        self.guidance, self.pointing = Guidance(configuration), Pointing(configuration)
-        self.inverse_inertia = matrix_of(np.linalg.inv(configuration.spacecraft.tensor).astype(float))
-        self.valves, self.has_thrusters = (
-            Valves(configuration.thrusters, period),
-            bool(configuration.thrusters) and configuration.unloading.method != "magnetic",
-        )
+        self.protection = Protection(configuration)
         self.estimate = AttitudeFilter(configuration)
-        self.torquers = Torquers(
-            configuration, min(motor.full_drive * motor.torque_per_volt for motor in motors)
-        )
-        self.voltages, self.speed_loops = zeros(count), blank(SpeedLoop, count)
+        self.guidance = Guidance(configuration)
+        self.pointing = Pointing(configuration)
+        self.inverse_inertia = matrix_of(np.linalg.inv(configuration.spacecraft.tensor).astype(float))
+        self.valves = Valves(configuration.thrusters, period)
+        self.has_thrusters = bool(configuration.thrusters) and configuration.unloading.method != "magnetic"
+        weakest = min(motor.full_net_voltage * motor.state.torque_per_volt for motor in motors)
+        self.torquers = Torquers(configuration, weakest)
+        self.setpoints = zeros(count)
         self.staircases = blank(Staircase, count)
 
 
 @compiled
-def step(state: ControllerState) -> bool:
-    """From `state.sensors` to `state.actuators`. False if it needs the executive before it can finish."""
+def step(state: ControllerState, has_commands: bool) -> bool:
+    """Runs the tick's stages. Returns False if it needs the executive before it can finish."""
     if state.stage == Stage.BETWEEN_TICKS:
         state.stage = Stage.CHECKED.value
-        if _check(state):
+        if _check(state) or has_commands:
             return False
     if state.stage == Stage.CHECKED:
         state.stage = Stage.PLANNED.value
@@ -136,8 +122,8 @@ def step(state: ControllerState) -> bool:
         if _guide(state):
             return False
     if state.stage == Stage.GUIDED:
-        state.stage = Stage.DRIVEN.value
-        if _drive(state):
+        state.stage = Stage.ACTUATED.value
+        if _actuate(state):
             return False
     _publish(state)
     state.stage = Stage.BETWEEN_TICKS.value
@@ -145,64 +131,70 @@ def step(state: ControllerState) -> bool:
 
 
 @compiled
-def observe_wheel(state: ControllerState, index: int, t: float) -> None:
-    """A second call for the same tick does nothing."""
-    tolerance = max(state.tolerance, _WITH_GUESSES) if state.control == Control.STAIRCASE else state.tolerance
-    observe(state.observers[index], state.wheels.motors[index], state.sensors.wheels[index], t, tolerance)
+def take_wheel_states(state: ControllerState) -> None:
+    """Copies what the servos know into the controller's model of each wheel."""
+    state.has_lost_wheel = False
+    for index, motor in enumerate(state.wheels.motors):
+        state.has_lost_wheel |= motor.state.is_healthy and not state.sensors.wheels[index].is_healthy
+        motor.state = state.sensors.wheels[index]
 
 
 @compiled
 def _check(state: ControllerState) -> bool:
-    """Take in the readings. The executive is needed at first, and for a new fault, a bad reading or commands."""
-    sensors, motors = state.sensors, state.wheels.motors
-    has_news = False
-    for index, motor in enumerate(motors):
-        observe_wheel(state, index, sensors.t)
-        update_limits(motor)
-        observer = state.observers[index]
-        has_news |= observer.is_ignoring and motor.is_healthy and sensors.t >= observer.quiet_until
+    """Takes in the sensors. Returns True at the start, for a fault, and when attitude fixes go wrong or come back."""
+    sensors = state.sensors.body
+    take_wheel_states(state)
     is_first = not state.has_started
     if is_first:
-        state.has_started, state.t = True, sensors.t
+        state.has_started = True
+        state.t = sensors.t
         start_pointing(state.pointing, state.wheels, ZERO)
-        restart_checks(state.protection, motors)
-    state.dt, state.t = sensors.t - state.t, sensors.t
+    state.dt = sensors.t - state.t
+    state.t = sensors.t
+
     estimate = state.estimate
     estimate_attitude(estimate, sensors, state.dt, state.t < state.valves.busy_until + 3 * state.dt)
     state.known = sensors
-    state.known.attitude, state.known.rate = estimate.attitude, estimate.rate
-    has_news |= estimate.news != 0
+    state.known.attitude = estimate.attitude
+    state.known.rate = estimate.rate
+
     is_pointing = state.control == Control.ATTITUDE and not (state.is_unloading or state.burn.on_time)
-    has_fault = check_all(
-        state.protection, motors, state.observers, sensors, is_pointing, state.control != Control.B_DOT
-    )
-    return is_first or state.has_commands or has_news or (has_fault and state.control != Control.COAST)
+    check_all(state.protection, state.wheels.motors, sensors, is_pointing, state.control != Control.B_DOT)
+    must_stop = (state.protection.trip != 0 or state.sensors.is_safe) and state.control != Control.COAST
+    return is_first or must_stop or state.has_lost_wheel or estimate.event != 0
 
 
 @compiled
 def _plan(state: ControllerState) -> bool:
-    """The executive is needed for news of a burn, for full wheels, and for the next pulses."""
+    """Flies the burn and watches the momentum. Returns True for a burn's event, full wheels or the next pulses."""
     is_pointing = state.control == Control.ATTITUDE
-    news = fly_burn(state.burn, state.known, state.dt, is_pointing, state.is_unloading)
-    state.burn.news, state.wheels_are_full = news.value, False
+    can_turn = is_pointing and not state.known.awaits_fix
+    event = fly_burn(state.burn, state.known, state.dt, can_turn, state.is_unloading)
+    state.burn.event = event.value
+    state.wheels_are_full = False
     if state.is_unloading:
-        return is_ready_to_fire(state.valves, state.wheels, state.t) or news != BurnEvent.NONE
+        return is_ready_to_fire(state.valves, state.wheels, state.t) or event != BurnEvent.NONE
     if state.has_thrusters:
         state.wheels_are_full = monitor_momentum(state.momentum, state.wheels, state.known) and is_pointing
-    return state.wheels_are_full or news != BurnEvent.NONE
+    return state.wheels_are_full or event != BurnEvent.NONE
 
 
 @compiled
 def _guide(state: ControllerState) -> bool:
-    """Find the reference, the error and the law's demand. The executive is needed for a site's news or an own law."""
-    guidance, pointing, tracker = state.guidance, state.pointing, state.guidance.tracker
-    burn, tracker.has_news = state.burn, False
+    """Finds the reference, the error and the law's demand. Returns True for a site's rise or set, or a user's law."""
+    guidance = state.guidance
+    pointing = state.pointing
+    tracker = state.guidance.tracker
+    burn = state.burn
+    tracker.has_crossed_horizon = False
     if tracker.first:
-        track(tracker, state.sensors.navigation, state.dt)
+        track(tracker, state.known.navigation, state.dt)
     choose_target(guidance, burn.number if burn.has_attitude else 0, burn.attitude, burn.rate)
     if state.control != Control.ATTITUDE:
-        return tracker.has_news
-    attitude, rate, valves = state.known.attitude, state.known.rate, state.valves
+        return tracker.has_crossed_horizon
+    attitude = state.known.attitude
+    rate = state.known.rate
+    valves = state.valves
     if valves.is_spreading:  # the wobble is planned, and undoes itself
         attitude = composed(
             attitude, turn_by(matvec(state.inverse_inertia, scaled(valves.borrowed_sum, -1.0)))
@@ -211,19 +203,23 @@ def _guide(state: ControllerState) -> bool:
     if state.is_unloading and not pointing.feedforward:
         # The back-EMF falls far faster than the integral could follow.
         start_pointing(pointing, state.wheels, rate)
-    guide(guidance, state.wheels, attitude, rate, state.dt)
+    if state.known.awaits_fix:
+        hold_still(guidance, attitude)
+    else:
+        guide(guidance, state.wheels, attitude, rate, state.dt)
     find_error(pointing, guidance, state.wheels, attitude, rate)
+    guidance.must_restart |= state.known.awaits_fix
     if state.has_own_law:
         return True
     pointing.demand = voltage_law(
         pointing.law, pointing.error, pointing.rate_error, state.dt, pointing.limited
     )
-    return tracker.has_news
+    return tracker.has_crossed_horizon
 
 
 @compiled
-def _drive(state: ControllerState) -> bool:
-    """Command each motor, within its limits. The executive is needed when the mode has done its work."""
+def _actuate(state: ControllerState) -> bool:
+    """Commands the wheels and the magnetorquers. Returns True when the mode has done its work."""
     wheels, torquers = state.wheels, state.torquers
     torquers.dipole = ZERO
     if state.control == Control.ATTITUDE:
@@ -241,35 +237,43 @@ def _drive(state: ControllerState) -> bool:
         return detumble(torquers, state.known, state.dt)
     elif state.control == Control.STAIRCASE:
         return _climb_staircases(state)
-    else:
+    elif state.control != Control.COAST:
+        output = Output.SPEED if state.control == Control.SPEED else Output.VOLTAGE
         for index, motor in enumerate(wheels.motors):
-            if state.control == Control.VOLTAGE and motor.is_healthy:
-                command(motor, state.voltages[index])
-            elif state.control == Control.SPEED and motor.is_healthy:
-                hold_speed(state.speed_loops[index], motor, state.dt)
+            if motor.state.is_healthy:
+                ask_for(motor, output, state.setpoints[index])
     return state.is_last_tick_of_mode
 
 
 @compiled
 def _climb_staircases(state: ControllerState) -> bool:
-    """True once all are done, or one has failed."""
+    """Runs each wheel's staircase. Returns True once all are done, or one has failed."""
     all_done, any_failed = True, False
     for index, motor in enumerate(state.wheels.motors):
         stairs = state.staircases[index]
-        if motor.is_healthy and not stairs.is_done:
-            climb(stairs, motor, state.t, state.dt, state.sensors.wheels[index].current)
-            all_done, any_failed = all_done and stairs.is_done, any_failed or stairs.failure != 0
+        if motor.state.is_healthy and not stairs.is_done:
+            climb(stairs, motor, state.t, state.dt)
+            all_done = all_done and stairs.is_done
+            any_failed = any_failed or stairs.failure != 0
     return all_done or any_failed
 
 
 @compiled
 def _publish(state: ControllerState) -> None:
     actuators = state.actuators
+    actuators.t = state.t
     for index, motor in enumerate(state.wheels.motors):
-        motor.current = mean_current(motor) if state.sensors.wheels[index].holds_current else 0.0
-        actuators.voltages[index], actuators.currents[index] = motor.voltage, motor.current
+        actuators.wheels[index] = motor.command
+        motor.command.is_new = False
     for axis, pulse in enumerate(state.valves.pulses):
         actuators.pulses[axis] = pulse
         pulse.is_new = False
-    actuators.engine = state.burn.on_time
-    actuators.dipole = ZERO if state.control == Control.COAST else state.torquers.dipole
+    actuators.body.engine = state.burn.on_time
+    actuators.body.dipole = ZERO if state.control == Control.COAST else state.torquers.dipole
+
+    status, estimate = state.status, state.estimate
+    status.attitude = estimate.attitude
+    status.attitude_sigma = attitude_sigma(estimate) if estimate.is_filtering else math.nan
+    status.gyro_bias = estimate.bias
+    status.is_blind = estimate.is_blind
+    status.aims_for_burn = state.guidance.burn != 0

@@ -51,7 +51,7 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 @compiled
 def rotate(attitude: Quaternion, vector: Vector) -> Vector:
-    """From body axes into inertial ones."""
+    """Returns a vector of body axes in inertial ones."""
     w, x, y, z = attitude
     lever = cross((x, y, z), vector)
     return add_scaled(add_scaled(vector, lever, 2 * w), cross((x, y, z), lever), 2.0)
@@ -59,7 +59,7 @@ def rotate(attitude: Quaternion, vector: Vector) -> Vector:
 
 @compiled
 def aligned(attitude: Quaternion, axis: Vector, direction: Vector) -> Quaternion:
-    """`attitude` after the shortest turn that brings the body's unit `axis` onto the inertial unit `direction`."""
+    """Returns `attitude` after the shortest turn that brings the body's unit `axis` onto the unit `direction`."""
     wanted = to_body(attitude, direction)
     w, (x, y, z) = 1 + dot(axis, wanted), cross(axis, wanted)
     if w < 1e-12:  # exactly opposite, so any way round is as short
@@ -69,7 +69,7 @@ def aligned(attitude: Quaternion, axis: Vector, direction: Vector) -> Quaternion
 
 @compiled
 def composed(first: Quaternion, then: Quaternion) -> Quaternion:
-    """`then` is a turn in the axes that `first` leads to."""
+    """Returns the two turns as one. `then` is in the axes that `first` leads to."""
     (a, b, c, d), (w, x, y, z) = first, then
     return (
         a * w - b * x - c * y - d * z,
@@ -86,7 +86,7 @@ def inverse(turn: Quaternion) -> Quaternion:
 
 @compiled
 def rotation_between(start: Quaternion, end: Quaternion) -> Vector:
-    """The rotation vector from `start` to `end`, the short way round, in the axes of either."""
+    """Returns the rotation vector from `start` to `end`, the short way round, in the axes of either."""
     a, b, c, d = start
     e, f, g, h = end
     w = a * e + b * f + c * g + d * h
@@ -104,7 +104,7 @@ def rotation_between(start: Quaternion, end: Quaternion) -> Vector:
 
 @compiled
 def turn_by(vector: Vector) -> Quaternion:
-    """The quaternion of a rotation vector."""
+    """Returns the quaternion of a rotation vector."""
     angle = norm(vector)
     x, y, z = scaled(vector, math.sin(angle / 2) / angle if angle else 0.0)
     return math.cos(angle / 2), x, y, z

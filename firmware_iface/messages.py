@@ -1,11 +1,18 @@
-"""The records that pass through the loop on every tick. All SI; times count from the start of the run."""
+"""The records that pass between the components on every tick. Each field is declared here, and nowhere else.
+
+devices ─ Readings → servos ─ Sensors → flight software ─ Status → judge
+devices ← gate ← DeviceCommands ─ servos ← Actuators ─ flight software
+"""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from enum import IntEnum, auto
+from typing import Annotated, Final, Literal
 
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.compiling import compiled
-from firmware_iface.common.records import Record, blank, zeros
+from firmware_iface.common.declaring import About
+from firmware_iface.common.records import Record, blank
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # scalar first; turns body vectors into inertial ones
@@ -17,6 +24,24 @@ NOT_MEASURED = math.nan
 
 # A record cannot hold text, so a fault is held as its place in this list.
 FAULT_TEXTS = [""]
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """How a recording holds a field, where that is not simply under its name."""
+
+    key: str = ""  # of a list with this field of every wheel
+    # A fault code is held as its text or as the lines of that. A record is there only if its `presence` is true.
+    form: Literal["", "text", "lines", "presence"] = ""
+    is_optional: bool = False  # it is left out while it is zero
+    may_be_unmeasured: bool = False
+    lists_infinite: bool = (
+        False  # JSON has only null for both, so `not_finite` tells infinite from not measured
+    )
+
+
+_OPTIONAL = Recorded(is_optional=True)
+_HEALTH = Recorded(may_be_unmeasured=True, lists_infinite=True)
 
 
 def matrix_of(array: Array) -> Matrix:
@@ -31,86 +56,230 @@ def fault_code(text: str) -> int:
 
 
 def measurement(value: float | None) -> float:
-    """A driver's value as a reading. NaN is taken to mean NOT_MEASURED, so a value that is NaN becomes infinite."""
+    """Returns a driver's value as a reading. NaN means NOT_MEASURED, so a value that is NaN becomes infinite."""
     return NOT_MEASURED if value is None else math.inf if math.isnan(value) else value
 
 
 @compiled
 def is_finite(value: float) -> bool:
-    """A reading beyond 1e150 does not count, since its square soon would not be."""
+    """Returns whether a reading is finite. One beyond 1e150 is not, since its square soon would not be."""
     return abs(value) < 1e150
 
 
-class WheelReading(Record):
-    speed: float  # rad/s, relative to the body
-    current: float  # A, signed like the torque on the wheel; or NOT_MEASURED
-    angle: float  # rad that the shaft has turned, from any start; or NOT_MEASURED
-    angle_step: float  # rad: how coarse that is
-    has_driver: bool  # a sound wheel in memory has none, and leaves the fields below at zero
-    starting: bool  # it was told to drive, and cannot yet
-    holds_current: bool  # it is sent a current, and not a voltage
-    age: float  # s since the sample was taken
-    voltage: float  # V that the driver says it applies, or NOT_MEASURED
-    bus_voltage: float  # V, or NOT_MEASURED
-    temperature: float  # K, of the hottest part; or NOT_MEASURED
-    fault: int  # a fault code; 0 if there is none
+# What a device gives
 
 
 class Navigation(Record):
-    """Where things are, in inertial axes from the central body. All zeros with no orbit."""
+    position: Annotated[Vector, About("m", "The spacecraft's position, from the central body.", "inertial")]
+    velocity: Annotated[Vector, About("m/s", "Its velocity.", "inertial")]
+    sun: Annotated[Vector, About("m", "The Sun's position, in a run that needs it.", "inertial"), _OPTIONAL]
+    earth: Annotated[
+        Quaternion,
+        About("", "The Earth's rotation, in a run that needs it.", "Earth-fixed to inertial"),
+        _OPTIONAL,
+    ]
 
-    position: Vector
-    velocity: Vector
-    sun: Vector  # its position; these two are zeros unless the run needs them
-    earth: Quaternion  # turns Earth-fixed vectors into inertial ones
+
+class BodySensors(Record):
+    """The newest reading of every sensor that is not a wheel's. The servos pass these on unchanged."""
+
+    t: Annotated[float, About("s", "The tick's time, from the start of the run.")]
+    attitude: Annotated[Quaternion, About("", "The last fix of the attitude.", "body to inertial")]
+    rate: Annotated[Vector, About("rad/s", "The gyro's reading, which is new on every tick.", "body")]
+    attitude_overdue: Annotated[float, About("s", "How long ago the attitude sensor's next sample was due.")]
+    fix_age: Annotated[float, About("s", "The time since `attitude` was taken. It is 0 for a new fix.")]
+    awaits_fix: Annotated[bool, About("", "No fix has come yet, so `attitude` means nothing."), _OPTIONAL]
+    field: Annotated[
+        Vector, About("T", "The magnetometer's reading, in a run with a field.", "body"), _OPTIONAL
+    ]
+    delta_v: Annotated[Vector, About("m/s", "What the engine has given so far.", "inertial")]
+    navigation: Annotated[Navigation, About("", "Where things are, in a run with an orbit."), _OPTIONAL]
+    faults: Annotated[
+        int, About("", "The fault of each failed device that is not a wheel."), Recorded(form="lines")
+    ]
 
 
-class Sensors(Record):
-    """The newest of every measurement."""
+class WheelReading(Record):
+    """What a wheel's driver reports."""
 
-    t: float
-    attitude: Quaternion
-    rate: Vector  # rad/s, body axes
-    attitude_overdue: float  # s since the attitude sensor's next sample was due
-    fix_age: float  # s since `attitude` was taken; 0 if it is new. The rate is new on every tick
-    field: Vector  # T, in body axes; zeros with no magnetometer
-    delta_v: Vector  # m/s that the engine has given so far, in inertial axes
-    navigation: Navigation
-    faults: int  # a fault code, with a line for each device other than a wheel that has failed
+    speed: Annotated[float, About("rad/s", "The wheel's speed, relative to the body."), Recorded("speeds")]
+    current: Annotated[
+        float,
+        About("A", "The current, signed like the torque on the wheel."),
+        Recorded("currents", may_be_unmeasured=True, lists_infinite=True),
+    ]
+    angle: Annotated[
+        float,
+        About("rad", "The shaft's angle, counted over many turns from any start."),
+        Recorded("angles", may_be_unmeasured=True),
+    ]
+    angle_step: Annotated[float, About("rad", "How coarse that angle is."), Recorded("angle_steps")]
+    has_driver: Annotated[
+        bool,
+        About("", "False for a sound simulated wheel, which leaves the fields below at zero."),
+        Recorded(form="presence"),
+    ]
+    age: Annotated[float, About("s", "The time since the sample was taken.")]
+    voltage: Annotated[
+        float, About("V", "The voltage that the driver says it applies."), Recorded(may_be_unmeasured=True)
+    ]
+    bus_voltage: Annotated[float, About("V", "The supply's voltage."), _HEALTH]
+    temperature: Annotated[float, About("K", "The temperature of the hottest part."), _HEALTH]
+    fault: Annotated[int, About("", "The driver's fault, if it has one."), Recorded(form="text")]
+    starting: Annotated[bool, About("", "It was told to drive, and cannot yet.")]
+    holds_current: Annotated[bool, About("", "It is sent a current or a torque in place of the voltage.")]
+    takes_torque: Annotated[bool, About("", "Of those two, it is sent a torque."), _OPTIONAL]
+
+
+class Readings(Record):
+    """From the plant or the devices, to the wheel servos and the safety gate."""
+
+    body: BodySensors
     wheels: list[WheelReading]
 
     def __init__(self, wheel_count: int) -> None:
         self.wheels = [WheelReading(angle=NOT_MEASURED)] * wheel_count
 
 
-class Pulse(Record):
-    """An impulse command. It replaces any pulse that is under way on its axis."""
+# What the flight software is given
 
-    axis: int  # 0, 1, 2 for x, y, z
-    direction: int  # +1 or -1; 0 closes the valves
-    start: float
-    length: float
-    is_new: bool  # it was commanded on this tick
+
+class WheelState(Record):
+    """What its servo knows of a wheel. The net voltage is U, less the back-EMF and the dead band."""
+
+    is_healthy: Annotated[
+        bool, About("", "False once it has been dropped. It then coasts, whatever it is told.")
+    ]
+    speed: Annotated[float, About("rad/s", "The observer's estimate of its speed, relative to the body.")]
+    measured_speed: Annotated[float, About("rad/s", "The last reading of its speed that was not ignored.")]
+    current: Annotated[float, About("A", "The measured current, or NaN.")]
+    back_emf: Annotated[float, About("V", "The observer's estimate of its back-EMF.")]
+    dead_band: Annotated[float, About("V", "What the driver loses against the current.")]
+    torque_per_volt: Annotated[
+        float, About("N·m/V", "The torque for each volt of net voltage, at this speed.")
+    ]
+    band_cut: Annotated[
+        float, About("V", "How much less net voltage than the model's draws the limit's current.")
+    ]
+    lowest: Annotated[float, About("V", "The lowest net voltage that every limit allows.")]
+    highest: Annotated[float, About("V", "The highest.")]
+
+
+class Sensors(Record):
+    """From the wheel servos, to the flight software."""
+
+    body: BodySensors
+    wheels: list[WheelState]
+    is_safe: Annotated[bool, About("", "The bench holds every actuator off, until a `reset`.")]
+
+    def __init__(self, wheel_count: int) -> None:
+        self.wheels = blank(WheelState, wheel_count)
+
+
+# What the flight software gives
+
+
+class Pulse(Record):
+    """A command to the thrusters of one axis. It replaces any pulse that is under way there."""
+
+    axis: Annotated[int, About("", "0, 1 or 2, for x, y or z.", "body")]
+    direction: Annotated[int, About("", "The torque's sign. 0 closes the valves.")]
+    start: Annotated[float, About("s", "The time of the tick that commanded it.")]
+    length: Annotated[float, About("s", "How long the valves stay open.")]
+    is_new: Annotated[bool, About("", "It was commanded on this tick."), Recorded(form="presence")]
 
     def __init__(self, axis: int, direction: int, start: float, length: float) -> None:
         super().__init__(axis, direction, start, length, True)
 
 
+class BodyActuators(Record):
+    """The commands to the magnetorquers and the engine."""
+
+    dipole: Annotated[Vector, About("A·m²", "The magnetorquers' dipole.", "body")]
+    engine: Annotated[float, About("s", "How long the engine fires, from now.")]
+
+
+class Output(IntEnum):
+    """What the value of a `WheelCommand` is."""
+
+    VOLTAGE = 0
+    TORQUE = auto()
+    SPEED = auto()
+    TEST_VOLTAGE = auto()
+
+
+class WheelCommand(Record):
+    """What a wheel's servo is asked for. A finite value is held within every limit, and any other coasts."""
+
+    output: Annotated[
+        int,
+        About(
+            "",
+            "What `value` is: a voltage, a torque, a speed or a test voltage. The last is for a motor whose"
+            " constants are only guesses, so it is held within `max_voltage` alone. Every trip still applies.",
+        ),
+    ]
+    value: Annotated[
+        float, About("V, N·m or rad/s", "A torque is the motor's, on the wheel, as a mean over the tick.")
+    ]
+    is_new: Annotated[bool, About("", "A new task begins, so the speed loop forgets what it has learnt.")]
+
+
 class Actuators(Record):
-    voltages: list[float]  # V for each wheel, or COAST
-    currents: list[float]  # A that those voltages stand for, for a driver that holds a current
-    pulses: list[Pulse]  # one for each axis
-    dipole: Vector  # A·m², of the magnetorquers
-    engine: float  # s for which it fires, from now
+    """From the flight software, to the wheel servos."""
+
+    t: Annotated[float, About("s", "The time of the tick that they were worked out for.")]
+    body: BodyActuators
+    pulses: list[Pulse]
+    wheels: list[WheelCommand]
 
     def __init__(self, wheel_count: int) -> None:
-        self.voltages, self.currents = zeros(wheel_count), zeros(wheel_count)
         self.pulses = blank(Pulse, 3)
+        self.wheels = [WheelCommand(value=COAST)] * wheel_count
 
 
-@dataclass(frozen=True)
-class Event:
-    t: float
-    kind: str
-    message: str
-    details: dict[str, float | str] = field(default_factory=dict)
+# What the `mode` column can show. A record holds a mode as its place in this list.
+MODES: Final = ("point", "voltage", "speed", "unload", "burn", "safe", "detumble")
+SAFE_MODE: Final = MODES.index("safe")
+UNLOAD_MODE: Final = MODES.index("unload")
+
+
+class Status(Record):
+    """From the flight software, to the judge, which takes it as a claim."""
+
+    mode: Annotated[int, About("", "The mode that it is in.")]
+    attitude: Annotated[Quaternion, About("", "Its estimate of the attitude.", "body to inertial")]
+    attitude_sigma: Annotated[float, About("rad", "Its own 1σ of that estimate's error, or NaN.")]
+    gyro_bias: Annotated[Vector, About("rad/s", "Its estimate of the gyro's bias.", "body")]
+    is_blind: Annotated[bool, About("", "No attitude fixes are coming.")]
+    aims_for_burn: Annotated[
+        bool, About("", "It has left its target, to point the engine for the next burn.")
+    ]
+
+
+# What a device is given
+
+
+class WheelSetpoint(Record):
+    """What a wheel's driver is sent. A wheel that coasts has NaN in every field."""
+
+    voltage: Annotated[
+        float,
+        About("V", "The voltage. A device that takes another quantity is sent the one that this stands for."),
+        Recorded("voltages"),
+    ]
+    current: Annotated[float, About("A", "The current, for a device that takes one."), Recorded("currents")]
+    torque: Annotated[float, About("N·m", "The torque, for a device that takes one."), Recorded("torques")]
+
+
+class DeviceCommands(Record):
+    """From the wheel servos, through the safety gate, to the plant or the devices."""
+
+    t: Annotated[float, About("s", "That of the `Actuators` that they come from.")]
+    body: BodyActuators
+    pulses: list[Pulse]
+    wheels: list[WheelSetpoint]
+
+    def __init__(self, wheel_count: int) -> None:
+        self.pulses = blank(Pulse, 3)
+        self.wheels = [WheelSetpoint(COAST, COAST, COAST)] * wheel_count

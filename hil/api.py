@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.executive.modes import MODES
+from firmware_iface.messages import MODES
 from hil.flight.unrecorded import fly_unrecorded
 from hil.rig.hardware import warn_a_program
 from hil.scenario import loading
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
+from hil.scenario.summary import Summary
 from hil.system.errors import InputError
-from hil.verdict.judge import Summary
 
 MAX_VALUES_IN_MEMORY = 5 * 10**8  # 4 GB
 

@@ -32,7 +32,7 @@ class Air(Record):
 
 @compiled
 def height_of(position: Vector) -> float:
-    """Of an Earth-fixed position over the ellipsoid, to 20 m."""
+    """Returns the height of an Earth-fixed position over the ellipsoid, to 20 m."""
     squared = dot(position, position)
     return math.sqrt(squared) - EARTH_RADIUS * (1 - FLATTENING * position[2] ** 2 / squared)
 
@@ -41,7 +41,8 @@ def height_of(position: Vector) -> float:
 def density_at(air: Air, height: float, t: float) -> float:
     place = (t - air.start) / air.spacing
     index = min(max(int(place), 0), len(air.nodes) - 2)
-    before, after = _level_at(air.nodes[index], height), _level_at(air.nodes[index + 1], height)
+    before = _level_at(air.nodes[index], height)
+    after = _level_at(air.nodes[index + 1], height)
     return math.exp(min(before + (after - before) * (place - index), 0.0))
 
 

@@ -66,14 +66,16 @@ class Body(Record):
         self.steady_torque = as_vector(disturbance.torque)
         self.periodic_torque = as_vector(disturbance.amplitude)
         self.frequency = math.tau / disturbance.period if any(self.periodic_torque) else 0.0
-        self.attitude, self.rate = initial.quaternion, as_vector(initial.rate)
+        self.attitude = initial.quaternion
+        self.rate = as_vector(initial.rate)
         self.wheels = list(map(Flywheel, wheels, np.broadcast_to(initial.wheel_speed, len(wheels))))
-        self.slopes, self.next_step = blank(Slope, STAGES), 1e-3
+        self.slopes = blank(Slope, STAGES)
+        self.next_step = 1e-3
 
 
 @compiled
 def invert_inertia(body: Body) -> None:
-    """A wheel that is not free to slip turns with the body, so it adds to the inertia."""
+    """Inverts the body's inertia. A wheel that is not free to slip turns with the body, and so adds to it."""
     (xx, xy, xz), (_, yy, yz), (_, _, zz) = body.inertia
     for wheel in body.wheels:
         if wheel.slip == 0:
@@ -88,7 +90,7 @@ def invert_inertia(body: Body) -> None:
 
 @compiled
 def find_slopes(body: Body, t: float, attitude: Quaternion, rate: Vector, stage: int) -> None:
-    """The equations of motion, with each wheel at its `trial_speed`. The results are kept under `stage`."""
+    """Evaluates the equations of motion, with each wheel at its `trial_speed`, and keeps the results under `stage`."""
     torque = add(add(disturbance_at(body, t), body.thruster_torque), body.held_torque)
     torque = add(torque, body.engine_torque)
     if body.dipole != ZERO:
@@ -105,7 +107,9 @@ def find_slopes(body: Body, t: float, attitude: Quaternion, rate: Vector, stage:
         wheel.accelerations[stage] = on_wheel * (1 / wheel.inertia)
         torque = add_scaled(torque, wheel.axis, -on_wheel)
 
-    (w, x, y, z), (p, q, r), gyroscopic = attitude, rate, cross(rate, momentum)
+    (w, x, y, z) = attitude
+    (p, q, r) = rate
+    gyroscopic = cross(rate, momentum)
     slope = body.slopes[stage]
     slope.rate = acceleration = matvec(body.inverse_inertia, sub(torque, gyroscopic))
     slope.attitude = (
@@ -128,7 +132,7 @@ def disturbance_at(body: Body, t: float) -> Vector:
 
 @compiled
 def momentum_of(body: Body) -> Vector:
-    """Of the body and its wheels, in body axes."""
+    """Returns the momentum of the body and its wheels, in body axes."""
     momentum = matvec(body.inertia, body.rate)
     for wheel in body.wheels:
         momentum = add_scaled(

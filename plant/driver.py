@@ -31,7 +31,8 @@ class SimulatedDriver(Record):
     sent: int
 
     def __init__(self, settings: Wheel, wheel: Flywheel, t: float, rate: float, seed: int) -> None:
-        self.is_fitted, self.wire = True, Wire(seed)
+        self.is_fitted = True
+        self.wire = Wire(seed)
         self.stage = PowerStage(settings, max(0.1, 2.5 / rate), t)
         self.replies = blank(Reply, math.ceil(MAX_DELAY * rate) + 4)
         power_stage.drive(self.stage, wheel, wheel.voltage)
@@ -69,11 +70,15 @@ def _gets_through(driver: SimulatedDriver) -> bool:
 
 @compiled
 def _send_reply(driver: SimulatedDriver, wheel: Flywheel) -> None:
-    stage, reply = driver.stage, driver.replies[driver.sent % len(driver.replies)]
+    stage = driver.stage
+    reply = driver.replies[driver.sent % len(driver.replies)]
     driver.sent += 1
-    reply.taken_at, reply.arrives_at = stage.t, stage.t + reply_delay(driver.wire, stage.t)
+    reply.taken_at = stage.t
+    reply.arrives_at = stage.t + reply_delay(driver.wire, stage.t)
     reading = reply.reading
     read_wheel(wheel, reading)
-    reading.has_driver, reading.voltage = True, NOT_MEASURED
-    reading.bus_voltage, reading.temperature = stage.bus_voltage, stage.temperature
+    reading.has_driver = True
+    reading.voltage = NOT_MEASURED
+    reading.bus_voltage = stage.bus_voltage
+    reading.temperature = stage.temperature
     reading.fault = _STAGE_FAULTS[stage.fault]

@@ -27,7 +27,8 @@ from plant.vectors import (
 )
 
 _AIR_RATE = 7.292115e-5  # rad/s about z
-_SUNLIGHT, _AU = 4.56e-6, 149_597_870_700.0  # N/m² at that many metres
+_SUNLIGHT = 4.56e-6  # N/m², at 1 au
+_AU = 149_597_870_700.0  # m
 _LOWEST = 80e3  # m: from here a spacecraft falls within minutes, and the air is no longer a thin gas
 _LOOK_AHEAD = 1.0  # s. The field and the density are straight lines over this time, to 1e-4
 
@@ -72,34 +73,44 @@ class SpaceEnvironment(Record):
     torques: Sequence[Torque]  # by Source
 
     def __init__(self, environment: Environment, spacecraft: Spacecraft, period: float) -> None:
-        self.has_gradient, self.has_sunlight = environment.gravity_gradient, environment.solar_pressure
+        self.has_gradient = environment.gravity_gradient
+        self.has_sunlight = environment.solar_pressure
         x, y, z = spacecraft.size or ZERO
-        self.areas, self.centre, self.dipole = (y * z, x * z, x * y), spacecraft.centre, spacecraft.dipole
-        self.drag_coefficient, self.reflectivity = spacecraft.drag_coefficient, spacecraft.reflectivity
-        self.period, self.torques, self.after.t = period, blank(Torque, len(Source)), -math.inf
+        self.areas = (y * z, x * z, x * y)
+        self.centre = spacecraft.centre
+        self.dipole = spacecraft.dipole
+        self.drag_coefficient = spacecraft.drag_coefficient
+        self.reflectivity = spacecraft.reflectivity
+        self.period = period
+        self.torques = blank(Torque, len(Source))
+        self.after.t = -math.inf
 
 
 @compiled
-def act_on(around: SpaceEnvironment, sky: Sky, sun: Vector, body: Body, path: Trajectory) -> None:
-    """Set the force and the torque for the tick that begins. Raises Reentry."""
-    attitude, torques, force = body.attitude, around.torques, ZERO
-    if around.has_gradient:
+def act_on(space: SpaceEnvironment, sky: Sky, sun: Vector, body: Body, path: Trajectory) -> None:
+    """Sets the force and the torque for the tick that begins. Raises Reentry."""
+    attitude = body.attitude
+    torques = space.torques
+    force = ZERO
+    if space.has_gradient:
         up = to_body(attitude, path.position)
         torques[Source.GRAVITY_GRADIENT.value].vector = _gradient_torque(path.mu, up, body.inertia)
     if len(sky.nodes):
-        light = _light_up(around, sun, body, path.position)
-        torques[Source.SOLAR_PRESSURE.value].vector, force = cross(around.centre, light), light
-    if len(around.grid.nodes) or len(around.air.nodes):
-        if path.t >= around.after.t - 1e-9:
-            _look_ahead(around, sky, path)
-        before, after = around.before, around.after
+        light = _light_up(space, sun, body, path.position)
+        torques[Source.SOLAR_PRESSURE.value].vector = cross(space.centre, light)
+        force = light
+    if len(space.grid.nodes) or len(space.air.nodes):
+        if path.t >= space.after.t - 1e-9:
+            _look_ahead(space, sky, path)
+        before, after = space.before, space.after
         share = (path.t - before.t) / (after.t - before.t)
         body.field = add_scaled(before.field, sub(after.field, before.field), share)
-        around.field = to_body(attitude, body.field)
-        torques[Source.MAGNETIC.value].vector = cross(around.dipole, around.field)
+        space.field = to_body(attitude, body.field)
+        torques[Source.MAGNETIC.value].vector = cross(space.dipole, space.field)
         if before.density:
-            drag = _drag(around, before.density + (after.density - before.density) * share, body, path)
-            torques[Source.DRAG.value].vector, force = cross(around.centre, drag), add(force, drag)
+            drag = _drag(space, before.density + (after.density - before.density) * share, body, path)
+            torques[Source.DRAG.value].vector = cross(space.centre, drag)
+            force = add(force, drag)
     path.push = scaled(to_inertial(attitude, force), 1 / path.mass)
     # The field's torque is not held: the equations of motion follow it as the body turns.
     body.held_torque = add(add(torques[0].vector, torques[1].vector), torques[2].vector)
@@ -112,48 +123,54 @@ def _gradient_torque(mu: float, up: Vector, inertia: Matrix) -> Vector:
 
 
 @compiled
-def _light_up(around: SpaceEnvironment, sun: Vector, body: Body, position: Vector) -> Vector:
+def _light_up(space: SpaceEnvironment, sun: Vector, body: Body, position: Vector) -> Vector:
     """Finds the Sun and the shadow, which is a cylinder. Returns sunlight's force."""
-    line, sunward = sub(sun, position), dot(position, sun)
+    line = sub(sun, position)
+    sunward = dot(position, sun)
     squared = dot(line, line)
-    around.sun = x, y, z = scaled(to_body(body.attitude, line), 1 / math.sqrt(squared))
-    around.is_in_shadow = (
+    space.sun = x, y, z = scaled(to_body(body.attitude, line), 1 / math.sqrt(squared))
+    space.is_in_shadow = (
         sunward < 0 and dot(position, position) - sunward**2 / dot(sun, sun) < EARTH_RADIUS**2
     )
-    if around.is_in_shadow or not around.has_sunlight:
+    if space.is_in_shadow or not space.has_sunlight:
         return ZERO
-    lit_x, lit_y, lit_z = around.areas[0] * abs(x), around.areas[1] * abs(y), around.areas[2] * abs(z)
-    absorbed = scaled(around.sun, (1 - around.reflectivity) * (lit_x + lit_y + lit_z))
-    mirrored = add_scaled(absorbed, (lit_x * x, lit_y * y, lit_z * z), 2 * around.reflectivity)
+    lit_x = space.areas[0] * abs(x)
+    lit_y = space.areas[1] * abs(y)
+    lit_z = space.areas[2] * abs(z)
+    absorbed = scaled(space.sun, (1 - space.reflectivity) * (lit_x + lit_y + lit_z))
+    mirrored = add_scaled(absorbed, (lit_x * x, lit_y * y, lit_z * z), 2 * space.reflectivity)
     return scaled(mirrored, -_SUNLIGHT * _AU * _AU / squared)
 
 
 @compiled
-def _drag(around: SpaceEnvironment, density: float, body: Body, path: Trajectory) -> Vector:
+def _drag(space: SpaceEnvironment, density: float, body: Body, path: Trajectory) -> Vector:
     air = cross((0.0, 0.0, _AIR_RATE), path.position)
     x, y, z = wind = to_body(body.attitude, sub(path.velocity, air))
-    swept = dot(around.areas, (abs(x), abs(y), abs(z)))  # m³/s
-    return scaled(wind, -0.5 * density * around.drag_coefficient * swept)
+    swept = dot(space.areas, (abs(x), abs(y), abs(z)))  # m³/s
+    return scaled(wind, -0.5 * density * space.drag_coefficient * swept)
 
 
 @compiled
-def _look_ahead(around: SpaceEnvironment, sky: Sky, path: Trajectory) -> None:
-    if path.t > around.after.t + 1e-9:
-        _sample_medium(around, sky, path.position, path.t)
-    around.before, span = around.after, around.period * math.ceil(_LOOK_AHEAD / around.period - 1e-9)
+def _look_ahead(space: SpaceEnvironment, sky: Sky, path: Trajectory) -> None:
+    if path.t > space.after.t + 1e-9:
+        _sample_medium(space, sky, path.position, path.t)
+    space.before = space.after
+    span = space.period * math.ceil(_LOOK_AHEAD / space.period - 1e-9)
     ahead = add_scaled(
         add_scaled(path.position, path.velocity, span), gravity_at(path, path.position), span * span / 2
     )
-    _sample_medium(around, sky, ahead, path.t + span)
+    _sample_medium(space, sky, ahead, path.t + span)
 
 
 @compiled
-def _sample_medium(around: SpaceEnvironment, sky: Sky, position: Vector, t: float) -> None:
-    medium, earth = around.after, sun_and_earth(sky, t)[1]
-    medium.t, place = t, to_body(earth, position)
-    if len(around.grid.nodes):
-        medium.field = to_inertial(earth, field_at(around.grid, place, t))
-    if len(around.air.nodes):
+def _sample_medium(space: SpaceEnvironment, sky: Sky, position: Vector, t: float) -> None:
+    medium = space.after
+    earth = sun_and_earth(sky, t)[1]
+    medium.t = t
+    place = to_body(earth, position)
+    if len(space.grid.nodes):
+        medium.field = to_inertial(earth, field_at(space.grid, place, t))
+    if len(space.air.nodes):
         if height_of(place) < _LOWEST:
             raise Reentry
-        medium.density = density_at(around.air, height_of(place), t)
+        medium.density = density_at(space.air, height_of(place), t)

@@ -61,7 +61,10 @@ class Fault(Section):
         return self.kind.startswith("link_")
 
     def end_from(self, t: float) -> float:
-        """It is in force before this time. A tick that falls on the end, give or take rounding, is clear of it."""
+        """Returns the time before which it is in force.
+
+        A tick that falls on the end, but for rounding, is clear of it.
+        """
         return t + (self.duration or math.inf) - 1e-9
 
     def __str__(self) -> str:

@@ -14,7 +14,9 @@ from plant.vectors import (
 )
 
 # With steps of 6° the cubics are within 25 nT of the model. There are two more rows or columns beyond each edge.
-ROWS, COLUMNS, BORDER = 30, 60, 2
+ROWS = 30
+COLUMNS = 60
+BORDER = 2
 
 
 class FieldNode(Record):
@@ -38,9 +40,11 @@ class FieldGrid(Record):
 
 @compiled
 def field_at(grid: FieldGrid, position: Vector, t: float) -> Vector:
-    """Both in Earth-fixed axes."""
-    (x, y, z), closeness = position, EARTH_RADIUS / norm(position)
-    row_count, column_count = ROWS + 2 * BORDER, COLUMNS + 2 * BORDER
+    """Returns the field at a position. Both are in Earth-fixed axes."""
+    (x, y, z) = position
+    closeness = EARTH_RADIUS / norm(position)
+    row_count = ROWS + 2 * BORDER
+    column_count = COLUMNS + 2 * BORDER
     shell, by_shell = _cubic((closeness - grid.farthest) / grid.step, grid.shells)
     row, by_row = _cubic(math.atan2(math.sqrt(x * x + y * y), z) * ROWS / math.pi + BORDER - 0.5, row_count)
     column, by_column = _cubic((math.atan2(y, x) / math.tau + 0.5) * COLUMNS + BORDER - 0.5, column_count)
@@ -58,7 +62,7 @@ def field_at(grid: FieldGrid, position: Vector, t: float) -> Vector:
 
 @compiled
 def _cubic(place: float, count: int) -> tuple[int, tuple[float, float, float, float]]:
-    """The first of the four nodes around that place, and Lagrange's weight for each."""
+    """Returns the first of the four nodes around that place, and Lagrange's weight for each."""
     first = min(max(int(place) - 1, 0), count - 4)
     a = place - first
     b, c, d = a - 1, a - 2, a - 3

@@ -16,7 +16,7 @@ _AT_REST = 1e-9  # rad/s
 
 @compiled
 def choose_slip(body: Body, t: float) -> bool:
-    """Fix each friction's sign for one step, which keeps the step smooth. True if friction holds a wheel."""
+    """Fixes each friction's sign for one step, which keeps the step smooth. Returns True if friction holds a wheel."""
     held = 0
     for wheel in body.wheels:
         is_held = wheel.speed == 0 and wheel.coulomb_friction > 0 and not wheel.is_measured
@@ -31,21 +31,21 @@ def choose_slip(body: Body, t: float) -> bool:
 
 @compiled
 def _free_a_wheel(body: Body, t: float) -> bool:
-    """Let go of the held wheel that most exceeds its dry friction, if one does."""
+    """Lets go of the held wheel that most exceeds its dry friction, if one does."""
     for wheel in body.wheels:
         wheel.trial_speed = wheel.speed
     find_slopes(body, t, body.attitude, body.rate, 0)
-    freed, most, direction = body.wheels[0], 0.0, 0.0
+    freed = body.wheels[0]
+    most = 0.0
+    direction = 0.0
     for wheel in body.wheels:
         if wheel.slip == 0 and not wheel.is_measured:
             carried = wheel.inertia * dot(wheel.axis, body.slopes[0].rate)
             torque = wheel.ke * motor_current(wheel, 0.0) - carried
             if abs(torque) - wheel.coulomb_friction > most:
-                freed, most, direction = (
-                    wheel,
-                    abs(torque) - wheel.coulomb_friction,
-                    math.copysign(1.0, torque),
-                )
+                freed = wheel
+                most = abs(torque) - wheel.coulomb_friction
+                direction = math.copysign(1.0, torque)
     if direction:
         freed.slip = direction
     return direction != 0
@@ -53,10 +53,11 @@ def _free_a_wheel(body: Body, t: float) -> bool:
 
 @compiled
 def fraction_before_stop(body: Body) -> float:
-    """How much of the trial step passes before dry friction changes sign."""
+    """Returns how much of the trial step passes before dry friction changes sign."""
     fraction = 1.0
     for wheel in body.wheels:
-        before, after = wheel.speed * wheel.slip, wheel.trial_speed * wheel.slip
+        before = wheel.speed * wheel.slip
+        after = wheel.trial_speed * wheel.slip
         if wheel.coulomb_friction > 0 and after < -_AT_REST:
             fraction = min(fraction, before / (before - after) if before > 0 else 0.5)
     return fraction
@@ -64,7 +65,7 @@ def fraction_before_stop(body: Body) -> float:
 
 @compiled
 def stop_wheels_at_rest(body: Body) -> None:
-    """After a step. What is left of a stopped wheel's spin goes to the body, so that momentum is kept."""
+    """Stops each wheel that a step has brought to rest. What is left of its spin goes to the body."""
     for wheel in body.wheels:
         slowing = wheel.accelerations[STAGES - 1] * wheel.slip < 0
         if wheel.coulomb_friction > 0 and slowing and wheel.speed * wheel.slip < _AT_REST:

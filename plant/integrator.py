@@ -26,7 +26,8 @@ _RUNAWAY = (
 )
 _TOO_STIFF = "the motion needs steps shorter than a microsecond: an inertia is far too small for its motor"
 
-_RELATIVE, _ABSOLUTE = 1e-10, 1e-12  # the error allowed in a step
+_RELATIVE = 1e-10  # the error allowed in a step, as a share of a signal's peak
+_ABSOLUTE = 1e-12  # rad/s, besides that
 _BREAKAWAY_STEP = 1e-3  # s: how often a held wheel is checked for having come free
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -46,10 +47,11 @@ _ERRORS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 /
 
 @compiled
 def advance(body: Body, end: float) -> None:
-    """To the time `end`, with the voltages and the thrusters' torque held. Raises PlantError."""
+    """Moves on to the time `end`, with the voltages and the thrusters' torque held. Raises PlantError."""
     for wheel in body.wheels:
         turn_round_if_due(wheel, body.t)
-    left, wanted = end - body.t, body.next_step
+    left = end - body.t
+    wanted = body.next_step
     for _ in range(1000 + int(left * _MAX_STEPS_PER_SECOND)):
         now = end - left
         step = min(min(wanted, left), _BREAKAWAY_STEP if choose_slip(body, now) else left)
@@ -67,39 +69,42 @@ def advance(body: Body, end: float) -> None:
             wanted = step * (5.0 if error < 2e-4 else 0.9 * error**-0.2)
         left -= step
         if left <= 0:
-            body.next_step, body.t = wanted, end
+            body.next_step = wanted
+            body.t = end
             return
     raise PlantError(_TOO_STIFF)
 
 
 @compiled
 def _try_step(body: Body, t: float, step: float) -> None:
-    """The last stage is at the end of the step, so its state is the result."""
+    """Works out one trial step. The last stage is at the end of the step, so its state is the result."""
     body.steps += 1
     attitude, rate = body.attitude, body.rate
     for stage in range(STAGES):
-        turning, accelerating = (0.0, 0.0, 0.0, 0.0), ZERO
+        turning = (0.0, 0.0, 0.0, 0.0)
+        accelerating = ZERO
         for earlier in range(stage):
-            slope, weight = body.slopes[earlier], _WEIGHTS[stage, earlier]
+            slope = body.slopes[earlier]
+            weight = _WEIGHTS[stage, earlier]
             turning = add_scaled_quaternion(turning, slope.attitude, weight)
             accelerating = add_scaled(accelerating, slope.rate, weight)
-        attitude, rate = (
-            add_scaled_quaternion(body.attitude, turning, step),
-            add_scaled(body.rate, accelerating, step),
-        )
+        attitude = add_scaled_quaternion(body.attitude, turning, step)
+        rate = add_scaled(body.rate, accelerating, step)
         for wheel in body.wheels:
             acceleration = 0.0
             for earlier in range(stage):
                 acceleration += _WEIGHTS[stage, earlier] * wheel.accelerations[earlier]
             wheel.trial_speed = wheel.speed + step * acceleration
         find_slopes(body, t + _NODES[stage] * step, attitude, rate, stage)
-    body.trial_attitude, body.trial_rate = attitude, rate
+    body.trial_attitude = attitude
+    body.trial_rate = rate
 
 
 @compiled
 def _error_of_step(body: Body, step: float) -> float:
-    """As a fraction of what is allowed, which goes by the largest that each kind of signal has been so far."""
-    attitude, rate = (0.0, 0.0, 0.0, 0.0), ZERO
+    """Returns the step's error as a fraction of what is allowed, which goes by each signal's peak so far."""
+    attitude = (0.0, 0.0, 0.0, 0.0)
+    rate = ZERO
     for stage in range(STAGES):
         attitude = add_scaled_quaternion(attitude, body.slopes[stage].attitude, _ERRORS[stage])
         rate = add_scaled(rate, body.slopes[stage].rate, _ERRORS[stage])
@@ -134,7 +139,8 @@ def _peaks_after_step(body: Body) -> tuple[float, float]:
 @compiled
 def _accept_step(body: Body, step: float) -> None:
     body.peak_rate, body.peak_speed = _peaks_after_step(body)
-    body.attitude, body.rate = normalised(body.trial_attitude), body.trial_rate
+    body.attitude = normalised(body.trial_attitude)
+    body.rate = body.trial_rate
     for wheel in body.wheels:
         end_step(wheel, step)
     stop_wheels_at_rest(body)

@@ -61,12 +61,18 @@ class Trajectory(Record):
         mass: float,
         engine: Engine | None,
     ) -> None:
-        self.position, self.velocity, self.mu, self.surface, self.mass = position, velocity, mu, surface, mass
+        self.position = position
+        self.velocity = velocity
+        self.mu = mu
+        self.surface = surface
+        self.mass = mass
         self.lowest = math.inf
         if engine:
-            self.thrust, self.exhaust_speed = engine.thrust, engine.isp * STANDARD_GRAVITY
+            self.thrust = engine.thrust
+            self.exhaust_speed = engine.isp * STANDARD_GRAVITY
             self.engine_torque = scaled(engine.lever, engine.thrust)
-            self.engine_axis, self.dry_mass = engine.axis, engine.dry_mass(mass)
+            self.engine_axis = engine.axis
+            self.dry_mass = engine.dry_mass(mass)
 
 
 @compiled
@@ -81,7 +87,8 @@ def advance_orbit(path: Trajectory, end: float) -> None:
     while path.t < end:
         radius = norm(path.position)
         if radius < path.lowest:
-            path.lowest, path.lowest_at = radius, path.t
+            path.lowest = radius
+            path.lowest_at = path.t
         if radius < path.surface or radius == 0:
             raise GroundImpact
         longest = _STEP * radius / math.sqrt(max(path.mu / radius, dot(path.velocity, path.velocity)))
@@ -93,8 +100,10 @@ def advance_orbit(path: Trajectory, end: float) -> None:
 
 @compiled
 def gravity_at(path: Trajectory, position: Vector) -> Vector:
-    (x, y, z), inverse = position, 1 / dot(position, position)
-    central, bulge = -path.mu * inverse * math.sqrt(inverse), path.oblateness * inverse
+    (x, y, z) = position
+    inverse = 1 / dot(position, position)
+    central = -path.mu * inverse * math.sqrt(inverse)
+    bulge = path.oblateness * inverse
     sideways = central * (1 + bulge * (1 - 5 * z * z * inverse))
     return sideways * x, sideways * y, (sideways + 2 * central * bulge) * z
 
@@ -117,5 +126,6 @@ def _runge_kutta_step(path: Trajectory, step: float, thrust: float) -> None:
     path.velocity = add_scaled(path.velocity, mean_acceleration, step)
     if thrust:
         gained = -path.exhaust_speed * math.log1p(-flow * step / path.mass)
-        path.delta_v, path.mass = add_scaled(path.delta_v, path.thrust_line, gained), path.mass - flow * step
+        path.delta_v = add_scaled(path.delta_v, path.thrust_line, gained)
+        path.mass = path.mass - flow * step
         path.spent += gained

@@ -8,7 +8,7 @@ _PER_AXIS: tuple[Shape, ...] = ("number", "vector")
 
 
 def as_vector(value: float | Vector) -> Vector:
-    """A number is about z."""
+    """Returns a value as a vector. A single number is about z."""
     return value if isinstance(value, tuple) else (0.0, 0.0, value)
 
 

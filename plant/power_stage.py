@@ -10,14 +10,16 @@ from plant.faults import Fault
 from plant.wheel import Flywheel, motor_current
 
 FAULTS = ("", "gate driver", "over-temperature", "over-voltage")
-_GATE_DRIVER, _OVER_TEMPERATURE, _OVER_VOLTAGE = 1, 2, 3
+_GATE_DRIVER, _OVER_TEMPERATURE, _OVER_VOLTAGE = 1, 2, 3  # places in FAULTS
 
 _AMBIENT = 298.15  # K
 _HEADROOM = 1.06  # of the supply over max_voltage: a VESC's duty stops at 0.95
-_HEATING, _COOLING = 50.0, 10.0  # K/s
+_HEATING = 50.0  # K/s
+_COOLING = 10.0  # K/s
 _SHUTDOWN_TEMPERATURE = 393.15  # K
 _SHUTDOWN_VOLTAGE = 1.4  # times the supply's
-_CAPACITANCE, _BLEED = 0.02, 5.0  # F, s
+_CAPACITANCE = 0.02  # F
+_BLEED = 5.0  # s, for the stored energy
 _FAULT_LASTS = 0.5  # s after its cause has gone, as on a VESC
 
 
@@ -47,11 +49,13 @@ class PowerStage(Record):
 
     def __init__(self, wheel: Wheel, watchdog: float, t: float = 0.0) -> None:
         self.supply_voltage = self.bus_voltage = _HEADROOM * wheel.max_voltage
-        self.watchdog, self.own_friction = watchdog, wheel.coulomb_friction
+        self.watchdog = watchdog
+        self.own_friction = wheel.coulomb_friction
         stall_current = wheel.max_voltage / (2 * wheel.resistance)
         self.seizing_friction = 3 * wheel.ke * stall_current
         self.usual_friction_rise = 0.01 * wheel.ke * (wheel.max_current or stall_current)
-        self.voltage, self.temperature = COAST, _AMBIENT
+        self.voltage = COAST
+        self.temperature = _AMBIENT
         self.t = self.fed_at = t
 
     def inject(self, fault: Fault, t: float) -> None:
@@ -62,12 +66,13 @@ class PowerStage(Record):
 
 @compiled
 def feed_watchdog(stage: PowerStage) -> None:
-    stage.fed_at, stage.timed_out = stage.t, False
+    stage.fed_at = stage.t
+    stage.timed_out = False
 
 
 @compiled
 def drive(stage: PowerStage, wheel: Flywheel, voltage: float) -> None:
-    """`voltage` may be COAST."""
+    """Applies a voltage to the wheel, or COAST."""
     if math.isnan(voltage) or stage.fault or stage.timed_out:
         stage.voltage = COAST
     else:
@@ -77,15 +82,17 @@ def drive(stage: PowerStage, wheel: Flywheel, voltage: float) -> None:
 
 @compiled
 def update(stage: PowerStage, wheel: Flywheel, t: float) -> None:
-    """Call it after the body has reached `t`."""
-    span, stage.t = t - stage.t, t
+    """Moves the temperature, the bus, the faults and the watchdog on. Call it after the body has reached `t`."""
+    span = t - stage.t
+    stage.t = t
     warming = _HEATING if t < stage.overheating_until else -_COOLING
     stage.temperature = min(max(stage.temperature + warming * span, _AMBIENT), _SHUTDOWN_TEMPERATURE)
     _charge_bus(stage, wheel, span)
 
     cause = _cause_of_fault(stage)
     if cause:
-        stage.fault, stage.fault_shown_until = cause, t + _FAULT_LASTS
+        stage.fault = cause
+        stage.fault_shown_until = t + _FAULT_LASTS
     elif t >= stage.fault_shown_until:
         stage.fault = 0
     if not math.isnan(stage.voltage) and t - stage.fed_at >= stage.watchdog - 1e-9:
@@ -100,7 +107,7 @@ def update(stage: PowerStage, wheel: Flywheel, t: float) -> None:
 
 @compiled
 def _charge_bus(stage: PowerStage, wheel: Flywheel, span: float) -> None:
-    """While the supply is blocked, what braking returns has only the capacitors to go into."""
+    """Updates the bus voltage. While the supply is blocked, what braking returns goes into the capacitors."""
     if stage.t >= stage.supply_blocked_until:
         stage.bus_voltage = stage.supply_voltage
         return

@@ -53,6 +53,7 @@ class AttitudeSensor(Record):
     fix_period: float  # 0 for a fix on every tick
     next_fix: float
     fixed_at: float
+    has_fix: bool  # it has had one
     sampled_at: float
 
     frozen_until: float
@@ -68,14 +69,14 @@ class AttitudeSensor(Record):
     silent_for: float
 
     def __init__(self, errors: SensorErrors, sample_rate: float) -> None:
-        self.delay, self.bias = errors.delay, as_vector(errors.rate_bias)
+        self.delay = errors.delay
+        self.bias = as_vector(errors.rate_bias)
         self.field_bias = self.field_error = as_vector(errors.field_bias)
         self.fix_period = 1 / (errors.attitude_rate or math.inf)
-        self.history, self.noise = (
-            blank(PastMotion, math.ceil(errors.delay * sample_rate) + 4),
-            blank(Noise, 0),
-        )
+        self.history = blank(PastMotion, math.ceil(errors.delay * sample_rate) + 4)
+        self.noise = blank(Noise, 0)
         self.more_noise = blank(MoreNoise, 0)
+        self.attitude = (1.0, 0.0, 0.0, 0.0)
 
     def inject(self, fault: Fault, t: float) -> None:
         setattr(self, f"{fault.kind.partition('_')[2]}_until", fault.end_from(t))
@@ -92,15 +93,19 @@ class NoiseSource:
     def __init__(
         self, sensor: AttitudeSensor, errors: SensorErrors, axes: int, seed: int, batch: int
     ) -> None:
-        self._sensor, self._batch, on_axes = sensor, batch, [axes == 3, axes == 3, True]
+        self._sensor = sensor
+        self._batch = batch
+        on_axes = [axes == 3, axes == 3, True]
         self._streams: list[tuple[np.random.Generator, Array, Array]] = []
         sizes = np.outer([errors.angle_noise, errors.rate_noise], on_axes).ravel()
         if sizes.any():
-            sensor.noise, sensor.noise_used = blank(Noise, batch), batch
+            sensor.noise = blank(Noise, batch)
+            sensor.noise_used = batch
             self._streams.append((np.random.default_rng(seed), _as_table(sensor.noise), sizes))
         sizes = np.outer([errors.bias_walk, errors.field_noise], on_axes).ravel()
         if sizes.any():
-            sensor.more_noise, sensor.noise_used = blank(MoreNoise, batch), batch
+            sensor.more_noise = blank(MoreNoise, batch)
+            sensor.noise_used = batch
             self._streams.append((np.random.default_rng([seed, 1]), _as_table(sensor.more_noise), sizes))
 
     def refill(self) -> int:
@@ -115,7 +120,7 @@ class NoiseSource:
 
 @compiled
 def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector) -> None:
-    """From the true motion to a new reading."""
+    """Takes a new reading of the true motion."""
     if sensor.delay:
         attitude, rate = _delayed(sensor, t, attitude, rate)
     is_fix = t >= sensor.next_fix - 1e-9 and t >= sensor.lost_until
@@ -123,29 +128,32 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
         sensor.next_fix = (math.floor(t / sensor.fix_period + 1e-6) + 1) * sensor.fix_period
     if len(sensor.more_noise):
         more = sensor.more_noise[sensor.noise_used]
-        sensor.bias, sensor.field_error = (
-            add_scaled(sensor.bias, more.bias_step, math.sqrt(t - sensor.sampled_at)),
-            add(sensor.field_bias, more.field),
-        )
+        sensor.bias = add_scaled(sensor.bias, more.bias_step, math.sqrt(t - sensor.sampled_at))
+        sensor.field_error = add(sensor.field_bias, more.field)
         sensor.sampled_at = t
     if len(sensor.noise):
         noise = sensor.noise[sensor.noise_used]
         angle = norm(noise.turn)
-        (x, y, z), scale = noise.turn, math.sin(angle / 2) / angle if angle else 0.0
+        (x, y, z) = noise.turn
+        scale = math.sin(angle / 2) / angle if angle else 0.0
         attitude = product(attitude, (math.cos(angle / 2), x * scale, y * scale, z * scale))
         rate = add(rate, noise.rate)
     sensor.noise_used += len(sensor.noise) + len(sensor.more_noise) > 0
-    if is_fix or t == 0:  # blind from the start, it still knows where it began
+    if is_fix:
         sensor.fixed_at = t
+        sensor.has_fix = True
     else:
         attitude = sensor.attitude
     if t < sensor.invalid_until:
-        sensor.attitude, sensor.rate, sensor.is_holding = attitude, (math.nan, math.nan, math.nan), False
+        sensor.attitude = attitude
+        sensor.rate = (math.nan, math.nan, math.nan)
+        sensor.is_holding = False
         return
     is_silent = t < sensor.silent_until
     holds = is_silent or t < sensor.frozen_until
     if not (holds and sensor.is_holding):
-        sensor.attitude, sensor.rate = attitude, add(rate, sensor.bias)
+        sensor.attitude = attitude
+        sensor.rate = add(rate, sensor.bias)
     sensor.is_holding = holds
     sensor.silent_since = sensor.silent_since if is_silent else t
     sensor.silent_for = t - sensor.silent_since
@@ -155,14 +163,18 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
 def _delayed(
     sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector
 ) -> tuple[Quaternion, Vector]:
-    """The motion as it was, between the two samples on either side of that time."""
-    history, then = sensor.history, t - sensor.delay
+    """Returns the motion as it was, between the two samples on either side of that time."""
+    history = sensor.history
+    then = t - sensor.delay
     newest = history[sensor.taken % len(history)]
-    newest.t, newest.attitude, newest.rate = t, attitude, rate
+    newest.t = t
+    newest.attitude = attitude
+    newest.rate = rate
     sensor.taken += 1
     while sensor.taken - sensor.oldest > 2 and history[(sensor.oldest + 1) % len(history)].t <= then:
         sensor.oldest += 1
-    before, after = history[sensor.oldest % len(history)], history[(sensor.oldest + 1) % len(history)]
+    before = history[sensor.oldest % len(history)]
+    after = history[(sensor.oldest + 1) % len(history)]
     if then <= before.t:
         return before.attitude, before.rate
     share = (then - before.t) / (after.t - before.t)

@@ -31,7 +31,9 @@ class Sky(Record):
 @compiled
 def sun_and_earth(sky: Sky, t: float) -> tuple[Vector, Quaternion]:
     index = min(int(t / sky.spacing), len(sky.nodes) - 2)
-    before, after, since = sky.nodes[index], sky.nodes[index + 1], t - index * sky.spacing
+    before = sky.nodes[index]
+    after = sky.nodes[index + 1]
+    since = t - index * sky.spacing
     half = EARTH_RATE * since / 2
     sun = add_scaled(before.sun, sub(after.sun, before.sun), since / sky.spacing)
     return sun, product(before.earth, (math.cos(half), 0.0, 0.0, math.sin(half)))

@@ -21,7 +21,8 @@ class SpeedSensor(Record):
     angle: float
 
     def __init__(self, wheel: Wheel, speed: float) -> None:
-        self.lag, self.hall_step = wheel.lag, math.pi / 3 / wheel.pole_pairs if wheel.hall else 0.0
+        self.lag = wheel.lag
+        self.hall_step = math.pi / 3 / wheel.pole_pairs if wheel.hall else 0.0
         self.speed = self.unfiltered = speed
         self.direction = math.copysign(1.0, speed)
         self.between_edges = self.hall_step / abs(speed) if speed else math.inf
@@ -29,13 +30,14 @@ class SpeedSensor(Record):
 
 @compiled
 def follow_shaft(sensor: SpeedSensor, angle: float, speed: float, span: float) -> None:
-    """The shaft has reached this angle and speed, `span` after the last call."""
+    """Updates the readings of a shaft that has reached this angle and speed, `span` after the last call."""
     before = sensor.unfiltered
     if sensor.hall_step:
         sensor.unfiltered = _hall_speed(sensor, angle, speed, span)
         sensor.angle = sensor.count * sensor.hall_step
     else:
-        sensor.unfiltered, sensor.angle = speed, angle
+        sensor.unfiltered = speed
+        sensor.angle = angle
     if not sensor.lag:
         sensor.speed = sensor.unfiltered
     elif span > 0:  # the filter's exact answer to a steady change
@@ -46,18 +48,22 @@ def follow_shaft(sensor: SpeedSensor, angle: float, speed: float, span: float) -
 
 @compiled
 def _hall_speed(sensor: SpeedSensor, angle: float, speed: float, span: float) -> float:
-    """One step over the time between the last two edges, and 0 once twice that time passes with no edge."""
-    step, count = sensor.hall_step, math.floor(angle / sensor.hall_step + 0.5)
+    """Returns one step over the time between the last two edges, or 0 once twice that time passes with no edge."""
+    step = sensor.hall_step
+    count = math.floor(angle / sensor.hall_step + 0.5)
     sensor.since_edge += span
     if count != sensor.count:
-        direction, fastest = math.copysign(1.0, count - sensor.count), max(abs(speed), 1e-9)
+        direction = math.copysign(1.0, count - sensor.count)
+        fastest = max(abs(speed), 1e-9)
         ago = min(abs(angle - (count - direction / 2) * step) / fastest, span)
         if abs(count - sensor.count) > 1:
             sensor.between_edges = step / fastest
         else:
             is_onwards = direction == sensor.direction
             sensor.between_edges = max(sensor.since_edge - ago, 1e-9) if is_onwards else math.inf
-        sensor.count, sensor.direction, sensor.since_edge = count, direction, ago
+        sensor.count = count
+        sensor.direction = direction
+        sensor.since_edge = ago
     return (
         0.0
         if sensor.since_edge > 2 * sensor.between_edges

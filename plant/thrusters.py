@@ -27,7 +27,7 @@ class ThrusterSet(Record):
     impulse: float  # N·m·s spent so far, added over the axes
 
     def __init__(self, thrusters: Thrusters | None) -> None:
-        """Without any, it gives no torque."""
+        """Sets up the valves. Without any thrusters, it gives no torque."""
         torques = thrusters.torques if thrusters else ZERO
         self.valves = [Valve(full_torque=torque, closes=math.inf) for torque in torques]
         if thrusters:
@@ -41,11 +41,12 @@ class ThrusterSet(Record):
 
 @compiled
 def fire(thrusters: ThrusterSet, body: Body, pulse: Pulse) -> None:
-    """A valve that has opened stays open for the minimum on-time, whatever it is told."""
+    """Carries out a pulse. A valve that has opened stays open for the minimum on-time, whatever it is told."""
     valve = thrusters.valves[pulse.axis]
     torque = pulse.direction * valve.full_torque
     if torque and torque != valve.torque:
-        valve.torque, valve.opened = torque, body.t
+        valve.torque = torque
+        valve.opened = body.t
     if valve.torque:
         valve.closes = max(body.t + pulse.length, valve.opened + thrusters.min_on_time)
     _close_valves_that_are_due(thrusters, body)
@@ -53,11 +54,12 @@ def fire(thrusters: ThrusterSet, body: Body, pulse: Pulse) -> None:
 
 @compiled
 def advance_through_pulses(thrusters: ThrusterSet, body: Body, end: float) -> None:
-    """Move the body on to `end`, stopping at each moment at which a valve closes."""
+    """Moves the body on to `end`, stopping at each moment at which a valve closes."""
     while True:
         until, torque = end, 0.0
         for valve in thrusters.valves:
-            until, torque = min(until, valve.closes), torque + abs(valve.torque)
+            until = min(until, valve.closes)
+            torque = torque + abs(valve.torque)
         thrusters.impulse += torque * (until - body.t)
         advance(body, until)
         _close_valves_that_are_due(thrusters, body)
@@ -70,5 +72,6 @@ def _close_valves_that_are_due(thrusters: ThrusterSet, body: Body) -> None:
     valves = thrusters.valves
     for valve in valves:
         if valve.closes <= body.t + 1e-9:
-            valve.torque, valve.closes = 0.0, math.inf
+            valve.torque = 0.0
+            valve.closes = math.inf
     body.thruster_torque = valves[0].torque, valves[1].torque, valves[2].torque

@@ -1,8 +1,8 @@
-"""The plant's part of every tick: move on and fill in the sensors, then take up the controller's commands."""
+"""The plant's part of every tick: move on and fill in the readings, then take up the commands."""
 
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank
-from firmware_iface.messages import ZERO, Actuators, Sensors
+from firmware_iface.messages import ZERO, DeviceCommands, Quaternion, Readings, Vector
 from plant.body import Body
 from plant.driver import SimulatedDriver, command_driver, read_driver
 from plant.environment import SpaceEnvironment, act_on
@@ -19,75 +19,93 @@ from plant.wheel import read_wheel
 
 
 class Plant(Record):
-    """A real wheel or body is marked as measured. Its readings come from outside."""
+    """The truth. A wheel or a body on a link is marked as measured, and the rig says how it moves."""
 
     body: Body
     body_is_measured: bool
+    measured_attitude: Quaternion
+    measured_rate: Vector
     sensor: AttitudeSensor
     thrusters: ThrusterSet
     drivers: list[SimulatedDriver]  # for each wheel
     is_in_orbit: bool
     trajectory: Trajectory
     sky: Sky
+    sun: Vector  # these two as in a SkyNode, or zeros if the sky has no nodes
+    earth: Quaternion
     environment: SpaceEnvironment
     torquers: TorquerSet
 
     def __init__(
         self, body: Body, sensor: AttitudeSensor, thrusters: ThrusterSet, trajectory: Trajectory | None
     ) -> None:
-        self.body, self.sensor, self.thrusters = body, sensor, thrusters
+        self.body = body
+        self.sensor = sensor
+        self.thrusters = thrusters
         self.drivers = blank(SimulatedDriver, len(body.wheels))
         if trajectory:
-            self.is_in_orbit, self.trajectory = True, trajectory
+            self.is_in_orbit = True
+            self.trajectory = trajectory
 
 
 @compiled
-def sense(plant: Plant, t: float, sensors: Sensors) -> None:
-    """Raises PlantError."""
-    body, around, navigation = plant.body, plant.environment, sensors.navigation
+def sense(plant: Plant, t: float, readings: Readings) -> None:
+    """Moves the plant on to `t`, and fills in the readings that it simulates. Raises PlantError."""
+    sensors = readings.body
+    body = plant.body
+    environment = plant.environment
+    navigation = sensors.navigation
     advance_through_pulses(plant.thrusters, body, t)
     if plant.is_in_orbit:
         advance_orbit(plant.trajectory, t)
-        navigation.position, navigation.velocity = plant.trajectory.position, plant.trajectory.velocity
+        navigation.position = plant.trajectory.position
+        navigation.velocity = plant.trajectory.velocity
         if len(plant.sky.nodes):
-            navigation.sun, navigation.earth = sun_and_earth(plant.sky, t)
-        if around.is_on:
-            act_on(around, plant.sky, navigation.sun, body, plant.trajectory)
+            plant.sun, plant.earth = sun_and_earth(plant.sky, t)
+            navigation.sun = plant.sun
+            navigation.earth = plant.earth
+        if environment.is_on:
+            act_on(environment, plant.sky, plant.sun, body, plant.trajectory)
 
-    sensors.t, sensors.delta_v = t, plant.trajectory.delta_v
+    sensors.t = t
+    sensors.delta_v = plant.trajectory.delta_v
     if plant.body_is_measured:
-        body.attitude, body.rate = sensors.attitude, sensors.rate
+        body.attitude = plant.measured_attitude
+        body.rate = plant.measured_rate
     else:
         sample(plant.sensor, t, body.attitude, body.rate)
-        sensors.attitude, sensors.rate = plant.sensor.attitude, plant.sensor.rate
+        sensors.attitude = plant.sensor.attitude
+        sensors.rate = plant.sensor.rate
         sensors.attitude_overdue = plant.sensor.silent_for
         sensors.fix_age = t - plant.sensor.fixed_at
-    if len(around.grid.nodes):
-        sensors.field = add(around.field, plant.sensor.field_error)
+        sensors.awaits_fix = not plant.sensor.has_fix
+    if len(environment.grid.nodes):
+        sensors.field = add(environment.field, plant.sensor.field_error)
     for index, wheel in enumerate(body.wheels):
         if plant.drivers[index].is_fitted:
-            sensors.wheels[index] = read_driver(plant.drivers[index], wheel, t)
+            readings.wheels[index] = read_driver(plant.drivers[index], wheel, t)
         elif not wheel.is_measured:
-            read_wheel(wheel, sensors.wheels[index])
+            read_wheel(wheel, readings.wheels[index])
 
 
 @compiled
-def actuate(plant: Plant, actuators: Actuators) -> None:
+def actuate(plant: Plant, commands: DeviceCommands) -> None:
     body = plant.body
     for index, wheel in enumerate(body.wheels):
         if plant.drivers[index].is_fitted:
-            command_driver(plant.drivers[index], wheel, actuators.voltages[index])
+            command_driver(plant.drivers[index], wheel, commands.wheels[index].voltage)
         else:
-            wheel.voltage = actuators.voltages[index]
-    for pulse in actuators.pulses:
+            wheel.voltage = commands.wheels[index].voltage
+    for pulse in commands.pulses:
         if pulse.is_new:
             fire(plant.thrusters, body, pulse)
     if len(plant.environment.grid.nodes):
-        energise(plant.torquers, body.t, actuators.dipole)
+        energise(plant.torquers, body.t, commands.body.dipole)
         body.dipole = add(plant.environment.dipole, plant.torquers.dipole)
-    path, body.engine_torque = plant.trajectory, ZERO
-    if actuators.engine:
-        fire_engine(path, body.t, actuators.engine, body.attitude)
+    path = plant.trajectory
+    body.engine_torque = ZERO
+    if commands.body.engine:
+        fire_engine(path, body.t, commands.body.engine, body.attitude)
         body.engine_torque = scaled(
             path.engine_torque, (path.fires_until - body.t) / plant.environment.period
         )

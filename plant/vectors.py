@@ -60,6 +60,11 @@ def product(first: Quaternion, then: Quaternion) -> Quaternion:
 
 
 @compiled
+def conjugate(turn: Quaternion) -> Quaternion:
+    return turn[0], -turn[1], -turn[2], -turn[3]
+
+
+@compiled
 def normalised(turn: Quaternion) -> Quaternion:
     w, x, y, z = turn
     length = math.sqrt(w * w + x * x + y * y + z * z)
@@ -85,16 +90,18 @@ def to_body(attitude: Quaternion, vector: Vector) -> Vector:
 
 @compiled
 def attitude_error(attitude: Quaternion, target: Quaternion) -> tuple[float, Vector]:
-    """The angle of the shorter turn from `target` to `attitude`, and a vector along its axis."""
-    w, x, y, z = product((target[0], -target[1], -target[2], -target[3]), attitude)
+    """Returns the angle of the shorter turn from `target` to `attitude`, and a vector along its axis."""
+    w, x, y, z = product(conjugate(target), attitude)
     return 2 * math.atan2(math.sqrt(x * x + y * y + z * z), abs(w)), (-x, -y, -z) if w < 0 else (x, y, z)
 
 
 @compiled
 def euler_angles(attitude: Quaternion) -> Vector:
-    """Roll, pitch and yaw, turned in the order yaw, pitch, roll. Straight up or down, the roll is taken as 0."""
+    """Returns roll, pitch and yaw, turned in the order yaw, pitch, roll. Straight up or down, the roll is 0."""
     w, x, y, z = attitude
-    sine, across, along = 2 * (w * y - z * x), 2 * (w * x + y * z), 1 - 2 * (x * x + y * y)
+    sine = 2 * (w * y - z * x)
+    across = 2 * (w * x + y * z)
+    along = 1 - 2 * (x * x + y * y)
     cosine = math.sqrt(across * across + along * along)
     if cosine < 1e-9:
         return 0.0, math.copysign(math.pi / 2, sine), math.atan2(2 * (w * z - x * y), 1 - 2 * (x * x + z * z))

@@ -31,8 +31,12 @@ class Flywheel(Record):
     sensor: SpeedSensor
     reversed_until: float  # the end of a fault that turns its axis round
     is_reversed: bool
-    is_measured: bool  # it is real, so the motor's torque is unknown and `measured_acceleration` stands in
+    is_measured: (
+        bool  # it is on a link, so the motor's torque is unknown and `measured_acceleration` stands in
+    )
     measured_acceleration: float
+    measured_speed: float  # these two stand for the truth in rows
+    measured_current: float  # or NOT_MEASURED
     angle_origin: float  # of the real wheel's angle; NaN until that is known
 
     # The integrator's working values.
@@ -43,43 +47,60 @@ class Flywheel(Record):
     accelerations: list[float]  # at each stage
 
     def __init__(self, wheel: MountedWheel, speed: float) -> None:
-        self.axis, self.inertia, self.ke = wheel.axis, wheel.inertia, wheel.ke
+        self.axis = wheel.axis
+        self.inertia = wheel.inertia
+        self.ke = wheel.ke
         self.conductance = 1 / (2 * wheel.resistance)
         reactance_per_speed = 1.5 * wheel.pole_pairs * wheel.inductance
         self.weakening = 0.3 * (reactance_per_speed / wheel.resistance) ** 2
-        self.coulomb_friction, self.viscous_friction = wheel.coulomb_friction, wheel.viscous_friction
-        self.speed, self.voltage, self.accelerations = speed, COAST, zeros(STAGES)
-        self.dead_band, self.sensor = wheel.lost_voltage, SpeedSensor(wheel, speed)
+        self.coulomb_friction = wheel.coulomb_friction
+        self.viscous_friction = wheel.viscous_friction
+        self.speed = speed
+        self.voltage = COAST
+        self.accelerations = zeros(STAGES)
+        self.dead_band = wheel.lost_voltage
+        self.sensor = SpeedSensor(wheel, speed)
 
 
 @compiled
 def motor_current(wheel: Flywheel, speed: float) -> float:
-    """What its present voltage draws at this speed."""
+    """Returns the current that its present voltage draws at this speed."""
     if math.isnan(wheel.voltage):
         return 0.0
-    drive = wheel.voltage - wheel.ke * speed
+    net_voltage = wheel.voltage - wheel.ke * speed
     if wheel.dead_band:
-        drive -= min(max(drive, -wheel.dead_band), wheel.dead_band)
-    return drive * wheel.conductance / (1 + wheel.weakening * speed * speed)
+        net_voltage -= min(max(net_voltage, -wheel.dead_band), wheel.dead_band)
+    return net_voltage * wheel.conductance / (1 + wheel.weakening * speed * speed)
+
+
+@compiled
+def true_current(wheel: Flywheel) -> float:
+    """Returns the current now. For a wheel on a link, the last reading stands for it."""
+    if not wheel.is_measured:
+        return motor_current(wheel, wheel.speed)
+    return wheel.measured_current if math.isfinite(wheel.measured_current + wheel.voltage) else 0.0
 
 
 @compiled
 def voltage_for(wheel: Flywheel, current: float) -> float:
-    speed, lost = wheel.speed, math.copysign(wheel.dead_band, current) if current else 0.0
+    speed = wheel.speed
+    lost = math.copysign(wheel.dead_band, current) if current else 0.0
     return wheel.ke * speed + lost + current * (1 + wheel.weakening * speed * speed) / wheel.conductance
 
 
 @compiled
 def read_wheel(wheel: Flywheel, reading: WheelReading) -> None:
-    """As a driver would. It counts the angle only where there are Hall sensors."""
+    """Reads the wheel as a driver would. It counts the angle only where there are Hall sensors."""
     sensor = wheel.sensor
-    reading.speed, reading.current = sensor.speed, motor_current(wheel, wheel.speed)
-    reading.angle, reading.angle_step = sensor.angle if sensor.hall_step else NOT_MEASURED, sensor.hall_step
+    reading.speed = sensor.speed
+    reading.current = motor_current(wheel, wheel.speed)
+    reading.angle = sensor.angle if sensor.hall_step else NOT_MEASURED
+    reading.angle_step = sensor.hall_step
 
 
 @compiled
 def end_step(wheel: Flywheel, step: float) -> None:
-    """Take up the trial speed. The angle follows from the speeds and accelerations at both ends."""
+    """Takes up the trial speed. The angle follows from the speeds and accelerations at both ends."""
     curve = step * (wheel.accelerations[0] - wheel.accelerations[STAGES - 1]) / 12
     wheel.angle += step * ((wheel.speed + wheel.trial_speed) / 2 + curve)
     wheel.speed = wheel.trial_speed
@@ -88,12 +109,13 @@ def end_step(wheel: Flywheel, step: float) -> None:
 @compiled
 def turn_round_if_due(wheel: Flywheel, t: float) -> None:
     if wheel.is_reversed != (t < wheel.reversed_until):
-        wheel.is_reversed, wheel.axis = not wheel.is_reversed, scaled(wheel.axis, -1.0)
+        wheel.is_reversed = not wheel.is_reversed
+        wheel.axis = scaled(wheel.axis, -1.0)
 
 
 @compiled
 def follow_real_wheel(wheel: Flywheel, speed: float, angle: float, span: float) -> None:
-    """Have it reach the real wheel's speed after `span`, so that the body answers to the change.
+    """Has it reach the real wheel's speed after `span`, so that the body answers to the change.
 
     Where the real wheel's `angle` is known, a little more speed closes the gap to it, so errors do not add up.
     With no `span`, the speed is just set.
@@ -104,6 +126,7 @@ def follow_real_wheel(wheel: Flywheel, speed: float, angle: float, span: float) 
     else:
         speed += (gap - wheel.angle_origin) / max(_CATCHES_UP_IN, 3 * span)
     if span <= 0:
-        wheel.speed, wheel.measured_acceleration = speed, 0.0
+        wheel.speed = speed
+        wheel.measured_acceleration = 0.0
         return
     wheel.measured_acceleration = (speed - wheel.speed) / span

@@ -6,8 +6,10 @@ from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from plant.faults import Fault
 
-_MULTIPLIER, _MODULUS = 48271, 2**31 - 1  # Park and Miller's generator, which needs no more than 64 bits
-_USUAL_FRACTION, _USUAL_DELAY = 0.01, 0.2
+_MULTIPLIER = 48271  # Park and Miller's generator, which needs no more than 64 bits
+_MODULUS = 2**31 - 1
+_USUAL_FRACTION = 0.01  # of the frames
+_USUAL_DELAY = 0.2  # s
 
 
 class Wire(Record):
@@ -35,7 +37,7 @@ class Wire(Record):
 
 @compiled
 def uniform(wire: Wire) -> float:
-    """The next of its random numbers, between 0 and 1."""
+    """Returns the next of its random numbers, between 0 and 1."""
     wire.random = wire.random * _MULTIPLIER % _MODULUS
     return wire.random / _MODULUS
 

@@ -11,10 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller.executive.executive import Executive
-from controller.tick import ControllerState
 from firmware_iface.messages import NOT_MEASURED, fault_code, measurement
 from hil import InputError
+from hil.flight.chain import Chain, ChainState
 from hil.orbits.plans import plan_for
 from hil.recording.reader import Recording
 from hil.scenario import loading
@@ -127,31 +126,36 @@ def has_ended(pid):
         return True
 
 
+def chain_of(configuration, law=None):
+    """The servos, the controller and the gate, and a list that fills with their events."""
+    events = []
+    return Chain(configuration, ChainState(configuration), events.append, law), events
+
+
 class Scripted:
-    """The controller with no plant, at 100 Hz: a test gives it its readings."""
+    """The control chain with no plant, at 100 Hz: a test gives it its readings."""
 
     def __init__(self, settings, name="slew"):
-        configuration = scenario(settings, name).configuration
-        self.state = ControllerState(configuration)
-        self.executive, self.ticks = Executive(configuration, self.state), 0
+        self.chain, self.events = chain_of(scenario(settings, name).configuration)
+        self.state, self.executive, self.ticks = self.chain.state.controller, self.chain.executive, 0
 
     def tick(self, speed=0.0, current=0.0, driver=None, commands=(), **sensors):
         """Every wheel reads the same. Returns the first one's voltage, which is NaN for coast."""
         moving = {"t": self.ticks / 100, "attitude": (1, 0, 0, 1e-6 * self.ticks)}
         for name, value in (moving | sensors).items():
-            setattr(self.state.sensors, name, value)
-        for reading in self.state.sensors.wheels:
+            setattr(self.chain.state.readings.body, name, value)
+        for reading in self.chain.state.readings.wheels:
             reading.speed, reading.current, reading.has_driver = speed, measurement(current), bool(driver)
             reading.bus_voltage = reading.temperature = NOT_MEASURED
             for name, value in (driver or {}).items():
                 setattr(reading, name, fault_code(value) if name == "fault" else measurement(value))
-        self.executive.run_tick(commands)
+        self.chain.run_tick(commands)
         self.ticks += 1
-        return self.state.actuators.voltages[0]
+        return self.chain.state.commands.wheels[0].voltage
 
     @property
     def trips(self):
-        return [event for event in self.executive.events if event.kind == "trip"]
+        return [event for event in self.events if event.kind == "trip"]
 
 
 class VirtualTime:

@@ -12,6 +12,7 @@ from firmware_iface.protocols.frame import Frame
 from hil.flight.clock import Paced
 from hil.rig import hardware
 from hil.rig.emulators import bench
+from hil.rig.emulators.truth import TrueMotion
 from plant.wire import corrupts, flip_a_bit, loses, reply_delay
 
 _LONGEST_STEP = 0.002  # s between the emulators' own ticks
@@ -20,7 +21,8 @@ _LONGEST_STEP = 0.002  # s between the emulators' own ticks
 class VirtualBench:
     """Stands in for the emulators' process. Each frame takes `latency` to cross, either way."""
 
-    def __init__(self, latency=3e-4):
+    def __init__(self, latency=3e-4, shows_truth=True):
+        self.shows_truth = shows_truth  # if not, the loop knows no more of its devices than of real ones
         self.t, self.latency, self.bench = 0.0, latency, None
         self.told, self.true_currents, self.true_speeds = [], [], []  # of the first wheel, on every step
         self.on_step = lambda t: None
@@ -103,6 +105,9 @@ class VirtualBench:
         self._links.append(_VirtualLink(address, self))
         return self._links[-1]
 
+    def true_motion(self):
+        return TrueMotion.of(self.bench.body) if self.shows_truth else None
+
     def inject(self, fault):
         self.bench.faults.append(fault)
 
@@ -130,9 +135,9 @@ class _VirtualLink(Link):
         pass
 
 
-def fly_virtually(settings, name="slew", on_step=None):
+def fly_virtually(settings, name="slew", on_step=None, shows_truth=True):
     """Like hil.simulate with an `emulated:` link. Returns the run and the bench."""
-    with VirtualBench() as virtual:
+    with VirtualBench(shows_truth=shows_truth) as virtual:
         if on_step:
             virtual.on_step = lambda t: on_step(virtual, t)
         return hil.simulate(name, settings), virtual

@@ -5,8 +5,8 @@ import sys
 
 SCRIPTS = (
     "import hil; hil.simulate('slew', {'duration': 0.1})",
-    "from controller.executive import executive; from controller.tick import ControllerState; "
-    "from tests.support import scenario; executive._step.prepare(ControllerState(scenario().configuration))",
+    "from hil.flight import chain; from tests.support import scenario; "
+    "chain._step_chain.prepare(chain.ChainState(scenario().configuration))",
 )
 
 if __name__ == "__main__":

@@ -9,28 +9,31 @@ from controller.attitude.gains import with_gains
 from controller.parameters import Configuration, Tuning
 from controller.wheels.allocation import WheelSet
 from controller.wheels.envelope import Range, least_reach, set_ranges
-from controller.wheels.motor import Motor, drive_for
+from controller.wheels.wheel import AllocatedMotor
+from firmware_iface.motor import net_voltage_for
 
-_TORQUE, _MOMENTUM = 0.8, 0.6  # of the wheels': some momentum is stored already, and carrying it takes torque
+_TORQUE = 0.8  # of the wheels': carrying stored momentum takes the rest
+_MOMENTUM = 0.6  # of the wheels': some is stored already
 _STRONGEST = 2.5  # times those, about the best axis with empty wheels
 _MARGIN = 1.15
 _STEPS = 400  # of the model, in about the time of a turn
 
 
 def turn_times(configuration: Configuration, tolerance: float) -> tuple[float, ...]:
-    """To within `tolerance`, for each of TURNS."""
-    tuning, body, count = (
-        with_gains(configuration.tuning, configuration),
-        configuration.spacecraft,
-        len(configuration.wheels),
-    )
-    wheels = WheelSet([Motor(wheel, body, 1 / tuning.rate, count) for wheel in configuration.wheels])
-    inertia, limits = float(np.linalg.eigvalsh(body.tensor)[-1]), []
+    """Returns the time that each of TURNS takes, to within `tolerance`."""
+    tuning = with_gains(configuration.tuning, configuration)
+    body = configuration.spacecraft
+    count = len(configuration.wheels)
+    wheels = WheelSet([AllocatedMotor(wheel, body, 1 / tuning.rate, count) for wheel in configuration.wheels])
+    inertia = float(np.linalg.eigvalsh(body.tensor)[-1])
+    limits = []
     for kind, share in ((Range.FULL_TORQUE, _TORQUE), (Range.MOMENTUM, _MOMENTUM)):
         set_ranges(wheels.motors, kind, share)
         limits.append(least_reach(wheels.motors, wheels.faces) / inertia)
-    acceleration, rate, motor = limits[0], min(limits[1], tuning.max_rate or math.inf), wheels.motors[0]
-    per_volt = 1 / (inertia * drive_for(motor, 1.0))
+    acceleration = limits[0]
+    rate = min(limits[1], tuning.max_rate or math.inf)
+    motor = wheels.motors[0]
+    per_volt = 1 / (inertia * net_voltage_for(motor, 1.0))
     damping = tuning.k2 + (0.0 if tuning.feedforward else motor.ke * inertia / motor.inertia)
 
     def time_for(angle: float) -> float:
@@ -63,8 +66,11 @@ def _step_response(
     tolerance: float,
     dt: float,
 ) -> float:
-    """When the error of the law, on one axis within those limits of acceleration and rate, is last too large."""
-    (most, top), rate, integral, last = limits, 0.0, 0.0, 0.0
+    """Returns the last time that the law's error is too large, on one axis within those limits."""
+    (most, top) = limits
+    rate = 0.0
+    integral = 0.0
+    last = 0.0
     for step in range(1, 4 * _STEPS):
         wanted = (rate - dt * per_volt * (tuning.k1 * error + integral)) / (1 + dt * per_volt * damping)
         rate = min(max(wanted, rate - most * dt, -top), rate + most * dt, top)

@@ -19,7 +19,7 @@ from controller.vectors import (
 )
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
-from firmware_iface.messages import ZERO, Quaternion, Sensors, Vector
+from firmware_iface.messages import ZERO, BodySensors, Quaternion, Vector
 
 _DONE = 1e-6  # of the burn
 _NO_THRUST = 0.1  # of the acceleration expected, over a second of firing
@@ -66,11 +66,13 @@ class ActiveBurn(Record):
     gained_in_body: Vector  # which shows the way that the engine truly pushes
     acceleration: float  # as measured
     on_time: float  # for the coming tick
-    news: int  # of this tick, for the executive
+    event: int  # of this tick, for the executive
 
 
 @compiled
-def fly_burn(burn: ActiveBurn, sensors: Sensors, dt: float, can_turn: bool, is_unloading: bool) -> BurnEvent:
+def fly_burn(
+    burn: ActiveBurn, sensors: BodySensors, dt: float, can_turn: bool, is_unloading: bool
+) -> BurnEvent:
     if not burn.size or sensors.t < burn.turn_from:
         return BurnEvent.NONE
     if burn.on_time:
@@ -95,8 +97,8 @@ def fly_burn(burn: ActiveBurn, sensors: Sensors, dt: float, can_turn: bool, is_u
 
 
 @compiled
-def _steer(burn: ActiveBurn, sensors: Sensors) -> None:
-    """The orbit's own axes turn as gravity bends the velocity. The body need not turn about the engine's line."""
+def _steer(burn: ActiveBurn, sensors: BodySensors) -> None:
+    """Turns the burn's direction with the orbit's own axes. The body need not turn about the engine's line."""
     position, velocity = sensors.navigation.position, sensors.navigation.velocity
     burn.direction = from_local(burn.local, position, velocity)
     rate = scaled(cross(position, velocity), burn.mu / (norm(position) ** 3 * dot(velocity, velocity)))
@@ -104,20 +106,19 @@ def _steer(burn: ActiveBurn, sensors: Sensors) -> None:
 
 
 @compiled
-def _measure(burn: ActiveBurn, sensors: Sensors) -> None:
+def _measure(burn: ActiveBurn, sensors: BodySensors) -> None:
     change = sub(sensors.delta_v, burn.last_delta_v)
     gained = dot(change, burn.direction)
-    burn.fired, burn.gained, burn.acceleration = (
-        burn.fired + burn.on_time,
-        burn.gained + gained,
-        gained / burn.on_time,
-    )
+    burn.fired = burn.fired + burn.on_time
+    burn.gained = burn.gained + gained
+    burn.acceleration = gained / burn.on_time
     burn.gained_in_body = add(burn.gained_in_body, to_body(burn.last_attitude, change))
 
 
 @compiled
-def _fire_if_on_line(burn: ActiveBurn, sensors: Sensors, dt: float) -> BurnEvent:
-    thrust_line, was_firing = rotate(sensors.attitude, burn.engine_axis), burn.on_time > 0
+def _fire_if_on_line(burn: ActiveBurn, sensors: BodySensors, dt: float) -> BurnEvent:
+    thrust_line = rotate(sensors.attitude, burn.engine_axis)
+    was_firing = burn.on_time > 0
     burn.error = math.atan2(norm(cross(thrust_line, burn.direction)), dot(thrust_line, burn.direction))
     # Lighting takes half the error that stopping does, so that the engine does not stutter at the edge.
     is_on_line = burn.has_attitude and burn.error <= burn.max_error * (1.0 if was_firing else 0.5)
@@ -125,7 +126,9 @@ def _fire_if_on_line(burn: ActiveBurn, sensors: Sensors, dt: float) -> BurnEvent
     burn.waited = 0.0 if is_on_line else burn.waited + dt
     if not burn.was_lit:
         burn.waited = sensors.t - burn.ignition
-    burn.on_time, burn.last_delta_v, burn.last_attitude = 0.0, sensors.delta_v, sensors.attitude
+    burn.on_time = 0.0
+    burn.last_delta_v = sensors.delta_v
+    burn.last_attitude = sensors.attitude
     if burn.waited > max(burn.max_delay, burn.period):
         return BurnEvent.TOO_LATE
     if is_on_line:
@@ -137,6 +140,7 @@ def _fire_if_on_line(burn: ActiveBurn, sensors: Sensors, dt: float) -> BurnEvent
             due = min(due, max(behind, 0.01 * burn.throttle * burn.period))
         burn.on_time = min(due / acceleration, burn.period)
         if not burn.was_lit:
-            burn.was_lit, burn.lit_at = True, sensors.t
+            burn.was_lit = True
+            burn.lit_at = sensors.t
             return BurnEvent.LIT
     return BurnEvent.NONE if is_on_line == was_firing else BurnEvent.PAUSED_OR_RESUMED

@@ -23,11 +23,13 @@ class EngineEstimate:
         self._pushed: Vector = ZERO
 
     def learn(self, burn: ActiveBurn, is_whole: bool) -> None:
-        """One that was cut short may have run dry, and so says nothing of the thrust."""
-        size, vehicle = norm(burn.gained_in_body), self.vehicle
+        """Learns from a burn. One that was cut short may have run dry, and so says nothing of the thrust."""
+        size = norm(burn.gained_in_body)
+        vehicle = self.vehicle
         if is_whole and size:
             self._impulse += vehicle.propellant_for(size) * vehicle.exhaust_speed
-            self._fired, self._pushed = self._fired + burn.fired, add(self._pushed, burn.gained_in_body)
+            self._fired = self._fired + burn.fired
+            self._pushed = add(self._pushed, burn.gained_in_body)
             self.axis = scaled(self._pushed, 1 / norm(self._pushed))
             vehicle = replace(vehicle, thrust=self._impulse / self._fired)
         self.vehicle = vehicle.after(size)

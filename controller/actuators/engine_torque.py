@@ -8,12 +8,15 @@ import numpy as np
 from controller.parameters import Configuration
 from controller.vectors import norm
 
-_OF_THE_TORQUE, _OF_THE_MOMENTUM = 0.8, 0.9  # the rest is for pointing
+_OF_THE_TORQUE = 0.8  # the rest is for pointing
+_OF_THE_MOMENTUM = 0.9  # likewise
 
 
 def why_the_wheels_cannot(configuration: Configuration, thrust: float, impulses: Sequence[float]) -> str:
-    """For burns of these N·s. Empty if they can."""
-    engine, wheels, method = configuration.engine, configuration.wheels, configuration.unloading.method
+    """Returns what `engine.offset` does that is too much, for burns of these N·s, or "" if nothing is."""
+    engine = configuration.engine
+    wheels = configuration.wheels
+    method = configuration.unloading.method
     if not (engine and (lever := norm(engine.lever))):
         return ""
     shares = np.abs(np.linalg.pinv(np.array([wheel.axis for wheel in wheels]).T) @ engine.lever) + 1e-300
@@ -23,12 +26,12 @@ def why_the_wheels_cannot(configuration: Configuration, thrust: float, impulses:
     most_thrust = _OF_THE_TORQUE * min(np.multiply(currents, [wheel.ke for wheel in wheels]) / shares)
     if thrust > most_thrust:
         torques = f"a torque of {thrust * lever:.3g} N·m, and the wheels can hold {most_thrust * lever:.3g}"
-        return f"engine.offset makes {torques}"
+        return f"makes {torques}"
     if configuration.thrusters and method == "hold":
         return ""  # a burn pauses to unload
     impulse = max(impulses) if method == "magnetic" or configuration.thrusters else sum(impulses)
     most = _OF_THE_MOMENTUM * min(np.array([wheel.inertia * wheel.top_speed for wheel in wheels]) / shares)
     if impulse <= most:
         return ""
-    amounts = f"engine.offset would put {impulse * lever:.3g} N·m·s into wheels that hold {most * lever:.3g}"
+    amounts = f"would put {impulse * lever:.3g} N·m·s into wheels that hold {most * lever:.3g}"
     return f'{amounts}; with [thrusters] and unloading.method = "hold", a burn can pause to unload them'

@@ -13,14 +13,12 @@ from controller.parameters import Configuration
 from controller.vectors import add_scaled, cross, dot, norm, scaled, sub
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
-from firmware_iface.messages import ZERO, Navigation, Sensors, Vector
+from firmware_iface.messages import ZERO, BodySensors, Navigation, Vector
 
 # B-dot's dipole lags by a tick. At a quarter turn a tick it would stop braking, and beyond that spin the body up.
 MOST_TURN_IN_A_TICK = 1.4  # rad
-_FILTER_TURN, _LONGEST_FILTER = (
-    0.2,
-    10.0,
-)  # rad that the body turns in the time over which noise is smoothed; s
+_FILTER_TURN = 0.2  # rad that the body turns in the time over which the field's noise is smoothed
+_LONGEST_FILTER = 10.0  # s
 _OF_THE_WHEELS = 0.2  # of a wheel's torque, at most
 
 
@@ -38,26 +36,28 @@ class Torquers(Record):
     dipole: Vector
 
     def __init__(self, configuration: Configuration, wheel_torque: float) -> None:
-        if configuration.magnetorquers and configuration.surroundings:
-            self.limits, self.mu = configuration.magnetorquers.limits, configuration.surroundings.mu
+        if configuration.magnetorquers and configuration.orbit:
+            self.limits = configuration.magnetorquers.limits
+            self.mu = configuration.orbit.mu
             self.least_inertia = np.linalg.eigvalsh(configuration.spacecraft.tensor)[0]
-            self.most_torque, self.unloads = (
-                _OF_THE_WHEELS * wheel_torque,
-                configuration.unloading.method == "magnetic",
-            )
+            self.most_torque = _OF_THE_WHEELS * wheel_torque
+            self.unloads = configuration.unloading.method == "magnetic"
 
 
 @compiled
-def detumble(torquers: Torquers, sensors: Sensors, dt: float) -> bool:
-    """m = −k·dB/dt. True if the body has just been found to turn too fast for that."""
-    field, rate, was_too_fast = sensors.field, norm(sensors.rate), torquers.is_too_fast
+def detumble(torquers: Torquers, sensors: BodySensors, dt: float) -> bool:
+    """Sets the dipole m = −k·dB/dt. Returns True if the body has just been found to turn too fast for that."""
+    field = sensors.field
+    rate = norm(sensors.rate)
+    was_too_fast = torquers.is_too_fast
     if torquers.has_field and dt > 0:
         change = scaled(sub(field, torquers.last_field), 1 / dt)
         share = min(dt * max(rate / _FILTER_TURN, 1 / _LONGEST_FILTER), 1.0)
         torquers.field_rate = add_scaled(torquers.field_rate, sub(change, torquers.field_rate), share)
     else:
         torquers.field_rate = ZERO
-    torquers.has_field, torquers.last_field = True, field
+    torquers.has_field = True
+    torquers.last_field = field
     torquers.is_too_fast = rate * dt > MOST_TURN_IN_A_TICK * (0.95 if was_too_fast else 1.0)
     gain = damping_rate(torquers, sensors.navigation) * torquers.least_inertia / max(dot(field, field), 1e-30)
     torquers.dipole = (
@@ -80,6 +80,6 @@ def damping_rate(torquers: Torquers, navigation: Navigation) -> float:
 
 @compiled
 def within_limits(dipole: Vector, limits: Vector) -> Vector:
-    """All of it is scaled, so that the torque keeps its direction."""
+    """Returns the dipole scaled as a whole to fit the limits, so that the torque keeps its direction."""
     (x, y, z), (most_x, most_y, most_z) = dipole, limits
     return scaled(dipole, 1 / max(max(abs(x) / most_x, abs(y) / most_y), max(abs(z) / most_z, 1.0)))

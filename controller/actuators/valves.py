@@ -29,24 +29,25 @@ class Valves(Record):
     borrowed_sum: Vector  # its integral over time
 
     def __init__(self, thrusters: Thrusters | None, period: float) -> None:
-        self.pulses, self.period = blank(Pulse, 3), period
+        self.pulses = blank(Pulse, 3)
+        self.period = period
         if thrusters:
-            self.torques, self.shortest = thrusters.torques, thrusters.min_on_time
+            self.torques = thrusters.torques
+            self.shortest = thrusters.min_on_time
 
     def spread(self, pulses: list[Pulse], t: float, half: float) -> None:
-        """Over `half` on either side of their start, balanced about each one's middle so the body ends unturned."""
-        before, after = [0.0] * 3, [0.0] * 3
+        """Spreads the pulses' torque over `half` on either side of their start, so that the body ends unturned."""
+        before = [0.0] * 3
+        after = [0.0] * 3
         for pulse in pulses:
-            mean, lateness = (
-                pulse.direction * self.torques[pulse.axis] * pulse.length / (2 * half),
-                pulse.length / half,
-            )
-            before[pulse.axis], after[pulse.axis] = mean * (1 - lateness), mean * (1 + lateness)
-        self.torque_before, self.torque_after = (
-            (before[0], before[1], before[2]),
-            (after[0], after[1], after[2]),
-        )
-        self.is_spreading, self.fires_at = True, t + half
+            mean = pulse.direction * self.torques[pulse.axis] * pulse.length / (2 * half)
+            lateness = pulse.length / half
+            before[pulse.axis] = mean * (1 - lateness)
+            after[pulse.axis] = mean * (1 + lateness)
+        self.torque_before = (before[0], before[1], before[2])
+        self.torque_after = (after[0], after[1], after[2])
+        self.is_spreading = True
+        self.fires_at = t + half
 
     def close(self, t: float) -> None:
         for axis, pulse in enumerate(self.pulses):
@@ -56,14 +57,16 @@ class Valves(Record):
         self.end_spreading()
 
     def end_spreading(self) -> None:
-        self.is_spreading, self.borrowed, self.borrowed_sum = False, ZERO, ZERO
+        self.is_spreading = False
+        self.borrowed = ZERO
+        self.borrowed_sum = ZERO
 
 
 @compiled
 def is_ready_to_fire(valves: Valves, wheels: WheelSet, t: float) -> bool:
     if valves.waits_for_wheels:
         for motor in wheels.motors:
-            if motor.is_healthy and abs(motor.speed) > NEARLY_NONE * motor.top_speed:
+            if motor.state.is_healthy and abs(motor.state.speed) > NEARLY_NONE * motor.top_speed:
                 return False
         valves.waits_for_wheels = False
     return t >= valves.busy_until - 1e-9
@@ -71,7 +74,7 @@ def is_ready_to_fire(valves: Valves, wheels: WheelSet, t: float) -> bool:
 
 @compiled
 def torque_to_absorb(valves: Valves, t: float) -> Vector:
-    """Over the tick that starts at `t`. Call it once a tick."""
+    """Returns the torque that the wheels must take up over the tick from `t`. Call it once a tick."""
     (x, early_x), (y, early_y), (z, early_z) = (
         _mean_about(valves, 0, t),
         _mean_about(valves, 1, t),
@@ -89,7 +92,7 @@ def torque_to_absorb(valves: Valves, t: float) -> Vector:
 
 @compiled
 def _mean_about(valves: Valves, axis: int, t: float) -> tuple[float, float]:
-    """The thrusters' mean torque over the tick, and the same weighted by the share of the tick that is left."""
+    """Returns the thrusters' mean torque over the tick, and the same weighted by the share of the tick that is left."""
     pulse = valves.pulses[axis]
     share = min(max((pulse.start + pulse.length - t) / valves.period, 0.0), 1.0)
     mean = pulse.direction * valves.torques[axis] * share

@@ -25,10 +25,12 @@ from controller.vectors import (
 )
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
-from firmware_iface.messages import ZERO, Matrix, Quaternion, Sensors, Vector, is_finite
+from firmware_iface.messages import ZERO, BodySensors, Matrix, Quaternion, Vector, is_finite
 
 # No sensor is perfect, and a filter that is told so would reject sound fixes for its own rounding.
-_LEAST_FIX, _LEAST_WALK, _LEAST_BIAS_WALK = 1e-6, 1e-7, 1e-9  # rad, rad/√s, rad/s/√s
+_LEAST_FIX = 1e-6  # rad
+_LEAST_WALK = 1e-7  # rad/√s
+_LEAST_BIAS_WALK = 1e-9  # rad/s/√s
 _WILD = 50.0  # the square of the residual in σ, which a sound fix passes once in 1e10
 _OFF = 11.0  # and once in 100
 _WILD_IN_A_ROW = 5  # then it is the filter that is wrong
@@ -61,6 +63,7 @@ class AttitudeFilter(Record):
     sag: float  # the angle that the gyro may miss, for each rad/s by which the rate changes
 
     has_started: bool
+    awaits_fix: bool  # the attitude is not known, and `attitude` only follows the turns since the start
     as_read: Quaternion  # the attitude when the sensor took its reading
     attitude: Quaternion  # now
     rate: Vector
@@ -76,24 +79,26 @@ class AttitudeFilter(Record):
     span: float  # since that was brought up to date
     bias_effect: Matrix  # the angle that an error of the bias has made meanwhile
     roughness: float  # the variance that the gyro has missed between its samples
-    doubt: float  # what it may have missed since the last fix. It counts only if the next one is off
+    uncertainty: float  # what it may have missed since the last fix. It counts only if the next one is off
 
     residual: float  # rad, of the last fix
     rejected: int  # fixes in a row
     is_blind: bool
-    news: int
+    event: int  # of this tick, for the executive
 
     def __init__(self, configuration: Configuration) -> None:
         self.period = period = 1 / configuration.tuning.rate
         self.axes = configuration.spacecraft.axes
         self.blind_after = _BLIND_AFTER * max(configuration.fix_period, period)
         if settings := configuration.estimator:
-            self.is_filtering, self.first_bias_variance = True, settings.first_bias**2
+            self.is_filtering = True
+            self.first_bias_variance = settings.first_bias**2
             self.fix_variance = max(settings.angle_noise or 0.0, _LEAST_FIX) ** 2
             self.sample_variance = (settings.rate_noise or 0.0) ** 2
             self.walk = max(self.sample_variance * period, _LEAST_WALK**2)
             self.bias_walk = max(settings.bias_walk or 0.0, _LEAST_BIAS_WALK) ** 2
-            self.delay, self.jitter = configuration.delay, configuration.jitter
+            self.delay = configuration.delay
+            self.jitter = configuration.jitter
             # Under a held voltage a wheel's torque sags with its time constant τ, which no sample shows. That
             # loses period²/12τ of the change in rate.
             quickest = min(wheel.inertia * wheel.resistance / wheel.ke**2 for wheel in configuration.wheels)
@@ -102,7 +107,7 @@ class AttitudeFilter(Record):
 
 @compiled
 def attitude_sigma(estimate: AttitudeFilter) -> float:
-    """The root of the mean square that the filter expects of the angle between its estimate and the truth."""
+    """Returns the root of the mean square that the filter expects of the angle between its estimate and the truth."""
     span, variance = estimate.span, 0.0
     for axis in range(3 - estimate.axes, 3):
         variance += estimate.of_angle[axis][axis] + estimate.of_bias[axis][axis] * span * span
@@ -118,13 +123,20 @@ def attitude_sigma(estimate: AttitudeFilter) -> float:
 
 
 @compiled
-def estimate_attitude(estimate: AttitudeFilter, sensors: Sensors, dt: float, is_firing: bool) -> None:
-    """`is_firing` if a thruster may have been open since the last tick, or in the one before."""
-    estimate.news, is_fix, gyro = FixEvent.NONE.value, sensors.fix_age == 0, sensors.rate
+def estimate_attitude(estimate: AttitudeFilter, sensors: BodySensors, dt: float, is_firing: bool) -> None:
+    """Updates the attitude and rate. `is_firing` if a thruster may have been open in the last two ticks."""
+    estimate.event = FixEvent.NONE.value
+    gyro = sensors.rate
+    is_fix = sensors.fix_age == 0 and not sensors.awaits_fix
+    if estimate.awaits_fix and not sensors.awaits_fix:  # the first fix owes nothing to what came before
+        estimate.has_started = False
+    estimate.awaits_fix = sensors.awaits_fix
     is_valid = is_finite(dot(gyro, gyro) + sensors.attitude[0])
     if is_fix and not (estimate.is_filtering or estimate.is_blind):
         estimate.attitude = estimate.as_read = sensors.attitude
-        estimate.rate, estimate.gyro, estimate.has_started = gyro, gyro, is_valid
+        estimate.rate = gyro
+        estimate.gyro = gyro
+        estimate.has_started = is_valid
         return
     if not is_valid:  # protection trips, and the next good reading starts anew
         estimate.has_started = False
@@ -132,7 +144,8 @@ def estimate_attitude(estimate: AttitudeFilter, sensors: Sensors, dt: float, is_
     if estimate.has_started:
         _follow_gyro(estimate, gyro, dt, is_firing)
     else:
-        estimate.gyro, estimate.gyro_change = gyro, ZERO
+        estimate.gyro = gyro
+        estimate.gyro_change = ZERO
         turned = turn_by(scaled(sub(gyro, estimate.bias), sensors.fix_age))
         _restart(
             estimate, composed(sensors.attitude, turned), estimate.fix_variance if is_fix else _LOST, 0.0
@@ -145,27 +158,35 @@ def estimate_attitude(estimate: AttitudeFilter, sensors: Sensors, dt: float, is_
         _take_fix(estimate, sensors.attitude)
     elif is_fix:
         estimate.as_read = sensors.attitude
-    estimate.attitude, estimate.rate = estimate.as_read, sub(gyro, estimate.bias)
+    estimate.attitude = estimate.as_read
+    estimate.rate = sub(gyro, estimate.bias)
     if estimate.delay:
         estimate.attitude = composed(estimate.as_read, turn_by(scaled(estimate.rate, estimate.delay)))
     if estimate.is_blind != (sensors.fix_age > estimate.blind_after):
         estimate.is_blind = not estimate.is_blind
-        estimate.news = FixEvent.LOST.value if estimate.is_blind else FixEvent.BACK.value
+        estimate.event = FixEvent.LOST.value if estimate.is_blind else FixEvent.BACK.value
 
 
 @compiled
 def _restart(estimate: AttitudeFilter, attitude: Quaternion, variance: float, drift: float) -> None:
-    """`drift` is the rate at which the fixes ran away, which a bias beyond `first_bias` would explain."""
-    estimate.has_started, estimate.as_read, estimate.rejected = True, attitude, 0
-    estimate.of_angle, estimate.shared = matrix_sum(NOTHING, IDENTITY, variance), NOTHING
+    """Starts again from `attitude`. `drift` is the rate at which the fixes ran away, as a larger bias would explain."""
+    estimate.has_started = True
+    estimate.as_read = attitude
+    estimate.rejected = 0
+    estimate.of_angle = matrix_sum(NOTHING, IDENTITY, variance)
+    estimate.shared = NOTHING
     estimate.of_bias = matrix_sum(NOTHING, IDENTITY, estimate.first_bias_variance + drift * drift)
-    estimate.span, estimate.bias_effect, estimate.roughness = 0.0, NOTHING, 0.0
-    estimate.gyro_at_fix, estimate.since_fix, estimate.doubt = estimate.gyro, 0.0, 0.0
+    estimate.span = 0.0
+    estimate.bias_effect = NOTHING
+    estimate.roughness = 0.0
+    estimate.gyro_at_fix = estimate.gyro
+    estimate.since_fix = 0.0
+    estimate.uncertainty = 0.0
 
 
 @compiled
 def _beyond_noise(estimate: AttitudeFilter, change: Vector) -> float:
-    """The square of a difference of two gyro samples, less what their noise could give."""
+    """Returns the square of a difference of two gyro samples, less what their noise could give."""
     return max(dot(change, change) - 40 * estimate.sample_variance, 0.0)
 
 
@@ -176,37 +197,42 @@ def _sag_variance(estimate: AttitudeFilter) -> float:
 
 @compiled
 def _follow_gyro(estimate: AttitudeFilter, gyro: Vector, dt: float, is_firing: bool) -> None:
-    """As if the rate had changed evenly, which it does while a torque is held."""
-    before, after = sub(estimate.gyro, estimate.bias), sub(gyro, estimate.bias)
+    """Carries the attitude on as if the rate had changed evenly, which it does while a torque is held."""
+    before = sub(estimate.gyro, estimate.bias)
+    after = sub(gyro, estimate.bias)
     turn = add_scaled(scaled(add(before, after), dt / 2), cross(before, after), dt * dt / 12)
     estimate.as_read = normalised(composed(estimate.as_read, turn_by(turn)))
-    estimate.span, estimate.since_fix = estimate.span + dt, estimate.since_fix + dt
+    estimate.span = estimate.span + dt
+    estimate.since_fix = estimate.since_fix + dt
     estimate.bias_effect = matrix_sum(estimate.bias_effect, rotation_matrix(estimate.as_read), -dt)
     # A kink in the rate hides a turn if it came between two samples, as a pulse's does. The law's own come on a
-    # tick and hide none, so any other is only a doubt. Noise alone seldom gives a kink of this size.
+    # tick and hide none, so any other only adds to the uncertainty. Noise alone seldom gives a kink of this size.
     change = sub(gyro, estimate.gyro)
     kink = sub(change, estimate.gyro_change)
     hidden = max(dot(kink, kink) - 120 * estimate.sample_variance, 0.0) * dt * dt / 4
     if is_firing:
         estimate.roughness += hidden
     else:
-        estimate.doubt += hidden
-    estimate.gyro, estimate.gyro_change = gyro, change
+        estimate.uncertainty += hidden
+    estimate.gyro = gyro
+    estimate.gyro_change = change
 
 
 @compiled
 def _spread_covariance(estimate: AttitudeFilter, more: float) -> None:
-    effect, span, walked = estimate.bias_effect, estimate.span, estimate.bias_walk * estimate.span
+    effect = estimate.bias_effect
+    span = estimate.span
+    walked = estimate.bias_walk * estimate.span
     shared = matrix_sum(estimate.shared, product(effect, estimate.of_bias), 1.0)
     of_angle = matrix_sum(estimate.of_angle, product(effect, transposed(estimate.shared)), 1.0)
     of_angle = matrix_sum(of_angle, product(shared, transposed(effect)), 1.0)
     noise = estimate.walk * span + walked * span * span / 3 + estimate.roughness + more
-    estimate.of_angle, estimate.shared = (
-        matrix_sum(of_angle, IDENTITY, noise),
-        matrix_sum(shared, effect, walked / 2),
-    )
+    estimate.of_angle = matrix_sum(of_angle, IDENTITY, noise)
+    estimate.shared = matrix_sum(shared, effect, walked / 2)
     estimate.of_bias = matrix_sum(estimate.of_bias, IDENTITY, walked)
-    estimate.span, estimate.bias_effect, estimate.roughness = 0.0, NOTHING, 0.0
+    estimate.span = 0.0
+    estimate.bias_effect = NOTHING
+    estimate.roughness = 0.0
 
 
 @compiled
@@ -214,26 +240,28 @@ def _take_fix(estimate: AttitudeFilter, fix: Quaternion) -> None:
     variance = estimate.fix_variance + dot(estimate.rate, estimate.rate) * estimate.jitter**2
     residual = rotate(estimate.as_read, rotation_between(estimate.as_read, fix))
     weight = inverted(matrix_sum(estimate.of_angle, IDENTITY, variance))
-    if estimate.doubt and dot(residual, matvec(weight, residual)) > _OFF:
-        estimate.of_angle = matrix_sum(estimate.of_angle, IDENTITY, estimate.doubt)
+    if estimate.uncertainty and dot(residual, matvec(weight, residual)) > _OFF:
+        estimate.of_angle = matrix_sum(estimate.of_angle, IDENTITY, estimate.uncertainty)
         weight = inverted(matrix_sum(estimate.of_angle, IDENTITY, variance))
     estimate.residual = math.sqrt(dot(residual, residual))
-    estimate.gyro_at_fix, estimate.doubt = estimate.gyro, 0.0
+    estimate.gyro_at_fix = estimate.gyro
+    estimate.uncertainty = 0.0
     if dot(residual, matvec(weight, residual)) > _WILD:
-        estimate.rejected, estimate.news = estimate.rejected + 1, FixEvent.REJECTED.value
+        estimate.rejected = estimate.rejected + 1
+        estimate.event = FixEvent.REJECTED.value
         if estimate.rejected >= _WILD_IN_A_ROW:
             _restart(estimate, fix, variance, estimate.residual / estimate.since_fix)
-            estimate.news = FixEvent.RESTARTED.value
+            estimate.event = FixEvent.RESTARTED.value
         return
-    to_angle, to_bias = product(estimate.of_angle, weight), product(transposed(estimate.shared), weight)
+    to_angle = product(estimate.of_angle, weight)
+    to_bias = product(transposed(estimate.shared), weight)
     estimate.as_read = normalised(composed(turn_by(matvec(to_angle, residual)), estimate.as_read))
     estimate.bias = add(estimate.bias, matvec(to_bias, residual))
-    estimate.rejected, estimate.since_fix = 0, 0.0
+    estimate.rejected = 0
+    estimate.since_fix = 0.0
     of_bias = matrix_sum(estimate.of_bias, product(to_bias, estimate.shared), -1.0)
-    estimate.of_bias, estimate.of_angle = (
-        _symmetric(of_bias, 1.0),
-        _symmetric(to_angle, variance),
-    )
+    estimate.of_bias = _symmetric(of_bias, 1.0)
+    estimate.of_angle = _symmetric(to_angle, variance)
     estimate.shared = matrix_sum(NOTHING, transposed(to_bias), variance)
 
 

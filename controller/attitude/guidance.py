@@ -26,7 +26,9 @@ from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
 
 # Shares of what the wheels can do. The rest is for the law, and for an inertia that is up to 15% larger.
-_BRAKING, _TORQUE, _MOMENTUM = 0.82, 0.85, 0.92
+_BRAKING = 0.82
+_TORQUE = 0.85
+_MOMENTUM = 0.92
 _GYROSCOPIC = 0.35  # of the torque, at most, for carrying stored momentum round
 _ACROSS = 2.0  # speed given up towards the target, for each unit of speed across the way to it
 _CROWDED = (
@@ -46,8 +48,7 @@ class Guidance(Record):
     tracker: Tracker
     burn: int  # the number of the burn whose attitude it takes in the tracker's place, or 0
     target: Motion
-    number: int  # counts the changes of target
-    is_automatic: bool  # the last one was for a burn, and not commanded
+    has_target: bool
 
     reference: Motion
     must_restart: bool  # from the body's own motion
@@ -55,14 +56,15 @@ class Guidance(Record):
 
     def __init__(self, configuration: Configuration) -> None:
         tuning = configuration.tuning
-        self.inertia, self.is_shaped = configuration.spacecraft.tensor, tuning.slew == "shaped"
+        self.inertia = configuration.spacecraft.tensor
+        self.is_shaped = tuning.slew == "shaped"
         self.max_rate = tuning.max_rate or math.inf
         self.period = self.tracker.period = 1 / tuning.rate
 
     def aim_at(self, aim: Aim, attitude: Quaternion, wheels: WheelSet, configuration: Configuration) -> None:
         tracker = self.tracker
-        tracker.aim_at(aim, attitude, configuration.surroundings)
-        self.number, self.is_automatic = self.number + 1, False
+        tracker.aim_at(aim, attitude, configuration.orbit)
+        self.has_target = True
         self.is_slewing = self.is_shaped
         limits = []
         for kind in (Range.MOMENTUM, Range.FULL_TORQUE):
@@ -74,23 +76,27 @@ class Guidance(Record):
 
 @compiled
 def choose_target(guidance: Guidance, burn: int, attitude: Quaternion, rate: Vector) -> None:
-    """That of the burn with this number, or the tracker's if the number is 0."""
+    """Takes the target of the burn with this number, or the tracker's if the number is 0."""
     if burn != guidance.burn:
-        guidance.burn, guidance.is_automatic, guidance.is_slewing = burn, True, guidance.is_shaped
-        guidance.number += 1
+        guidance.burn = burn
+        guidance.is_slewing = guidance.is_shaped
     target = guidance.target
     if burn:
-        target.attitude, target.rate, target.acceleration = attitude, rate, ZERO
+        target.attitude = attitude
+        target.rate = rate
+        target.acceleration = ZERO
     else:
         guidance.target = guidance.tracker.motion
 
 
 @compiled
 def guide(guidance: Guidance, wheels: WheelSet, attitude: Quaternion, rate: Vector, dt: float) -> None:
-    """Move the reference on to this tick. `attitude` and `rate` are the body's."""
+    """Moves the reference on to this tick. `attitude` and `rate` are the body's."""
     reference = guidance.reference
     if guidance.must_restart and guidance.is_shaped:
-        reference.attitude, reference.rate, guidance.is_slewing = attitude, rotate(attitude, rate), True
+        reference.attitude = attitude
+        reference.rate = rotate(attitude, rate)
+        guidance.is_slewing = True
     elif guidance.is_slewing:
         turn = add_scaled(scaled(reference.rate, dt), reference.acceleration, dt * dt / 2)
         reference.attitude = normalised(composed(turn_by(turn), reference.attitude))
@@ -103,28 +109,40 @@ def guide(guidance: Guidance, wheels: WheelSet, attitude: Quaternion, rate: Vect
 
 
 @compiled
+def hold_still(guidance: Guidance, attitude: Quaternion) -> None:
+    """Puts the reference at rest where the body is, for as long as no target can be found."""
+    reference = guidance.reference
+    reference.attitude = attitude
+    reference.rate = reference.acceleration = ZERO
+
+
+@compiled
 def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
-    """Choose the reference's acceleration for the coming tick. False once it has arrived.
+    """Chooses the reference's acceleration for the coming tick. Returns False once it has arrived.
 
     It heads for the target about the axis of the error, as fast as it can still stop. All is in its own axes.
     """
-    reference, target, inertia, period = (
-        guidance.reference,
-        guidance.target,
-        guidance.inertia,
-        guidance.period,
-    )
-    motors, faces, attitude = wheels.motors, wheels.faces, reference.attitude
-    rate, target_rate = to_body(attitude, reference.rate), to_body(attitude, target.rate)
-    target_acceleration, closing = to_body(attitude, target.acceleration), sub(rate, target_rate)
+    reference = guidance.reference
+    target = guidance.target
+    inertia = guidance.inertia
+    period = guidance.period
+    motors = wheels.motors
+    faces = wheels.faces
+    attitude = reference.attitude
+    rate = to_body(attitude, reference.rate)
+    target_rate = to_body(attitude, target.rate)
+    target_acceleration = to_body(attitude, target.acceleration)
+    closing = sub(rate, target_rate)
     left = add_scaled(rotation_between(target.attitude, attitude), closing, period / 2)
     distance = norm(left)
     way = scaled(left, -1 / distance) if distance else (0.0, 0.0, 1.0)
-    per_rate, stored = matvec(inertia, way), total_momentum(inertia, wheels, body_rate, True)
+    per_rate = matvec(inertia, way)
+    stored = total_momentum(inertia, wheels, body_rate, True)
     gyroscopic = cross(rate, stored)
 
     set_ranges(motors, Range.FULL_TORQUE.value, 1.0)
-    full, weakest = reach(motors, faces, ZERO, per_rate), least_reach(motors, faces)
+    full = reach(motors, faces, ZERO, per_rate)
+    weakest = least_reach(motors, faces)
     if distance + norm(closing) * period < 0.01 * full * period * period:
         return False
     taken = (norm(gyroscopic) + norm(matvec(inertia, target_acceleration))) / weakest
@@ -155,7 +173,9 @@ def _top_speed(
     wheels: WheelSet, inertia: Matrix, rate: Vector, target_rate: Vector, per_rate: Vector
 ) -> float:
     """Towards the target, by the room that is left in the wheels."""
-    motors, faces, filling = wheels.motors, wheels.faces, scaled(per_rate, -1.0)
+    motors = wheels.motors
+    faces = wheels.faces
+    filling = scaled(per_rate, -1.0)
     held = sub(total_momentum(inertia, wheels, rate, False), matvec(inertia, target_rate))
     set_ranges(motors, Range.MOMENTUM.value, _MOMENTUM)
     roomy = reach(motors, faces, held, filling)

@@ -17,7 +17,10 @@ class Pid(Record):
     last_error: Vector
 
     def retune(self, tuning: Tuning) -> None:
-        self.k1, self.k2, self.k3, self.anti_windup = tuning.k1, tuning.k2, tuning.k3, tuning.anti_windup
+        self.k1 = tuning.k1
+        self.k2 = tuning.k2
+        self.k3 = tuning.k3
+        self.anti_windup = tuning.anti_windup
 
 
 @compiled
@@ -27,7 +30,7 @@ def reset_law(law: Pid) -> None:
 
 @compiled
 def voltage_law(law: Pid, error: Vector, rate: Vector, dt: float, limited: bool) -> Vector:
-    """U = k1·Δα + k2·Δα' + k3·∫Δα, on each body axis.
+    """Returns U = k1·Δα + k2·Δα' + k3·∫Δα, on each body axis.
 
     `dt` is the time since the last step, and `limited` tells whether a limit cut that step's result.
     """

@@ -6,10 +6,10 @@ from controller.attitude.law import Pid, reset_law
 from controller.parameters import Configuration, Tuning
 from controller.vectors import add, add_scaled, cross, matvec, norm, rotation_between, scaled, sub, to_body
 from controller.wheels.allocation import WheelSet, absorb, allocate, total_momentum
-from controller.wheels.motor import friction_drive
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
-from firmware_iface.messages import ZERO, Matrix, Quaternion, Sensors, Vector
+from firmware_iface.messages import ZERO, BodySensors, Matrix, Quaternion, Vector
+from firmware_iface.motor import friction_voltage
 
 _FADE_IN = 1.0  # s
 _LEFT_BEHIND = 0.05  # rad from the reference, with the wheels at a limit
@@ -35,7 +35,8 @@ class Pointing(Record):
     authority: float  # the share of the demand that is let through, while it fades in
 
     def __init__(self, configuration: Configuration) -> None:
-        self.inertia, self.feedforward = configuration.spacecraft.tensor, configuration.tuning.feedforward
+        self.inertia = configuration.spacecraft.tensor
+        self.feedforward = configuration.tuning.feedforward
         wheels = configuration.wheels
         self.volts_per_momentum = sum(wheel.ke / wheel.inertia for wheel in wheels) / len(wheels)
         self.authority = 1.0
@@ -48,21 +49,24 @@ class Pointing(Record):
         is_capped = tuning.k1 and tuning.slew == "step"
         self.largest_error = (tuning.max_rate or 0.0) * tuning.k2 / tuning.k1 if is_capped else 0.0
 
-    def resume(self, wheels: WheelSet, sensors: Sensors) -> None:
-        """Take over a body that may have drifted and be turning, without a jolt."""
+    def resume(self, wheels: WheelSet, sensors: BodySensors) -> None:
+        """Takes over a body that may have drifted and be turning, without a jolt."""
         start_pointing(self, wheels, sensors.rate)
         self.authority = 0.0
 
 
 @compiled
 def start_pointing(pointing: Pointing, wheels: WheelSet, rate: Vector) -> None:
-    """Begin from the voltage that holds the wheels' speeds, once they have taken up the momentum of `rate`."""
+    """Begins from the voltage that holds the wheels' speeds, once they have taken up the momentum of `rate`."""
     reset_law(pointing.law)
-    pointing.was_restarted, pointing.limited, pointing.holding, pointing.friction = True, False, ZERO, ZERO
+    pointing.was_restarted = True
+    pointing.limited = False
+    pointing.holding = ZERO
+    pointing.friction = ZERO
     for motor in wheels.motors:
-        holding = friction_drive(motor) + (0.0 if pointing.feedforward else motor.back_emf)
+        holding = friction_voltage(motor) + (0.0 if pointing.feedforward else motor.state.back_emf)
         pointing.holding = add_scaled(pointing.holding, motor.axis, holding)
-        pointing.friction = add_scaled(pointing.friction, motor.axis, friction_drive(motor))
+        pointing.friction = add_scaled(pointing.friction, motor.axis, friction_voltage(motor))
     if not pointing.feedforward:
         pointing.holding = add_scaled(
             pointing.holding, matvec(pointing.inertia, rate), pointing.volts_per_momentum
@@ -73,10 +77,11 @@ def start_pointing(pointing: Pointing, wheels: WheelSet, rate: Vector) -> None:
 def find_error(
     pointing: Pointing, guidance: Guidance, wheels: WheelSet, attitude: Quaternion, rate: Vector
 ) -> None:
-    """Δα and Δα', from the reference, and the torque that it takes."""
+    """Finds Δα and Δα' from the reference, and the torque that the reference takes."""
     reference = guidance.reference
     pointing.error = error = rotation_between(reference.attitude, attitude)
-    pointing.rate_error, pointing.torque = rate, ZERO
+    pointing.rate_error = rate
+    pointing.torque = ZERO
     pointing.follows_motion = guidance.is_shaped or guidance.tracker.first != 0 or reference.rate != ZERO
     if pointing.follows_motion:
         pointing.reference_rate = to_body(attitude, reference.rate)
@@ -85,12 +90,13 @@ def find_error(
         pointing.torque = add(matvec(pointing.inertia, to_body(attitude, reference.acceleration)), gyroscopic)
         guidance.must_restart = pointing.limited and norm(error) > _LEFT_BEHIND
     if pointing.largest_error and norm(error) > pointing.largest_error:
-        pointing.error, pointing.limited = scaled(error, pointing.largest_error / norm(error)), True
+        pointing.error = scaled(error, pointing.largest_error / norm(error))
+        pointing.limited = True
 
 
 @compiled
 def apply_demand(pointing: Pointing, wheels: WheelSet, outside: Vector, dt: float) -> None:
-    """`outside` is a torque on the body that is known to be coming."""
+    """Gives the law's demand to the wheels. `outside` is a torque on the body that is known to be coming."""
     absorb(wheels, sub(outside, pointing.torque), pointing.follows_motion)
     demand = add(pointing.demand, pointing.holding)
     if pointing.follows_motion:
@@ -101,7 +107,7 @@ def apply_demand(pointing: Pointing, wheels: WheelSet, outside: Vector, dt: floa
             )
     if not pointing.feedforward:  # the law's voltage has to overcome the back-EMF by itself
         for motor in wheels.motors:
-            demand = add_scaled(demand, motor.axis, -motor.back_emf)
+            demand = add_scaled(demand, motor.axis, -motor.state.back_emf)
     if pointing.authority < 1.0:
         demand = scaled(demand, pointing.authority)
         pointing.authority += dt / _FADE_IN

@@ -4,7 +4,7 @@ import math
 from enum import IntEnum, auto
 
 from controller.aim import Aim
-from controller.parameters import Surroundings
+from controller.parameters import OrbitSetting
 from controller.vectors import (
     add_scaled,
     aligned,
@@ -25,13 +25,14 @@ from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import Navigation, Quaternion, Vector
 
-_EQUATOR, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # WGS-84
+_EQUATOR = 6_378_137.0  # m, WGS-84
+_FLATTENING = 1 / 298.257223563  # WGS-84
 _EARTH_RATE = 7.292115e-5  # rad/s
 _IN_LINE = 1e-6  # rad: a second direction this near the first says nothing of the turn about it
 _X, _Y, _Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 
-class Kind(IntEnum):
+class Direction(IntEnum):
     NONE = 0
     NADIR = auto()
     SUN = auto()
@@ -64,7 +65,7 @@ class Tracker(Record):
     has_started: bool
     mean_rate: Vector  # over the last tick
     is_site_in_view: bool
-    has_news: bool  # the site rose or set on this tick
+    has_crossed_horizon: bool  # the site rose or set on this tick
 
     # The turn about `axis`. Where the second direction passes the first, that would be a flip, so it has limits.
     top_twist_rate: float
@@ -72,27 +73,34 @@ class Tracker(Record):
     twist_rate: float
     twist_left: float
 
-    def aim_at(self, aim: Aim, attitude: Quaternion, around: Surroundings | None) -> None:
-        """With no second direction, an inertial one is reached by the shortest turn from `attitude`."""
+    def aim_at(self, aim: Aim, attitude: Quaternion, orbit: OrbitSetting | None) -> None:
+        """Sets the target.
+
+        With no second direction, an inertial one is reached by the shortest turn from `attitude`.
+        """
         self.motion = Motion(attitude if aim.track else aim.quaternion)
-        self.first, self.second = (Kind[(kind or "none").upper()] for kind in (aim.track, aim.second))
-        self.axis, self.has_started, self.mu = aim.axis or _Z, False, around.mu if around else 0.0
+        self.first, self.second = (Direction[(kind or "none").upper()] for kind in (aim.track, aim.second))
+        self.axis = aim.axis or _Z
+        self.has_started = False
+        self.mu = orbit.mu if orbit else 0.0
         as_if_z = aligned((1.0, 0.0, 0.0, 0.0), _Z, self.axis)
         second_axis = aim.second_axis or rotate(as_if_z, _X)
-        if not aim.second and self.first in (Kind.NADIR, Kind.VELOCITY, Kind.GROUND):
+        if not aim.second and self.first in (Direction.NADIR, Direction.VELOCITY, Direction.GROUND):
             # The orbit's normal is never in line with these. At nadir it gives the usual x along the velocity.
-            self.second, second_axis = Kind.ORBIT_NORMAL, rotate(as_if_z, scaled(_Y, -1.0))
+            self.second = Direction.ORBIT_NORMAL
+            second_axis = rotate(as_if_z, scaled(_Y, -1.0))
         square = add_scaled(second_axis, self.axis, -dot(second_axis, self.axis))
         self.second_axis = scaled(square, 1 / norm(square))
 
         star = _unit_vector(aim.declination or 0.0, aim.right_ascension or 0.0)
         self.star = (
-            matvec(around.from_gcrf(), star)
-            if "star" in aim.directions and around and around.from_gcrf
+            matvec(orbit.from_gcrf(), star)
+            if "star" in aim.directions and orbit and orbit.from_gcrf
             else star
         )
         self.zenith = x, y, z = _unit_vector(aim.latitude or 0.0, aim.longitude or 0.0)
-        squashed, height = (1 - _FLATTENING) ** 2, aim.height or 0.0
+        squashed = (1 - _FLATTENING) ** 2
+        height = aim.height or 0.0
         across = _EQUATOR / math.sqrt(1 - (1 - squashed) * z * z)  # the prime vertical's radius
         self.site = (across + height) * x, (across + height) * y, (across * squashed + height) * z
 
@@ -107,23 +115,23 @@ def _unit_vector(latitude: float, longitude: float) -> Vector:
 
 @compiled
 def braking_speed(distance: float, acceleration: float, period: float) -> float:
-    """The most that still stops within `distance`, if the speed changes only from tick to tick."""
+    """Returns the highest speed that still stops within `distance`, if it changes only from tick to tick."""
     half = acceleration * period / 2
     return min(math.sqrt(half * half + 2 * acceleration * distance) - half, distance / period)
 
 
 @compiled
 def track(tracker: Tracker, navigation: Navigation, dt: float) -> None:
-    """The rate and the acceleration come from the last three attitudes."""
+    """Moves the target on to this tick. Its rate and acceleration come from its last three attitudes."""
     if tracker.has_started:
         _follow(tracker, navigation, 0.0, dt)
     else:  # so the first ones are worked out for the ticks before this
         for ticks in range(2, -1, -1):
             _follow(tracker, navigation, ticks * tracker.period, tracker.period)
-    if tracker.first == Kind.GROUND or tracker.second == Kind.GROUND:
-        line = _direction(tracker, Kind.GROUND.value, navigation, 0.0)
+    if tracker.first == Direction.GROUND or tracker.second == Direction.GROUND:
+        line = _direction(tracker, Direction.GROUND.value, navigation, 0.0)
         is_in_view = dot(line, rotate(navigation.earth, tracker.zenith)) < 0
-        tracker.has_news = tracker.has_started and is_in_view != tracker.is_site_in_view
+        tracker.has_crossed_horizon = tracker.has_started and is_in_view != tracker.is_site_in_view
         tracker.is_site_in_view = is_in_view
     tracker.has_started = True
 
@@ -138,19 +146,23 @@ def _follow(tracker: Tracker, navigation: Navigation, ago: float, dt: float) -> 
     attitude = normalised(attitude)
     mean_rate = scaled(rotate(attitude, rotation_between(motion.attitude, attitude)), 1 / dt)
     motion.acceleration = scaled(sub(mean_rate, tracker.mean_rate), 1 / dt)
-    motion.attitude, motion.rate = attitude, add_scaled(mean_rate, motion.acceleration, dt / 2)
+    motion.attitude = attitude
+    motion.rate = add_scaled(mean_rate, motion.acceleration, dt / 2)
     tracker.mean_rate = mean_rate
 
 
 @compiled
 def _twist(tracker: Tracker, second: Vector, dt: float) -> float:
-    """The angle to turn about `axis` on this tick."""
-    sine, cosine = dot(cross(tracker.second_axis, second), tracker.axis), dot(tracker.second_axis, second)
+    """Returns the angle to turn about `axis` on this tick."""
+    sine = dot(cross(tracker.second_axis, second), tracker.axis)
+    cosine = dot(tracker.second_axis, second)
     gap = math.atan2(sine, cosine) if sine * sine + cosine * cosine > _IN_LINE**2 else 0.0
-    top, change = tracker.top_twist_rate, tracker.twist_acceleration * dt
+    top = tracker.top_twist_rate
+    change = tracker.twist_acceleration * dt
     ideal = min(max((gap - tracker.twist_left) / dt, -top), top)
     if not tracker.has_started:
-        tracker.twist_rate, tracker.twist_left = ideal, 0.0
+        tracker.twist_rate = ideal
+        tracker.twist_left = 0.0
         return gap
     behind = gap - ideal * dt
     wanted = ideal + math.copysign(braking_speed(abs(behind), 0.8 * tracker.twist_acceleration, dt), behind)
@@ -162,22 +174,22 @@ def _twist(tracker: Tracker, second: Vector, dt: float) -> float:
 
 @compiled
 def _direction(tracker: Tracker, kind: int, navigation: Navigation, ago: float) -> Vector:
-    """A unit vector in inertial axes, as it was that long ago."""
-    if kind == Kind.STAR:
+    """Returns a unit vector in inertial axes, as it was that long ago."""
+    if kind == Direction.STAR:
         return tracker.star
-    position, velocity, site = navigation.position, navigation.velocity, tracker.site
+    position = navigation.position
+    velocity = navigation.velocity
+    site = tracker.site
     if ago:
         gravity = scaled(position, -tracker.mu / norm(position) ** 3)
-        position, velocity = (
-            add_scaled(add_scaled(position, velocity, -ago), gravity, ago * ago / 2),
-            add_scaled(velocity, gravity, -ago),
-        )
+        position = add_scaled(add_scaled(position, velocity, -ago), gravity, ago * ago / 2)
+        velocity = add_scaled(velocity, gravity, -ago)
         site = rotate(turn_by((0.0, 0.0, -_EARTH_RATE * ago)), site)
     line = velocity
-    if kind == Kind.ORBIT_NORMAL:
+    if kind == Direction.ORBIT_NORMAL:
         line = cross(position, velocity)
-    elif kind == Kind.NADIR:
+    elif kind == Direction.NADIR:
         line = scaled(position, -1.0)
-    elif kind != Kind.VELOCITY:
-        line = sub(navigation.sun if kind == Kind.SUN else rotate(navigation.earth, site), position)
+    elif kind != Direction.VELOCITY:
+        line = sub(navigation.sun if kind == Direction.SUN else rotate(navigation.earth, site), position)
     return scaled(line, 1 / norm(line))

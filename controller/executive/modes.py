@@ -2,13 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Final
 
 from controller.parameters import Unloading
 from controller.tick import Control
-
-# What the `mode` column can show. A row holds its place in this list.
-MODES: Final = ("point", "voltage", "speed", "unload", "burn", "safe", "detumble")
 
 
 @dataclass(frozen=True)
@@ -17,7 +13,7 @@ class Mode:
     control: Control  # what drives the wheels on each tick
     moves: Mapping[
         str, str
-    ]  # from a command or a happening to the next mode. Any other leaves the mode as it is
+    ]  # from a command or a trigger to the next mode. Any other leaves the mode as it is
     refusals: Mapping[str, str] = field(default_factory=dict)  # from a command to the reason
 
 

@@ -13,7 +13,8 @@ class OwnLaw:
     """Whatever goes wrong in it becomes a `failure`, on which the executive trips."""
 
     def __init__(self, law: Any, pointing: Pointing) -> None:
-        self._law, self._pointing = law, pointing
+        self._law = law
+        self._pointing = pointing
         self.failure = ""
 
     def retune(self, tuning: Tuning) -> None:
@@ -38,9 +39,8 @@ class OwnLaw:
             return call()
         except (Exception, SystemExit) as error:
             frame, line = list(walk_tb(error.__traceback__))[-1]
-            place = (
-                "" if frame.f_globals is globals() else f" in {frame.f_globals.get('__name__')}, line {line}"
-            )
+            module = str(frame.f_globals.get("__name__")).rpartition(".")[2]
+            place = "" if frame.f_globals is globals() else f" in {module}, line {line}"
             self.failure = f"the law failed{place}: {error!r}"[:400]
             return None
 

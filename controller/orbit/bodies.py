@@ -6,6 +6,7 @@ from controller.orbit.parameters import EARTH_MU, EARTH_RADIUS, Orbit
 from controller.orbit.records import CentralBody
 
 EARTH = CentralBody(EARTH_MU, EARTH_RADIUS, "the Earth")
+OVER_THE_EARTH = 150e3  # m: below this, drag ends an orbit within a few turns
 
 # JPL's μ of each body without its moons, and the IAU's radius: equatorial, where the body is flattened.
 BODIES = {
@@ -45,3 +46,11 @@ def central_body(orbit: Orbit) -> CentralBody:
     radius = (EARTH_RADIUS if is_earth else 0.0) if orbit.surface is None else orbit.surface
     body = EARTH if is_earth else named(orbit.center)
     return CentralBody(orbit.mu, radius, body.name if body and fits(body, orbit.mu) else "the central body")
+
+
+def default_altitude(body: CentralBody) -> float:
+    return OVER_THE_EARTH if is_earth(body) else 0.0
+
+
+def is_earth(body: CentralBody) -> bool:
+    return body.radius > 0 and math.isclose(body.mu, EARTH_MU, rel_tol=1e-3)

@@ -10,7 +10,9 @@ from firmware_iface.common import keys
 from firmware_iface.common.keys import KeyProblem, Section, number, text
 
 _YEAR = 3.16e7
-_ELEMENTS = ("a", "e", "i", "raan", "argp")
+DEFAULT_TOLERANCE = 0.05  # of the largest change
+DEFAULT_MAX_MISS = 1000.0  # m
+ELEMENTS = ("a", "e", "i", "raan", "argp")
 
 
 class Maneuver(Section):
@@ -85,7 +87,7 @@ class Maneuver(Section):
 
 # For each kind: keys that it needs, keys of which it needs one, and keys that it may have.
 _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]] = {
-    "correct": ((), _ELEMENTS, ("impulse", "within", "after", "tolerance")),
+    "correct": ((), ELEMENTS, ("impulse", "within", "after", "tolerance")),
     "transfer": ((), ("a", "e", "i"), ("within", "after", "tolerance")),
     "rendezvous": (("within", "target"), (), ("after", "max_miss")),
     "deorbit": (("periapsis_altitude",), (), ("within", "after", "tolerance")),

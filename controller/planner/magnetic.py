@@ -3,12 +3,12 @@
 from controller.actuators.torquers import Torquers, damping_rate, within_limits
 from controller.vectors import cross, dot, norm, scaled
 from firmware_iface.common.compiling import compiled
-from firmware_iface.messages import Sensors, Vector
+from firmware_iface.messages import BodySensors, Vector
 
 
 @compiled
-def unload(torquers: Torquers, sensors: Sensors, excess: Vector) -> Vector:
-    """m = k·(H × B)/|B|². Returns the torque that it makes."""
+def unload(torquers: Torquers, sensors: BodySensors, excess: Vector) -> Vector:
+    """Sets the dipole m = k·(H × B)/|B|², and returns the torque that it makes."""
     field = sensors.field
     gain = min(damping_rate(torquers, sensors.navigation), torquers.most_torque / max(norm(excess), 1e-300))
     torquers.dipole = within_limits(

@@ -3,13 +3,14 @@
 import math
 
 from controller.actuators.valves import NEARLY_NONE, Valves
-from controller.events import Announce
 from controller.parameters import Configuration
 from controller.planner.momentum import MomentumMonitor
 from controller.planner.pulses import plan_pulses
 from controller.vectors import cross, matvec, norm, scaled
 from controller.wheels.allocation import WheelSet, total_momentum
-from firmware_iface.messages import Pulse, Sensors, Vector
+from firmware_iface.common.wording import worded
+from firmware_iface.events import Announce
+from firmware_iface.messages import BodySensors, Pulse, Vector
 
 _MOST_TURN = 0.15  # rad that the momentum may move in body axes during a pulse
 _MOST_WOBBLE = 2e-4  # rad that a pulse may turn the body, unless it is the shortest
@@ -26,35 +27,39 @@ class Unloader:
         valves: Valves,
         announce: Announce,
     ) -> None:
-        self._wheels, self._monitor, self._valves, self._announce = wheels, monitor, valves, announce
-        self._settings, self._inertia = configuration.unloading, configuration.spacecraft.tensor
+        self._wheels = wheels
+        self._monitor = monitor
+        self._valves = valves
+        self._announce = announce
+        self._settings = configuration.unloading
+        self._inertia = configuration.spacecraft.tensor
         self._stops_wheels = self._settings.method == "stop"
         self._best = self._fired_since_best = 0.0
         self._waiting: list[Pulse] = []  # for the wheels to begin taking them up
         self._half = 0.0  # of the time that those are spread over
-        monitor.inertia, monitor.threshold = self._inertia, self._settings.start
+        monitor.inertia = self._inertia
+        monitor.threshold = self._settings.start
 
-    def outlook(self) -> dict[str, float | None]:
-        return {
-            "time_to_next": self._monitor.time_until(self._settings.start * self._wheels.capacity),
-            "time_to_full": self._monitor.time_until(self._wheels.capacity),
-        }
+    def begin(self, sensors: BodySensors) -> None:
+        self._best = norm(self._momentum(sensors))
+        self._fired_since_best = 0.0
+        self._monitor.threshold = self._settings.start
+        self._valves.waits_for_wheels = self._stops_wheels
+        self._waiting = []
+        self._announce("unload", f"unloading by {self._settings.method}, from " + self._describe(self._best))
 
-    def begin(self, sensors: Sensors) -> None:
-        self._best, self._fired_since_best = norm(self._momentum(sensors)), 0.0
-        self._monitor.threshold, self._monitor.has_trend = self._settings.start, False
-        self._valves.waits_for_wheels, self._waiting = self._stops_wheels, []
-        self._announce("unload", f"unloading by {self._settings.method}, from {self._describe(self._best)}")
-
-    def fire(self, sensors: Sensors, is_slewing: bool) -> bool:
-        """Command the next pulses. False if there are none, and the unloading is over."""
+    def fire(self, sensors: BodySensors, is_slewing: bool) -> bool:
+        """Commands the next pulses. Returns False if there are none, and the unloading is over."""
         if self._waiting:
             self._open(self._waiting, sensors.t, self._half)
             self._waiting = []
             return True
         self._valves.end_spreading()
-        momentum, capacity, valves = self._momentum(sensors), self._wheels.capacity, self._valves
-        size, small = norm(momentum), NEARLY_NONE * capacity
+        momentum = self._momentum(sensors)
+        capacity = self._wheels.capacity
+        valves = self._valves
+        size = norm(momentum)
+        small = NEARLY_NONE * capacity
         is_in_hand = self._wheels.can_hold(momentum) or norm(matvec(self._inertia, sensors.rate)) < small
         if is_slewing and self._wheels.can_hold(
             momentum
@@ -62,10 +67,11 @@ class Unloader:
             valves.busy_until = sensors.t + 1.0
             return True
         if size < self._best - small:
-            self._best, self._fired_since_best = size, 0.0
+            self._best = size
+            self._fired_since_best = 0.0
         if self._fired_since_best > _PROOF * capacity:
             cause = "the thrusters are dead, reversed, or weaker than the disturbance"
-            self._give_up(f" at {self._describe(size)}: {cause}")
+            self._give_up(" at " + self._describe(size) + f": {cause}")
             return False
 
         keep = 0.0 if self._stops_wheels else self._settings.end * capacity
@@ -83,7 +89,7 @@ class Unloader:
             else:
                 self._open(pulses, sensors.t, length)
         if not pulses:
-            self._announce("unloaded", f"unloaded to {self._describe(size)}")
+            self._announce("unloaded", "unloaded to " + self._describe(size))
             if size >= self._settings.start * capacity:
                 self._give_up(": the shortest pulse is more than the wheels hold")
         return bool(pulses)
@@ -96,27 +102,28 @@ class Unloader:
             valves.pulses[pulse.axis] = pulse
             self._fired_since_best += pulse.length * valves.torques[pulse.axis]
             axis = f"{'+' if pulse.direction > 0 else '-'}{'xyz'[pulse.axis]}"
-            self._announce(
-                "pulse", f"{axis} for {pulse.length:.4g} s", axis=axis, start=t, length=pulse.length
-            )
+            message = worded("{axis} for {length:.4g s}", axis=axis, length=pulse.length)
+            self._announce("pulse", message, axis=axis, start=t, length=pulse.length)
 
     def _spread(self, pulses: list[Pulse], t: float, length: float, overload: float) -> None:
-        """Over the fewest ticks in which the torque after the pulse, the larger of the two, is within bounds."""
-        period, ratio = self._valves.period, overload / _SPREAD_TORQUE
+        """Spreads pulses over the fewest ticks in which the larger torque, that after them, is within bounds."""
+        period = self._valves.period
+        ratio = overload / _SPREAD_TORQUE
         self._half = period * math.ceil(length * (ratio + math.sqrt(ratio * ratio + 8 * ratio)) / 4 / period)
         self._valves.spread(pulses, t, self._half)
-        self._waiting, self._valves.busy_until = pulses, t + self._half
+        self._waiting = pulses
+        self._valves.busy_until = t + self._half
 
-    def _momentum(self, sensors: Sensors) -> Vector:
+    def _momentum(self, sensors: BodySensors) -> Vector:
         return total_momentum(self._inertia, self._wheels, sensors.rate, False)
 
     def _give_up(self, why: str) -> None:
-        """It does not start by itself again until it has been commanded."""
+        """Gives up unloading. It does not start by itself again until it has been commanded."""
         self._monitor.threshold = math.inf
-        self._announce("warning", f"unloading is given up{why}", cause="unloading_unfinished")
+        self._announce("warning", "unloading is given up" + why, cause="unloading_unfinished")
 
     def _overload(self, excess: Vector) -> float:
-        """The thrusters' torque, as a multiple of what the wheels can take up with a little to spare."""
+        """Returns the thrusters' torque, as a multiple of what the wheels can take up with a little to spare."""
         most = max(map(abs, excess))
         x, y, z = (
             -math.copysign(torque, part) * (abs(part) > 0.01 * most)
@@ -124,7 +131,7 @@ class Unloader:
         )
         return min(self._wheels.load((x, y, z)) / 0.9, 100.0)
 
-    def _longest(self, sensors: Sensors, momentum: Vector, overload: float) -> float:
+    def _longest(self, sensors: BodySensors, momentum: Vector, overload: float) -> float:
         strongest = max(self._valves.torques)
         drift = norm(cross(sensors.rate, momentum)) / norm(momentum)
         longest = min(_MOST_TURN / drift if drift else math.inf, self._wheels.capacity / strongest)
@@ -135,4 +142,6 @@ class Unloader:
         return longest
 
     def _describe(self, size: float) -> str:
-        return f"{size:.4g} N·m·s ({size / self._wheels.capacity:.0%} full)"
+        return worded(
+            "{momentum:.4g N·m·s} ({share:.0%} full)", momentum=size, share=size / self._wheels.capacity
+        )

@@ -1,1 +1,1 @@
-"""Protection reads the sensors and finds what is wrong. The executive decides what to do about it."""
+"""The controller's own checks, of its attitude sensor and of how the body answers. The servos check the wheels."""

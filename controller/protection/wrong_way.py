@@ -9,29 +9,37 @@ import math
 from collections.abc import Sequence
 from enum import IntEnum, auto
 
-from controller.protection.findings import NO_WHEEL
 from controller.vectors import add, add_scaled, cross, dot, matvec, scaled, sub
-from controller.wheels.limits import command_drive
-from controller.wheels.motor import Motor, drive_for
+from controller.wheels.wheel import AllocatedMotor, command_net_voltage
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank
-from firmware_iface.messages import ZERO, Matrix, Sensors, Vector
+from firmware_iface.messages import ZERO, BodySensors, Matrix, Vector
+from firmware_iface.motor import net_voltage_for
 from firmware_iface.parameters import Spacecraft
 
-_WINDOW, _LONGEST_WINDOW = 0.15, 2.0  # s over which readings are averaged; longer while they are noisy
+NO_WHEEL = -1
+_WINDOW = 0.15  # s over which readings are averaged
+_LONGEST_WINDOW = 2.0  # s, while they are noisy
 _WINDOWS_TO_SUSPECT = 2
 # In s, and at least two windows each. A late sensor must have shown a change by the time that it is judged.
-_TIME_TO_ANSWER, _TIME_TO_CONFIRM = 0.39, 0.29
+_TIME_TO_ANSWER = 0.39
+_TIME_TO_CONFIRM = 0.29
 # The seeming outside torque along a wheel, over twice the wheel's own. It is 0 if all is well, 0.5 if the body does not
 # answer at all, as with a late sensor, and 1 if the wheel is reversed.
-_SOUND, _REVERSED, _UNRELATED = 0.3, 0.7, 1.7
+_SOUND = 0.3  # below this, the wheel is sound
+_REVERSED = 0.7  # above this, it is suspect
+_UNRELATED = 1.7  # above this, the torque is too large to be its doing
 _ALIKE = 0.2  # a reversed wheel gives the same ratio each time that it is looked at
-_LEAST_TORQUE, _LEAST_ONCE_PROVED = 0.02, 0.25  # of the wheel's full torque
+_LEAST_TORQUE = 0.02  # of the wheel's full torque: less is not judged
+_LEAST_ONCE_PROVED = 0.25  # the same, once it has been seen to be sound
 _CALM = 1.0  # s
-# A disturbance that swings in time with a test could pass it. After this many signs of one, which fade over that many
-# seconds, or after a test with uneven ratios, a second and slower test must agree.
-_SIGNS_OF_SWINGING, _SIGNS_FADE, _SLOWER = 2.9, 10.0, 1.6
-_FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 300.0  # s between tests of a wheel that has passed one
+# A disturbance that swings in time with a test could pass it. After this many signs of one, or after a test with
+# uneven ratios, a second and slower test must agree.
+_SIGNS_OF_SWINGING = 2.9
+_SIGNS_FADE = 10.0  # s
+_SLOWER = 1.6  # times as long as the first test
+_FIRST_PAUSE = 5.0  # s between tests of a wheel that has passed one. It doubles each time
+_LONGEST_PAUSE = 300.0  # s
 
 
 class Phase(IntEnum):
@@ -83,27 +91,33 @@ class WrongWayCheck(Record):
     most_ratio: float
 
     def __init__(self, spacecraft: Spacecraft, wheel_count: int, rate: float) -> None:
-        self.inertia, self.least_ticks = spacecraft.tensor, max(int(_WINDOW * rate + 1e-9), 1)
+        self.inertia = spacecraft.tensor
+        self.least_ticks = max(int(_WINDOW * rate + 1e-9), 1)
         self.axes = spacecraft.axes
-        self.wheels, self.mean_time = blank(WheelResponse, wheel_count), math.nan
+        self.wheels = blank(WheelResponse, wheel_count)
+        self.mean_time = math.nan
 
 
 @compiled
 def restart_wrong_way(check: WrongWayCheck) -> None:
-    """For whenever the law is not in charge, or thrusters fire."""
+    """Forgets the windows so far. Call it whenever the law is not in charge, or thrusters fire."""
     if check.samples:
-        check.samples, check.phase, check.windows, check.mean_time = 0, Phase.WATCHING.value, 0, math.nan
+        check.samples = 0
+        check.phase = Phase.WATCHING.value
+        check.windows = 0
+        check.mean_time = math.nan
         _begin_window(check)
 
 
 @compiled
-def find_reversed_wheel(check: WrongWayCheck, motors: Sequence[Motor], sensors: Sensors) -> int:
-    """On every tick of pointing. Returns its index, or NO_WHEEL."""
+def find_reversed_wheel(check: WrongWayCheck, motors: Sequence[AllocatedMotor], sensors: BodySensors) -> int:
+    """Returns the index of a wheel that has failed its test, or NO_WHEEL. Call it on every tick of pointing."""
     _measure_noise(check, sensors.rate)
-    check.ticks, check.time_sum = check.ticks + 1, check.time_sum + sensors.t
+    check.ticks = check.ticks + 1
+    check.time_sum = check.time_sum + sensors.t
     check.rate_sum = add(check.rate_sum, sensors.rate)
     for index, motor in enumerate(motors):
-        check.wheels[index].speed_sum += motor.speed
+        check.wheels[index].speed_sum += motor.state.speed
     if check.ticks < check.least_ticks:
         return NO_WHEEL
     span = check.ticks * motors[0].period
@@ -121,18 +135,18 @@ def find_reversed_wheel(check: WrongWayCheck, motors: Sequence[Motor], sensors: 
 
 
 @compiled
-def apply_test(check: WrongWayCheck, motors: Sequence[Motor]) -> bool:
-    """After the law has commanded the wheels. True if it has overridden one."""
+def apply_test(check: WrongWayCheck, motors: Sequence[AllocatedMotor]) -> bool:
+    """Overrides the law's command to a wheel that is being tested. Returns True if it has."""
     motor = motors[check.suspect]
-    if check.phase != Phase.TESTING or not motor.is_healthy:
+    if check.phase != Phase.TESTING or not motor.state.is_healthy:
         return False
-    command_drive(motor, drive_for(motor, check.test_torque))
+    command_net_voltage(motor, net_voltage_for(motor, check.test_torque))
     return True
 
 
 @compiled
 def _measure_noise(check: WrongWayCheck, rate: Vector) -> None:
-    """From second differences, which have six times the variance of a sample.
+    """Estimates the gyro's noise from second differences, which have six times the variance of a sample.
 
     A step of torque shows in only one, so the smaller of two running is used. That is about half their mean.
     """
@@ -141,45 +155,50 @@ def _measure_noise(check: WrongWayCheck, rate: Vector) -> None:
     roughness = dot(difference, difference) / check.axes
     if check.samples >= 3:
         check.noise += (min(roughness, check.last_roughness) / 3 - check.noise) / min(check.samples, 50)
-    check.samples, check.last_rate, check.last_change = check.samples + 1, rate, change
+    check.samples = check.samples + 1
+    check.last_rate = rate
+    check.last_change = change
     check.last_roughness = roughness
 
 
 @compiled
-def _full_torque(motor: Motor) -> float:
-    return motor.full_drive * motor.torque_per_volt
+def _full_torque(motor: AllocatedMotor) -> float:
+    return motor.full_net_voltage * motor.state.torque_per_volt
 
 
 @compiled
 def _begin_window(check: WrongWayCheck) -> None:
-    check.ticks, check.time_sum, check.rate_sum = 0, 0.0, ZERO
+    check.ticks = 0
+    check.time_sum = 0.0
+    check.rate_sum = ZERO
     for wheel in check.wheels:
         wheel.speed_sum = 0.0
 
 
 @compiled
-def _end_window(check: WrongWayCheck, motors: Sequence[Motor]) -> Vector:
+def _end_window(check: WrongWayCheck, motors: Sequence[AllocatedMotor]) -> Vector:
     """Returns the outside torque that would explain the change since the last window."""
-    t, rate = check.time_sum / check.ticks, scaled(check.rate_sum, 1 / check.ticks)
+    t = check.time_sum / check.ticks
+    rate = scaled(check.rate_sum, 1 / check.ticks)
     span = t - check.mean_time
     acceleration = scaled(sub(rate, check.mean_rate), 1 / span)
-    outside, momentum = matvec(check.inertia, acceleration), matvec(check.inertia, rate)
+    outside = matvec(check.inertia, acceleration)
+    momentum = matvec(check.inertia, rate)
     for index, motor in enumerate(motors):
         wheel = check.wheels[index]
         speed = wheel.speed_sum / check.ticks
         wheel.torque = motor.inertia * ((speed - wheel.mean_speed) / span + dot(motor.axis, acceleration))
         wheel.mean_speed = speed
-        outside, momentum = (
-            add_scaled(outside, motor.axis, wheel.torque),
-            add_scaled(momentum, motor.axis, motor.inertia * speed),
-        )
-    check.mean_time, check.mean_rate = t, rate
+        outside = add_scaled(outside, motor.axis, wheel.torque)
+        momentum = add_scaled(momentum, motor.axis, motor.inertia * speed)
+    check.mean_time = t
+    check.mean_rate = rate
     _begin_window(check)
     return add(outside, cross(rate, momentum))
 
 
 @compiled
-def _watch(check: WrongWayCheck, motors: Sequence[Motor], outside: Vector, sigma: float) -> None:
+def _watch(check: WrongWayCheck, motors: Sequence[AllocatedMotor], outside: Vector, sigma: float) -> None:
     suspect, best = NO_WHEEL, 0.0
     check.swings *= 1 - _WINDOW / _SIGNS_FADE
     for index, motor in enumerate(motors):
@@ -192,7 +211,7 @@ def _watch(check: WrongWayCheck, motors: Sequence[Motor], outside: Vector, sigma
             > abs(wheel.torque) * (_UNRELATED - 0.5) + 0.1 * _full_torque(motor) + 2 * sigma
         ):
             wheel.next_test = max(wheel.next_test, check.mean_time + _CALM)
-        if motor.is_healthy and abs(wheel.torque) > max(least, 2 * sigma):
+        if motor.state.is_healthy and abs(wheel.torque) > max(least, 2 * sigma):
             ratio = along / wheel.torque
             if wheel.direction * wheel.torque < 0:  # a reversed wheel runs away, and does not swing
                 check.swings += 1 / len(motors)
@@ -202,33 +221,45 @@ def _watch(check: WrongWayCheck, motors: Sequence[Motor], outside: Vector, sigma
             if _REVERSED < ratio < _UNRELATED and explained > best and check.mean_time >= wheel.next_test:
                 suspect, best = index, explained
     if suspect == NO_WHEEL:
-        check.swings, check.windows = check.swings + min(check.windows, 1), 0
+        check.swings = check.swings + min(check.windows, 1)
+        check.windows = 0
         return
     torque = check.wheels[suspect].torque
     goes_on = check.windows > 0 and suspect == check.suspect and torque * check.last_torque > 0
     if goes_on and abs(torque - check.last_torque) > max(0.005 * abs(torque), 4 * sigma):
         goes_on = abs(_ratio_of_changes(check, motors[suspect], torque, outside)) > _SOUND
-    check.windows, check.suspect = check.windows + 1 if goes_on else 1, suspect
-    check.last_torque, check.last_outside = torque, outside
+    check.windows = check.windows + 1 if goes_on else 1
+    check.suspect = suspect
+    check.last_torque = torque
+    check.last_outside = outside
     if check.windows >= _WINDOWS_TO_SUSPECT:
         _begin_test(check, outside, False)
 
 
 @compiled
 def _begin_test(check: WrongWayCheck, outside: Vector, is_second: bool) -> None:
-    check.last_torque, check.last_outside = check.wheels[check.suspect].torque, outside
-    check.phase, check.windows, check.is_second_test = Phase.TESTING.value, 0, is_second
-    check.test_torque, check.least_ratio, check.most_ratio = -0.5 * check.last_torque, math.inf, -math.inf
+    check.last_torque = check.wheels[check.suspect].torque
+    check.last_outside = outside
+    check.phase = Phase.TESTING.value
+    check.windows = 0
+    check.is_second_test = is_second
+    check.test_torque = -0.5 * check.last_torque
+    check.least_ratio = math.inf
+    check.most_ratio = -math.inf
 
 
 @compiled
-def _follow_test(check: WrongWayCheck, motor: Motor, outside: Vector, sigma: float, span: float) -> int:
+def _follow_test(
+    check: WrongWayCheck, motor: AllocatedMotor, outside: Vector, sigma: float, span: float
+) -> int:
     check.windows += 1
     length = _TIME_TO_CONFIRM if check.phase == Phase.CONFIRMING else _TIME_TO_ANSWER
-    is_confirming, wheel = check.phase == Phase.CONFIRMING, check.wheels[check.suspect]
+    is_confirming = check.phase == Phase.CONFIRMING
+    wheel = check.wheels[check.suspect]
     if is_confirming or (check.windows >= 2 and check.windows * span > _TIME_TO_CONFIRM):
         ratio = _ratio_of_changes(check, motor, wheel.torque, outside)
-        check.least_ratio, check.most_ratio = min(check.least_ratio, ratio), max(check.most_ratio, ratio)
+        check.least_ratio = min(check.least_ratio, ratio)
+        check.most_ratio = max(check.most_ratio, ratio)
     if check.windows < 2 or check.windows * span < length * (_SLOWER if check.is_second_test else 1.0):
         return NO_WHEEL
     # The second change must undo the first, or a disturbance that merely drifts could follow both.
@@ -237,7 +268,9 @@ def _follow_test(check: WrongWayCheck, motor: Motor, outside: Vector, sigma: flo
     ratio = _ratio_of_changes(check, motor, wheel.torque, outside) if is_clear else 0.0
     check.windows = 0
     if check.phase == Phase.TESTING:
-        check.last_torque, check.last_outside, check.first_ratio = wheel.torque, outside, ratio
+        check.last_torque = wheel.torque
+        check.last_outside = outside
+        check.first_ratio = ratio
     follows = _REVERSED < ratio < _UNRELATED and abs(ratio - check.first_ratio) < _ALIKE + 2 * sigma / abs(
         change
     )
@@ -249,12 +282,15 @@ def _follow_test(check: WrongWayCheck, motor: Motor, outside: Vector, sigma: flo
         _begin_test(check, outside, True)
         return NO_WHEEL
     if check.phase == Phase.TESTING and is_clear:
-        wheel.is_proved, wheel.pause = True, min(max(2 * wheel.pause, _FIRST_PAUSE), _LONGEST_PAUSE)
-        wheel.next_test, check.disturbance = check.mean_time + wheel.pause, outside
-    check.phase, check.swings = Phase.WATCHING.value, check.swings + is_clear
+        wheel.is_proved = True
+        wheel.pause = min(max(2 * wheel.pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+        wheel.next_test = check.mean_time + wheel.pause
+        check.disturbance = outside
+    check.phase = Phase.WATCHING.value
+    check.swings = check.swings + is_clear
     return check.suspect if follows else NO_WHEEL
 
 
 @compiled
-def _ratio_of_changes(check: WrongWayCheck, motor: Motor, torque: float, outside: Vector) -> float:
+def _ratio_of_changes(check: WrongWayCheck, motor: AllocatedMotor, torque: float, outside: Vector) -> float:
     return dot(sub(outside, check.last_outside), motor.axis) / (2 * (torque - check.last_torque))

@@ -1,1 +1,1 @@
-"""The wheels as the controller sees them: their model, their limits, and the ways to drive them."""
+"""The wheels as the controller sees them: how a demand is shared among them, and what they can give."""

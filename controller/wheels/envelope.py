@@ -9,10 +9,11 @@ from enum import IntEnum, auto
 from itertools import combinations
 
 from controller.vectors import cross, dot, norm, scaled
-from controller.wheels.motor import Motor, drive_for
+from controller.wheels.wheel import AllocatedMotor
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
-from firmware_iface.messages import ZERO, Vector
+from firmware_iface.messages import Vector
+from firmware_iface.motor import net_voltage_for
 
 _SHIFTS = 12  # with one spare wheel the first shift is enough, and with more each leaves less to do
 
@@ -33,25 +34,25 @@ def faces_of(axes: Sequence[Vector]) -> list[Face]:
 
 
 @compiled
-def set_ranges(motors: Sequence[Motor], kind: int, share: float) -> None:
-    """For the functions below: that share of each wheel's range."""
+def set_ranges(motors: Sequence[AllocatedMotor], kind: int, share: float) -> None:
+    """Sets each wheel's range to that share of its own, for the functions below."""
     for motor in motors:
-        if not motor.is_healthy:
+        if not motor.state.is_healthy:
             motor.least = motor.most = 0.0
         elif kind == Range.MOMENTUM:
             motor.most = share * motor.inertia * motor.top_speed
             motor.least = -motor.most
         else:
-            per_volt = share / drive_for(motor, 1.0)
-            motor.most = per_volt * min(motor.full_drive - motor.band_cut, motor.max_voltage)
+            per_volt = share / net_voltage_for(motor, 1.0)
+            motor.most = per_volt * min(motor.full_net_voltage - motor.state.band_cut, motor.max_voltage)
             motor.least = -motor.most
             if kind == Range.TORQUE_NOW:
-                motor.most = min(max(per_volt * motor.highest, 0.0), motor.most)
-                motor.least = max(min(per_volt * motor.lowest, 0.0), motor.least)
+                motor.most = min(max(per_volt * motor.state.highest, 0.0), motor.most)
+                motor.least = max(min(per_volt * motor.state.lowest, 0.0), motor.least)
 
 
 @compiled
-def _extent(motors: Sequence[Motor], normal: Vector) -> float:
+def _extent(motors: Sequence[AllocatedMotor], normal: Vector) -> float:
     extent = 0.0
     for motor in motors:
         along = dot(normal, motor.axis)
@@ -60,8 +61,8 @@ def _extent(motors: Sequence[Motor], normal: Vector) -> float:
 
 
 @compiled
-def reach(motors: Sequence[Motor], faces: Sequence[Face], start: Vector, step: Vector) -> float:
-    """How many times `step` can be added to `start` before the sum leaves the envelope."""
+def reach(motors: Sequence[AllocatedMotor], faces: Sequence[Face], start: Vector, step: Vector) -> float:
+    """Returns how many times `step` can be added to `start` before the sum leaves the envelope."""
     most = math.inf
     for face in faces:
         along = dot(face.normal, step)
@@ -72,15 +73,8 @@ def reach(motors: Sequence[Motor], faces: Sequence[Face], start: Vector, step: V
 
 
 @compiled
-def share_filled(motors: Sequence[Motor], faces: Sequence[Face], momentum: Vector) -> float:
-    """Of what the wheels can hold together in that direction."""
-    set_ranges(motors, Range.MOMENTUM.value, 1.0)
-    return 1 / max(reach(motors, faces, ZERO, momentum), 1e-300)
-
-
-@compiled
-def least_reach(motors: Sequence[Motor], faces: Sequence[Face]) -> float:
-    """In the worst direction."""
+def least_reach(motors: Sequence[AllocatedMotor], faces: Sequence[Face]) -> float:
+    """Returns the envelope's reach in its worst direction."""
     least = math.inf
     for face in faces:
         least = min(least, _extent(motors, face.normal))
@@ -88,19 +82,20 @@ def least_reach(motors: Sequence[Motor], faces: Sequence[Face]) -> float:
 
 
 @compiled
-def shift_to_spares(motors: Sequence[Motor]) -> None:
-    """Bring each `wanted` within its limits, by torques that cancel on the body."""
+def shift_to_spares(motors: Sequence[AllocatedMotor]) -> None:
+    """Brings each `wanted` within its limits, by torques that cancel on the body."""
     for _ in range(_SHIFTS):
-        worst, excess = -1, 0.0
+        worst = -1
+        excess = 0.0
         for index, motor in enumerate(motors):
-            if motor.is_healthy and motor.cancelling[index] > 1e-6:
-                over = (motor.wanted - min(max(motor.wanted, motor.lowest), motor.highest)) / drive_for(
-                    motor, 1.0
-                )
+            if motor.state.is_healthy and motor.cancelling[index] > 1e-6:
+                over = (
+                    motor.wanted - min(max(motor.wanted, motor.state.lowest), motor.state.highest)
+                ) / net_voltage_for(motor, 1.0)
                 if abs(over) > abs(excess):
                     worst, excess = index, over
         if worst < 0:
             return
         shift = (1 + 1e-9) * excess / motors[worst].cancelling[worst]
         for motor in motors:
-            motor.wanted -= drive_for(motor, shift * motor.cancelling[worst])
+            motor.wanted -= net_voltage_for(motor, shift * motor.cancelling[worst])

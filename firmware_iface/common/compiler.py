@@ -86,7 +86,7 @@ link_late(_callees.__contains__)
 
 
 def dispatcher_for(function: Any, marked: Sequence[Callable[..., object]]) -> Any:
-    """With NUMBA_DISABLE_JIT=1 it is the plain function, which a debugger can step through."""
+    """Returns the compiled function or, with NUMBA_DISABLE_JIT=1, the plain one, which a debugger can step through."""
     if numba.config.DISABLE_JIT:
         return function
     for callee in marked:
@@ -118,7 +118,7 @@ def compile_for(dispatcher: Any, arguments: Sequence[object]) -> None:
 
 
 def _sources(function: Any, seen: set[object]) -> Iterator[str]:
-    """The code of a function and of all that it calls, with the values of the constants that they use."""
+    """Yields the code of a function and of all that it calls, with the values of the constants that they use."""
     seen.add(function)
     code = function.__code__
     yield repr((code.co_code, code.co_names, code.co_consts, function.__defaults__))
@@ -133,7 +133,7 @@ def _sources(function: Any, seen: set[object]) -> Iterator[str]:
 
 
 def _cached(function: Any) -> Any:
-    """numba writes beside the source, or else under the home folder. Failing both, we use a temporary folder."""
+    """Returns a dispatcher whose cache is beside the source, under the home folder, or else in a temporary folder."""
     with suppress(RuntimeError):
         return numba.njit(cache=True, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError, AttributeError):
@@ -147,7 +147,7 @@ def _cached(function: Any) -> Any:
 
 
 def _copy_installed_cache(function: Any, digest: str, folder: str | None) -> None:
-    """numba reads only where it can write, so it would miss a cache that was made before the install was locked."""
+    """Copies a cache that was made before the install was locked, as numba reads only where it can write."""
     installed = Path(function.__code__.co_filename).with_name("__pycache__")
     with suppress(OSError):
         if folder and not any(Path(folder).glob(f"*{digest}*")):

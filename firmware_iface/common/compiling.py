@@ -11,7 +11,7 @@ MARKED: list[Callable[..., object]] = []
 
 
 def compiled(function: Function) -> Function:
-    """It is compiled into every entry point that reaches it, and cannot allocate memory there.
+    """Marks a function to be compiled into every entry point that reaches it. It cannot allocate memory there.
 
     Called straight from Python, the same source runs as Python. That suits a rare call, which must never
     wait for the compiler.
@@ -32,7 +32,7 @@ class EntryPoint(Generic[Arguments, Result]):
         return result
 
     def prepare(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> None:
-        """Compile it now for arguments like these, without calling it. After that it never compiles again."""
+        """Compiles it now for arguments like these, without calling it. After that it never compiles again."""
         from firmware_iface.common import compiler
 
         compiler.compile_for(self._dispatcher or self._load(), arguments)

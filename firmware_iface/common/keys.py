@@ -70,7 +70,7 @@ class Key:
     folder_of: str = ""  # a folder in which to look for what this other key names
 
     def read(self, value: object) -> object:
-        """`value` as the field stores it: SI floats and tuples."""
+        """Returns `value` as the field stores it: SI floats and tuples."""
         for shape in self.shapes:
             if _has_shape(value, shape):
                 return self._read_as(value, shape)
@@ -181,7 +181,7 @@ def names(meaning: str) -> Any:
 
 
 def kind(meaning: str) -> Any:
-    """A layer that changes it replaces the whole table below, whose keys were for another kind."""
+    """Declares a table's kind. A layer that changes it replaces the whole table, whose keys were for another."""
     return _declare(..., Key(meaning, ("text",), is_kind=True))
 
 
@@ -190,7 +190,7 @@ def file(meaning: str) -> Any:
 
 
 def folder_of(name: str, meaning: str) -> Any:
-    """Where a file gives the key `name`, this is relative to that file's folder, and defaults to it."""
+    """Declares a folder. Where a file gives the key `name`, it is relative to that file's, and defaults to it."""
     return _declare(None, Key(meaning, ("text",), folder_of=name))
 
 
@@ -222,7 +222,7 @@ class Section(BaseModel):
 
     @classmethod
     def displaced_by(cls, name: str) -> set[str]:
-        """The keys that are another way to say what `name` says."""
+        """Returns the keys that are another way to say what `name` says."""
         groups = [options for options in cls.alternatives if any(name in option for option in options)]
         return {other for options in groups for option in options if name not in option for other in option}
 
@@ -260,7 +260,7 @@ class Section(BaseModel):
         return any(map(self.was_given, self.displaced_by(name)))
 
     def overlaid(self, overlay: "Section | None") -> Self:
-        """A copy with the keys that were given in `overlay`."""
+        """Returns a copy with the keys that were given in `overlay`."""
         if overlay is None:
             return self
         given = overlay.model_fields_set & type(self).model_fields.keys()

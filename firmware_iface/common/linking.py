@@ -25,7 +25,7 @@ class _Compiling(event.Listener):  # type: ignore[misc]
 
 
 def link_late(is_callee: Callable[[object], bool]) -> None:
-    """For the functions that `is_callee` picks. Anyone else's are compiled as usual."""
+    """Puts off linking the functions that `is_callee` picks. Anyone else's are compiled as usual."""
     if not hasattr(CPUCodeLibrary, "_optimize_final_module"):
         return
     compiling, usual = _Compiling(), CPUCodeLibrary.finalize

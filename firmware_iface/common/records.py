@@ -112,11 +112,11 @@ class Record(_Structure):
 
     @property
     def data(self) -> object:
-        """Where numba looks for a record's memory."""
+        """The record itself. This is where numba looks for its memory."""
         return self
 
     def clear(self) -> None:
-        """Back to zeros. It must hold no sequence."""
+        """Sets every field back to zero. It must hold no sequence."""
         memory: Any = self
         ctypes.memset(ctypes.addressof(memory), 0, ctypes.sizeof(memory))
 
@@ -125,12 +125,12 @@ Item = TypeVar("Item", bound=Record)
 
 
 def blank(kind: type[Item], count: int) -> list[Item]:
-    """That many records of zeros, in a list that cannot grow. A field shares such a list, and does not copy it."""
+    """Returns that many records of zeros, in a list that cannot grow. A field shares it, and does not copy it."""
     return cast(list[Item], (_c_type(kind) * count)())
 
 
 def zeros(count: int) -> list[float]:
-    """Like `blank`, for floats."""
+    """Returns that many floats of zero, in a list like that of `blank`."""
     return cast(list[float], (ctypes.c_double * count)())
 
 
@@ -143,6 +143,6 @@ def _dtype(kind: Any) -> Any:
 
 
 def as_array(items: Sequence[Any]) -> "np.ndarray[Any, Any]":
-    """A sequence field as a numpy array over the same memory. Its records must hold no sequence."""
+    """Returns a sequence field as a numpy array over the same memory. Its records must hold no sequence."""
     shared: Any = items
     return np.frombuffer(shared, _dtype(shared._type_))

@@ -27,7 +27,7 @@ _KEPT_AS_TYPED = {"ns", "am"}  # nanoseconds, unlike Ns
 
 
 def to_si(text: str, unit: str, counts_cycles: bool = False) -> float:
-    """The value of `text` in `unit`. Raises ValueError, saying what to write, when it has none."""
+    """Returns the value of `text` in `unit`. Raises ValueError, saying what to write, when it has none."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"is longer than {MAX_LENGTH} characters")
     match = _QUANTITY.fullmatch(_plain(text))

@@ -14,7 +14,7 @@ from firmware_iface.parameters import Connection
 Settings = TypeVar("Settings", bound=Connection)
 
 CELSIUS = 273.15
-CONNECT_PATIENCE = 3.5  # s: opening the port restarts many boards
+CONNECT_TIMEOUT = 3.5  # s: opening the port restarts many boards
 _RETRY = 0.15  # s
 _ROUND_TRIPS = 30
 _ABANDONED = 1.0  # s without a command
@@ -47,12 +47,14 @@ class Device(ABC, Generic[Settings]):
     cautions: ClassVar[tuple[str, ...]] = ()  # for whoever arms it
     on_opening: ClassVar[str] = ""  # a warning, if merely opening its port may move the motor
     without_node: ClassVar[str] = ""  # a warning, if the default node may be the wrong device's
-    patience = CONNECT_PATIENCE
+    patience = CONNECT_TIMEOUT
     greets_every: ClassVar[float] = _RETRY
     sample: Any = None  # the newest, as a dataclass
 
     def __init__(self, settings: Settings, link: Link[Any], period: float) -> None:
-        self.settings, self.link, self.period = settings, link, period
+        self.settings = settings
+        self.link = link
+        self.period = period
         self.firmware = ""  # set by `receive` once the device has said who it is
         self.answered = False  # set by `receive` once the reply to `request` is in
         self.failure = ""
@@ -66,24 +68,24 @@ class Device(ABC, Generic[Settings]):
 
     @classmethod
     def on_arming(cls, settings: Settings) -> list[str]:
-        """Cautions that depend on its settings."""
+        """Returns the cautions that depend on its settings."""
         return []
 
     @abstractmethod
     def greet(self) -> None:
-        """Ask who it is, without moving anything. Repeated until `is_ready`."""
+        """Asks who it is, without moving anything. It is repeated until `is_ready`."""
 
     @abstractmethod
     def request(self) -> bool:
-        """Ask for a sample. False if there is no reply to wait for."""
+        """Asks for a sample. Returns False if there is no reply to wait for."""
 
     @abstractmethod
     def receive(self, data: Any) -> None:
-        """Bytes from a serial link, or any frame on a CAN bus. Raise LinkError to refuse the device."""
+        """Takes in bytes from a serial link, or any frame on a CAN bus. Raise LinkError to refuse the device."""
 
     @abstractmethod
     def wire_time(self) -> float:
-        """How long one tick's traffic occupies the link."""
+        """Returns how long one tick's traffic occupies the link."""
 
     def is_ready(self) -> bool:
         return bool(self.firmware)
@@ -140,7 +142,8 @@ class Device(ABC, Generic[Settings]):
         self._asked_at = self.round_trip = None
         try:
             self.link.pump(0.0)  # first whatever came too late for the last tick
-            self.answered, now = False, time.perf_counter()
+            self.answered = False
+            now = time.perf_counter()
             self._asked_at = now if self.request() else None
         except LinkError as error:
             self.failure = str(error)
@@ -159,7 +162,7 @@ class Device(ABC, Generic[Settings]):
             self.round_trip = time.perf_counter() - self._asked_at
 
     def leave(self) -> None:
-        """Make it safe, before its link closes."""
+        """Makes it safe, before its link closes."""
 
     def _hear(self, data: object) -> None:
         self._heard = True
@@ -171,8 +174,9 @@ class WheelDriver(Device[Any]):
     role = "wheel"
     sample: WheelSample | None = None
     _driven_at = math.inf
-    # If so, `drive` sends `wanted_current`, which the controller works out from the voltage.
+    # If so, `drive` sends `wanted_current`, which its servo works out from the voltage.
     holds_current = False
+    takes_torque = False  # it is sent that current as a torque, Ke·I
     wanted_current = 0.0  # A
     # How far its telemetry can be trusted in a fit.
     sets_voltage: ClassVar[bool] = True  # False if the host only works out a torque from it
@@ -184,13 +188,13 @@ class WheelDriver(Device[Any]):
 
     @abstractmethod
     def coast(self) -> None:
-        """Turn the bridge off. Not zero volts, which brakes."""
+        """Turns the bridge off. That is not zero volts, which brakes."""
 
     def is_ready(self) -> bool:
         return bool(self.firmware and self.sample)
 
     def float_angle_step(self, value: float, unit: float = 1.0) -> float:
-        """Of an angle that the device holds as a 32-bit float, in so many rad. That is coarser far from 0."""
+        """Returns the step of an angle that the device holds as a 32-bit float, which is coarser far from 0."""
         spacing = math.ulp(value) * 2**29 * unit  # its fraction has 29 bits fewer than a double's
         return max(spacing, math.pi / 3 / self.settings.pole_pairs if self.settings.hall else 0.0)
 
@@ -202,7 +206,7 @@ class WheelDriver(Device[Any]):
         super().ask()
 
     def command(self, voltage: float | None, current: float = 0.0) -> None:
-        """Anything but a finite voltage on a sound link is sent as coast."""
+        """Sends a command. Anything but a finite voltage on a sound link is sent as coast."""
         try:
             if voltage is None or self.failure or not math.isfinite(voltage + current):
                 self._driven_at = math.inf
@@ -210,13 +214,14 @@ class WheelDriver(Device[Any]):
                 if voltage is None:
                     self.failure = ""  # the controller has taken note; a lasting one will be back
             else:
-                self._driven_at, self.wanted_current = time.perf_counter(), current
+                self._driven_at = time.perf_counter()
+                self.wanted_current = current
                 self.drive(min(max(voltage, -self.settings.max_voltage), self.settings.max_voltage))
         except LinkError as error:
             self.failure = str(error)
 
     def leave(self) -> None:
-        """The last word, repeated in case it is lost, with time to get out before the port closes."""
+        """Coasts the wheel, three times in case one is lost, with time to get out before the port closes."""
         for _ in range(3):
             with suppress(LinkError):
                 self.coast()

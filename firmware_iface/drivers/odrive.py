@@ -37,7 +37,7 @@ class ODrive(WheelDriver):
     buses = ("can",)
     nodes = odrive.NODES
     default_bitrate = 250_000
-    holds_current = True
+    holds_current = takes_torque = True
     sets_voltage = False
     greets_every = 0.03  # which feeds a watchdog of 0.1 s
     cautions = (

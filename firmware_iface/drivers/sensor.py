@@ -12,7 +12,7 @@ from firmware_iface.links.base import Link
 from firmware_iface.messages import Quaternion, Vector
 
 _SHARE_OF_THE_LINK = 0.9
-_HEADING_TRIES, _HEADING_PATIENCE = 3, 0.15  # s for each
+_HEADING_TRIES, _HEADING_TIMEOUT = 3, 0.15  # s for each
 _SLOWEST = 10  # Hz; a slower sensor could not be told from a frozen one
 
 
@@ -74,7 +74,7 @@ class SensorDriver(Device[Any]):
         for _ in range(_HEADING_TRIES):
             if "heading mode" in self.found or not self.ask_heading_mode():
                 return
-            self.link.pump_until(lambda: "heading mode" in self.found, _HEADING_PATIENCE)
+            self.link.pump_until(lambda: "heading mode" in self.found, _HEADING_TIMEOUT)
         self.found.setdefault("heading mode", "unknown, as it does not answer")
 
     def request(self) -> bool:

@@ -22,7 +22,7 @@ from firmware_iface.protocols.vesc_configuration import Configuration
 
 _MILLIAMPERE = 1e-3  # the step of SET_CURRENT
 _DUTY_STEP = 1e-3
-_QUERY_PATIENCE = 0.15  # s, besides the answer's time on the wire
+_QUERY_TIMEOUT = 0.15  # s, besides the answer's time on the wire
 _LONGEST_FRAME = 520  # bytes
 _FLAGS = vesc.selective(vesc.mask_of("status"))
 _SETTLING = 0.1  # s after the first command, by when the timeout's flag has surely cleared
@@ -84,7 +84,7 @@ class _Vesc(WheelDriver):
             return self._answers.get(request[0], b"").startswith(request)
 
         self._send(request)
-        self.link.pump_until(is_answered, _QUERY_PATIENCE + self._transfer_time(_LONGEST_FRAME))
+        self.link.pump_until(is_answered, _QUERY_TIMEOUT + self._transfer_time(_LONGEST_FRAME))
         return self._answers[request[0]][len(request) :] if is_answered() else b""
 
     def drive(self, voltage: float) -> None:

@@ -44,8 +44,8 @@ class Link(ABC, Generic[Data]):
             for listener in self.listeners:
                 listener(data)
 
-    def pump_until(self, is_done: Callable[[], object], patience: float) -> None:
-        give_up = time.perf_counter() + patience
+    def pump_until(self, is_done: Callable[[], object], timeout: float) -> None:
+        give_up = time.perf_counter() + timeout
         while not is_done() and time.perf_counter() < give_up:
             self.pump(give_up)
 

@@ -41,9 +41,9 @@ def line(count: float, total: float, unit: str, elapsed: float) -> str:
 
 @contextmanager
 def progress(
-    done: Callable[[], float], total: float, unit: str, news: Callable[[], str] = str
+    done: Callable[[], float], total: float, unit: str, new_lines: Callable[[], str] = str
 ) -> Iterator[None]:
-    """Drawn by a thread, on a terminal only. What `news` returns is printed above the bar."""
+    """Drawn by a thread, on a terminal only. What `new_lines` returns is printed above the bar."""
     if not sys.stderr.isatty():
         yield
         return
@@ -55,7 +55,7 @@ def progress(
             wait = _QUIET_FOR
             while not finished.wait(wait):
                 wait, shown = _REDRAW_EVERY, line(done(), total, unit, time.monotonic() - began)
-                os.write(2, f"\r\x1b[K{news()}{shown}".encode())
+                os.write(2, f"\r\x1b[K{new_lines()}{shown}".encode())
             os.write(2, b"\r\x1b[K")
 
     thread = threading.Thread(target=draw, daemon=True)

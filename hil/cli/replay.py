@@ -109,7 +109,9 @@ def replay(
                 "first_difference": first,
                 "ticks": found.ticks,
                 "difference": difference,
-                "largest_difference": found.largest_difference,
+                "largest_difference": found.largest["voltages"],
+                "largest_current_difference": found.largest["currents"],
+                "largest_torque_difference": found.largest["torques"],
                 "ticks_not_compared": found.ticks_not_compared,
                 "damage": recording.damage_json,
                 "recorded_by": found.recorded_by,
@@ -119,7 +121,13 @@ def replay(
         say(f"{finding}  {scenario.name}")
         if difference:
             sides = [(side.capitalize(), str(difference[side])) for side in ("recorded", "replayed")]
-            largest = ("Largest difference", f"{found.largest_difference:.3g} V")
+            units = {"voltages": "V", "currents": "A", "torques": "N·m"}
+            sizes = [
+                f"{size:.3g} {units[name]}"
+                for name, size in found.largest.items()
+                if size or name == "voltages"
+            ]
+            largest = ("Largest difference", ", ".join(sizes))
             say(table([largest] if found.agrees else [*sides, largest]))
     tell_written(as_json, bench_over_model=page)
     raise typer.Exit(0 if found.passed else 1)

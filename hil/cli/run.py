@@ -11,9 +11,9 @@ from hil.cli.recordings import write_rows
 from hil.cli.terminal import say, say_json, table, tell_written, warn
 
 if TYPE_CHECKING:
-    from firmware_iface.messages import Event
+    from firmware_iface.events import Event
     from hil.scenario.schema import Scenario
-    from hil.verdict.judge import Summary
+    from hil.scenario.summary import Summary
 
 _MOST_EVENTS = _MOST_SLEWS = 12
 _MOST_BURNS = 20
@@ -71,7 +71,9 @@ def run(
     confirm_arming(loaded, arm)
     # A simulation is drawn as it flies. In real time that would hold up a tick, so the recording is read back.
     drawn, paced = Drawn(loaded.name, loaded), flight.clock.paced
-    with progress(lambda: flight.t, loaded.duration, "s", _news(flight.events if paced else [])):
+    with progress(
+        lambda: flight.t, loaded.duration, "s", _new_events(flight.judge.events if paced else [], degrees)
+    ):
         summary, folder = fly_recorded(flight, out, watch=None if paced else drawn.add)
     recording, report, drawn.summary = Recording(folder), folder / outputs.REPORT, summary
     write_report([from_recording(recording) if paced else drawn], report)
@@ -82,16 +84,21 @@ def run(
     raise typer.Exit(128 + flight.signals[0] if flight.signals else 0 if summary["passed"] else 1)
 
 
-def _news(events: "list[Event]") -> Callable[[], str]:
-    told = 0
+def _new_events(events: "list[Event]", degrees: bool) -> Callable[[], str]:
+    """Returns a function that gives a line for each event since its last call."""
+    from hil.report.units import Units
 
-    def untold() -> str:
-        nonlocal told
-        fresh = events[told:]
-        told += len(fresh)
-        return "".join(f"{event.t:g} s  {event.kind}: {event.message}\n" for event in fresh)
+    shown = 0
 
-    return untold
+    def lines() -> str:
+        nonlocal shown
+        fresh = events[shown:]
+        shown += len(fresh)
+        return "".join(
+            f"{event.t:g} s  {event.kind}: {Units(degrees).message(event.message)}\n" for event in fresh
+        )
+
+    return lines
 
 
 def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool = False) -> None:
@@ -115,7 +122,7 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
     if len(slews) > _MOST_SLEWS + 1:
         say(f"  and {len(slews) - _MOST_SLEWS - 1} more, in the report")
     events = [event for event in summary["events"] if event["kind"] != "pulse"]
-    lines = [(f"{event['t']:g} s", event["kind"], event["message"]) for event in events[:_MOST_EVENTS]]
+    lines = [(f"{event['t']:g} s", event["kind"], units.stored(event)) for event in events[:_MOST_EVENTS]]
     if lines:
         say("Events\n" + table(lines))
     if len(events) > _MOST_EVENTS:
@@ -128,8 +135,8 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
         say(f"Plan: {note}")
     for check in summary["expectations"]:
         if check["passed"]:
-            say("Met: {} ({})".format(*wording.expectation(check, units)))
+            say(f"Met: {units.stored(check, 'expect')} ({units.stored(check, 'detail')})")
     for warning in warnings:
-        say(f"Warning ({warning['kind']}): {warning['message']}")
-    for failure in summary["failures"]:
-        say(f"Failed: {failure}")
+        say(f"Warning ({warning['kind']}): {units.stored(warning)}")
+    for reason in summary["reasons"]:
+        say(f"Failed: {units.stored(reason)}")

@@ -2,6 +2,7 @@
 
 from itertools import count
 
+from firmware_iface.common import wording
 from hil.system.aliases import Json
 
 SEVERITIES = ("critical", "warning", "caution")
@@ -19,6 +20,7 @@ RESPONSES = {
     "low_altitude": ("critical", "Unless you mean to come down, cancel any burns and raise the periapsis."),
     "wheel_failed": ("warning", "The others carry on. To try it again, press SAFE and then Reset."),
     "burn_called_off": ("warning", _PLAN_AGAIN),
+    "burn_missed": ("warning", _PLAN_AGAIN),
     "maneuver_missed": ("warning", _PLAN_AGAIN),
     "maneuver_unfinished": ("warning", _PLAN_AGAIN),
     "saturated": ("warning", "Unload the wheels. If there is no way to, press SAFE."),
@@ -69,7 +71,7 @@ class Alarms:
             elif each["active"] and not self._were_active[key]:
                 self._raise(key, each | {"t": t})
             elif alarm := self._standing.get(key) or self._acknowledged.get(key):
-                alarm["message"] = self._message(each)
+                alarm.update(self._message(each))
         self._were_active = dict.fromkeys(self._were_active, False) | {key: now[key]["active"] for key in now}
         for key, active in self._were_active.items():
             if key in self._standing:
@@ -104,11 +106,14 @@ class Alarms:
             "id": next(self._ids),
             "count": earlier["count"] + 1 if earlier else 1,
             "name": name,
-            "message": self._message(cause),
+            **self._message(cause),
             "severity": severity,
             "action": action,
         }
 
-    def _message(self, cause: Json) -> str:
-        message: str = cause["message"]
-        return message + " (the amps are of a made-up motor)" * (self._has_made_up_amps and " A " in message)
+    def _message(self, cause: Json) -> Json:
+        message = wording.from_json(cause)
+        has_amps = any(isinstance(part, wording.Quantity) and part.unit == "A" for part in message.parts)
+        return wording.as_json(
+            message + " (the amps are of a made-up motor)" * (self._has_made_up_amps and has_amps)
+        )

@@ -4,9 +4,10 @@ import asyncio
 import json
 import shutil
 import tempfile
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import orjson
 from fastapi import FastAPI, HTTPException, Request, Response, WebSocket, WebSocketDisconnect
@@ -21,9 +22,11 @@ from hil.console.loop_process import LoopProcess
 from hil.console.telemetry import Telemetry
 from hil.report.orbits import burn_table, element_table, plan_facts
 from hil.scenario.schema import Scenario
+from hil.scenario.summary import Summary
 from hil.system import limits, outputs
 from hil.system.aliases import Json
 from hil.system.errors import InputError, WheelbenchError
+from hil.system.worker import Worker
 
 MAX_BODY, MAX_STREAMS = 16_384, 32
 _STATIC = Path(__file__).with_name("static")
@@ -65,6 +68,7 @@ class Routes:
     def __init__(self, scenario: Scenario, telemetry: Telemetry, loop: LoopProcess) -> None:
         self._scenario, self._telemetry, self._loop = scenario, telemetry, loop
         self._commands = RateLimit(20)
+        self._summaries = RateLimit(5)  # the loop works each one out between two ticks
         self._streams = self._jobs = self._previews = 0
         self._preview: Json = {}
 
@@ -73,6 +77,7 @@ class Routes:
         app.get("/")(self.page)
         app.get("/api/state")(self.state)
         app.get("/api/status")(self.status)
+        app.get("/api/summary")(self.summary)
         app.post("/api/commands")(self.command)
         app.post("/api/acknowledge")(self.acknowledge)
         app.post("/api/plan")(self.plan)
@@ -128,15 +133,33 @@ class Routes:
         self._loop.note("acknowledged", message)
         return _json({"accepted": True, "message": message})
 
-    @asynccontextmanager
-    async def _job_slot(self) -> AsyncIterator[None]:
+    async def _run_job(self, job: Callable[..., object], *arguments: object) -> Any:
         if self._jobs >= 2:
             raise HTTPException(429, "two plans or downloads are being made already")
         self._jobs += 1
+        worker = Worker(is_apart=True)
         try:
-            yield
+            worker.submit(job, *arguments)
+            return await asyncio.to_thread(worker.result)
         finally:
             self._jobs -= 1
+            worker.kill()
+
+    async def _summary_so_far(self) -> Summary | None:
+        """Returns the summary of the run, or None once it has ended."""
+        if not self._summaries.spend():
+            raise HTTPException(429, "the summary was asked for too often")
+        try:
+            return await self._loop.ask({"do": "summary"})
+        except TimeoutError:
+            if self._telemetry.ended:
+                return None
+            raise HTTPException(503, "the loop does not answer") from None
+
+    async def summary(self) -> Response:
+        if not (summary := await self._summary_so_far() or self._loop.summary):
+            raise HTTPException(503, self._telemetry.ended)
+        return _json(summary)
 
     async def plan(self, request: Request) -> Response:
         body, orbit = await _body(request), self._telemetry.status.get("orbit")
@@ -145,8 +168,7 @@ class Routes:
         if reason := self._telemetry.status.get("unavailable", {}).get("plan"):
             raise HTTPException(409, reason)
         maneuver = validation.checked_maneuver(body, orbit["t"])
-        async with self._job_slot():
-            plan, to_fly = await jobs.run(jobs.preview, self._scenario.resolved(), maneuver, orbit)
+        plan, to_fly = await self._run_job(jobs.preview, self._scenario.resolved(), maneuver, orbit)
         self._previews += 1
         self._preview = {"do": "confirm", "plan": self._previews, "delta_v": orbit["delta_v"]} | (
             to_fly or {}
@@ -161,13 +183,13 @@ class Routes:
     async def file(self, name: str) -> Response:
         if name not in (outputs.RECORDING, outputs.REPORT):
             raise HTTPException(404, f"there are only {outputs.RECORDING} and {outputs.REPORT}")
-        async with self._job_slot():
-            folder = Path(tempfile.mkdtemp(prefix="wheelbench-"))
-            try:
-                await jobs.run(jobs.download, self._loop.folder, not self._telemetry.ended, folder / name)
-            except BaseException:
-                shutil.rmtree(folder)
-                raise
+        so_far = await self._summary_so_far()
+        folder = Path(tempfile.mkdtemp(prefix="wheelbench-"))
+        try:
+            await self._run_job(jobs.download, self._loop.folder, so_far, folder / name)
+        except BaseException:
+            shutil.rmtree(folder)
+            raise
         return FileResponse(folder / name, filename=name, background=BackgroundTask(shutil.rmtree, folder))
 
     async def stream(self, socket: WebSocket) -> None:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from controller.executive.commands import Command
+from controller.commands import Command
+from controller.executive.fit import check_fit
 from controller.executive.modes import mode_table
 from firmware_iface.common.keys import KeyProblem
 from hil.scenario.schema import Scenario
@@ -53,9 +54,9 @@ class Availability:
 
         def misfit(**keys: Any) -> str:
             try:
-                Command(**keys).check_fit(configuration)
+                check_fit(Command(**keys), configuration)
             except KeyProblem as problem:
-                return f"it {str(problem).removesuffix(': give angle')}".replace('it "', '"')
+                return str(problem) if problem.path == "track" and scenario.axes == 3 else f"it {problem}"
             return ""
 
         yield from ((verb, misfit(do=verb)) for verb in ("detumble", "unload", "cancel"))

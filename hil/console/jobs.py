@@ -1,13 +1,8 @@
-"""Slow work, each in a process of its own at low priority, so that the server stays quick to pass on a SAFE."""
+"""The console's slow jobs. Each goes to a Worker, so that the server stays quick to pass on a SAFE."""
 
-import asyncio
 import pickle
-import sys
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
@@ -16,23 +11,10 @@ from controller.orbit.records import State
 from firmware_iface.common.keys import KeyProblem
 from hil.scenario import orbits
 from hil.scenario.schema import Scenario
-from hil.system import outputs, processes
+from hil.scenario.summary import Summary
+from hil.system import outputs
 from hil.system.aliases import Json
-from hil.system.errors import InputError, OutputError, WheelbenchError
-
-Result = TypeVar("Result")
-
-
-async def run(job: Callable[..., Result], *arguments: object) -> Result:
-    process = await asyncio.to_thread(processes.spawn, __name__)
-    try:
-        output, _ = await asyncio.to_thread(process.communicate, pickle.dumps((job, arguments)))
-    finally:
-        process.kill()
-    result: Result | WheelbenchError = pickle.loads(output) if output else OutputError("its process has died")
-    if isinstance(result, WheelbenchError):
-        raise result
-    return result
+from hil.system.errors import InputError
 
 
 def preview(scenario: Json, maneuver: Json, orbit: Json) -> tuple[Json, Json | None]:
@@ -49,36 +31,24 @@ def preview(scenario: Json, maneuver: Json, orbit: Json) -> tuple[Json, Json | N
     first = first_situation(flown)
     vehicle = first.vehicle and replace(first.vehicle, mass=orbit["mass"])
     planned = plan_for(flown, asked, replace(first, state=now, vehicle=vehicle, thrust_lines=None))
-    summary, path = planned.summary, planned.plan.trajectory
-    if path is not None and asked.acceleration:
-        begins = float(path[0, 0])
-        planned = replace(planned, plan=replace(planned.plan, trajectory=path[:1]))  # a tick has to unpack it
+    summary, assignment = planned.summary, planned.assignment(asked)
+    if asked.acceleration:
+        begins: float | None = assignment.begins
     elif planned.program:
         begins = float(planned.program.passes[0].start.t)
     elif planned.station or summary["burns"]:
         begins = None
     else:
         return summary, None
-    return summary, {"begins": begins, "planned": pickle.dumps((asked, planned)).hex()}
+    return summary, {"begins": begins, "planned": pickle.dumps(assignment).hex()}
 
 
-def download(run: Path, still_running: bool, path: Path) -> None:
-    """`path` is named for what is wanted, and is in a folder of its own."""
+def download(run: Path, so_far: Summary | None, path: Path) -> None:
+    """Writes the file that `path` names, in a folder of its own. `so_far` is the summary of a run that goes on."""
     from hil.recording.reader import Recording
     from hil.recording.snapshot import write_snapshot
     from hil.report.flight import write_report_beside
 
-    write_snapshot(Recording(run, still_running), path.with_name(outputs.RECORDING))
+    write_snapshot(Recording(run, still_running=bool(so_far)), path.with_name(outputs.RECORDING), so_far)
     if path.name == outputs.REPORT:
         write_report_beside(Recording(path.parent))
-
-
-def main() -> None:
-    processes.give_way()
-    job, arguments = pickle.load(sys.stdin.buffer)
-    try:
-        result = job(*arguments)
-    except WheelbenchError as error:
-        result = error
-    with suppress(OSError):
-        pickle.dump(result, sys.stdout.buffer)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from firmware_iface.drivers.base import CELSIUS
-from firmware_iface.messages import Sensors
+from firmware_iface.messages import Readings
 from hil.scenario.schema import Scenario
 
 _RAISED, _CLEARED = 0.9, 0.8  # of the way to a limit
@@ -16,20 +16,20 @@ class LimitMonitor:
         self._stale = scenario.protection.stale_at(scenario.controller.rate)
         self.raised: dict[str, float] = {}  # each warning that holds, and since when
 
-    def fresh_warnings(self, sensors: Sensors, stored: float) -> list[str]:
+    def fresh_warnings(self, readings: Readings, stored: float) -> list[str]:
         """`stored` is a share of the wheels' capacity."""
         fresh = []
-        for warning, share in self._shares(sensors, stored):
+        for warning, share in self._shares(readings, stored):
             if share >= _RAISED and warning not in self.raised:
-                self.raised[warning] = sensors.t
+                self.raised[warning] = readings.body.t
                 fresh.append(warning)
             elif share < _CLEARED:
                 self.raised.pop(warning, None)
         return fresh
 
-    def _shares(self, sensors: Sensors, stored: float) -> Iterator[tuple[str, float]]:
+    def _shares(self, readings: Readings, stored: float) -> Iterator[tuple[str, float]]:
         yield "the wheels are nearly full of momentum", stored
-        for number, (wheel, reading) in enumerate(zip(self._wheels, sensors.wheels), 1):
+        for number, (wheel, reading) in enumerate(zip(self._wheels, readings.wheels), 1):
             yield f"wheel {number}: close to its top speed", abs(reading.speed) / wheel.top_speed
             if reading.has_driver:
                 heat = (reading.temperature - _ROOM) / max(wheel.max_temperature - _ROOM, 1.0)

@@ -24,7 +24,7 @@ def main() -> None:
         scenario = Scenario.model_validate(opening["scenario"])
         clock = Paced if scenario.connections else Adjustable
         flight = Flight(scenario, clock(scenario.controller.rate, priority=opening["priority"]))
-        flight.operator = operator = RemoteOperator(flight, outbox, opening["armed"])
+        flight.results.operator = operator = RemoteOperator(flight, outbox, opening["armed"])
         pipes.listen(inbox, operator.inbox.append)
         out = opening["out"] and Path(os.fsdecode(bytes.fromhex(opening["out"])))
         summary, _ = fly_recorded(flight, out, lambda folder: outbox.send(folder=os.fsencode(folder).hex()))

@@ -10,10 +10,10 @@ from hil.console import pipes
 from hil.console.telemetry import Telemetry
 from hil.rig.hardware import coast_real_devices
 from hil.scenario.schema import Scenario
+from hil.scenario.summary import Summary
 from hil.system import processes
 from hil.system.aliases import Json
 from hil.system.errors import WheelbenchError
-from hil.verdict.judge import Summary
 
 _ANSWER_WITHIN = 2.0  # s; two ticks are added to it
 _ATTENDANCE_EVERY = 0.05  # s

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.executive.commands import Command
-from firmware_iface.messages import Event
+from controller.commands import Answer, Command
+from firmware_iface.common import wording
+from firmware_iface.events import Event
 from hil.console.availability import PACE_VERBS, WHILE_UNARMED, why_no_maneuver, why_only_real_time
 from hil.console.pipes import Outbox
 from hil.console.status import StatusReader
@@ -19,11 +20,11 @@ from hil.flight.loop import EndOfFlight, Flight
 from hil.recording.recorder import Recorder
 from hil.scenario.columns import Block
 from hil.system.aliases import Json
-from hil.verdict.judge import event_dict
 from plant.faults import Fault
 
 _SAFE = Command(do="safe")
-_SEND_EVERY, _POLL_EVERY = 0.05, 1e-3  # s, while the clock is not in real time
+_SEND_EVERY = 0.05  # s, while the clock is not in real time
+_POLL_EVERY = 1e-3  # s, while it is paused
 _MOST_UNWRITTEN = 1_000_000  # bytes of the recording
 _TOO_OLD = "the loop stalled, and it is too old now"
 
@@ -38,16 +39,18 @@ class RemoteOperator:
         self._status = StatusReader(flight)
         self._requests: list[Json] = []  # for the next tick
         real = flight.scenario.rig_kind == "real"
-        self._patience = flight.scenario.console.unattended if real else math.inf
+        self._timeout = flight.scenario.console.unattended if real else math.inf
         self._attended_at: float | None = None
-        self._unanswered: list[int | None] = []  # a request's id for each of this tick's commands
+        self._unanswered: list[
+            tuple[int | None, Command]
+        ] = []  # this tick's commands, each with its request's id
         self._unsent: list[Block] = []
         self._sent_at = 0.0
         self._maneuver: str | None = None  # the kind of the latest that was confirmed
         Fault(kind="wheel_dead")  # pydantic builds its validator on first use, which takes many ticks
 
     def _is_held_up(self) -> bool:
-        sink = self._flight.sink
+        sink = self._flight.results.sink
         is_disk_behind = isinstance(sink, Recorder) and sink.backlog > _MOST_UNWRITTEN
         return is_disk_behind or self._flight.is_awaiting_work
 
@@ -71,10 +74,18 @@ class RemoteOperator:
                 self._attended_at = max(self._attended_at or now, message["attended_at"])
             elif "note" in message:
                 self._announce(*message["note"])
+            elif message["command"]["do"] == "summary":
+                self._send_summary(message["id"])
             elif message["command"]["do"] in PACE_VERBS:
                 self._answer(message["id"], self._set_pace(message["command"], now > message["expires"]))
             else:
                 self._requests.append(message)
+
+    def _send_summary(self, number: int) -> None:
+        summary = self._flight.summary()
+        if isinstance(sink := self._flight.results.sink, Recorder):
+            sink.flush()  # a download needs the rows that the summary counts
+        self._outbox.send(id=number, answer=summary)
 
     def _set_pace(self, command: Json, is_too_old: bool) -> Event:
         verb = command["do"]
@@ -105,14 +116,14 @@ class RemoteOperator:
                 given += [
                     (request["id"], command) for command in self._carry_out(request["id"], request["command"])
                 ]
-        unattended = now - self._attended_at > self._patience
-        if self._flight.executive.mode != "safe" and (unattended or not self._armed):
+        unattended = now - self._attended_at > self._timeout
+        if self._flight.chain.executive.mode != "safe" and (unattended or not self._armed):
             if self._armed:
                 self._announce(
-                    "warning", f"no operator for {self._patience:g} s, so it goes safe", cause="unattended"
+                    "warning", f"no operator for {self._timeout:g} s, so it goes safe", cause="unattended"
                 )
             given.append((None, _SAFE))
-        self._unanswered = [number for number, _ in given]
+        self._unanswered = given
         return [command for _, command in given]
 
     def _refusal(self, message: Json, stopping: bool, now: float) -> str:
@@ -126,9 +137,11 @@ class RemoteOperator:
         if not self._armed and command["do"] not in WHILE_UNARMED:
             return "the rig is not armed"
         if command["do"] == "confirm":
-            if reason := why_no_maneuver(flight.scenario, flight.executive.mode, flight.is_maneuvering):
+            if reason := why_no_maneuver(
+                flight.scenario, flight.chain.executive.mode, flight.maneuvers.is_under_way
+            ):
                 return reason
-            if tuple(command["delta_v"]) != flight.executive.state.sensors.delta_v:
+            if tuple(command["delta_v"]) != flight.chain.state.readings.body.delta_v:
                 return "other burns have been flown since; preview it again"
             if command["begins"] is not None and command["begins"] < flight.t:
                 return "its first burn has passed; preview it again"
@@ -138,16 +151,16 @@ class RemoteOperator:
         """Returns what is left for the executive to answer."""
         verb = command["do"]
         if verb == "confirm":
-            assert self._flight.navigator
-            maneuver, planned = pickle.loads(bytes.fromhex(command["planned"]))  # from `jobs.preview`
-            self._flight.navigator.begin(maneuver, planned)
-            self._maneuver = maneuver.kind
-            self._answer(number, self._announce("command", f"confirm {maneuver.kind}"))
+            assignment = pickle.loads(bytes.fromhex(command["planned"]))  # from `jobs.preview`
+            self._flight.maneuvers.begin(assignment)
+            self._maneuver = assignment.maneuver.kind
+            self._answer(number, self._announce("command", f"confirm {self._maneuver}"))
         elif verb == "fault":
-            self._flight.inject(
+            event = self._flight.inject(
                 Fault.model_validate({name: command[name] for name in command if name != "do"})
             )
-            self._answer(number, self._flight.events[-1])
+            self._flight.results.pass_on_events()
+            self._answer(number, event)
         elif verb in ("arm", "disarm"):
             self._armed = verb == "arm"
             self._answer(number, self._announce("command", verb))
@@ -156,26 +169,22 @@ class RemoteOperator:
         return []
 
     def _announce(self, kind: str, message: str, **details: str) -> Event:
-        self._flight.announce(event := Event(self._flight.t, kind, message, {**details}))
+        event = self._flight.announce(kind, message, **details)
+        self._flight.results.pass_on_events()  # at once, as no tick follows while it is paused
         return event
 
     def _answer(self, number: int, event: Event) -> None:
-        accepted = event.kind != "refused"
-        self._outbox.send(id=number, answer={"accepted": accepted, "t": event.t, "message": event.message})
+        answer = {"accepted": event.kind != "refused", "t": event.t, **wording.as_json(event.message)}
+        self._outbox.send(id=number, answer=answer)
 
     def hear(self, event: Event) -> None:
-        self._outbox.send(event=event_dict(event))
-
-    def answered(self, events: Sequence[Event]) -> None:
-        """The executive answers commands in order, and ours came last."""
-        answers = [event for event in events if event.kind in ("command", "refused")]
-        numbers = [None] * (len(answers) - len(self._unanswered)) + self._unanswered
-        for number, event in zip(numbers, answers):
+        self._outbox.send(event=event.as_json())
+        if isinstance(event, Answer):
+            number = next((number for number, command in self._unanswered if command is event.command), None)
             if number is not None:
                 self._answer(number, event)
-            elif event.kind == "refused":  # nobody is waiting for this answer
-                self._outbox.send(alarm=event_dict(event))
-        self._unanswered = []
+            elif event.refusal:  # nobody is waiting for this answer
+                self._outbox.send(alarm=event.as_json())
 
     def watch(self, block: Block) -> None:
         """However fast the run, the server gets a few rows 20 times a second."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.events import ALARMS
+from firmware_iface.events import ALARMS
 from hil.console.alarms import Alarms
 from hil.console.availability import Availability
 from hil.console.ground import GroundView

@@ -4,7 +4,8 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from controller.executive.commands import Command
+from controller.commands import Command
+from controller.executive.fit import check_fit
 from controller.orbit.maneuver import Maneuver
 from firmware_iface.common.keys import KeyProblem, Section, number
 from hil.console.availability import PACE_VERBS
@@ -46,7 +47,7 @@ def checked_command(request: Json, scenario: Scenario) -> Json:
             checks.check_fault(scenario, fault)
             return {"do": "fault"} | table_of(fault)
         command = _read(Command, request)
-        command.check_fit(scenario.configuration)
+        check_fit(command, scenario.configuration)
         _check_limits(command, scenario)
         return table_of(command)
     except KeyProblem as problem:

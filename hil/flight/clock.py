@@ -35,7 +35,9 @@ class Clock(Protocol):
 
 class FreeRunning:
     paced = is_paused = False
-    pace, top_pace, room = 1.0, math.inf, 2**62
+    pace = 1.0
+    top_pace = math.inf
+    room = 2**62
 
     def prepare(self) -> str:
         return ""
@@ -51,7 +53,9 @@ class Paced:
     """Tick n is due at start + n/rate, so lateness never adds up. After a stall it skips, never hurries."""
 
     paced, is_paused = True, False
-    pace, top_pace, room = 1.0, 1.0, 1
+    pace = 1.0
+    top_pace = 1.0
+    room = 1
 
     def __init__(
         self,
@@ -62,7 +66,9 @@ class Paced:
     ) -> None:
         self._priority = priority
         self._spin = min(_SPIN, 0.6 / rate)  # some sleep in every tick gives the other threads their turn
-        self._rate, self._now, self._sleep = rate, now, sleep
+        self._rate = rate
+        self._now = now
+        self._sleep = sleep
         self.lateness = Histogram()
         self.compute = Histogram()
         self.missed = 0
@@ -126,22 +132,27 @@ class Adjustable(Paced):
         self.restart()
 
     def restart(self) -> None:
-        """The next tick is due at once, however long ago the last one was."""
-        self._is_restarting, self.pace, self.room = True, 1.0, 1
+        """Makes the next tick due at once, however long ago the last one was."""
+        self._is_restarting = True
+        self.pace = 1.0
+        self.room = 1
 
     def wait_for(self, tick: int, last: int, stopping: Callable[[], object]) -> int:
         now, rate = self._now, self._rate
         if self._is_restarting:
-            self._is_restarting, self._tick = False, tick
+            self._is_restarting = False
+            self._tick = tick
             self._began = self._due = now()
             self._start = self._began - tick / rate
             return tick
         if self.wanted_pace == 1:
             return super().wait_for(tick, last, stopping)
 
-        ran, ended = (tick - self._tick) / rate, now()
+        ran = (tick - self._tick) / rate
+        ended = now()
         possible = ran / max(ended - self._began, 1e-6)
-        self._tick, self._due = tick, max(self._due + ran / self.wanted_pace, ended - _MOST_BEHIND)
+        self._tick = tick
+        self._due = max(self._due + ran / self.wanted_pace, ended - _MOST_BEHIND)
         self._sleep(max(self._due - ended, 0.0))  # even a sleep of 0 gives the other threads their turn
         while (is_held_up := self.is_held_up()) and now() < self._began + 1 / rate and not stopping():
             self._sleep(_NAP)

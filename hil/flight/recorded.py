@@ -5,8 +5,8 @@ from pathlib import Path
 
 from hil.flight.loop import Flight
 from hil.recording.recorder import Recorder, Watch
+from hil.scenario.summary import Summary
 from hil.system import outputs
-from hil.verdict.judge import Summary
 
 
 def fly_recorded(
@@ -15,13 +15,11 @@ def fly_recorded(
     begun: Callable[[Path], None] = lambda folder: None,
     watch: Watch | None = None,
 ) -> tuple[Summary, Path]:
-    """The folder is made only once the devices have answered. `watch` sees the kept ticks too, inside a tick."""
+    """Flies and records. The folder is made once the devices have answered. `watch` is called inside a tick."""
     with flight.connected():
         folder = outputs.make_folder(out, flight.scenario.name)
-        recorder, summary = (
-            Recorder(folder / outputs.RECORDING, flight.scenario, flight.clock.paced, watch),
-            None,
-        )
+        recorder = Recorder(folder / outputs.RECORDING, flight.scenario, flight.clock.paced, watch)
+        summary = None
         try:
             begun(folder)
             summary = flight.fly(recorder)

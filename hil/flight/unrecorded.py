@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from firmware_iface.messages import Event
+from firmware_iface.events import Event
 from hil.flight.clock import clock_for
 from hil.flight.loop import Flight
 from hil.recording.controls import ControlBlock
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
-from hil.verdict.judge import Summary
+from hil.scenario.summary import Summary
 
 
 class RowsOnly:
@@ -26,7 +26,7 @@ class RowsOnly:
 
 
 def fly_unrecorded(scenario: Scenario, take: Callable[[Block], object] = len) -> Summary:
-    """`take` must copy any rows that it keeps."""
+    """Flies a scenario, and gives each block of its kept rows to `take`."""
     flight = Flight(scenario, clock_for(scenario))
     with flight.connected():
         summary = flight.fly(RowsOnly(take))

@@ -23,12 +23,14 @@ from controller.planner.maneuvers.floor import floor_radius
 from controller.planner.maneuvers.keeping import Station
 from controller.planner.maneuvers.passes import Pass, hurried_turn
 from controller.planner.maneuvers.steering import Program, Situation
+from controller.planner.navigator import Assignment
 from controller.vectors import rotate
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
-from hil.orbits.summary import described
+from hil.judge.elements import described
 from hil.scenario.initial_orbit import initial_state
 from hil.scenario.schema import Scenario
+from hil.scenario.summary import Orbit
 from hil.system.aliases import Json
 from hil.system.errors import InputError
 
@@ -50,6 +52,11 @@ class Planned:
     station: Station | None  # for `keep`
     vehicle: Vehicle | None
     is_in_passes: bool
+
+    def assignment(self, maneuver: Maneuver) -> Assignment:
+        """Returns what the navigator needs to fly it."""
+        begins = self.start.t if self.plan.trajectory is None else float(self.plan.trajectory[0, 0])
+        return Assignment(maneuver, begins, self.program, self.station)
 
     def legs(self) -> list[Array]:
         """Rows of t, position and velocity for each stretch between burns, and one orbit after the last."""
@@ -288,14 +295,14 @@ def _check_the_cost(scenario: Scenario, now: Situation, maneuver: Maneuver, summ
     if cause := why_the_wheels_cannot(
         scenario.configuration, push * mass or engine.thrust, [mass * size for size in sizes]
     ):
-        raise KeyProblem("engine.offset", cause.removeprefix("engine.offset "))
+        raise KeyProblem("engine.offset", cause)
 
 
 def _mass(scenario: Scenario, now: Situation) -> float:
     return now.vehicle.mass if now.vehicle else scenario.spacecraft.mass
 
 
-def _described(state: State, body: CentralBody) -> Json:
+def _described(state: State, body: CentralBody) -> Orbit:
     return described(state.t, state.position, state.velocity, body.mu)
 
 

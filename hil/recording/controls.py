@@ -1,4 +1,4 @@
-"""The controller's inputs and outputs on each tick, as the compiled loop logs them."""
+"""The `Readings` and `DeviceCommands` of each tick, as the compiled loop logs them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,34 +11,25 @@ from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, as_array, blank
 from firmware_iface.messages import (
     FAULT_TEXTS,
-    Actuators,
-    Navigation,
+    BodyActuators,
+    BodySensors,
+    DeviceCommands,
     Pulse,
-    Quaternion,
-    Sensors,
-    Vector,
+    Readings,
     WheelReading,
+    WheelSetpoint,
 )
 from hil.system.aliases import Json
 
 
 class LoggedTick(Record):
-    t: float
-    attitude: Quaternion
-    rate: Vector
-    attitude_overdue: float
-    fix_age: float
-    field: Vector
-    dipole: Vector
-    delta_v: Vector
-    navigation: Navigation
-    faults: int
-    engine: float
+    sensors: BodySensors
+    actuators: BodyActuators
 
 
 class LoggedWheel(Record):
     reading: WheelReading
-    voltage: float
+    setpoint: WheelSetpoint
 
 
 @dataclass(frozen=True)
@@ -64,7 +55,7 @@ class ControlLog(Record):
         self.pulses = blank(Pulse, 3 * capacity)
 
     def take(self, commands: Mapping[float, list[Json]]) -> ControlBlock:
-        """The next tick writes over its arrays."""
+        """Returns the ticks so far, and empties the log. The next tick writes over the block's arrays."""
         wheels = np.reshape(as_array(self.wheels), (len(self.ticks), -1))[: self.tick_count]
         ticks, pulses = as_array(self.ticks)[: self.tick_count], as_array(self.pulses)[: self.pulse_count]
         self.tick_count = self.pulse_count = 0
@@ -72,25 +63,15 @@ class ControlLog(Record):
 
 
 @compiled
-def log_controls(log: ControlLog, sensors: Sensors, actuators: Actuators) -> None:
+def log_controls(log: ControlLog, readings: Readings, commands: DeviceCommands) -> None:
     tick = log.ticks[log.tick_count]
-    tick.t, tick.attitude, tick.rate, tick.delta_v = (
-        sensors.t,
-        sensors.attitude,
-        sensors.rate,
-        sensors.delta_v,
-    )
-    tick.attitude_overdue, tick.faults, tick.engine = (
-        sensors.attitude_overdue,
-        sensors.faults,
-        actuators.engine,
-    )
-    tick.navigation, tick.fix_age = sensors.navigation, sensors.fix_age
-    tick.field, tick.dipole = sensors.field, actuators.dipole
-    for index, reading in enumerate(sensors.wheels):
-        wheel = log.wheels[log.tick_count * len(sensors.wheels) + index]
-        wheel.reading, wheel.voltage = reading, actuators.voltages[index]
-    for pulse in actuators.pulses:
+    tick.sensors = readings.body
+    tick.actuators = commands.body
+    for index, reading in enumerate(readings.wheels):
+        wheel = log.wheels[log.tick_count * len(readings.wheels) + index]
+        wheel.reading = reading
+        wheel.setpoint = commands.wheels[index]
+    for pulse in commands.pulses:
         if pulse.is_new:
             log.pulses[log.pulse_count] = pulse
             log.pulse_count += 1

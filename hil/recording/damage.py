@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass
 
 import orjson
 
+from hil.scenario.summary import Summary
 from hil.system.aliases import Json
-from hil.verdict.judge import Summary
 
 _MOST_TOLD = 5
 _SUMMARY_KINDS = {
@@ -53,6 +53,7 @@ def is_summary(stored: object) -> bool:
         all(name in stored and isinstance(stored[name], kind) for name, kind in _SUMMARY_KINDS.items())
         and isinstance((stored["final"] or {"t": 0}).get("t"), float | int)
         and all(_has(event, "t", "kind", "message") for event in stored["events"])
+        and all(_has(reason, "kind", "message") for reason in stored.get("reasons", ()))
         and all(_has(result, "expect", "passed", "detail") for result in stored["expectations"])
     )
 
@@ -62,7 +63,7 @@ def _has(table: object, *names: str) -> bool:
 
 
 def passes_against(stored: Summary, from_rows: Summary, has_every_tick: bool) -> bool:
-    """Whether it says PASSED and the rows tell another story. Format 1 has no checksum to show that."""
+    """Returns whether a summary says PASSED where the rows do not. Format 1 has no checksum to show that."""
     found = orjson.loads(orjson.dumps(from_rows))  # what is not finite is stored as null
     names = ["name", "rig", *(["ticks", "final", "peaks", "settling_time"] if has_every_tick else [])]
     return stored["passed"] and not (

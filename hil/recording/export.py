@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from controller.executive.modes import MODES
+from firmware_iface.messages import MODES
 from hil.recording.reader import Recording
 from hil.system.outputs import replacing
 
@@ -10,7 +10,7 @@ SIGNATURE = "t,angle_error,"
 
 
 def write_csv(recording: Recording, path: Path) -> int:
-    """Every digit is kept. Returns the number of rows."""
+    """Writes the rows with every digit, and returns their number."""
     count = 0
     with replacing(path, SIGNATURE) as file:
         file.write(",".join(recording.columns) + "\n")

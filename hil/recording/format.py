@@ -2,7 +2,7 @@
 
 import zlib
 
-VERSION = 2
+VERSION = 3
 MAGIC = b"\x89MCAP0\r\n"
 
 HEADER, SUMMARY = "wheelbench", "wheelbench.summary"  # metadata records
@@ -10,11 +10,10 @@ SPARE_HEADER = "wheelbench.spare"  # the header again, at the other end of the f
 LOSS = "wheelbench.loss"  # in a copy, where the original was damaged
 CHECKSUM = "crc32"  # a key of each metadata record, as MCAP gives them no checksum
 GIVEN = "given"  # the kind of a message on /events that holds commands, where record.rate may leave their tick out
-NOT_WHOLE = "the recording is not whole"
 TOPICS = TELEMETRY, CONTROLLER, EVENTS = "/telemetry", "/controller", "/events"  # channels 1, 2 and 3
 
 # From the loop to the writing process: pickles, each of one of these kinds and its content.
-OPEN, TICKS, EVENT, CLOSE = range(4)
+OPEN, TICKS, EVENT, FLUSH, CLOSE = range(5)
 
 
 def checksum(name: str, values: dict[str, str]) -> str:

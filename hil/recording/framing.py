@@ -65,7 +65,7 @@ class _Unsound(Exception):
 
 
 def _field(data: bytes, start: int) -> tuple[bytes, int]:
-    """One that gives its own length, and where it ends."""
+    """Returns a field that gives its own length, and where it ends."""
     end = start + 4 + int.from_bytes(data[start : start + 4], "little")
     if end > len(data):
         raise _Unsound(_BROKEN)
@@ -89,7 +89,7 @@ def _metadata(name: bytes, pairs: bytes) -> Metadata:
 
 
 def _unpacked(compression: bytes, data: bytes, size: int) -> bytes:
-    """Never more than `size`, whatever the data say of themselves."""
+    """Returns a chunk's bytes, but never more than `size`, whatever the data say of themselves."""
     try:
         if compression == b"zstd":
             return zstandard.ZstdDecompressor().stream_reader(io.BytesIO(data)).read(size)
@@ -106,7 +106,7 @@ class Framing:
         self._crc = zlib.crc32(format.MAGIC)
 
     def is_mcap(self) -> bool:
-        """Either end will do, as the other may be damaged."""
+        """Returns whether either end has MCAP's mark, as the other may be damaged."""
         ends = (self._read(at, len(format.MAGIC)) for at in (0, max(0, self._size - len(format.MAGIC))))
         return format.MAGIC in ends
 
@@ -153,7 +153,7 @@ class Framing:
         return data
 
     def _record(self, start: int) -> tuple[int, Part, int]:
-        """Its opcode, what it gives and where it ends."""
+        """Returns a record's opcode, what it gives and where it ends."""
         opcode, length = RECORD.unpack(head := self._exactly(start, RECORD.size))
         end = start + RECORD.size + length
         if opcode == Opcode.CHUNK:
@@ -184,7 +184,7 @@ class Framing:
         return opcode, head + body if opcode == Opcode.CHANNEL else b"", end
 
     def _chunk(self, start: int) -> tuple[bytes, int]:
-        """Its records, and where it ends."""
+        """Returns a chunk's records, and where it ends."""
         _, _, size, crc, name_length = _CHUNK.unpack(self._exactly(start, _CHUNK.size))
         named = self._exactly(start + _CHUNK.size, min(name_length, 5) + 8)
         compression, length = named[:-8], int.from_bytes(named[-8:], "little")
@@ -202,7 +202,7 @@ class Framing:
         return records, start + length
 
     def _next_landmark(self, after: int) -> int | None:
-        """Where the next record that matters seems to start."""
+        """Returns where the next record that matters seems to start."""
         for window in range(after, self._size, _WINDOW):
             for found in _LANDMARK.finditer(self._read(window, _WINDOW + 32)):
                 if (start := window + found.start() - _LANDMARK_AT[str(found.lastgroup)]) > after:
@@ -210,7 +210,7 @@ class Framing:
         return None
 
     def _check_index(self, start: int) -> Iterator[Loss]:
-        """All that follows the data. Nothing is taken from it, but other programs go by it."""
+        """Yields any damage after the data. Nothing is taken from there, but other programs go by it."""
         footer = max(start, self._size - _FOOTER.size)
         opcode, length, index, crc, magic = _FOOTER.unpack(
             self._read(footer, _FOOTER.size).ljust(_FOOTER.size)

@@ -76,7 +76,7 @@ class McapFile:
             self.flush()
 
     def flush(self) -> None:
-        """End the chunk, and hand all so far to the operating system."""
+        """Ends the chunk, and hands all so far to the operating system."""
         if self._chunk:
             self._write_chunk()
         self._file.flush()

@@ -16,19 +16,21 @@ from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 from mcap.records import Channel
 
-from firmware_iface.messages import Event
+from firmware_iface.events import Event
+from hil.judge.verdict import RowJudge, with_reasons
 from hil.recording import damage, format
 from hil.recording.damage import Gap
 from hil.recording.framing import CUT_SHORT, RECORD, Framing, Loss, Metadata, Part
+from hil.recording.migration import migrated_event, migrated_summary
 from hil.scenario import loading
 from hil.scenario.columns import MODE_INDEX, Block
 from hil.scenario.layers import Layer
 from hil.scenario.schema import Scenario
+from hil.scenario.summary import Summary
 from hil.system import limits
 from hil.system.aliases import Json
 from hil.system.errors import InputError, cause
 from hil.system.outputs import RECORDING
-from hil.verdict.judge import Judge, Summary
 
 Batch = dict[str, list[tuple[int, bytes]]]  # by topic, each message's time in nanoseconds and its data
 
@@ -40,7 +42,7 @@ _BAD_MESSAGES = Loss("some messages are malformed or nested too deeply")
 
 class Recording:
     def __init__(self, run: Path, still_running: bool = False) -> None:
-        """`run` is the file, or the folder that holds it."""
+        """Reads the header. `run` is the file, or the folder that holds it."""
         self._still_running = still_running
         self.path = run / RECORDING if run.is_dir() else run
         self._topics = dict(enumerate(format.TOPICS, 1))  # in case the part that declares them is lost
@@ -79,23 +81,22 @@ class Recording:
         return damage.as_json([*self._causes], self.gaps()) if self._causes else None
 
     def gaps(self, topic: str = format.TELEMETRY) -> list[Gap]:
-        """As far as that topic has been read."""
+        """Returns the gaps in a topic, as far as it has been read."""
         return [*self._gaps[topic].values()]
 
     def blocks(self) -> Iterator[Block]:
-        judge = Judge(self.scenario) if self._settings else None
-        events, last = judge.events if judge else [], -1.0
+        judge = RowJudge(self.scenario) if self._settings else None
+        last = -1.0
         for batch in self.batches(format.TELEMETRY, format.EVENTS):
             if isinstance(batch, Loss):
                 continue
             try:
                 for _, data in batch[format.EVENTS]:
                     event = orjson.loads(data)
-                    t, kind = event.pop("t") + 0, event.pop("kind")
-                    if kind == format.GIVEN:
-                        self.given[t] = [{**command} for command in event["commands"]]
-                    else:
-                        events.append(Event(t, kind, event.pop("message"), event))
+                    if event["kind"] == format.GIVEN:
+                        self.given[event["t"] + 0] = [{**command} for command in event["commands"]]
+                    elif judge:
+                        judge.hear(Event.from_json(migrated_event(event)))
                 block = self._block(batch[format.TELEMETRY])
             except _MALFORMED:
                 self._causes[_BAD_MESSAGES.cause] = None
@@ -111,12 +112,12 @@ class Recording:
             self._summary = self._concluded(judge, last)
 
     def rows(self) -> Block:
-        """All of them at once."""
+        """Returns all the rows at once."""
         return np.vstack([np.empty((0, len(self.columns))), *self.blocks()])
 
     @property
     def summary(self) -> Summary:
-        """As the run left it or, if that is lost, as its rows tell. A damaged recording never passes."""
+        """The summary as the run left it or, if that is lost, as its rows tell. A damaged recording never passes."""
         if self._summary is None:
             self._needed_settings()
             for _ in self.blocks():
@@ -135,7 +136,7 @@ class Recording:
                 yield message
 
     def batches(self, *topics: str) -> Iterator[Batch | Loss]:
-        """The messages of those topics, a chunk of the file at a time, and the losses between them."""
+        """Yields the messages of those topics, a chunk of the file at a time, and the losses between them."""
         latest: dict[str, float | None] = {topic: None for topic in topics if topic in self._gaps}
         broken: set[str] = set()  # topics that have had no message since a loss
         for part in self._parts():
@@ -162,30 +163,40 @@ class Recording:
         return self.scenario.ticks_per_row / self.scenario.controller.rate if self._settings else 0.0
 
     def _note_gap(self, topic: str, last_sound: float | None, end: float, is_certain: bool = True) -> None:
-        """Without the settings, the time between rows is not known."""
+        """Notes the missing rows, if the settings give the time between rows."""
         if period := self._period:
             start = 0.0 if last_sound is None else last_sound + period
             if (rows := int(np.ceil((end - start) / period - 1e-3)) + 1) > 0:
                 self._gaps[topic][start] = Gap(round(min(start, end), 9), round(end, 9), rows, is_certain)
 
-    def _concluded(self, judge: Judge, last: float) -> Summary:
+    def _concluded(self, judge: RowJudge, last: float) -> Summary:
         summary = self._stored
         is_unchecked = not (self._stored_has_checksum or self._causes)
         has_every_tick = self.scenario.ticks_per_row == 1
-        if is_unchecked and summary and damage.passes_against(summary, judge.summary(True), has_every_tick):
+        if (
+            is_unchecked
+            and summary
+            and damage.passes_against(summary, judge.summary("complete"), has_every_tick)
+        ):
             self._causes["its summary does not agree with its rows"], summary = None, None
         if not summary:
             reached_end = bool(self._causes) and last >= self.scenario.duration - 1e-9
-            summary = judge.summary(complete=self._still_running or reached_end)
-        self._summary = summary = summary | {"warnings": summary.get("warnings", [])}
+            summary = judge.summary(
+                "running" if self._still_running else "complete" if reached_end else "stopped"
+            )
+        self._summary = summary
+        return self.with_damage(summary)
+
+    def with_damage(self, summary: Summary) -> Summary:
+        """Returns the summary with the damage found so far as its first failure, if there is any."""
         if not self._causes:
             return summary
-        failures = [failure for failure in summary["failures"] if not failure.startswith(format.NOT_WHOLE)]
-        failures.insert(0, f"{format.NOT_WHOLE}: {self.damage}")
-        return summary | {"passed": False, "complete": False, "failures": failures}
+        first = {"kind": "damaged", "message": f"the recording is not whole: {self.damage}"}
+        others = [reason for reason in summary["reasons"] if reason["kind"] != "damaged"]
+        return with_reasons(summary | {"complete": False}, [first, *others])
 
     def _read_header(self) -> None:
-        """The first copy that is sound."""
+        """Reads the first copy of the header that is sound."""
         for part in self._parts():
             if not isinstance(part, Metadata) or part.name not in (format.HEADER, format.SPARE_HEADER):
                 continue
@@ -230,7 +241,7 @@ class Recording:
                 stored = orjson.loads(metadata.values["summary"])
                 if len(metadata.values) == 1 and damage.is_summary(stored):
                     orjson.dumps(stored)  # which refuses deep nesting
-                    self._stored, self._stored_has_checksum = stored, metadata.has_checksum
+                    self._stored, self._stored_has_checksum = migrated_summary(stored), metadata.has_checksum
                     return None
             return Loss("its summary is damaged or nested too deeply")
         return Loss("its summary is damaged") if "summary" in metadata.values else None

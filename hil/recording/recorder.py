@@ -13,20 +13,20 @@ from pathlib import Path
 
 import orjson
 
-from firmware_iface.messages import Event
+from firmware_iface.events import Event
 from hil.recording import format
 from hil.recording.controls import ControlBlock
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
+from hil.scenario.summary import Summary
 from hil.system import processes
 from hil.system.errors import OutputError
 from hil.system.version import version
-from hil.verdict.judge import Summary, event_dict
 
 _SEND_EVERY = 0.02  # s
 _BACKLOG = 8_000_000  # bytes; past this, a run that is free to wait for the disk does so
 _PACED_BACKLOG = 200_000_000  # bytes; past this, a run that may not wait is stopped
-_PATIENCE = 60.0  # s, for the disk at the end
+_CLOSE_TIMEOUT = 60.0  # s, for the disk at the end
 
 Watch = Callable[[Block, ControlBlock | None], object]  # it must copy what it keeps
 
@@ -62,11 +62,11 @@ class Recorder:
 
     @property
     def backlog(self) -> int:
-        """Bytes that have not yet gone to the writing process."""
+        """The bytes that have not yet gone to the writing process."""
         return self._queued - self._sent
 
     def event(self, event: Event) -> None:
-        self._put(format.EVENT, (event.t, orjson.dumps(event_dict(event))))
+        self._put(format.EVENT, (event.t, orjson.dumps(event.as_json())))
 
     def take(self, rows: Block, controls: ControlBlock | None) -> None:
         for t, commands in controls.commands.items() if controls and self._notes_commands else ():
@@ -90,6 +90,10 @@ class Recorder:
         if not self._sender.is_alive():
             raise OutputError(f"{self._path}: can no longer be written; check that the disk has room")
 
+    def flush(self) -> None:
+        """Has all that it was given so far handed to the operating system. This does not wait for that."""
+        self._put(format.FLUSH, None)
+
     def close(self, summary: Summary | None) -> None:
         """Raises OutputError if anything is missing from the file."""
         if summary:
@@ -99,7 +103,7 @@ class Recorder:
 
     def _stop(self) -> bytes:
         self._closing.set()
-        in_time = processes.reap(self._process, _PATIENCE)
+        in_time = processes.reap(self._process, _CLOSE_TIMEOUT)
         self._sender.join()
         assert self._process.stdout
         with self._process.stdout as answers:

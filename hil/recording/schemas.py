@@ -1,12 +1,20 @@
-"""A JSON schema for each topic. Foxglove lists a topic's fields from it."""
+"""A JSON schema for each topic, made from the declarations. Foxglove lists a topic's fields from it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from firmware_iface.common.declaring import About, declared
+from firmware_iface.messages import MODES, BodyActuators, BodySensors, Pulse, WheelSetpoint
 from hil.recording import format
+from hil.recording.fields import LISTED, OF_DRIVER, StoredField, stored_fields
 from hil.scenario import columns
+from hil.scenario.summary import Happening
 from hil.system.aliases import Json
 
-_NUMBER, _INTEGER, _TEXT, _FLAG = ({"type": kind} for kind in ("number", "integer", "string", "boolean"))
+_NUMBER: Json = {"type": "number"}
+_INTEGER: Json = {"type": "integer"}
+_TEXT: Json = {"type": "string"}
+_MEASURE: Json = {"type": ["number", "null"]}  # JSON has null in place of NaN and infinity
+_PARTS: Json = {"type": "array", "items": {"type": ["string", "object"]}}
 
 
 def _object(**properties: Json) -> Json:
@@ -17,41 +25,52 @@ def _list(item: Json) -> Json:
     return {"type": "array", "items": item}
 
 
-_NUMBERS = _list(_NUMBER)
-_DRIVER = _object(
-    wheel=_INTEGER,
-    age=_NUMBER,
-    voltage=_NUMBER,
-    bus_voltage=_NUMBER,
-    temperature=_NUMBER,
-    fault=_TEXT,
-    starting=_FLAG,
-    holds_current=_FLAG,
-)
-_SENSORS = _object(
-    t=_NUMBER,
-    attitude=_NUMBERS,
-    rate=_NUMBERS,
-    speeds=_NUMBERS,
-    currents=_NUMBERS,
-    angles=_NUMBERS,
-    angle_steps=_NUMBERS,
-    drivers=_list(_DRIVER),
-    faults=_list(_TEXT),
-    delta_v=_NUMBERS,
-    attitude_overdue=_NUMBER,
-    fix_age=_NUMBER,
-    field=_NUMBERS,
-    navigation=_object(position=_NUMBERS, velocity=_NUMBERS, sun=_NUMBERS, earth=_NUMBERS),
-)
-_PULSE = _object(axis=_INTEGER, direction=_INTEGER, start=_NUMBER, length=_NUMBER)
-_ACTUATORS = _object(voltages=_NUMBERS, pulses=_list(_PULSE), engine=_NUMBER, dipole=_NUMBERS)
+def _description(about: About) -> Json:
+    notes = ", ".join(filter(None, (about.unit, about.frame)))
+    return {"description": f"{about.meaning} [{notes}]" if notes else about.meaning}
+
+
+def _schema(field: StoredField) -> Json:
+    if field.is_record:
+        return _object(**_properties(stored_fields(field.kind)))
+    if field.how.form:
+        return _list(_TEXT) if field.how.form == "lines" else _TEXT
+    scalars = {bool: {"type": "boolean"}, int: _INTEGER, float: _NUMBER if field.name == "t" else _MEASURE}
+    return scalars.get(field.kind, _list(_MEASURE))
+
+
+def _properties(fields: Iterable[StoredField]) -> Json:
+    return {
+        field.key: (_list(_schema(field)) if field.how.key else _schema(field)) | _description(field.about)
+        for field in fields
+    }
 
 
 def schemas(names: Sequence[str]) -> dict[str, Json]:
-    numbers = {name: _NUMBER | {"description": columns.unit(name)} for name in names}
+    """Returns each topic's schema, for a run with those columns."""
+    row = {
+        name: (_NUMBER if name == "t" else _MEASURE) | {"description": columns.unit(name)} for name in names
+    }
+    drivers = _list(_object(wheel=_INTEGER, **_properties(OF_DRIVER)))
+    sensors = _object(**_properties([*stored_fields(BodySensors), *LISTED]), drivers=drivers)
+    pulses = _list(_object(**_properties(stored_fields(Pulse))))
+    actuators = _object(
+        **_properties([*stored_fields(WheelSetpoint), *stored_fields(BodyActuators)]), pulses=pulses
+    )
+    commands = _list(_object(do=_TEXT))
+    kinds = {float: _MEASURE, int: _INTEGER, str: _TEXT}
+    event = {
+        field.name: (_NUMBER if field.name == "t" else kinds.get(field.kind, _PARTS))
+        | _description(field.about)
+        for field in declared(Happening)
+    }
     return {
-        format.TELEMETRY: _object(**numbers | {"mode": _TEXT}),
-        format.CONTROLLER: _object(sensors=_SENSORS, commands=_list(_object(do=_TEXT)), actuators=_ACTUATORS),
-        format.EVENTS: _object(t=_NUMBER, kind=_TEXT, message=_TEXT),
+        format.TELEMETRY: _object(**row | {"mode": _TEXT | {"enum": MODES}}),
+        format.CONTROLLER: _object(
+            sensors=sensors,
+            commands=commands,
+            actuators=actuators,
+            not_finite=_list(_INTEGER),
+        ),
+        format.EVENTS: _object(**event, commands=commands),
     }

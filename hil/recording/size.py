@@ -10,15 +10,15 @@ _PER_TICK, _PER_NUMBER = 60, 8
 
 
 def expected_bytes(scenario: Scenario) -> float:
-    """To within a factor of about two."""
+    """Returns the recording's size, to within a factor of about two."""
     # /controller repeats the row's state. It adds the navigation, the field and the dipole.
     numbers = 1.5 * len(scenario.columns) + 6 * bool(scenario.orbit) + 7 * scenario.needs_sky
-    numbers += 6 * scenario.needs_field + 4 * len(scenario.connections)
+    numbers += 6 * scenario.needs_field + 5 * len(scenario.connections)
     return (scenario.last_tick / scenario.ticks_per_row + 1) * (_PER_TICK + _PER_NUMBER * numbers)
 
 
 def size_warning(scenario: Scenario) -> str:
-    """Empty unless the recording would be huge."""
+    """Returns a warning if the recording would be huge, and otherwise nothing."""
     if (size := expected_bytes(scenario)) < _HUGE:
         return ""
     rate = scenario.controller.rate / scenario.ticks_per_row * _SENSIBLE / size

@@ -9,14 +9,15 @@ from hil.recording.framing import Loss
 from hil.recording.mcap_file import McapFile
 from hil.recording.reader import Recording
 from hil.recording.schemas import schemas
+from hil.scenario.summary import Summary
 from hil.system.outputs import writing
 
 
-def write_snapshot(recording: Recording, path: Path) -> None:
-    summary = recording.summary
-    end = (
-        summary["final"]["t"] + 1e-9 if summary["final"] else -1.0
-    )  # the file grows between the two readings
+def write_snapshot(recording: Recording, path: Path, so_far: Summary | None = None) -> None:
+    """Writes a copy that ends where the run's summary `so_far` does, or else where the recording's own does."""
+    summary = recording.summary  # reading it finds any damage
+    summary = recording.with_damage(so_far) if so_far else summary
+    end = summary["final"]["t"] + 1e-9 if summary["final"] else -1.0  # the file goes on growing
     with writing(path), path.open("wb") as file:
         mcap = McapFile(file, recording.header, schemas(recording.scenario.columns))
         for batch in recording.batches(*format.TOPICS):

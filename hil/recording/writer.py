@@ -11,8 +11,8 @@ from contextlib import suppress
 from typing import IO, Any
 
 from hil.recording import format
+from hil.recording.encoding import control_messages, telemetry_messages
 from hil.recording.mcap_file import McapFile
-from hil.recording.messages import control_messages, telemetry_messages
 from hil.recording.schemas import schemas
 from hil.system import processes
 from hil.system.aliases import Json
@@ -47,6 +47,8 @@ def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) 
             if rows[-1, 0] >= flushed_at + _FLUSH_EVERY:
                 mcap.flush()
                 flushed_at = rows[-1, 0]
+        elif kind == format.FLUSH:
+            mcap.flush()
         elif kind == format.CLOSE:
             mcap.add_summary(content)
     mcap.finish()

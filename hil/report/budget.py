@@ -1,26 +1,18 @@
 """The momentum budget in words: each outside torque beside what the wheels can do."""
 
 from collections.abc import Sequence
-from itertools import combinations
-
-import numpy as np
 
 from firmware_iface.parameters import MountedWheel
+from hil.judge.envelope import Envelope
 from hil.scenario.schema import Scenario
-from hil.verdict.judge import Summary
+from hil.scenario.summary import Summary
 
 _NAMES = {"magnetic": "Own dipole"}
 
 
 def weakest(wheels: Sequence[MountedWheel], sizes: Sequence[float]) -> float:
-    """What wheels of those sizes give together in the direction where that is least.
-
-    That direction is square to two of them. Wheels that all lie on one axis add up along it.
-    """
-    axes = np.array([wheel.axis for wheel in wheels])
-    normals = [np.cross(*pair) for pair in combinations(axes, 2)]
-    directions = [normal / size for normal in normals if (size := np.linalg.norm(normal)) > 1e-9] or [axes[0]]
-    return float(min(np.abs(axes @ direction) @ sizes for direction in directions))
+    """Returns what wheels of those sizes give together, in the direction where that is least."""
+    return float(Envelope(wheels).extents(sizes).min())
 
 
 def budget_table(summary: Summary, scenario: Scenario) -> list[tuple[str, ...]]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hil.report.units import Quantity, figures, with_unit
+from hil.report.units import UnitPair, figures, with_unit
 from hil.system.aliases import Json
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -37,7 +37,7 @@ class Figure:
         self._shapes: list[Json] = []
         self._notes: list[Json] = []
         self._named: set[tuple[str, str]] = set()  # a legend, and an entry in it
-        self._quantities: dict[str, tuple[str, Quantity]] = {}  # by axis, with the panel's title
+        self._quantities: dict[str, tuple[str, UnitPair]] = {}  # by axis, with the panel's title
         self._unit = ""  # of the last panel
         self.hover = "x"  # plotly's hovermode
 
@@ -49,12 +49,12 @@ class Figure:
     def _legend(self) -> str:
         return self._y.replace("y", "legend")
 
-    def panel(self, title: str, unit: str | Quantity = "", **axis: Any) -> None:
-        """What is drawn next goes into this one. A `Quantity` is given in SI, and follows the page's switch."""
-        self._unit = si = unit.si if isinstance(unit, Quantity) else unit
+    def panel(self, title: str, unit: str | UnitPair = "", **axis: Any) -> None:
+        """What is drawn next goes into this one. A `UnitPair` is given in SI, and follows the page's switch."""
+        self._unit = si = unit.si if isinstance(unit, UnitPair) else unit
         text = f"{title}<br>{si}" if si else title
         self._panels.append({"title": {"text": text, "font": {"size": 12}, "standoff": 8}, **_Y_AXIS, **axis})
-        if isinstance(unit, Quantity):
+        if isinstance(unit, UnitPair):
             self._quantities[self._y] = title, unit
 
     def line(
@@ -93,8 +93,8 @@ class Figure:
                 {"x": end, "y": y, "showarrow": False, "font": font, **texts, **anchors, **place}
             )
 
-    def mark(self, x: float, text: str, hover: str, colour: str = GUIDE) -> None:
-        """A vertical line through every panel."""
+    def mark(self, x: float, text: str, hover: str, colour: str = GUIDE, in_degrees: str = "") -> None:
+        """Draws a vertical line through every panel. `in_degrees` stands for `hover` in those units."""
         line = {"color": colour, "width": 1, "dash": "dot"}
         self._shapes.append(
             {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper", "line": line}
@@ -104,6 +104,7 @@ class Figure:
                 "x": x, "y": 1, "yref": "paper", "xanchor": "left", "xshift": -6,
                 "yanchor": "bottom" if text else "top",  # out of the way of its neighbours' labels
                 "showarrow": False, "text": f"▼ {label(text)}", "hovertext": label(hover),
+                "name": label(in_degrees or hover),
                 "font": {"size": 10, "color": colour},
             }
         )  # fmt: skip

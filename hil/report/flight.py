@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from controller.events import ALARMS
 from firmware_iface.common.aliases import Array
+from firmware_iface.events import ALARMS
 from hil.flight.unrecorded import fly_unrecorded
 from hil.recording.controls import ControlBlock
 from hil.recording.reader import Recording
@@ -19,11 +19,11 @@ from hil.report.orbits import flown_tables
 from hil.report.page import write_page
 from hil.report.signals import PANELS, Signal, panel_of, signals_of
 from hil.report.thinning import Thinned
-from hil.report.units import quantity_of
+from hil.report.units import DEGREES, SI, quantity_of
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
+from hil.scenario.summary import Summary
 from hil.system.outputs import REPORT
-from hil.verdict.judge import Summary
 
 _LIMITS = {"wheel_speed": "max_speed", "voltage": "max_voltage", "current": "max_current"}
 _ALARMING = (*ALARMS, "safe", "refused")
@@ -180,10 +180,13 @@ def _mark_events(figure: Figure, runs: Sequence[Drawn], end: float) -> None:
     for event in events[:_MOST_MARKS]:
         has_room = all(abs(event["t"] - t) > end / 12 for t in labelled)
         labelled += [event["t"]] if has_room else []
-        hover = f"{event['t']:g} s, {event['kind']}: {event['message']}"
+        hover, in_degrees = (
+            f"{event['t']:g} s, {event['kind']}: {units.stored(event)}" for units in (SI, DEGREES)
+        )
         figure.mark(
             event["t"],
             event["kind"] if has_room else "",
             hover,
             LIMIT if event["kind"] in _ALARMING else COLOURS[2] if event["kind"] in _PASSES else GUIDE,
+            in_degrees,
         )

@@ -1,20 +1,20 @@
 """A run's way through space, in bounded memory: what the report draws of the orbit comes from here."""
 
 from contextlib import suppress
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_iface.common.declaring import declared
+from firmware_iface.messages import Navigation
 from hil.recording.controls import ControlBlock
-from hil.recording.messages import NAVIGATION_KEYS
 from hil.recording.reader import Recording
 from hil.system.errors import InputError
 
 # Inertial, as in `Navigation`. `sun` and `earth` are zero in a run that had no need of them.
-SAMPLE = np.dtype(
-    [("t", float), ("position", float, 3), ("velocity", float, 3), ("sun", float, 3), ("earth", float, 4)]
-)
+_SIZES = {field.name: len(get_args(field.kind)) for field in declared(Navigation)}
+SAMPLE = np.dtype([("t", float), *((name, float, size) for name, size in _SIZES.items())])
 Samples = NDArray[Any]  # of SAMPLE
 
 MOST_SAMPLES = 40_000  # at least half are kept, which is ten to a low orbit in the longest run
@@ -36,18 +36,18 @@ class NavigationHistory:
 
     def add(self, controls: ControlBlock) -> None:
         samples = np.empty(len(controls.ticks), SAMPLE)
-        samples["t"] = controls.ticks["t"]
-        for name in NAVIGATION_KEYS:
-            samples[name] = controls.ticks["navigation"][name]
+        samples["t"] = controls.ticks["sensors"]["t"]
+        for name in _SIZES:
+            samples[name] = controls.ticks["sensors"]["navigation"][name]
         self._extend(samples)
 
     def read(self, recording: Recording) -> None:
         """As far as its messages make sense. The recording's summary tells of any damage."""
-        unknown, waiting = {"sun": (0, 0, 0), "earth": (0, 0, 0, 0)}, []
+        unknown, waiting = {name: (0,) * size for name, size in _SIZES.items()}, []
         with suppress(InputError, LookupError, TypeError, ValueError):
             for message in recording.controls():
                 known = unknown | message["sensors"]["navigation"]
-                waiting.append((message["sensors"]["t"], *map(known.__getitem__, NAVIGATION_KEYS)))
+                waiting.append((message["sensors"]["t"], *map(known.__getitem__, _SIZES)))
                 if len(waiting) == _READ_AT_ONCE:
                     self._extend(np.array(waiting, SAMPLE))
                     waiting.clear()

@@ -23,18 +23,8 @@ PANELS = {
     "momentum_size": ("Momentum", "N·m·s"),
     "thruster_torque": ("Thrusters", "N·m"),
 }
-_TITLES = {
-    "momentum": "Total momentum",
-    "sun": "Sun's direction",
-    "field": "Magnetic field",
-    "dipole": "Magnetorquers",
-    "estimate_sigma": "Estimate's 1σ",
-    "estimate_error": "Estimate's error",
-}
 PANELS |= {
-    extra: (_TITLES.get(extra, extra.replace("_", " ").capitalize()), columns.unit(names[0]))
-    for extra, names in columns.EXTRAS.items()
-    if extra not in PANELS
+    name: (extra.title, columns.unit(columns.EXTRAS[name][0])) for name, extra in columns.OPTIONS.items()
 }
 
 

@@ -5,7 +5,7 @@ from firmware_iface.datasheet import chosen_keys
 from firmware_iface.parameters import Wheel
 from hil.report.units import SI, Units, figures, with_unit
 from hil.scenario.schema import Scenario
-from hil.verdict.judge import Summary
+from hil.scenario.summary import Summary
 
 _CONSTANTS = {"back_emf": "V·s/rad", "resistance": "Ω", "inductance": "H", "max_voltage": "V"}
 

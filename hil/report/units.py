@@ -1,28 +1,31 @@
 """The two sets of units that people are offered. What programs read is always SI."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
+
+from firmware_iface.common import wording
 
 
 @dataclass(frozen=True)
-class Quantity:
+class UnitPair:
     si: str
     other: str
     factor: float  # how many of the other make one of the SI unit
 
 
-ANGLE = Quantity("rad", "°", 180 / math.pi)
-BODY_RATE = Quantity("rad/s", "°/s", 180 / math.pi)
-WHEEL_SPEED = Quantity("rad/s", "rpm", 60 / math.tau)
+ANGLE = UnitPair("rad", "°", 180 / math.pi)
+BODY_RATE = UnitPair("rad/s", "°/s", 180 / math.pi)
+WHEEL_SPEED = UnitPair("rad/s", "rpm", 60 / math.tau)
 
 
-def quantity_of(name: str, unit: str) -> Quantity | None:
-    """Of a key or a column. None if it is shown in SI alone, as a bandwidth is."""
-    if unit != "rad/s":
-        return ANGLE if unit == "rad" else None
-    if "speed" in name or name == "wheel_bias":
-        return WHEEL_SPEED
-    return BODY_RATE if "rate" in name or "bias" in name else None
+_PAIRS = {"angle": ANGLE, "body_rate": BODY_RATE, "wheel_speed": WHEEL_SPEED}
+
+
+def quantity_of(name: str, unit: str) -> UnitPair | None:
+    """Returns the two units of a key or a column, or None if it is shown in SI alone, as a bandwidth is."""
+    return _PAIRS.get(wording.kind_of(name, unit))
 
 
 def figures(value: float, digits: int = 4) -> str:
@@ -46,6 +49,25 @@ class Units:
     def text(self, name: str, value: float, unit: str, digits: int = 4) -> str:
         factor, unit = self.of(name, unit)
         return with_unit(figures(value * factor, digits), unit)
+
+    def message(self, message: str) -> str:
+        """Returns a message, with each quantity that it carries in these units."""
+        parts = message.parts if isinstance(message, wording.Message) else (message,)
+        return "".join(part if isinstance(part, str) else self._quantity(part) for part in parts)
+
+    def stored(self, table: Mapping[str, Any], key: str = "message") -> str:
+        """Returns the message that the summary holds under that key, in these units."""
+        return self.message(wording.from_json(table, key, "parts" if key == "message" else f"{key}_parts"))
+
+    def _quantity(self, quantity: wording.Quantity) -> str:
+        factor, unit = self.of(quantity.name, quantity.unit)
+        if unit == quantity.unit:
+            return quantity.text
+        if isinstance(quantity.value, tuple):
+            return with_unit(
+                f"[{', '.join(figures(round(item * factor, 9) + 0.0) for item in quantity.value)}]", unit
+            )
+        return with_unit(figures(quantity.value * factor), unit)
 
     def angle(self, radians: float) -> str:
         degrees = f"{math.degrees(radians):.{4 if abs(math.degrees(radians)) >= 10 else 3}g}°"

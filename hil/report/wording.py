@@ -1,23 +1,22 @@
 """A run's results in words, for the terminal and the report alike."""
 
-import re
 from collections.abc import Iterator
 
 from hil.report import sizing
 from hil.report.units import SI, Units
 from hil.scenario import columns
 from hil.scenario.schema import Scenario
-from hil.system.aliases import Json
-from hil.verdict.judge import Summary
+from hil.scenario.summary import Summary
 
 Facts = list[tuple[str, str]]
 
-_IN_RADIANS = re.compile(r"(-?\d[\d.]*(?:e[-+]\d+)?) (rad/s|rad)(?= |$)")
 _TESTS_OF_A_WHEEL = ("voltage", "speed", "characterize")
 _YEAR = 365.25 * 86400
 
 
 def verdict(summary: Summary) -> str:
+    if summary.get("running"):
+        return "STILL RUNNING"
     return "PASSED" if summary["passed"] else "FAILED" if summary["complete"] else "INCOMPLETE"
 
 
@@ -123,17 +122,6 @@ def _maneuver_facts(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "Mean a kept within", f"{low:+.0f} to {high:+.0f} m, in a band of ±{band:g} m"
         yield "A year takes", f"{keeping['dv_per_year']:.4g} m/s, {keeping['propellant_per_year']:.4g} kg"
         yield "Tank lasts", "over 1000 years" if lasts is None else f"{seconds(lasts)} more"
-
-
-def expectation(check: Json, units: Units) -> tuple[str, str]:
-    """What was expected, and what was found. A summary holds them only as text, which starts with the name."""
-    name = check["expect"].partition(" ")[0]
-
-    def restated(match: re.Match[str]) -> str:
-        return units.text(name, float(match[1]), match[2]) if units.are_degrees else match[0]
-
-    expected, found = (_IN_RADIANS.sub(restated, check[part]) for part in ("expect", "detail"))
-    return expected, found
 
 
 def hint(summary: Summary, scenario: Scenario) -> str:

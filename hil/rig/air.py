@@ -19,7 +19,8 @@ from plant.vectors import (
     to_body,
 )
 
-_STRETCH, _SPACING = 600.0, 30.0  # s
+_STRETCH = 600.0  # s
+_SPACING = 30.0  # s
 _STRETCH_WITH_ENGINE = (
     120.0  # a burn leaves the expected path, and is not allowed for until two stretches later
 )
@@ -47,7 +48,7 @@ class AirSupply:
         self.keep_up(0)
 
     def keep_up(self, tick: int) -> None:
-        """Call it before each tick from `next_tick` on."""
+        """Keeps the table of the air ahead of the run. Call it before each tick from `next_tick` on."""
         while tick >= self.next_tick:
             air = self._plant.environment.air
             as_array(air.nodes).view(float)[:], air.start = self._worker.result().ravel(), self._start
@@ -64,7 +65,7 @@ class AirSupply:
 
 
 def _air_along(state: Any, earths: list[Quaternion], dates: Any, environment: Environment) -> Array:
-    """A row for each node. `state` is what `propagate` takes."""
+    """Returns a row for each node. `state` is what `propagate` takes."""
     import erfa
     import pymsis
 

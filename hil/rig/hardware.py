@@ -16,11 +16,13 @@ from firmware_iface.links.base import Link
 from firmware_iface.messages import Pulse
 from firmware_iface.parameters import Connection, Wheel
 from hil.rig.emulators.process import EmulatorProcess
+from hil.rig.emulators.truth import TrueMotion
 from hil.scenario.schema import Scenario
 from hil.system.errors import DeviceError, InputError
 from hil.system.histogram import Histogram
 
-_SHARE_OF_A_TICK, _LONGEST_WAIT = 0.75, 0.03  # for replies
+_SHARE_OF_A_TICK = 0.75  # that may be spent waiting for replies
+_LONGEST_WAIT = 0.03  # s
 _REST_OF_A_TICK = 5e-4  # s: the controller, the commands, and waking late
 
 
@@ -45,13 +47,13 @@ def _node_warnings(scenario: Scenario, name: str) -> list[str]:
 
 
 def opening_warnings(scenario: Scenario) -> list[str]:
-    """What someone should know before any port is opened."""
+    """Returns what someone should know before any port is opened."""
     real = _real_devices(scenario)
     return [f"{name} at {device.link}: {kind.on_opening}" for name, device, kind in real if kind.on_opening]
 
 
 def cautions(scenario: Scenario) -> list[str]:
-    """What someone should know before arming."""
+    """Returns what someone should know before arming."""
     lines = []
     for name, device, kind in _real_devices(scenario):
         lines.append(f"REAL {name}: {device.driver} at {device.link}")
@@ -65,7 +67,7 @@ def cautions(scenario: Scenario) -> list[str]:
 
 
 def warn_a_program(scenario: Scenario) -> None:
-    """Python's warnings, in place of what the command line shows before it opens a port and arms."""
+    """Gives Python's warnings, in place of what the command line shows before it opens a port and arms."""
     notes = [
         f"{name}: {note}" for name, device, kind in _real_devices(scenario) for note in kind.on_arming(device)
     ]
@@ -74,7 +76,7 @@ def warn_a_program(scenario: Scenario) -> None:
 
 
 def coast_real_devices(scenario: Scenario) -> None:
-    """For when the process that drove them has died. It goes on past any that fails."""
+    """Coasts every real device, after the process that drove them has died. It goes on past any that fails."""
     with ExitStack() as cleanup:
         opened = []
         for _, connection, kind in _real_devices(scenario):
@@ -105,7 +107,8 @@ class Hardware:
     """Connecting drives nothing, but a board that it resets may move its motor: see `opening_warnings`."""
 
     def __init__(self, scenario: Scenario, cleanup: ExitStack) -> None:
-        self._rate, self._cleanup = scenario.controller.rate, cleanup
+        self._rate = scenario.controller.rate
+        self._cleanup = cleanup
         period = 1 / self._rate
         self._wait = min(_SHARE_OF_A_TICK * period, max(period - _REST_OF_A_TICK, period / 2), _LONGEST_WAIT)
         self._links: dict[str, Link[Any]] = {}
@@ -136,7 +139,7 @@ class Hardware:
         return device
 
     def highest_rate(self, device: Device[Any]) -> float:
-        """Rounded down to two figures. Devices on one bus share its time."""
+        """Returns the highest loop rate, rounded down to two figures. Devices on one bus share its time."""
         busy: dict[Link[Any], float] = defaultdict(float)
         for other in self.devices.values():
             busy[other.link] += other.wire_time()
@@ -157,7 +160,7 @@ class Hardware:
             )
 
     def poll(self) -> None:
-        """Ask all, then wait for all, so that their replies travel at the same time."""
+        """Asks all the devices, then waits for all, so that their replies travel at the same time."""
         self.polled_at = time.perf_counter()
         deadline = self.polled_at + self._wait
         for device in self.devices.values():
@@ -166,6 +169,10 @@ class Hardware:
             device.collect(deadline)
             if device.round_trip is not None:
                 self._round_trips.add(device.round_trip)
+
+    def true_motion(self) -> TrueMotion | None:
+        """Returns how the emulated devices truly move, if there are any."""
+        return self.emulator.true_motion() if self.emulator else None
 
     def leave(self) -> None:
         with ExitStack() as stack:  # every one, even if another package's driver raises

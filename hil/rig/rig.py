@@ -1,13 +1,17 @@
 """One rig for every mix of simulated, emulated and real devices."""
 
-import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Self
 
-from firmware_iface.drivers import WheelDriver
-from firmware_iface.messages import Actuators, Pulse, Sensors, WheelReading, fault_code, measurement
+from firmware_iface.messages import (
+    DeviceCommands,
+    Pulse,
+    Readings,
+    fault_code,
+)
 from hil.rig.hardware import Hardware
+from hil.rig.linked_wheel import LinkedWheel
 from hil.rig.real_body import RealBody
 from hil.scenario.schema import Scenario
 from plant.driver import SimulatedDriver
@@ -22,9 +26,11 @@ class Rig:
     """
 
     def __init__(self, scenario: Scenario, plant: Plant, stopping: Callable[[], object] = bool) -> None:
-        self._scenario, self._plant, self._stopping = scenario, plant, stopping
+        self._scenario = scenario
+        self._plant = plant
+        self._stopping = stopping
         self._hardware: Hardware | None = None
-        self._drivers: dict[int, WheelDriver] = {}  # by the wheel's index
+        self._wheels: dict[int, LinkedWheel] = {}  # by the wheel's index
         self._real_body: RealBody | None = None
         self._cleanup = ExitStack()
 
@@ -36,8 +42,9 @@ class Rig:
                 hardware.check_rate()
                 for index, wheel in enumerate(self._scenario.believed_wheels):
                     if wheel.link:
-                        self._drivers[index] = hardware.wheel(index + 1)
-                        self._plant.body.wheels[index].is_measured = True
+                        self._wheels[index] = LinkedWheel(
+                            wheel, hardware.wheel(index + 1), self._plant.body.wheels[index]
+                        )
                 if self._scenario.sensor.link:
                     self._real_body = RealBody(self._scenario, hardware, self._stopping)
                     self._plant.body_is_measured = True
@@ -51,44 +58,53 @@ class Rig:
         if self._hardware:
             self._hardware.leave()
 
-    def read(self, sensors: Sensors) -> None:
-        """Fill in what the links measure. The plant fills in the rest."""
+    def read(self, readings: Readings, t: float) -> None:
+        """Fills in what the links measure, and has the plant follow them up to `t`. The plant fills in the rest."""
         if not (hardware := self._hardware):
             return
         hardware.poll()
-        for index, driver in self._drivers.items():
-            _take_sample(driver, hardware.polled_at, sensors.wheels[index])
-        if self._real_body:
-            sensors.attitude, sensors.rate = self._real_body.motion()
-            sensors.attitude_overdue = self._real_body.overdue
-        sensors.faults = fault_code("\n".join(hardware.faults()))
+        plant = self._plant
+        truth = hardware.true_motion()
+        for index, wheel in self._wheels.items():
+            wheel.read(readings.wheels[index], hardware.polled_at)
+            is_known = self._scenario.believed_wheels[index].is_emulated
+            wheel.follow(
+                readings.wheels[index], truth.speeds[index] if truth and is_known else None, t - plant.body.t
+            )
+        if body := self._real_body:
+            readings.body.attitude, readings.body.rate = body.motion()
+            readings.body.attitude_overdue = body.overdue
+            plant.measured_attitude, plant.measured_rate = body.true_motion(truth)
+        readings.body.faults = fault_code("\n".join(hardware.faults()))
 
-    def write(self, actuators: Actuators) -> None:
-        """To the devices on links."""
+    def write(self, commands: DeviceCommands) -> None:
+        """Sends the commands to the devices on links."""
         if not self._hardware:
             return
-        for index, driver in self._drivers.items():
-            voltage = actuators.voltages[index]
-            driver.command(None if math.isnan(voltage) else voltage, actuators.currents[index])
+        for index, wheel in self._wheels.items():
+            wheel.write(commands.wheels[index])
         if self._scenario.thrusters:
-            for pulse in actuators.pulses:
+            for pulse in commands.pulses:
                 if pulse.is_new:
                     self._hardware.fire(Pulse(pulse.axis, pulse.direction, pulse.start, pulse.length))
 
     def inject(self, fault: Fault, t: float) -> None:
-        index, scenario, plant = fault.wheel - 1, self._scenario, self._plant
+        index = fault.wheel - 1
+        scenario = self._scenario
+        plant = self._plant
         if fault.axis:
             plant.torquers.inject(fault, t)
-        elif fault.kind == "wheel_reversed" and not (self._real_body and index in self._drivers):
+        elif fault.kind == "wheel_reversed" and not (self._real_body and index in self._wheels):
             plant.body.wheels[index].reversed_until = fault.end_from(t)
-        elif self._real_body if fault.on_sensor else index in self._drivers:
+        elif self._real_body if fault.on_sensor else index in self._wheels:
             assert self._hardware and self._hardware.emulator
             self._hardware.emulator.inject(fault)
         elif fault.on_sensor:
             plant.sensor.inject(fault, t)
         else:
             if not plant.drivers[index].is_fitted:
-                wheel, rate = plant.body.wheels[index], scenario.controller.rate
+                wheel = plant.body.wheels[index]
+                rate = scenario.controller.rate
                 plant.drivers[index] = SimulatedDriver(
                     scenario.true_wheels[index], wheel, plant.body.t, rate, scenario.seed + index
                 )
@@ -100,17 +116,3 @@ class Rig:
 
     def timing(self) -> dict[str, float]:
         return self._hardware.timing() if self._hardware else {}
-
-
-def _take_sample(driver: WheelDriver, now: float, reading: WheelReading) -> None:
-    sample = driver.sample
-    assert sample
-    reading.has_driver, reading.starting, reading.age = True, sample.starting, max(now - sample.at, 0.0)
-    reading.speed, reading.current = sample.speed, measurement(sample.current)
-    reading.bus_voltage, reading.temperature = (
-        measurement(sample.bus_voltage),
-        measurement(sample.temperature),
-    )
-    reading.angle, reading.angle_step = measurement(sample.angle), sample.angle_step
-    reading.voltage, reading.holds_current = measurement(sample.voltage), driver.holds_current
-    reading.fault = fault_code(driver.failure or sample.fault)

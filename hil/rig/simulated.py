@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
-
-from controller.orbit.bodies import central_body
-from controller.orbit.elements import to_elements
+from controller.orbit.parameters import Orbit
+from firmware_iface.parameters import Engine
+from hil.judge.elements import described
 from hil.rig.field import grid_of
 from hil.rig.sky import sky_of
 from hil.scenario.initial_orbit import initial_state
@@ -24,14 +23,14 @@ def true_body(scenario: Scenario) -> Body:
 
 
 def plant_for(scenario: Scenario, is_operated: bool = False) -> Plant:
-    """If it `is_operated`, anything that could be commanded must be ready. It has no field or air yet."""
-    rate, around = scenario.controller.rate, scenario.surroundings
+    """Returns the plant, with no field or air yet. If it `is_operated`, it is ready for any command."""
+    rate, around = scenario.controller.rate, scenario.orbit_setting
     sensor, thrusters = AttitudeSensor(scenario.sensor, rate), ThrusterSet(scenario.true_thrusters)
-    plant = Plant(true_body(scenario), sensor, thrusters, _trajectory_of(scenario))
+    trajectory = trajectory_of(scenario.orbit, scenario, scenario.true_engine) if scenario.orbit else None
+    plant = Plant(true_body(scenario), sensor, thrusters, trajectory)
     plant.torquers = TorquerSet(scenario.magnetorquers)
     plant.environment = SpaceEnvironment(scenario.environment, scenario.true_spacecraft, 1 / rate)
     plant.environment.is_on = scenario.needs_surroundings
-    plant.trajectory.oblateness = EARTH_OBLATENESS * scenario.environment.j2
     wants_sky = is_operated or scenario.needs_sky
     if scenario.orbit and around and around.is_earth and around.from_gcrf and wants_sky:
         plant.sky = sky_of(scenario.orbit, scenario.duration)
@@ -42,17 +41,18 @@ def add_field(scenario: Scenario, plant: Plant) -> str:
     """Returns a warning, if there is one."""
     assert scenario.orbit
     path = plant.trajectory
-    farthest = to_elements(np.array(path.position), np.array(path.velocity), path.mu).apoapsis
+    farthest = described(0.0, path.position, path.velocity, path.mu)["apoapsis"] or math.inf
     plant.environment.grid, warning = grid_of(
         scenario.orbit, scenario.duration, math.inf if scenario.engine else 1.02 * farthest
     )
     return warning
 
 
-def _trajectory_of(scenario: Scenario) -> Trajectory | None:
-    if scenario.orbit is None:
-        return None
-    body = central_body(scenario.orbit)
-    start, mass = initial_state(scenario.orbit, body), scenario.true_spacecraft.mass
+def trajectory_of(orbit: Orbit, scenario: Scenario, engine: Engine | None = None) -> Trajectory:
+    """Returns the true path from that orbit, about the scenario's central body."""
+    body = scenario.central_body
+    start = initial_state(orbit, body)
     position, velocity = tuple(start.position.tolist()), tuple(start.velocity.tolist())
-    return Trajectory(position, velocity, body.mu, body.radius, mass, scenario.true_engine)
+    path = Trajectory(position, velocity, body.mu, body.radius, scenario.true_spacecraft.mass, engine)
+    path.oblateness = EARTH_OBLATENESS * scenario.environment.j2
+    return path

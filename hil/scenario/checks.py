@@ -3,9 +3,10 @@
 from itertools import chain
 
 from controller.attitude.gains import check_bandwidth
+from controller.executive.fit import check_fit
 from controller.orbit.bodies import central_body
-from controller.wheels.allocation import uncontrollable
 from firmware_iface.common.keys import KeyProblem, inside
+from firmware_iface.wheel_axes import uncontrollable
 from hil.scenario import results
 from hil.scenario.columns import EXTRAS
 from hil.scenario.initial_orbit import initial_state
@@ -86,7 +87,7 @@ def _check_commands(scenario: Scenario) -> None:
     configuration = scenario.configuration
     for number, command in enumerate(scenario.commands, 1):
         with inside(f"commands.{number}"):
-            command.check_fit(configuration)
+            check_fit(command, configuration)
             if command.do == "reset" and scenario.rig_kind == "real":
                 raise KeyProblem("do", "on a real link only a person may reset, never a timed command")
 

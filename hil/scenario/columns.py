@@ -1,92 +1,160 @@
-"""The telemetry row: its columns and their units."""
+"""The telemetry row. Each column is declared here, and filled in by `hil/judge/rows.py`."""
 
 import re
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal, TypeAlias, get_origin
 
-from controller.executive.modes import MODES
+from firmware_iface.common.aliases import Array
+from firmware_iface.common.declaring import About, Declared, declared
+from firmware_iface.common.records import Record
+from firmware_iface.messages import MODES, Quaternion, Vector
 
-if TYPE_CHECKING:
-    from firmware_iface.common.aliases import Array
-
-Row = Sequence[float]  # `mode` is held as its index in MODES
-Block: TypeAlias = "Array"  # some rows
+Block: TypeAlias = Array  # some rows. `mode` is held as its place in MODES
 MODE_INDEX = {mode: float(index) for index, mode in enumerate(MODES)}
 
-_UNITS = {
-    "t": "s",
-    "angle_error": "rad",
-    "rate": "rad/s",
-    "wheel_speed": "rad/s",
-    "voltage": "V",
-    "current": "A",
-    "thruster_torque": "N·m",
-    "position": "m",
-    "velocity": "m/s",
-    "roll": "rad",
-    "pitch": "rad",
-    "yaw": "rad",
-    "momentum": "N·m·s",
-    "power": "W",
-    "field": "T",
-    "outside_torque": "N·m",
-    "dipole": "A·m²",
-    "estimate_error": "rad",
-    "estimate_sigma": "rad",
-}
+
+@dataclass(frozen=True)
+class Extra:
+    """Marks a field that is there only if `record.columns` or an expectation names it."""
+
+    title: str  # of its plot
+    needs: Literal["", "an orbit", "an orbit about the Earth"] = ""
 
 
-def _vector(name: str) -> tuple[str, ...]:
-    return tuple(f"{name}_{axis}" for axis in "xyz")
+@dataclass(frozen=True)
+class Parts:
+    """The names of a field's columns, where they are not its own with _x, _y and _z."""
+
+    names: tuple[str, ...]
 
 
-# What `record.columns` may name, in the order of the row, and the columns that each gives.
-EXTRAS = {
-    "position": _vector("position"),
-    "velocity": _vector("velocity"),
-    "euler": ("roll", "pitch", "yaw"),
-    "momentum": _vector("momentum"),
-    "power": ("power",),
-    "sun": _vector("sun"),
-    "field": _vector("field"),
-    "outside_torque": _vector("outside_torque"),
-    "dipole": _vector("dipole"),
-    "eclipse": ("eclipse",),
-    "estimate_error": ("estimate_error",),
-    "estimate_sigma": ("estimate_sigma",),
-}
+class WheelRow(Record):
+    wheel_speed: Annotated[float, About("rad/s", "The wheel's speed, relative to the body.")]
+    voltage: Annotated[float, About("V", "The voltage that it is commanded. It is 0 while the wheel coasts.")]
+    current: Annotated[float, About("A", "The current that this command draws.")]
 
 
-def extra_of(name: str) -> str:
-    """The extra that is, or gives, that name. Empty if there is none."""
-    return next((extra for extra, given in EXTRAS.items() if name in (extra, *given)), "")
+class Row(Record):
+    """The wheels' columns come after `rate`."""
+
+    t: Annotated[float, About("s", "The tick's time.")]
+    angle_error: Annotated[
+        float, About("rad", "The true error from the target. With one axis it has a sign.")
+    ]
+    attitude: Annotated[
+        Quaternion,
+        About("", "The true attitude, with three axes.", "body to inertial"),
+        Parts(("qw", "qx", "qy", "qz")),
+    ]
+    rate: Annotated[Vector, About("rad/s", "The body's true rate.", "body")]
+    thruster_torque: Annotated[Vector, About("N·m", "The thrusters' torque.", "body")]
+    position: Annotated[Vector, About("m", "The position.", "inertial"), Extra("Position", "an orbit")]
+    velocity: Annotated[Vector, About("m/s", "The velocity.", "inertial"), Extra("Velocity", "an orbit")]
+    euler: Annotated[
+        Vector,
+        About("rad", "The attitude, turned in the order yaw, pitch, roll.", "body to inertial"),
+        Extra("Euler angles"),
+        Parts(("roll", "pitch", "yaw")),
+    ]
+    momentum: Annotated[
+        Vector, About("N·m·s", "The total of the body and the wheels.", "body"), Extra("Total momentum")
+    ]
+    power: Annotated[
+        float,
+        About("W", "The electrical power into all the wheels, or NaN if it is not known."),
+        Extra("Power"),
+    ]
+    sun: Annotated[
+        Vector,
+        About("", "The Sun's direction.", "body"),
+        Extra("Sun's direction", "an orbit about the Earth"),
+    ]
+    field: Annotated[
+        Vector,
+        About("T", "The true magnetic field.", "body"),
+        Extra("Magnetic field", "an orbit about the Earth"),
+    ]
+    outside_torque: Annotated[
+        Vector,
+        About(
+            "N·m",
+            "The environment's torques plus `[disturbance]`, without thrusters or magnetorquers.",
+            "body",
+        ),
+        Extra("Outside torque"),
+    ]
+    dipole: Annotated[
+        Vector, About("A·m²", "The dipole that the magnetorquers give.", "body"), Extra("Magnetorquers")
+    ]
+    eclipse: Annotated[
+        float,
+        About("", "1 in the Earth's shadow, and otherwise 0."),
+        Extra("Eclipse", "an orbit about the Earth"),
+    ]
+    estimate_error: Annotated[
+        float,
+        About("rad", "The angle between the true attitude and the software's estimate."),
+        Extra("Estimate's error"),
+    ]
+    estimate_sigma: Annotated[
+        float,
+        About("rad", "The estimator's own 1σ of that angle, or NaN without one."),
+        Extra("Estimate's 1σ"),
+    ]
+    mode: Annotated[float, About("", f"The software's mode: {', '.join(f'`{mode}`' for mode in MODES)}.")]
 
 
-def family(column: str) -> str:
-    """`rate` for `rate_x`, and `voltage` for `voltage_2`."""
-    return re.sub(r"_([xyz]|\d)$", "", column)
+@dataclass(frozen=True)
+class Column:
+    name: str
+    field: Declared
+    part: int  # its place in a vector, or its wheel's index
 
 
-def unit(column: str) -> str:
-    return _UNITS.get(family(column), "")
+def _columns_of(field: Declared) -> tuple[str, ...]:
+    if parts := field.option(Parts):
+        return parts.names
+    return tuple(f"{field.name}_{axis}" for axis in "xyz") if get_origin(field.kind) else (field.name,)
+
+
+def layout(axes: int, wheels: int, extras: Collection[str] = ()) -> Iterator[Column]:
+    """Yields a run's columns, in order."""
+    for field in declared(Row):
+        if field.name in extras or (not field.option(Extra) and (axes == 3 or field.kind is float)):
+            yield from (Column(name, field, part) for part, name in enumerate(_columns_of(field)))
+        elif not field.option(Extra) and field.kind == Vector:  # one axis is z
+            yield Column(field.name, field, 2)
+        for each in declared(WheelRow) if field.name == "rate" else ():
+            for index in range(wheels):
+                yield Column(f"{each.name}_{index + 1}" if axes == 3 else each.name, each, index)
 
 
 def names(axes: int, wheels: int, extras: Collection[str] = ()) -> tuple[str, ...]:
-    more = [name for extra, given in EXTRAS.items() if extra in extras for name in given]
-    per_wheel = ("wheel_speed", "voltage", "current")
-    if axes == 1:
-        return ("t", "angle_error", "rate", *per_wheel, "thruster_torque", *more, "mode")
-    return (
-        *("t", "angle_error", "qw", "qx", "qy", "qz"),
-        *(f"rate_{axis}" for axis in "xyz"),
-        *(f"{name}_{number}" for name in per_wheel for number in range(1, wheels + 1)),
-        *(f"thruster_torque_{axis}" for axis in "xyz"),
-        *more,
-        "mode",
-    )
+    return tuple(column.name for column in layout(axes, wheels, extras))
 
 
-def as_dict(columns: Sequence[str], row: Row) -> dict[str, float | str]:
+def family(column: str) -> str:
+    """Returns `rate` for `rate_x`, and `voltage` for `voltage_2`."""
+    return re.sub(r"_([xyz]|\d)$", "", column)
+
+
+# What `record.columns` may name, with its options and the columns that it gives.
+OPTIONS = {field.name: extra for field in declared(Row) if (extra := field.option(Extra))}
+EXTRAS = {field.name: _columns_of(field) for field in declared(Row) if field.name in OPTIONS}
+_ABOUT = {family(column.name): column.field.about for column in layout(3, 1, EXTRAS)}
+
+
+def extra_of(name: str) -> str:
+    """Returns the extra that is, or gives, that name, or "" if there is none."""
+    return next((extra for extra, given in EXTRAS.items() if name in (extra, *given)), "")
+
+
+def unit(column: str) -> str:
+    return about.unit if (about := _ABOUT.get(family(column))) else ""
+
+
+def as_dict(columns: Sequence[str], row: Sequence[float]) -> dict[str, float | str]:
     named: dict[str, float | str] = dict(zip(columns, row))
     named["mode"] = MODES[int(row[-1])]
     return named

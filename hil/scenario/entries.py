@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from controller.executive.commands import Command
+from controller.commands import Command
 from firmware_iface.common.keys import KeyProblem, Section, names, number, text
 from firmware_iface.parameters import Engine, Imu, Spacecraft, Thrusters, Wheel
 from hil.scenario.columns import EXTRAS, extra_of

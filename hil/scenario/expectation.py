@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from controller.events import EVENT_KINDS, WARNING_KINDS
 from firmware_iface.common.keys import KeyProblem, Section, flag, number, text
+from firmware_iface.common.wording import Message, Quantity, worded
+from firmware_iface.events import EVENT_KINDS, WARNING_KINDS
 from hil.scenario import columns, results
 from hil.scenario.entries import MAX_DURATION
 from hil.scenario.spelling import unknown
@@ -101,13 +102,21 @@ class Expectation(Section):
     def end(self) -> float:
         return math.inf if self.before is None else self.before
 
-    def __str__(self) -> str:
-        parts = [self.signal or self.result or f"{'no' if self.never else 'event'} {self.event}"]
-        for name, words in zip(_BOUNDS, ("within ±", "at least ", "at most ")):
+    def quantity(self, value: float, digits: str) -> Quantity:
+        """Returns a value of its signal or its result, for a message."""
+        return Quantity.written(self.signal or self.result or "", value, digits, self.unit)
+
+    @property
+    def in_words(self) -> Message:
+        message = Message(self.signal or self.result or f"{'no' if self.never else 'event'} {self.event}")
+        for name, words in zip(_BOUNDS, (" within ±", " at least ", " at most ")):
             if (bound := getattr(self, name)) is not None:
-                parts.append(f"{words}{bound:.6g} {self.unit}".strip())
+                message = Message(message, words, self.quantity(bound, ".6g"))
         if self.after:
-            parts.append(f"after {self.after:g} s")
+            message += worded(" after {after:g s}", after=self.after)
         if self.before is not None:
-            parts.append(f"before {self.before:g} s")
-        return " ".join(parts)
+            message += worded(" before {before:g s}", before=self.before)
+        return message
+
+    def __str__(self) -> str:
+        return str(self.in_words)

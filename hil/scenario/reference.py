@@ -6,8 +6,8 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
-from controller.events import EVENT_KINDS, WARNING_KINDS
 from firmware_iface.common.keys import SHAPE_NAMES, Section
+from firmware_iface.events import EVENT_KINDS, WARNING_KINDS
 from firmware_iface.parameters import Wheel
 from hil.scenario import layers, structure
 from hil.scenario.schema import Scenario

@@ -15,9 +15,8 @@ from controller.orbit.records import CentralBody
 from controller.parameters import (
     Configuration,
     Estimator,
-    Surroundings,
+    OrbitSetting,
     Target,
-    TripLimits,
     Tuning,
     Unloading,
 )
@@ -33,6 +32,7 @@ from firmware_iface.parameters import (
     Thrusters,
     Wheel,
 )
+from firmware_iface.protection import TripLimits
 from hil.scenario import columns, frames
 from hil.scenario.entries import (
     MAX_DURATION,
@@ -176,7 +176,7 @@ class Scenario(Section):
             self.thrusters,
             self.unloading,
             None if self.why_it_cannot_burn else self.engine,
-            self.surroundings,
+            self.orbit_setting,
             self.sensor.delay,
             1 / (self.sensor.rate or self.controller.rate) if self.sensor.link else 0.0,
             1 / (self.sensor.attitude_rate or math.inf),
@@ -200,14 +200,14 @@ class Scenario(Section):
         )
 
     @property
-    def surroundings(self) -> Surroundings | None:
+    def orbit_setting(self) -> OrbitSetting | None:
         if not self.orbit:
             return None
         from_gcrf = None
         with suppress(KeyProblem):
             (frame := frames.frame_of(self.orbit)).epoch.check_system()
             from_gcrf = (lambda: matrix_of(frame.from_gcrf())) if frame.is_known else None
-        return Surroundings(self.orbit.mu, math.isclose(self.orbit.mu, EARTH_MU, rel_tol=1e-3), from_gcrf)
+        return OrbitSetting(self.orbit.mu, math.isclose(self.orbit.mu, EARTH_MU, rel_tol=1e-3), from_gcrf)
 
     @property
     def central_body(self) -> CentralBody:

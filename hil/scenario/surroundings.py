@@ -4,17 +4,20 @@ from collections.abc import Iterator
 
 from firmware_iface.common.keys import KeyProblem
 from hil.scenario import frames
-from hil.scenario.columns import EXTRAS
+from hil.scenario.columns import EXTRAS, OPTIONS
 from hil.scenario.schema import Scenario
 
-_ABOUT_ANY_BODY = ("environment.gravity_gradient", "position", "velocity")
-_OF_THE_ORBIT = ("position", "velocity", "sun", "field", "eclipse")
+_OF_THE_ORBIT = [name for name, extra in OPTIONS.items() if extra.needs]
+_ABOUT_ANY_BODY = [
+    "environment.gravity_gradient",
+    *(name for name in OPTIONS if OPTIONS[name].needs == "an orbit"),
+]
 _TORQUES = ("environment.gravity_gradient", "magnetorquers", "spacecraft.dipole")
 
 
 def check_surroundings(scenario: Scenario) -> None:
     """Raises KeyProblem."""
-    around, environment = scenario.surroundings, scenario.environment
+    around, environment = scenario.orbit_setting, scenario.environment
     for path, name in _asked_for(scenario):
         subject = "" if name == path else f"{name} "
         if not (around and scenario.orbit):

@@ -22,7 +22,7 @@ _DEEP_TOML_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_DEPTH}}}")
 
 
 def check_toml_keys(text: str, origin: str) -> None:
-    """Before it is parsed: tomllib's time and memory grow with the square of the parts of a dotted key."""
+    """Refuses long dotted keys before parsing, as tomllib's time and memory grow with their square."""
     bare = _TOML_STRING_OR_COMMENT.sub(lambda found: "s" + "\n" * found[0].count("\n"), text)
     if deep := _DEEP_TOML_KEY.search(bare):
         line = bare.count("\n", 0, deep.start()) + 1
@@ -30,7 +30,10 @@ def check_toml_keys(text: str, origin: str) -> None:
 
 
 def plain(value: Any, origin: str) -> Any:
-    """A copy, as TOML would have given it. Raises InputError beyond a limit, as for a list that holds itself."""
+    """Returns a copy, as TOML would have given it.
+
+    Raises InputError beyond a limit, as for a list that holds itself.
+    """
     left = MAX_VALUES
 
     def count(values: int) -> None:

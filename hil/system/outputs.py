@@ -29,7 +29,7 @@ def check_unused(folder: Path | None, *names: str) -> None:
 
 
 def make_folder(folder: Path | None, name: str, parent: Path = Path("runs")) -> Path:
-    """`folder`, or else a new one under `parent`."""
+    """Makes and returns `folder`, or else a new one under `parent`."""
     if folder:
         with writing(folder):
             if folder.is_file():
@@ -49,7 +49,7 @@ def make_folder(folder: Path | None, name: str, parent: Path = Path("runs")) -> 
 
 
 def check_replaceable(path: Path, signature: str) -> None:
-    """A file may be replaced only if it is empty, or starts like the kind that is being written."""
+    """Refuses to replace a file unless it is empty, or starts like the kind that is being written."""
     with writing(path):
         if path.is_dir():
             raise OutputError(f"{path}: is a folder; give a file name")
@@ -66,7 +66,7 @@ def check_replaceable(path: Path, signature: str) -> None:
 
 @contextmanager
 def replacing(path: Path, signature: str) -> Iterator[TextIO]:
-    """The file appears whole or not at all."""
+    """Opens a file that appears whole or not at all."""
     check_replaceable(path, signature)
     direct = path.is_symlink() or (path.exists() and not path.is_file())  # such as /dev/stdout
     draft = path if direct else path.with_name(f".{path.name[:100]}.{os.getpid()}.part")

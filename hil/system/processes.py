@@ -8,7 +8,7 @@ from pathlib import Path
 
 
 def spawn(module: str) -> "subprocess.Popen[bytes]":
-    """Run `module.main()`, with pipes for standard input and output. It must end when its input does.
+    """Runs `module.main()`, with pipes for standard input and output. It must end when its input does.
 
     It gets a session of its own, so that Ctrl-C reaches only the parent, which then shuts down in order.
     """
@@ -28,16 +28,16 @@ def spawn(module: str) -> "subprocess.Popen[bytes]":
 
 
 def give_way() -> None:
-    """For a helper beside a real-time loop: on waking, it is not to push the loop off its core."""
+    """Lowers this helper's priority, so that on waking it does not push a real-time loop off its core."""
     with suppress(AttributeError, OSError):
         os.nice(10)
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-def reap(process: "subprocess.Popen[bytes]", patience: float) -> bool:
-    """Wait for it to end, and kill it if it does not. True if it ended by itself."""
+def reap(process: "subprocess.Popen[bytes]", timeout: float) -> bool:
+    """Waits for it to end, and kills it if it does not. Returns True if it ended by itself."""
     try:
-        process.wait(patience)
+        process.wait(timeout)
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()

@@ -16,7 +16,7 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949
 
 
 def read_text(path: Path, max_megabytes: int) -> str:
-    """With LF line ends and no byte-order mark."""
+    """Returns a file's text, with LF line ends and no byte-order mark."""
     try:
         with path.open("rb") as file:
             data = file.read(max_megabytes * 10**6 + 1)

@@ -1,8 +1,9 @@
-"""Slow work that a flight needs, done one job at a time. In real time it is done in another process."""
+"""Slow work, done one job at a time. Beside a real-time loop it is done in another process, at low priority."""
 
 import os
 import pickle
 import queue
+import subprocess
 import sys
 import threading
 from collections.abc import Callable
@@ -28,6 +29,7 @@ class Worker:
     def __init__(self, is_apart: bool) -> None:
         self._is_apart, self._unwanted = is_apart, 0
         self._jobs: queue.SimpleQueue[bytes] | None = None
+        self._processes: list[subprocess.Popen[bytes]] = []  # its own, once that has started
         self._outcomes: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
 
     def submit(self, job: Callable[..., object], *arguments: object) -> None:
@@ -36,11 +38,13 @@ class Worker:
             return
         if self._jobs is None:
             self._jobs = queue.SimpleQueue()
-            threading.Thread(target=_relay, args=(self._jobs, self._outcomes), daemon=True).start()
+            threading.Thread(
+                target=_relay, args=(self._jobs, self._outcomes, self._processes), daemon=True
+            ).start()
         self._jobs.put(pickle.dumps((job, arguments)))
 
     def forget(self) -> None:
-        """The oldest job's result is not wanted."""
+        """Drops the oldest job's result, when it comes."""
         self._unwanted += 1
 
     @property
@@ -51,7 +55,7 @@ class Worker:
         return not self._outcomes.empty()
 
     def result(self) -> Any:
-        """Of the oldest job. It waits for that, and raises what the job raised."""
+        """Returns the oldest job's result. It waits for that, and raises what the job raised."""
         for _ in range(self._unwanted + 1):
             value, error = self._outcomes.get()
         self._unwanted = 0
@@ -60,22 +64,33 @@ class Worker:
         return value
 
     def close(self) -> None:
-        """Its process ends once the jobs that it has are done. This does not wait for that."""
+        """Lets its process end once the jobs that it has are done. This does not wait for that."""
         if self._jobs:
             self._jobs.put(b"")
             self._jobs = None
+
+    def kill(self) -> None:
+        """Ends its process at once, whatever that is doing."""
+        self.close()
+        for process in self._processes:
+            process.kill()
 
     def __del__(self) -> None:
         self.close()
 
 
-def _relay(jobs: "queue.SimpleQueue[bytes]", outcomes: "queue.SimpleQueue[Outcome]") -> None:
+def _relay(
+    jobs: "queue.SimpleQueue[bytes]",
+    outcomes: "queue.SimpleQueue[Outcome]",
+    started: "list[subprocess.Popen[bytes]]",
+) -> None:
     try:
         process = processes.spawn(__name__)
     except OSError as error:
         while jobs.get():
             outcomes.put((None, OutputError(f"no process could be started beside the loop: {error}")))
         return
+    started.append(process)
     with suppress(OSError), process:
         assert process.stdin and process.stdout
         while job := jobs.get():

@@ -4,20 +4,20 @@ from collections.abc import Callable
 
 import orjson
 
-from firmware_iface.messages import Event
+from firmware_iface.events import Event
 from hil.flight.clock import FreeRunning
 from hil.flight.loop import EndOfFlight, Flight
 from hil.recording.controls import ControlBlock
+from hil.recording.encoding import control_messages
 from hil.recording.format import CONTROLLER
-from hil.recording.messages import control_messages
 from hil.recording.reader import Recording
 from hil.recording.recorder import Watch
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
+from hil.scenario.summary import Summary
 from hil.system.aliases import Json
 from hil.system.errors import InputError
-from hil.tools.replay import Replayed, check_shape, concluded, injected_faults, note_difference
-from hil.verdict.judge import Summary
+from hil.tools.replay import Replayed, check_shape, compare_commands, concluded, injected_faults
 
 
 class _Until(FreeRunning):
@@ -79,12 +79,10 @@ class Reflight:
             found.ticks += 1
             if not flown:
                 self._note(recorded["actuators"], None)
-            elif flown["actuators"] != recorded["actuators"]:
-                note_difference(found, self.scenario, recorded["actuators"], flown["actuators"])
-            elif not found.is_other_release and _state(flown) != _state(recorded):
-                self._note(
-                    _state(recorded), _state(flown)
-                )  # the commands differed on a tick that was left out
+            elif not (compare_commands(found, self.scenario, recorded, flown) or found.is_other_release):
+                was, now = _state(recorded), _state(flown)
+                if was != now:
+                    self._note(was, now)  # the commands differed on a tick that was left out
         self._next = next(self._messages, None)
 
     def _first_gap(self) -> float:

@@ -1,13 +1,16 @@
-"""Feeding a recording's inputs to the controller again, and flying what it was told against the plant."""
+"""Feeding a recording's readings to the control chain again, and flying what it was told against the plant."""
 
 import math
 from dataclasses import dataclass, field
 
-from controller.executive.executive import Executive
-from controller.tick import ControllerState
+import orjson
+
+from hil.flight.chain import Chain, ChainState
 from hil.flight.laws import own_law
+from hil.recording.controls import ControlLog, log_controls
+from hil.recording.decoding import load_readings
+from hil.recording.encoding import control_messages
 from hil.recording.format import CONTROLLER
-from hil.recording.messages import actuators_table, load_sensors
 from hil.recording.reader import Recording
 from hil.scenario.entries import TimedCommand
 from hil.scenario.schema import Scenario
@@ -16,7 +19,10 @@ from hil.system.errors import InputError
 from hil.system.version import version
 from plant.faults import Fault
 
-_ROUNDING = 1e-9  # of max_voltage, or in seconds: what a change in the order of the arithmetic can explain
+_TICKS_AT_ONCE = 1000
+_ROUNDING = (
+    1e-9  # of a motor's range, or in seconds: what a change in the order of the arithmetic can explain
+)
 
 
 @dataclass
@@ -26,7 +32,10 @@ class Replayed:
     ticks_not_compared: int = 0  # sound, but after a gap
     is_damaged: bool = False
     difference: Json | None = None  # the first: its time, and what was recorded and replayed
-    largest_difference: float = 0.0  # V, on any wheel that was driven in both
+    # The largest difference in each quantity, on any wheel that was sent it in both.
+    largest: dict[str, float] = field(
+        default_factory=lambda: dict.fromkeys(("voltages", "currents", "torques"), 0.0)
+    )
     is_only_rounding: bool = True
     start: Json = field(default_factory=dict)  # the first tick's sensors
     commands: list[Json] = field(default_factory=list)
@@ -49,23 +58,29 @@ class Replayed:
 def replay(recording: Recording, scenario: Scenario) -> Replayed:
     """Of a recording that has every tick."""
     check_shape(recording, scenario)
-    state, found = (
-        ControllerState(scenario.configuration),
-        Replayed(recording.header.get("software", "unknown")),
-    )
-    executive = Executive(scenario.configuration, state, own_law(scenario.controller))
+    found, state = Replayed(recording.header.get("software", "unknown")), ChainState(scenario.configuration)
+    chain = Chain(scenario.configuration, state, lambda event: None, own_law(scenario.controller))
+    log, recorded = ControlLog(_TICKS_AT_ONCE, len(state.readings.wheels)), list[Json]()
+
+    def compare() -> None:
+        for then, text in zip(recorded, control_messages(log.take({}), slice(None)) if recorded else ()):
+            compare_commands(found, scenario, then, orjson.loads(text))
+        recorded.clear()
+
     for message in recording.controls():
         found.start, found.end = found.start or message["sensors"], message["sensors"]["t"]
         found.commands += [table | {"at": found.end} for table in message["commands"]]
-        if recording.gaps(CONTROLLER):  # what the controller remembered from the missing ticks is lost
+        if recording.gaps(CONTROLLER):  # what the chain remembered from the missing ticks is lost
             found.ticks_not_compared += 1
             continue
         found.ticks += 1
-        load_sensors(message, state.sensors)
-        executive.run_tick([TimedCommand.model_validate(table) for table in message["commands"]])
-        executive.events.clear()
-        if (replayed := actuators_table(state.actuators, any(state.sensors.field))) != message["actuators"]:
-            note_difference(found, scenario, message["actuators"], replayed)
+        load_readings(message, state.readings)
+        chain.run_tick([TimedCommand.model_validate(table) for table in message["commands"]])
+        log_controls(log, state.readings, state.commands)
+        recorded.append(message)
+        if len(recorded) == _TICKS_AT_ONCE:
+            compare()
+    compare()
     return concluded(recording, found)
 
 
@@ -84,15 +99,29 @@ def concluded(recording: Recording, found: Replayed) -> Replayed:
     return found
 
 
-def note_difference(found: Replayed, scenario: Scenario, recorded: Json, replayed: Json) -> None:
-    found.difference = found.difference or {"t": found.end, "recorded": recorded, "replayed": replayed}
-    for wheel, then, now in zip(scenario.believed_wheels, recorded["voltages"], replayed["voltages"]):
-        if then is None or now is None:
-            found.is_only_rounding &= then is now
-        else:
-            found.largest_difference = max(found.largest_difference, abs(now - then))
-            found.is_only_rounding &= abs(now - then) <= _ROUNDING * wheel.max_voltage
-    then, now = (
+def compare_commands(found: Replayed, scenario: Scenario, then: Json, now: Json) -> bool:
+    """Notes how the commands of two /controller messages differ, in the fields that the first has. True if they do."""
+    recorded = then["actuators"]
+    replayed = {name: now["actuators"].get(name) for name in recorded}
+    if recorded == replayed:
+        return False
+    found.difference = found.difference or {
+        "t": then["sensors"]["t"],
+        "recorded": recorded,
+        "replayed": replayed,
+    }
+    for name in recorded.keys() & found.largest.keys():
+        for wheel, was, value in zip(scenario.believed_wheels, recorded[name], replayed[name]):
+            if was is None or value is None:
+                found.is_only_rounding &= was is value
+            else:
+                stalled = wheel.max_voltage / (2 * wheel.resistance)
+                scale = {"voltages": wheel.max_voltage, "currents": stalled, "torques": wheel.ke * stalled}[
+                    name
+                ]
+                found.largest[name] = max(found.largest[name], abs(value - was))
+                found.is_only_rounding &= abs(value - was) <= _ROUNDING * scale
+    before, after = (
         [
             side["engine"],
             *side.get("dipole", ()),
@@ -100,9 +129,10 @@ def note_difference(found: Replayed, scenario: Scenario, recorded: Json, replaye
         ]
         for side in (recorded, replayed)
     )
-    found.is_only_rounding &= len(then) == len(now) and all(
-        abs(a - b) <= _ROUNDING for a, b in zip(then, now)
+    found.is_only_rounding &= len(before) == len(after) and all(
+        abs(a - b) <= _ROUNDING for a, b in zip(before, after)
     )
+    return True
 
 
 def injected_faults(recording: Recording) -> list[Json]:

@@ -1,13 +1,11 @@
-"""The controller at 100 Hz, with ideal wheels and a scripted body. It is quick even with the compiler off."""
+"""The control chain at 100 Hz, with ideal wheels and a scripted body. It is quick even with the compiler off."""
 
 import math
 from unittest.mock import Mock
 
-from controller.executive.commands import Command
-from controller.executive.executive import Executive
-from controller.tick import ControllerState
+from controller.commands import Command
 from firmware_iface.messages import NOT_MEASURED, fault_code
-from tests.support import KE, R, scenario
+from tests.support import KE, R, chain_of, scenario
 
 BAND = 2 * R * 20  # V of drive that draw 20 A
 THREE_AXES = {"spacecraft.inertia": [20, 25, 30]}
@@ -25,11 +23,16 @@ class IdealWheels:
     def __init__(self, settings=None, speed=0.0, law=None):
         wheel = {"wheel.max_current": 20, "wheel.inductance": 0}
         configuration = scenario(wheel | (settings or {})).configuration
-        self.state = ControllerState(configuration)
-        self.executive = Executive(configuration, self.state, law)
-        self.attend = self.executive.attend = Mock(wraps=self.executive.attend)
+        self.chain, self.events = chain_of(configuration, law)
+        self.state, self.executive = self.chain.state.controller, self.chain.executive
+        self.readings, self.servos, self.sent = (
+            self.chain.state.readings,
+            self.chain.state.servos,
+            self.chain.state.commands,
+        )
+        self.attend = self.chain.attend = Mock(wraps=self.chain.attend)
         if configuration.magnetorquers:  # B-dot's gain goes by the orbit
-            navigation = self.state.sensors.navigation
+            navigation = self.readings.body.navigation
             navigation.position, navigation.velocity = (7e6, 0, 0), (0, 7546, 0)
         self.ticks, self.rate = 0, configuration.tuning.rate
         self.speeds = speed if isinstance(speed, list) else [speed] * len(configuration.wheels)
@@ -38,13 +41,13 @@ class IdealWheels:
 
     def run(self, ticks=1, wheels=None, **sensors):
         """`wheels` has the readings that are not sound, by the wheel's number. Returns the kinds of new events."""
-        known = len(self.executive.events)
+        known = len(self.events)
         for _ in range(ticks):
             self._sense(wheels or {}, sensors)
-            self.executive.run_tick(self._commands)
+            self.chain.run_tick(self._commands)
             self._commands, self.ticks = (), self.ticks + 1
             self._spin()
-        return [event.kind for event in self.executive.events[known:]]
+        return [event.kind for event in self.events[known:]]
 
     def send(self, verb, **arguments):
         """With the next tick."""
@@ -55,8 +58,8 @@ class IdealWheels:
         still = {"rate": (0, 0, 0), "attitude_overdue": 0, "faults": 0}
         moving = {"t": self.ticks / self.rate, "attitude": (1, 0, 0, 1e-9 * self.ticks)}
         for name, value in (still | moving | sensors).items():
-            setattr(self.state.sensors, name, value)
-        for number, (reading, speed) in enumerate(zip(self.state.sensors.wheels, self.speeds), 1):
+            setattr(self.readings.body, name, value)
+        for number, (reading, speed) in enumerate(zip(self.readings.wheels, self.speeds), 1):
             reading.speed, reading.bus_voltage, reading.temperature = speed, NOT_MEASURED, NOT_MEASURED
             for name, value in (_SOUND | wheels.get(number, {})).items():
                 setattr(reading, name, fault_code(value) if name == "fault" else value)
@@ -70,11 +73,11 @@ class IdealWheels:
     @property
     def voltages(self):
         """None is coast."""
-        return [None if math.isnan(voltage) else voltage for voltage in self.state.actuators.voltages]
+        return [None if math.isnan(wheel.voltage) else wheel.voltage for wheel in self.sent.wheels]
 
     @property
     def coasting(self):
         return [number for number, voltage in enumerate(self.voltages, 1) if voltage is None]
 
     def last(self, kind):
-        return next(event for event in reversed(self.executive.events) if event.kind == kind)
+        return next(event for event in reversed(self.events) if event.kind == kind)

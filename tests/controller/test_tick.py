@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from tests.controller.ideal_wheels import FOUR_WHEELS, THREE_AXES, TORQUERS, TURNED, IdealWheels
+from tests.controller.ideal_wheels import FOUR_WHEELS, THREE_AXES, TORQUERS, IdealWheels
 from tests.support import KE
 
 BROKEN = {"fault": "broken"}
@@ -17,7 +17,7 @@ BROKEN = {"fault": "broken"}
 def test_no_mode_drives_a_dropped_wheel(verb, arguments):
     bench = IdealWheels(FOUR_WHEELS)
     assert bench.run(1, {2: BROKEN}) == ["wheel_failed"]
-    assert bench.send(verb, **arguments).run(3, attitude=TURNED) == ["command"]
+    assert bench.send(verb, **arguments).run(3, attitude=(0.98, 0.1, 0.05, 0.15)) == ["command"]
     assert bench.coasting == [2] and all(bench.voltages[index] > 0 for index in (0, 2, 3))
 
 
@@ -47,7 +47,7 @@ def test_readings_that_are_ignored_stop_the_tick_once_and_only_for_a_healthy_whe
     bench.send("voltage", voltage=300 * KE).run(2, {2: first})
     bench.attend.reset_mock()
     assert bench.run(3, {2: {"speed": 0.0}}) == ["warning"] * stops
-    assert bench.state.observers[1].is_ignoring and bench.attend.call_count == stops
+    assert bench.servos.wheels[1].observer.is_ignoring and bench.attend.call_count == stops
 
 
 @pytest.mark.parametrize(("verb", "kinds"), [("point", ["trip", "safe"]), ("detumble", [])])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from controller.orbit import bodies
 from controller.orbit.elements import to_elements
 from controller.orbit.parameters import EARTH_MU, Orbit
 from controller.orbit.records import Plan, Request
@@ -50,7 +51,7 @@ def _lengths(request: Request, numbers: dict[str, float]) -> Iterator[str]:
         if path.endswith("altitude") and 0 < abs(value) < min(1000, body.radius / 1000):
             yield f'{path} is {value:g} m; for kilometres, write "{value:g} km"'
         for altitude, name in _WELL_KNOWN_ALTITUDES.items():
-            if path.endswith(".a") and floor.is_earth(body) and abs(value - altitude) < 25e3:
+            if path.endswith(".a") and bodies.is_earth(body) and abs(value - altitude) < 25e3:
                 radius = f"{(value + body.radius) / 1e3:.0f} km"
                 yield f'{path} counts from the centre: for the {name} altitude of {value / 1e3:g} km, write "{radius}"'
 
@@ -60,7 +61,7 @@ def _altitudes(request: Request) -> Iterator[str]:
     if (wanted := asked.periapsis_altitude) is not None:
         if wanted < 0:
             yield f"maneuver.periapsis_altitude is negative: the last orbit hits {body.name}"
-        elif floor.is_earth(body) and wanted > 2 * floor.OVER_THE_EARTH:
+        elif bodies.is_earth(body) and wanted > 2 * bodies.OVER_THE_EARTH:
             yield f"periapsis is left {wanted / 1e3:g} km above the surface, which is too high to re-enter soon"
     ends = {"first": floor.first_radius(request)}
     if asked.kind != "deorbit" or asked.min_altitude is not None:

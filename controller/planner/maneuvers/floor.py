@@ -3,12 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from controller.orbit.bodies import default_altitude
 from controller.orbit.elements import to_elements
-from controller.orbit.parameters import EARTH_MU
 from controller.orbit.propagation import lowest_radius
-from controller.orbit.records import CentralBody, Request
+from controller.orbit.records import Request
 
-OVER_THE_EARTH = 150e3  # m: below this, drag ends an orbit within a few turns
 _OVER_THE_SURFACE = 1e-4  # of the radius of the body
 _ROOM = 5e-8  # of a radius, or 0.3 m in low orbit: what a search needs to settle in
 
@@ -67,11 +66,3 @@ def wanted_radius(request: Request) -> float:
         a = to_elements(start.position, start.velocity, body.mu).a  # these keep a
     periapsis = math.inf if a is None else a * (1 - (asked.e or 0.0))
     return periapsis if periapsis > 0 else math.inf
-
-
-def default_altitude(body: CentralBody) -> float:
-    return OVER_THE_EARTH if is_earth(body) else 0.0
-
-
-def is_earth(body: CentralBody) -> bool:
-    return body.radius > 0 and math.isclose(body.mu, EARTH_MU, rel_tol=1e-3)

@@ -14,6 +14,7 @@ from controller.planner.maneuvers.miss import Miss, OrbitObjective
 from controller.planner.maneuvers.steering import TIME_TO_TURN, Program, Situation, begin, shortage
 from controller.planner.maneuvers.targeting import Targeting
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 LOOKS = 4  # in a revolution
 _ACTS_AT, _AIMS_AT = 0.85, 0.7  # of the band. It aims across it, against the drift, so that it burns seldom
@@ -31,10 +32,7 @@ class Station:
     offset: float = 0.0  # of the mean a, then
     drift: float = 0.0  # m/s
     looks: int = 0
-    lowest: float = 0.0  # of the offsets
-    highest: float = 0.0
     has_arrived: bool = False  # at the e and i that were named
-    arrival_dv: float = 0.0  # which is spent only once
 
     @classmethod
     def at(cls, maneuver: Maneuver, body: CentralBody, state: State) -> "Station":
@@ -50,7 +48,11 @@ class Station:
 
     @property
     def miss(self) -> Miss:
-        return Miss(abs(self.offset), self.band, f"mean a is {self.offset:+.0f} m from where it began")
+        return Miss(
+            abs(self.offset),
+            self.band,
+            worded("mean a is {offset:+.0f m} from where it began", offset=self.offset),
+        )
 
     def dv_for(self, change: float) -> float:
         """To change a by that much, on a circular orbit."""
@@ -70,8 +72,6 @@ def look(
         station,
         t=t,
         offset=offset,
-        lowest=min(station.lowest, offset),
-        highest=max(station.highest, offset),
         has_arrived=station.has_arrived or (can_correct and not _has_strayed(station, elements)),
     )
     if not (can_correct and now.vehicle):
@@ -84,8 +84,6 @@ def look(
         return station, None, "no correction could be planned from this orbit"
     if not program:
         return station, None, ""
-    if not station.has_arrived:
-        station = replace(station, arrival_dv=station.arrival_dv + program.course.dv)
     return station, program, shortage(program, now.vehicle, None)
 
 

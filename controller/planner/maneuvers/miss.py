@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.orbit.elements import Elements, radial_axes, to_elements
-from controller.orbit.maneuver import Maneuver
+from controller.orbit.maneuver import DEFAULT_MAX_MISS, DEFAULT_TOLERANCE, ELEMENTS, Maneuver
 from controller.orbit.mean import mean_elements
 from controller.orbit.perturbed import drift
 from controller.orbit.records import CentralBody, State
 from controller.planner.maneuvers.goal import is_equatorial
 from firmware_iface.common.aliases import Array
-
-_TOLERANCE, _MAX_MISS = 0.05, 1000.0  # of the largest change; m
+from firmware_iface.common.wording import Message, Quantity, worded
 
 
 @dataclass(frozen=True)
@@ -26,9 +25,13 @@ class Miss:
     def is_met(self) -> bool:
         return self.distance <= self.allowed
 
+    @property
+    def in_words(self) -> Message:
+        amount = ", which is {miss:.4g km} off, where {allowed:.4g km} is allowed"
+        return self.words + worded(amount, miss=self.distance, allowed=self.allowed)
+
     def __str__(self) -> str:
-        amount = f"{self.distance / 1e3:.4g} km off, where {self.allowed / 1e3:.4g} km is allowed"
-        return f"{self.words}, which is {amount}"
+        return str(self.in_words)
 
 
 @dataclass(frozen=True)
@@ -45,12 +48,12 @@ class OrbitObjective:
     def of(cls, maneuver: Maneuver, body: CentralBody, start: State, planned: State) -> "OrbitObjective":
         """Both states are on mean orbits."""
         first, wanted = (to_elements(each.position, each.velocity, body.mu) for each in (start, planned))
-        names = tuple(name for name in ("a", "e", "i", "raan", "argp") if getattr(maneuver, name) is not None)
+        names = tuple(name for name in ELEMENTS if getattr(maneuver, name) is not None)
         names = {"deorbit": ("periapsis",), "transfer": ("a", "e", "i")}.get(maneuver.kind, names)
         # a is no measure of a near parabola.
         aim = cls(body, names, wanted, abs(first.a) if abs(first.e - 1) > 0.01 else first.p, 0.0)
         change = max(abs(aim._offset(name, first)) for name in names)
-        return replace(aim, allowed=(maneuver.tolerance or _TOLERANCE) * change)
+        return replace(aim, allowed=(maneuver.tolerance or DEFAULT_TOLERANCE) * change)
 
     def _offset(self, name: str, elements: Elements) -> float:
         change: float = getattr(elements, name) - getattr(self.wanted, name)
@@ -59,11 +62,9 @@ class OrbitObjective:
     def miss(self, state: State) -> Miss:
         reached = mean_elements(state, self.body)
         worst = max(self.names, key=lambda name: abs(self._offset(name, reached)))
-        values = ", and not ".join(
-            self._shown(worst, getattr(each, worst)) for each in (reached, self.wanted)
-        )
-        mean = "mean " if self.body.oblateness else ""
-        return Miss(abs(self._offset(worst, reached)), self.allowed, f"{mean}{worst} is {values}")
+        found, wanted = (self._shown(worst, getattr(each, worst)) for each in (reached, self.wanted))
+        words = f"{'mean ' if self.body.oblateness else ''}{worst} is " + found + ", and not " + wanted
+        return Miss(abs(self._offset(worst, reached)), self.allowed, words)
 
     def errors(self, state: State) -> Array:
         """In metres, and smooth through zero: an e or an i that is to vanish is taken as a vector."""
@@ -80,14 +81,9 @@ class OrbitObjective:
 
     def _shown(self, name: str, value: float) -> str:
         if name == "periapsis":
-            return f"{(value - self.body.radius) / 1e3:.6g} km up"
-        return (
-            f"{value / 1e3:.8g} km"
-            if name == "a"
-            else f"{value:.6g}"
-            if name == "e"
-            else f"{math.degrees(value):.6g}°"
-        )
+            return worded("{altitude:.6g km} up", altitude=value - self.body.radius)
+        digits, unit = {"a": (".8g", "km"), "e": (".6g", "")}.get(name, (".6g", "rad (°)"))
+        return Message(Quantity.written(name, value, digits, unit))
 
 
 @dataclass(frozen=True)
@@ -98,14 +94,11 @@ class MeetingObjective:
 
     @classmethod
     def of(cls, maneuver: Maneuver, body: CentralBody, target: State) -> "MeetingObjective":
-        return cls(body, target, maneuver.max_miss or _MAX_MISS)
+        return cls(body, target, maneuver.max_miss or DEFAULT_MAX_MISS)
 
     def miss(self, state: State) -> Miss:
         distance = math.dist(state.position, drift(self.target, state.t, self.body).position)
         return Miss(distance, self.allowed, "the spacecraft is not at its target")
-
-    def speed(self, state: State) -> float:
-        return math.dist(state.velocity, drift(self.target, state.t, self.body).velocity)
 
     def errors(self, state: State) -> Array:
         """In metres, measured round the orbit. A velocity counts as the distance that it makes in a radian of it."""

@@ -62,7 +62,6 @@ class Outcome:
     program: Program | None
     miss: Miss | None = None
     reason: str = ""
-    speed: float | None = None  # at a meeting
 
 
 def ideal_plan(
@@ -124,26 +123,25 @@ def carry_on(program: Program, now: Situation) -> Outcome:
     assert now.vehicle
     maneuver, aim, course = program.maneuver, program.aim, program.course
     miss = aim.miss(now.state)
-    speed = aim.speed(now.state) if isinstance(aim, MeetingObjective) else None
     try:
         if course.legs:
             found = Targeting(aim, now.state, now.vehicle).correct(course)
             following: Program | None = replace(program, course=found.course, passes=found.passes)
         elif miss.is_met:
-            return Outcome(None, miss, speed=speed)
+            return Outcome(None, miss)
         else:
             following = _trim(program, now, miss)
     except KeyProblem as problem:
-        return Outcome(None, miss, f"no trim could be planned ({problem.path} {problem})", speed)
+        return Outcome(None, miss, f"no trim could be planned ({problem.path} {problem})")
     except (ArithmeticError, ValueError):
-        return Outcome(None, miss, "the rest could not be planned from this orbit", speed)
+        return Outcome(None, miss, "the rest could not be planned from this orbit")
     if not following:
         return Outcome(
-            None, miss, f"it does not converge after {program.trims} trims; check the engine's keys", speed
+            None, miss, f"it does not converge after {program.trims} trims; check the engine's keys"
         )
     if reason := shortage(following, now.vehicle, maneuver.within):
-        return Outcome(None, miss, reason, speed)
-    return Outcome(following, None if course.legs else miss, speed=speed)
+        return Outcome(None, miss, reason)
+    return Outcome(following, None if course.legs else miss)
 
 
 def _trim(program: Program, now: Situation, miss: Miss) -> Program | None:

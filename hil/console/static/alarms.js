@@ -1,6 +1,6 @@
 // Alarms, and the log of events.
 
-import {$, clock, element, show, words} from "./display.js";
+import {$, clock, element, show, worded, words} from "./display.js";
 import {post} from "./server.js";
 
 const MOST_LINES = 300;
@@ -36,7 +36,7 @@ export function showAlarms({alarms: standing, acknowledged}) {
     const state = alarm.active ? "still so" : alarm.active === false && "over";
     const notes = [clock(alarm.t), state, alarm.count > 1 && `${alarm.count} times`, isSeen && "acknowledged"];
     show($(".label", item), notes.filter(Boolean).join(" · "));
-    show($("p", item), alarm.message);
+    show($("p", item), worded(alarm));
     show($(".action", item), `→ ${alarm.action}`);
     $("button", item).hidden = isSeen;
     if (list.children[place] !== item) list.insertBefore(item, list.children[place] ?? null);
@@ -47,12 +47,14 @@ export function showAlarms({alarms: standing, acknowledged}) {
   showWorst(alarms);
 }
 
+export const rewordLog = () => logEvents([...$("#log").children].map(({event}) => event).reverse(), true);
+
 export function logEvents(events, afresh) {
   const log = $("#log");
   if (afresh) log.replaceChildren();
-  for (const {t, kind, message} of events) {
-    const line = element("span", TONES[kind], element("b", "", words(kind)), ` ${message}`);
-    log.prepend(element("li", "", element("time", "", clock(t)), line));
+  for (const event of events) {
+    const line = element("span", TONES[event.kind], element("b", "", words(event.kind)), ` ${worded(event)}`);
+    log.prepend(Object.assign(element("li", "", element("time", "", clock(event.t)), line), {event}));
   }
   while (log.children.length > MOST_LINES) log.lastChild.remove();
 }

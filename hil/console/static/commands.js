@@ -1,6 +1,6 @@
 // SAFE, and the forms. What is typed goes to the server as text with its unit, and is checked there.
 
-import {$, all, choice, element, show, unitOf, words} from "./display.js";
+import {$, all, choice, element, show, unitOf, words, worded} from "./display.js";
 import {post} from "./server.js";
 
 const DIRECTIONS = ["nadir", "sun", "velocity", "orbit_normal", "ground", "star"];
@@ -15,7 +15,8 @@ export async function send(command) {
   return answer;
 }
 
-function tell({accepted, message}) {
+function tell(answer) {
+  const {accepted} = answer, message = worded(answer);
   show($("#answer"), accepted ? `✔ Accepted: ${message}` : `✖ Refused: ${message}`, accepted ? "good" : "bad");
 }
 

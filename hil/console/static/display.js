@@ -38,6 +38,18 @@ export function fixed(value, digits) {
   return Number(text) === 0 ? text.replace("-", "") : text.replace("-", "−");
 }
 
+// A message, with each quantity that it carries in the units that are chosen.
+export function worded({message, parts}) {
+  const inUnits = ({text, value, kind}) => {
+    const unit = kind && unitOf(kind === "wheel_speed" ? "speed" : "angle");
+    if (!(unit in PER_SI) || value === null) return text;
+    const figure = (si) => `${Number(Number((si * PER_SI[unit]).toFixed(9)).toPrecision(4))}`;
+    const figures = Array.isArray(value) ? `[${value.map(figure).join(", ")}]` : figure(value);
+    return figures + {angle: "°", body_rate: "°/s", wheel_speed: " rpm"}[kind];
+  };
+  return parts ? parts.map((part) => typeof part === "string" ? part : inUnits(part)).join("") : message;
+}
+
 export function clock(seconds) {
   const whole = Math.floor(Math.max(seconds, 0));
   return [whole / 3600, whole / 60 % 60, whole % 60].map((part) => `${Math.floor(part)}`.padStart(2, "0")).join(":");

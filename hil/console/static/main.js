@@ -1,4 +1,4 @@
-import {logEvents, showAlarms} from "./alarms.js";
+import {logEvents, rewordLog, showAlarms} from "./alarms.js";
 import {drawAttitude} from "./attitude.js";
 import {setUpCommands, showCommands} from "./commands.js";
 import {$, all, show} from "./display.js";
@@ -49,7 +49,10 @@ $("#freeze").onclick = ({target}) => {
 };
 for (const field of all("[name$=-unit]")) {
   field.checked ||= localStorage.getItem(field.name) === field.value;
-  field.onchange = () => localStorage.setItem(field.name, field.value);
+  field.onchange = () => {
+    localStorage.setItem(field.name, field.value);
+    rewordLog();
+  };
 }
 for (const link of all("[data-file]")) Object.assign(link, {href: withToken(`/api/files/${link.dataset.file}`), download: ""});
 for (const kind of ["resize", "change", "click"]) addEventListener(kind, () => { changed = true; });

@@ -13,6 +13,7 @@ function inDegrees({data, layout, degrees}) {
     for (const shape of layout.shapes.filter(each => each.yref === axis)) shape.y0 = shape.y1 = scaled(shape.y0);
     for (const note of layout.annotations.filter(each => each.yref === axis))
       Object.assign(note, {y: scaled(note.y), text: note.name ?? note.text});
+    for (const note of layout.annotations.filter(each => each.hovertext)) note.hovertext = note.name ?? note.hovertext;
   }
   return {data, layout};
 }

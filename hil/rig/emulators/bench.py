@@ -17,6 +17,7 @@ from hil.rig.emulators.buses import Bus, SerialBus, SlcanBus
 from hil.rig.emulators.device import EmulatedDevice, EmulatedDriver, EmulatedSensor
 from hil.rig.emulators.motor import EmulatedMotor
 from hil.rig.emulators.terminal import open_terminal
+from hil.rig.emulators.truth import SharedTruth, TrueMotion
 from hil.rig.hardware import device_class
 from hil.rig.simulated import true_body
 from hil.scenario.schema import Scenario
@@ -44,7 +45,7 @@ _advance = EntryPoint(advance_through_pulses)
 
 
 class Bench:
-    def __init__(self, scenario: Scenario, tell: Callable[[str], None] = lambda news: None) -> None:
+    def __init__(self, scenario: Scenario, tell: Callable[[str], None] = lambda line: None) -> None:
         """`tell` hears of each change in what a device does."""
         self._tell, self._seed = tell, scenario.seed
         self._sensor: EmulatedSensor | None = None
@@ -111,7 +112,7 @@ class Bench:
         for config in configs:
             config |= {name: value} if name in config else {}
 
-    def serve(self) -> None:
+    def serve(self, shared: SharedTruth | None = None) -> None:
         began = time.perf_counter()
         while not self.stopping:
             buses = {bus.terminal: bus for bus in self._buses.values()}
@@ -123,6 +124,8 @@ class Bench:
                 readable = []
             t = time.perf_counter() - began
             self.advance(t)
+            if shared:
+                shared.write(TrueMotion.of(self.body))
             for terminal in readable:
                 if data := terminal.read():
                     buses[terminal].hear(t, data)
@@ -152,8 +155,8 @@ class Bench:
 
     def tell_changes(self, t: float) -> None:
         for name, device in self.devices.items():
-            for news in device.take_news():
-                self._tell(f"{t:.3f} s  {name}: {news}")
+            for event in device.take_events():
+                self._tell(f"{t:.3f} s  {name}: {event}")
         for name, motor in self.motors.items():
             driver = self.devices[name]
             assert isinstance(driver, EmulatedDriver)
@@ -168,7 +171,14 @@ def main() -> None:
     """As a helper process: a scenario comes in and the links go out, then faults come in until the input ends."""
     if not (line := sys.stdin.readline()):
         return
-    bench = Bench(Scenario.model_validate(json.loads(line)))
+    opening = json.loads(line)
+    bench = Bench(Scenario.model_validate(opening["scenario"]))
+    try:
+        with open(opening["truth"], "r+b") as file:
+            shared = SharedTruth(file)
+    except FileNotFoundError:  # the loop's process has gone meanwhile
+        return
+    shared.write(TrueMotion.of(bench.body))
     print(json.dumps(bench.links), flush=True)
 
     def listen() -> None:
@@ -179,4 +189,4 @@ def main() -> None:
             bench.stopping = True
 
     threading.Thread(target=listen, daemon=True).start()
-    bench.serve()
+    bench.serve(shared)

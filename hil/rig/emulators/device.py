@@ -2,12 +2,12 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-from controller.vectors import composed, inverse, rotate
 from firmware_iface.messages import Quaternion, Vector
 from hil.rig.emulators.motor import EmulatedMotor
 from hil.scenario.schema import Scenario
 from plant.body import Body
 from plant.sensor import AttitudeSensor, NoiseSource, sample
+from plant.vectors import conjugate, product, to_inertial
 
 _HIGHEST_RATE = 400  # Hz: a sensor at 200 Hz that is catching up
 
@@ -23,7 +23,7 @@ class EmulatedDevice(ABC):
         """Called every few milliseconds, and at `next_broadcast`. Returns what it sends unasked."""
         return []
 
-    def take_news(self) -> list[str]:
+    def take_events(self) -> list[str]:
         return []
 
     next_broadcast = math.inf
@@ -68,4 +68,4 @@ class EmulatedSensor(EmulatedDevice):
         attitude, rate = self.errors.attitude, self.errors.rate
         if self.errors.silent_for or math.isnan(rate[0]):  # neither protocol can say NaN
             return []
-        return [self.message(composed(attitude, self._mounting), rotate(inverse(self._mounting), rate))]
+        return [self.message(product(attitude, self._mounting), to_inertial(conjugate(self._mounting), rate))]

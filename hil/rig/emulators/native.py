@@ -21,7 +21,7 @@ class Native(EmulatedDriver):
         self._greeted = False
         self._last_command: float | None = None
         self._last_pulses: dict[float, float] = {}
-        self._news: list[str] = []
+        self._events: list[str] = []
         self._pulsed_at = math.inf
         self.on_pulse: Callable[[Pulse], None] = lambda pulse: None
 
@@ -32,9 +32,9 @@ class Native(EmulatedDriver):
                 self.on_pulse(Pulse(axis, 0, t, 0.0))
         return []
 
-    def take_news(self) -> list[str]:
-        news, self._news = self._news, []
-        return news
+    def take_events(self) -> list[str]:
+        events, self._events = self._events, []
+        return events
 
     def receive(self, t: float, data: bytes | Frame) -> list[bytes | Frame]:
         on_can = isinstance(data, Frame)
@@ -78,6 +78,8 @@ class Native(EmulatedDriver):
                 self._last_pulses[values["axis"]] = values["sequence"]
                 self.on_pulse(Pulse(int(values["axis"]), int(values["direction"]), t, values["length"]))
                 axis = "xyz"[int(values["axis"])]
-                self._news.append(f"pulse {values['direction']:+.0f} about {axis} for {values['length']:g} s")
+                self._events.append(
+                    f"pulse {values['direction']:+.0f} about {axis} for {values['length']:g} s"
+                )
             return [(Kind.PULSE_ACK, values)]
         return []

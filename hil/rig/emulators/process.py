@@ -1,8 +1,11 @@
 """The process behind `emulated:` links. It ends when its input does, so even `kill -9` leaves none behind."""
 
 import json
+import os
+import tempfile
 from contextlib import suppress
 
+from hil.rig.emulators import truth
 from hil.scenario.schema import Scenario, table_of
 from hil.system import processes
 from hil.system.errors import DeviceError
@@ -12,9 +15,16 @@ from plant.faults import Fault
 class EmulatorProcess:
     def __init__(self, scenario: Scenario) -> None:
         self._process = processes.spawn("hil.rig.emulators.bench")
-        self._send(scenario.resolved())
+        # The file goes once both processes have it mapped. In /dev/shm, no write to it can wait for a disk.
+        folder = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
         assert self._process.stdout
-        with self._process.stdout as output:
+        with (
+            tempfile.NamedTemporaryFile(prefix="wheelbench-", dir=folder) as file,
+            self._process.stdout as output,
+        ):
+            file.truncate(truth.SIZE)
+            self.true_motion = truth.SharedTruth(file).read
+            self._send({"scenario": scenario.resolved(), "truth": file.name})
             line = output.readline()
         if not line:
             self.close()

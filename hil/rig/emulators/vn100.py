@@ -2,7 +2,6 @@
 
 import math
 
-from controller.vectors import inverse, rotate
 from firmware_iface.messages import Quaternion, Vector
 from firmware_iface.protocols import vn100
 from firmware_iface.protocols.attitude import to_angles
@@ -10,6 +9,7 @@ from firmware_iface.protocols.lines import LineDecoder
 from hil.rig.emulators.device import EmulatedSensor
 from hil.scenario.schema import Scenario
 from plant.body import Body
+from plant.vectors import conjugate, to_inertial
 
 _FIELD, _SUPPORT = (0.2, 0.0, 0.4), (0.0, 0.0, -9.807)  # gauss and m/s², north, east and down
 
@@ -25,8 +25,8 @@ class Vn100(EmulatedSensor):
         else:
             fields = ["VNYMR", *(f"{math.degrees(angle):+08.3f}" for angle in to_angles(attitude))]
         for vector, form in (
-            (rotate(inverse(attitude), _FIELD), "+08.4f"),
-            (rotate(inverse(attitude), _SUPPORT), "+07.3f"),
+            (to_inertial(conjugate(attitude), _FIELD), "+08.4f"),
+            (to_inertial(conjugate(attitude), _SUPPORT), "+07.3f"),
             (rate, "+010.6f"),
         ):
             fields += [f"{part:{form}}" for part in vector]

@@ -2,13 +2,13 @@
 
 import re
 
-from controller.vectors import inverse, rotate
 from firmware_iface.messages import ZERO, Quaternion, Vector
 from firmware_iface.parameters import STANDARD_GRAVITY
 from firmware_iface.protocols import wt901
 from firmware_iface.protocols.attitude import to_angles
 from firmware_iface.protocols.wt901 import Kind
 from hil.rig.emulators.device import EmulatedSensor
+from plant.vectors import conjugate, to_inertial
 
 _UNLOCKED_FOR = 10.0  # s
 _STREAMED = (Kind.ACCELERATION, Kind.RATE, Kind.ANGLES, Kind.MAGNETIC)
@@ -20,7 +20,7 @@ class Wt901(EmulatedSensor):
     _pending, _locks_at = b"", 0.0
 
     def message(self, attitude: Quaternion, rate: Vector) -> bytes:
-        support = rotate(inverse(attitude), (0.0, 0.0, STANDARD_GRAVITY))
+        support = to_inertial(conjugate(attitude), (0.0, 0.0, STANDARD_GRAVITY))
         values = zip(_STREAMED, (support, rate, to_angles(attitude)[::-1], ZERO))
         return b"".join(
             wt901.framed(kind, value) for kind, value in values if self._content & wt901.content_bits(kind)

@@ -10,11 +10,11 @@ import numpy as np
 from controller.attitude.gains import highest_bandwidth, with_gains
 from controller.parameters import Tuning
 from hil.scenario.schema import Scenario
+from hil.scenario.summary import Summary
 from hil.system.errors import InputError
 from hil.tools.tune import links, margins
 from hil.tools.tune.margins import SAFE_GAIN, SAFE_PHASE
 from hil.tools.tune.slew import first_slew
-from hil.verdict.judge import Summary
 
 _WORST_PHASE = math.radians(25)
 _AIM = 0.95  # share of the time asked for, so that a slightly different wheel still settles in time

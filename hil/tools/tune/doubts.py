@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from firmware_iface import datasheet
 from hil.flight.unrecorded import fly_unrecorded
+from hil.judge.slips import doubtful_inputs
 from hil.scenario.layers import Layer
 from hil.scenario.schema import Scenario
 from hil.system.errors import InputError
 from hil.tools.tune import links
 from hil.tools.tune.margins import SAFE_GAIN, SAFE_PHASE, Margins
-from hil.verdict.slips import doubtful_inputs
 
 _CONSTANTS = {
     "resistance": ("resistance",),

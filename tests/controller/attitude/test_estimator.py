@@ -4,8 +4,9 @@ from pytest import approx
 from scipy.linalg import solve_discrete_are
 from scipy.spatial.transform import Rotation
 
-from controller.attitude.estimator import AttitudeFilter, FixNews, estimate_attitude
-from firmware_iface.messages import Sensors
+import hil
+from controller.attitude.estimator import AttitudeFilter, FixEvent, estimate_attitude
+from firmware_iface.messages import BodySensors
 from tests.earth import CUBESAT, LOW, SENSORS, complaints, fly, loop_at, sizes, vectors
 from tests.support import first, kinds, scenario
 from tests.virtual_bench import fly_virtually
@@ -126,7 +127,7 @@ class Filter:
     truth = Rotation.from_rotvec(np.radians(120) * np.ones(3) / 3**0.5)
 
     def __init__(self):
-        self.state, self.sensors = AttitudeFilter(scenario(CUBESAT | SENSORS).configuration), Sensors(4)
+        self.state, self.sensors = AttitudeFilter(scenario(CUBESAT | SENSORS).configuration), BodySensors()
         for _ in range(50):
             self.fix([0, 0, 0])
 
@@ -150,10 +151,10 @@ def test_a_wild_fix_is_ignored_unless_the_fixes_stay_there(size):
     alone = Filter()
     for _ in range(10):
         assert (
-            alone.fix([0, size, 0]) == approx([0, 0, 0], abs=1e-12) and alone.state.news == FixNews.REJECTED
+            alone.fix([0, size, 0]) == approx([0, 0, 0], abs=1e-12) and alone.state.event == FixEvent.REJECTED
         )
         alone.fix([0, 0, 0])
-        assert alone.state.news == FixNews.NONE
+        assert alone.state.event == FixEvent.NONE
     moved = [np.linalg.norm(alone.fix([0, size, 0])) for _ in range(20)]
     assert moved[3] < 1e-12 and moved[4:] == approx([size] * 16)
 
@@ -238,3 +239,21 @@ def test_the_filter_takes_a_linked_sensor_s_samples_as_they_come():
     linked = {"sensor": {"link": "emulated:serial", "rate": 50, "angle_noise": 1e-4, "rate_noise": 1e-4}}
     run, _ = fly_virtually(linked | {"wheel.link": "emulated:serial", "estimator": {}, "duration": 3})
     assert "bad_reading" not in complaints(run) and "trip" not in kinds(run)
+
+
+@pytest.mark.parametrize("slew", ["step", "shaped"])
+def test_until_its_first_fix_it_knows_no_attitude_and_holds_still(slew):
+    blind = {
+        "estimator": {},
+        "controller.slew": slew,
+        "initial.angle": 2.6,
+        "duration": 90,
+        "wheel.max_current": 20,
+    }
+    run = hil.simulate("slew", blind | {"faults": [{"kind": "attitude_lost", "duration": 20}]})
+    lost, back = (event for event in run.summary["events"] if event["kind"] != "fault")
+    assert "the attitude is unknown" in lost["message"] and (back["kind"], back["t"]) == ("fixes_back", 20)
+    assert run["angle_error"][run["t"] <= 20] == approx(2.6) and run.summary["settling_time"]
+    assert not hil.simulate("slew", blind | {"faults": [{"kind": "attitude_lost"}], "strict": True}).summary[
+        "passed"
+    ]

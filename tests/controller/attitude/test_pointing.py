@@ -64,7 +64,7 @@ def test_the_integral_does_not_grow_at_a_limit(limit, anti_windup, integral):
     loaded = scenario(limit | immovable | {"controller.anti_windup": anti_windup})
     flight = Flight(loaded, FreeRunning())
     flight.fly(RowsOnly(len))
-    assert flight.executive.state.pointing.law.integral[2] == pytest.approx(integral, rel=1e-4)
+    assert flight.chain.executive.state.pointing.law.integral[2] == pytest.approx(integral, rel=1e-4)
 
 
 def test_a_new_target_gives_no_derivative_kick():

@@ -18,7 +18,7 @@ def refusal(bench, verb, wheels=None, **arguments):
 
 
 def pulse(bench):
-    found = bench.state.actuators.pulses[2]
+    found = bench.sent.pulses[2]
     return found.direction if found.is_new else None
 
 
@@ -33,7 +33,7 @@ def test_each_command_is_answered_once_and_in_order():
     assert bench.send("reset").send("voltage", voltage=1).run() == ["refused", "command"]
     assert bench.voltages == [1]
     bench.send("voltage", voltage=0.5).run()
-    assert not bench.state.has_commands  # or the compiled loop would give it again on every tick
+    assert not bench.chain.state.has_commands  # or the compiled loop would give it again on every tick
 
 
 def test_only_reset_leaves_safe():
@@ -106,11 +106,11 @@ def test_safe_stops_the_engine_and_calls_off_every_burn(by_a_trip):
     assert "not enough propellant" in refusal(bench, "burn", dv=[1e5, 0, 0], time=1e4)
     assert "its time has passed" in refusal(bench, "burn", dv=[1, 0, 0], time=0)
     bench.send("burn", dv=[1, 0, 0], time=1).send("burn", dv=[1, 0, 0], time=900)
-    assert bench.run() == ["command", "command", "burn_start"] and bench.state.actuators.engine == 0.01
+    assert bench.run() == ["command", "command", "burn_start"] and bench.sent.body.engine == 0.01
     assert "the engine is firing" in refusal(bench, "voltage", voltage=1)
     kinds = bench.run(1, {1: BROKEN}) if by_a_trip else bench.send("safe").run()
     assert kinds[1:] == ["safe", "burn_called_off", "burn_called_off"]
-    assert bench.state.actuators.engine == 0 and bench.coasting == [1, 2, 3]
+    assert bench.sent.body.engine == 0 and bench.coasting == [1, 2, 3]
 
 
 def test_a_staircase_that_fails_trips_and_is_not_called_done():
@@ -172,9 +172,9 @@ def test_detumbling_forgets_the_field_and_the_warning_of_the_time_before():
     for _ in range(2):
         assert bench.send("detumble").run(rate=(2, 0, 0), field=(3e-5, 0, 0)) == ["command", "warning"]
     bench.send("detumble").run(field=(0, 3e-5, 0))
-    assert bench.state.actuators.dipole == (0, 0, 0)
+    assert bench.sent.body.dipole == (0, 0, 0)
     bench.run(field=(0, 2e-5, 0))
-    assert bench.state.actuators.dipole[1] > 0
+    assert bench.sent.body.dipole[1] > 0
 
 
 def test_a_shaped_slew_starts_again_from_where_the_body_has_got_to():

@@ -2,10 +2,11 @@ from typing import get_args
 
 import pytest
 
-from controller.executive.commands import Verb
-from controller.executive.modes import MODES, mode_table
+from controller.commands import Verb
+from controller.executive.modes import mode_table
 from controller.parameters import Unloading
 from controller.tick import Control
+from firmware_iface.messages import MODES
 
 
 @pytest.fixture(params=["hold", "stop"])

@@ -38,7 +38,7 @@ def test_a_limit_must_be_passed_three_ticks_running(fine, over, kinds, cause, me
 def test_over_speed(sign, speed, kinds):
     bench = IdealWheels({"wheel.max_speed": 100, "wheel.inertia": 100}, sign * speed)  # too heavy to slow
     assert (bench.run(2), bench.run()) == ([], kinds)
-    assert not kinds or bench.last("trip").message == "wheel 1: over-speed, 110.1 rad/s against 110"
+    assert not kinds or bench.last("trip").message == "wheel 1: over-speed, 110.1 rad/s against 110 rad/s"
 
 
 def test_with_no_persistence_one_tick_is_enough():
@@ -148,7 +148,7 @@ def test_the_drive_before_a_wheel_coasted_is_forgotten():
     bench = IdealWheels()
     bench.send("voltage", voltage=60).run(5)
     bench.send("safe").run(10)
-    assert bench.state.protection.wheels[0].following.drive_sum == 0
+    assert bench.servos.wheels[0].checks.following.voltage_sum == 0
 
 
 def test_a_wheel_whose_driver_starts_again_while_it_is_driven_need_not_follow():

@@ -71,9 +71,13 @@ class Looks:
         self.state = IdealWheels().state
 
     def is_frozen(self, t, rate=0.0, fix_age=0.0, read=0.0, observed=None):
-        sensors, motors, check = self.state.sensors, self.state.wheels.motors, self.state.protection.frozen
+        sensors, motors, check = (
+            self.state.sensors.body,
+            self.state.wheels.motors,
+            self.state.protection.frozen,
+        )
         sensors.t, sensors.attitude, sensors.rate, sensors.fix_age = t, STILL, (0, 0, rate), fix_age
-        motors[0].last_reading, motors[0].speed = read, read if observed is None else observed
+        motors[0].state.measured_speed, motors[0].state.speed = read, read if observed is None else observed
         update_frozen(check, motors, sensors)
         return check.is_frozen
 

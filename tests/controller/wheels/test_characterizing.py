@@ -1,7 +1,7 @@
 import pytest
 
 import hil
-from controller.executive.commands import Command
+from controller.commands import Command
 from tests.support import CUBESAT, Scripted, first, scenario
 from tests.virtual_bench import fly_virtually
 

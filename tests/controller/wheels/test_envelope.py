@@ -17,7 +17,9 @@ def test_the_reach_is_that_of_a_linear_program(entries, lost):
     holds = random.uniform(1, 2, len(axes))
     wheels = [entry | {"max_momentum": hold} for entry, hold in zip(entries, holds.tolist())]
     state = ControllerState(scenario(craft(wheels=wheels)).configuration)
-    state.wheels.use([index for index in range(len(axes)) if index != lost])
+    for index, motor in enumerate(state.wheels.motors):
+        motor.state.is_healthy = index != lost
+    state.wheels.share_out()
     motors, faces = state.wheels.motors, state.wheels.faces
     set_ranges(motors, Range.MOMENTUM, 1.0)
     bounds = [(0, 0) if index == lost else (-hold, hold) for index, hold in enumerate(holds)]

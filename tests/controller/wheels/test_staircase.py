@@ -4,7 +4,6 @@ import math
 
 import pytest
 
-from controller.wheels.limits import command_without_model
 from controller.wheels.staircase import FAILURES, Staircase, climb
 from tests.controller.ideal_wheels import BAND, IdealWheels
 from tests.support import JW, KE, J, R
@@ -24,11 +23,12 @@ class Steps:
 
     def tick(self, t, speed=0.0, current=0.0, dt=0.01):
         """Returns the change of the voltage, which is NaN if it coasts."""
-        self.motor.speed = self.motor.last_reading = speed
+        self.motor.state.speed = self.motor.state.measured_speed = speed
+        self.motor.state.current = current
         before = self.stairs.voltage
-        command_without_model(self.motor, 77.0)
-        climb(self.stairs, self.motor, t, dt, current)
-        return self.motor.voltage - before
+        self.motor.command.value = 77.0
+        climb(self.stairs, self.motor, t, dt)
+        return self.motor.command.value - before
 
     @property
     def failure(self):
@@ -116,8 +116,8 @@ def test_it_rests_for_a_second_at_its_top_speed_and_then_turns_back_at_once():
 
 def test_a_speed_that_only_the_observer_believes_is_a_stall():
     steps, _ = stepped()
-    steps.motor.speed = 1.0
-    climb(steps.stairs, steps.motor, 5.01, 0.01, 0.0)
+    steps.motor.state.speed = 1.0
+    climb(steps.stairs, steps.motor, 5.01, 0.01)
     assert "does not turn" in steps.failure
 
 
@@ -139,6 +139,6 @@ def test_a_step_that_a_dead_band_half_swallowed_does_not_size_the_next():
 @pytest.mark.parametrize(("observed", "read"), [(-1.01, 0.0), (0.0, -1.01)])
 def test_a_stall_is_called_backwards_only_if_the_observer_and_the_sensor_agree(observed, read):
     steps, _ = stepped()
-    steps.motor.speed, steps.motor.last_reading = observed, read
-    climb(steps.stairs, steps.motor, 5.01, 0.01, 0.0)
+    steps.motor.state.speed, steps.motor.state.measured_speed = observed, read
+    climb(steps.stairs, steps.motor, 5.01, 0.01)
     assert "does not turn" in steps.failure

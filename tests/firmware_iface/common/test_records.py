@@ -103,3 +103,21 @@ def test_compiled_code_reads_and_writes_the_same_memory():
     change(outer)
     assert (outer.flag, list(outer.numbers), outer.inner.count) == (True, [0, 5], 9)
     assert fields(outer.items[1]) == (False, 0, 0, (5, 6, 7))
+
+
+def test_a_misspelt_field_is_refused_also_in_a_record_that_extends_another():
+    class Base(Record):
+        speed: float
+
+    class Extended(Base):
+        axis: tuple[float, float]
+
+    record = Extended(1.5, axis=(2, 3))
+    assert (record.speed, record.axis, [name for name, *_ in Extended.layout]) == (
+        1.5,
+        (2, 3),
+        ["speed", "axis"],
+    )
+    for mistake in (lambda: Base(sped=1), lambda: setattr(record, "sped", 1)):
+        with pytest.raises(AttributeError, match="sped"):
+            mistake()

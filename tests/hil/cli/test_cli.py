@@ -63,7 +63,7 @@ def test_a_terminal_gets_a_progress_bar_and_realtime_takes_its_time(tmp_path):
 def test_help_and_version_import_nothing_heavy(cli):
     code = "import sys, hil.cli; print({'numpy', 'numba', 'pint', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
-    assert re.fullmatch(r"wheelbench \d+\.\d+\.\d+\n", cli("--version").stdout)
+    assert re.fullmatch(r"wheelbench \d+\.\d+\.\d+(\.dev\d+)?\n", cli("--version").stdout)
 
 
 def test_memory_does_not_grow_with_the_length_of_a_run(tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 import pytest
 
-from controller.events import ALARMS, WARNING_KINDS
+from firmware_iface.events import ALARMS, WARNING_KINDS
 from hil.console import operator
 from hil.console.alarms import RESPONSES, Alarms
 from hil.console.conditions import condition
@@ -28,7 +28,7 @@ def watched(monkeypatch):
         loaded, time, outbox, states = scenario(settings, name), VirtualTime(), Outbox(), []
         monkeypatch.setattr(operator, "time", SimpleNamespace(monotonic=time.now))
         flight = Flight(loaded, Adjustable(loaded.controller.rate, time.now, time.sleep))
-        flight.operator = operator.RemoteOperator(flight, outbox, armed=True)
+        flight.results.operator = operator.RemoteOperator(flight, outbox, armed=True)
         flight.clock.set_pace(pace)
         with flight.connected():
             summary = flight.fly(RowsOnly(len))

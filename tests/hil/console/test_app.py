@@ -1,13 +1,14 @@
 """What the routes let through to the loop, for which a mock stands in. No socket is opened."""
 
 import asyncio
+import threading
 from types import SimpleNamespace
 from unittest.mock import AsyncMock, Mock
 
 import httpx
 import pytest
 
-from hil.console import access, jobs
+from hil.console import access, app
 from hil.console.app import Routes
 from hil.console.telemetry import Telemetry
 from hil.system.errors import InputError
@@ -77,7 +78,7 @@ def test_a_fault_is_injected_only_into_a_wheel_that_exists_and_is_not_real():
     ],
 )
 def test_a_plan_may_not_name_a_file(maneuver, message, monkeypatch):
-    monkeypatch.setattr(jobs, "run", AsyncMock(side_effect=InputError("planned")))
+    monkeypatch.setattr(Routes, "_run_job", AsyncMock(side_effect=InputError("planned")))
     assert message in Server(scenario()).post("/api/plan", json=maneuver).json()["message"]
 
 
@@ -98,13 +99,13 @@ def test_two_jobs_run_at_a_time_and_one_that_fails_gives_its_place_back(monkeypa
     server = Server(scenario())
 
     async def three_at_once():
-        finish = asyncio.Event()
+        finish = threading.Event()
 
-        async def job(*_):
-            await finish.wait()
+        def result():
+            finish.wait(10)
             raise InputError("it failed")
 
-        monkeypatch.setattr(jobs, "run", job)
+        monkeypatch.setattr(app, "Worker", lambda is_apart: Mock(result=result))
         requests = [asyncio.create_task(server.http.get("/api/files/run.mcap")) for _ in range(3)]
         await asyncio.wait(requests, timeout=5, return_when=asyncio.FIRST_COMPLETED)
         finish.set()
@@ -112,6 +113,12 @@ def test_two_jobs_run_at_a_time_and_one_that_fails_gives_its_place_back(monkeypa
 
     for _ in range(2):
         assert asyncio.run(three_at_once()) == [422, 422, 429]
+
+
+def test_the_summary_is_limited_in_rate():
+    server = Server(scenario())
+    statuses = [asyncio.run(server.http.get("/api/summary")).status_code for _ in range(26)]
+    assert statuses == [200] * 25 + [429] and server.loop.ask.call_count == 25
 
 
 def test_32_streams_are_served_at_a_time():

@@ -5,6 +5,7 @@ from unittest.mock import Mock
 
 import pytest
 
+from firmware_iface.events import Event
 from hil.console import operator
 from hil.flight.loop import EndOfFlight
 from tests.real_rig import real_scenario
@@ -17,10 +18,14 @@ class Console:
     def __init__(self, monkeypatch, armed, loaded):
         self.now, self.outbox, self.events = 1000.0, Mock(), []
         monkeypatch.setattr(operator, "time", SimpleNamespace(monotonic=lambda: self.now))
-        self.flight = Mock(scenario=loaded, t=0.0, events=self.events, announce=self.events.append)
-        self.flight.inject = lambda fault: self.events.append(Mock(kind="fault", message=fault.kind))
-        self.flight.executive.mode = "point" if armed else "safe"
+        self.flight = Mock(scenario=loaded, t=0.0, announce=self.announce)
+        self.flight.inject = lambda fault: self.announce("fault", fault.kind)
+        self.flight.chain.executive.mode = "point" if armed else "safe"
         self.operator = operator.RemoteOperator(self.flight, self.outbox, armed)
+
+    def announce(self, kind, message, **details):
+        self.events.append(Event(0.0, kind, message, details))
+        return self.events[-1]
 
     def tick(self, *messages, expires=2000.0):
         """Returns the verbs that reach the executive."""
@@ -55,7 +60,7 @@ def test_disarming_goes_safe_and_holds_it_there(console):
     assert rig.tick(VOLTAGE) == ["voltage"]
     assert rig.tick({"do": "disarm"}) == ["safe"] and rig.answers == ["disarm"]
     assert rig.tick() == ["safe"]  # as after a timed reset
-    rig.flight.executive.mode = "safe"
+    rig.flight.chain.executive.mode = "safe"
     assert rig.tick({"do": "reset"}) == []
     assert "warning" not in [event.kind for event in rig.events]
 

@@ -19,7 +19,7 @@ class Outbox(list):
 def fly(commands, settings=None, expires=math.inf):
     time, outbox = VirtualTime(), Outbox()
     flight = Flight(scenario({"duration": 0.1} | (settings or {})), Paced(100, time.now, time.sleep))
-    flight.operator = operator = RemoteOperator(flight, outbox, armed=True)
+    flight.results.operator = operator = RemoteOperator(flight, outbox, armed=True)
     operator.inbox.extend(
         {"id": number, "command": command, "expires": expires} for number, command in enumerate(commands)
     )

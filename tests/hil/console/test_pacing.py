@@ -28,7 +28,7 @@ def fly(monkeypatch, script):
 
     monkeypatch.setattr(operator, "time", SimpleNamespace(monotonic=time.now, sleep=sleep))
     flight = Flight(scenario(NOISY), Adjustable(100, time.now, lambda span: sleep(span + 1.5e-3)))
-    flight.operator = remote = operator.RemoteOperator(flight, outbox, armed=True)
+    flight.results.operator = remote = operator.RemoteOperator(flight, outbox, armed=True)
     with flight.connected():
         summary = flight.fly(RowsOnly(lambda rows: blocks.append(rows.copy())))
     return SimpleNamespace(summary=summary, rows=np.vstack(blocks), outbox=outbox, took=time.t - start)

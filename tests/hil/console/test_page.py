@@ -66,7 +66,7 @@ def test_an_operator_slews_meets_a_fault_presses_safe_and_is_cut_off(console, pa
     expect(page.locator("#answer")).to_contain_text("Refused: angle")
     page.get_by_label("Angle, deg").fill("20")
     page.keyboard.press("Enter")
-    expect(page.locator("#answer")).to_contain_text("Accepted: point angle = 0.349066 rad")
+    expect(page.locator("#answer")).to_contain_text("Accepted: point angle = 20°")
     wait_for(lambda: server.status()["attitude"][3] > 0.17)
     expect(page.locator("#error")).to_have_text(re.compile(r"^−?0\.0"))
 
@@ -188,6 +188,6 @@ def test_a_tracked_target_with_extra_columns_gives_way_to_euler_angles(console, 
     page.get_by_label("Yaw, deg").fill("90")
     page.get_by_label("Roll").fill("0.1 rad")
     page.keyboard.press("Enter")
-    expect(page.locator("#answer")).to_contain_text("Accepted: point euler = [0.1, 0, 1.5708] rad")
+    expect(page.locator("#answer")).to_contain_text("Accepted: point euler = [5.73, 0, 90]°")
     expect(page.locator("#angles tr").last).to_have_text("Target5.730.0090.00")
     expect(page.locator("#slew")).to_contain_text("Slew: ")

@@ -46,7 +46,11 @@ def test_commands_are_checked_answered_and_recorded(console, cli, tmp_path):
         (tmp_path / name).write_bytes(server.http.get(f"/api/files/{name}").content)
     with (tmp_path / "run.mcap").open("rb") as file:
         assert make_reader(file).get_summary().statistics.message_count > 0
-    assert "speed 10.472 rad/s" in (tmp_path / "report.html").read_text()
+    report = (tmp_path / "report.html").read_text()
+    assert "10.472 rad/s" in report and "100 rpm" in report and "STILL RUNNING" in report
+    so_far = server.http.get("/api/summary").json()
+    assert so_far["running"] and not (so_far["passed"] or so_far["complete"] or so_far["failures"])
+    assert so_far["final"]["mode"] == "speed" and so_far["energy"] > 0
 
     assert 429 in {server.send("nothing").status_code for _ in range(400)}
     assert server.send("safe").json()["accepted"]

@@ -47,7 +47,7 @@ def slow_worker(monkeypatch, delay):
             assert not self.flight or self.is_done or self.flight.t == self.flight.scenario.duration
             return super().result()
 
-    monkeypatch.setattr("hil.flight.loop.Worker", Slow)
+    monkeypatch.setattr("hil.flight.maneuvers.Worker", Slow)
     return Slow
 
 
@@ -80,10 +80,12 @@ def test_a_flight_that_was_planned_again_in_another_process_replays(tmp_path):
             return lambda *arguments: []
 
         def commands(self):
-            wait_for(lambda: not flight.navigator._take or flight.navigator._worker.is_done)
+            wait_for(
+                lambda: not flight.maneuvers.navigator._take or flight.maneuvers.navigator._worker.is_done
+            )
             return []
 
-    flight.operator = Patient()
+    flight.results.operator = Patient()
     summary, folder = fly_recorded(flight, tmp_path / "run")
     recording = Recording(folder)
     found = replay(recording, recording.scenario)

@@ -1,3 +1,5 @@
+import importlib
+import subprocess
 import sys
 
 import numpy as np
@@ -79,3 +81,27 @@ def test_the_example_is_found_beside_its_file_and_replays(cli):
         == cli("replay", "a").returncode
         == 0
     )
+
+
+@pytest.mark.parametrize("module", ["controller", "plant", "random", "laws.controller"])
+def test_its_file_may_have_any_name(cli, tmp_path, module):
+    path = tmp_path / "mission" / f"{module.replace('.', '/')}.py"
+    path.parent.mkdir(parents=True)
+    path.write_text(LAWS)
+    (tmp_path / "mission/mine.toml").write_text(f'duration = 1\n[controller]\nlaw = "{module}:Fails"')
+    assert f"the law failed in {path.stem}, line 12" in cli("run", "mission/mine.toml", "--out", "a").stdout
+    assert cli("replay", "a").returncode == 0
+
+
+def test_a_script_beside_a_law_in_controller_py_flies_it(tmp_path):
+    (tmp_path / "controller.py").write_text(LAWS)
+    settings = {"controller.law": "controller:Flat", "duration": 0.1}
+    (tmp_path / "script.py").write_text(f"import hil\nprint(hil.simulate('slew', {settings})['voltage'][0])")
+    assert subprocess.check_output([sys.executable, "script.py"], text=True) == "100.0\n"
+
+
+def test_a_module_that_the_caller_has_imported_is_not_loaded_again(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "shared_laws.py").write_text(LAWS)
+    monkeypatch.setattr(importlib.import_module("shared_laws").Flat, "step", lambda *_: 7)
+    assert hil.simulate("slew", {"controller.law": "shared_laws:Flat", "duration": 0.1})["voltage"][0] == 7

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from numba.core import event
 
-from controller.executive.modes import MODES
+from firmware_iface.messages import MODES
 from hil.flight.clock import FreeRunning, Paced, clock_for
 from hil.flight.loop import Flight
-from hil.recording.messages import control_messages
+from hil.recording.encoding import control_messages
 from plant.faults import Kind
 from tests.support import PATIENT, ROOT, VirtualTime, scenario
 

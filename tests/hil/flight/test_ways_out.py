@@ -6,7 +6,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from controller.executive.commands import Command
+from controller.commands import Command
 from firmware_iface.drivers.base import WheelDriver, WheelSample
 from firmware_iface.errors import LinkError
 from firmware_iface.links.serial import SerialLink
@@ -68,7 +68,7 @@ def linked_flight(*commands, rate=100):
 
 
 def on_the_third_tick(flight, happening):
-    flight.operator = Mock(commands=lambda: (flight.t == 0.02 and happening()) or [])
+    flight.results.operator = Mock(commands=lambda: (flight.t == 0.02 and happening()) or [])
 
 
 def fly_to_the_end(flight):
@@ -141,21 +141,25 @@ def test_a_signal_coasts_after_its_tick_and_then_has_its_usual_effect(links):
 
 def test_a_signal_in_memory_does_not_wait_for_the_end_of_the_block():
     flight = Flight(scenario({"duration": 1, "commands": [{"at": 0.02, "do": "safe"}]}), FreeRunning())
-    flight.operator = Mock(commands=lambda: flight.signals.extend([signal.SIGINT] * (flight.t > 0)) or [])
+    flight.results.operator = Mock(
+        commands=lambda: flight.signals.extend([signal.SIGINT] * (flight.t > 0)) or []
+    )
     assert fly_to_the_end(flight)["ticks"] == 3
 
 
 def test_a_signal_in_memory_ends_the_block_even_if_the_executive_has_nothing_to_tell():
     flight = Flight(scenario({"duration": 1}), FreeRunning())
-    flight.operator = Mock(commands=lambda: flight.signals.append(signal.SIGINT) or [])
+    flight.results.operator = Mock(commands=lambda: flight.signals.append(signal.SIGINT) or [])
     summary = fly_to_the_end(flight)
     assert summary["ticks"] == 1 and [event["kind"] for event in summary["events"]] == ["interrupted"]
 
 
 def test_in_memory_the_loop_comes_back_after_an_event_and_at_the_end_of_a_block():
     flight = Flight(scenario({"duration": 0.09, "commands": [{"do": "safe"}]}), FreeRunning())
-    flight.operator = Mock(commands=Mock(return_value=[]))
-    assert fly_to_the_end(flight)["ticks"] == 10 and flight.operator.commands.call_count == 3  # blocks of 5
+    flight.results.operator = Mock(commands=Mock(return_value=[]))
+    assert (
+        fly_to_the_end(flight)["ticks"] == 10 and flight.results.operator.commands.call_count == 3
+    )  # blocks of 5
 
 
 def test_connecting_moves_nothing_and_leaving_without_a_flight_coasts(links):

@@ -2,15 +2,15 @@
 
 import json
 import random
+from functools import partial
 from math import inf, isfinite, isinf, nan
 
 import numpy as np
 import pytest
 
-from controller.executive.modes import MODES
-from firmware_iface.messages import Actuators, Pulse, Sensors, fault_code
+from firmware_iface.messages import MODES, DeviceCommands, Pulse, Readings, WheelSetpoint, fault_code
 from hil.recording.controls import ControlLog, log_controls
-from hil.recording.messages import control_messages, telemetry_messages
+from hil.recording.encoding import control_messages, telemetry_messages
 
 NUMBERS = [0.0, -0.0, nan, inf, -inf, 0.1, -1 / 3, 5e-324, 1.7976931348623157e308, 1e16, 1e-7, 2.0]
 TEXTS = [
@@ -34,7 +34,8 @@ def plain(value):
 
 def assert_same(messages, values):
     """As text, which tells -0.0 from 0.0 and 2.0 from 2. NaN, which is not JSON, would be written as it came."""
-    assert [json.dumps(json.loads(each)) for each in messages] == [json.dumps(plain(each)) for each in values]
+    as_text = partial(json.dumps, sort_keys=True)
+    assert [as_text(json.loads(each)) for each in messages] == [as_text(plain(each)) for each in values]
 
 
 class Draws:
@@ -65,13 +66,15 @@ def test_a_zero_s_sign_counts_as_a_change():
 
 def logged_tick(log, t, draw):
     """Logs drawn values, and returns the message that they should give."""
-    sensors, actuators, drivers = Sensors(2), Actuators(2), []
+    readings, commands, drivers = Readings(2), DeviceCommands(2), []
+    sensors, actuators = readings.body, commands.body
     for name, size in (("attitude", 4), ("rate", 3), ("delta_v", 3)):
         setattr(sensors, name, [draw((name, place)) for place in range(size)])
     sensors.t, sensors.attitude_overdue, actuators.engine = t, draw("overdue"), draw("engine")
     sensors.faults = fault_code(faults := draw("faults", TEXTS))
-    for number, reading in enumerate(sensors.wheels, 1):
-        reading.speed, reading.current, actuators.voltages[number - 1] = (draw((n, number)) for n in "siv")
+    for number, reading in enumerate(readings.wheels, 1):
+        reading.speed, reading.current = (draw((n, number)) for n in "si")
+        commands.wheels[number - 1] = WheelSetpoint(*(draw((n, number)) for n in "vcq"))
         reading.angle, reading.angle_step = draw(("angle", number)), draw(("step", number))
         if draw(("has_driver", number), [True, True, False]):
             status = {name: draw((name, number)) for name in ("age", "voltage", "bus_voltage", "temperature")}
@@ -84,10 +87,10 @@ def logged_tick(log, t, draw):
         {"axis": axis, "direction": -1, "start": t, "length": 0.25} for axis in draw("axes", [(), (), (0, 2)])
     ]
     for pulse in pulses:
-        actuators.pulses[pulse["axis"]] = Pulse(**pulse)
-    log_controls(log, sensors, actuators)
+        commands.pulses[pulse["axis"]] = Pulse(**pulse)
+    log_controls(log, readings, commands)
 
-    currents = [reading.current for reading in sensors.wheels]
+    currents = [reading.current for reading in readings.wheels]
     optional = currents + [each[name] for each in drivers for name in ("bus_voltage", "temperature")]
     not_finite = [place for place, value in enumerate(optional) if isinf(value)]
     return {
@@ -95,17 +98,25 @@ def logged_tick(log, t, draw):
             "t": t,
             "attitude": sensors.attitude,
             "rate": sensors.rate,
-            "speeds": [reading.speed for reading in sensors.wheels],
+            "speeds": [reading.speed for reading in readings.wheels],
             "currents": currents,
-            "angles": [reading.angle for reading in sensors.wheels],
-            "angle_steps": [reading.angle_step for reading in sensors.wheels],
+            "angles": [reading.angle for reading in readings.wheels],
+            "angle_steps": [reading.angle_step for reading in readings.wheels],
             "drivers": drivers,
             "faults": faults.split("\n") if faults else [],
             "delta_v": sensors.delta_v,
             "attitude_overdue": sensors.attitude_overdue,
+            "fix_age": 0.0,
         },
         "commands": draw("commands", [[], [], [{"do": "voltage", "voltage": [-0.0, 2.0]}]]),
-        "actuators": {"voltages": list(actuators.voltages), "pulses": pulses, "engine": actuators.engine},
+        "actuators": {
+            "voltages": [wheel.voltage for wheel in commands.wheels],
+            "currents": [wheel.current for wheel in commands.wheels],
+            "torques": [wheel.torque for wheel in commands.wheels],
+            "pulses": pulses,
+            "dipole": [0.0, 0.0, 0.0],
+            "engine": actuators.engine,
+        },
     } | ({"not_finite": not_finite} if not_finite else {})
 
 

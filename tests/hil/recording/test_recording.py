@@ -65,10 +65,13 @@ def test_the_mcap_library_reads_it_by_its_index(flown):
         assert reader.get_summary().statistics.message_count == 2 * 5001 + 2
         header = next(reader.iter_metadata()).metadata
         messages = [found for found in reader.iter_messages() if found[2].log_time == 45 * 10**9]
-    assert (header["format"], json.loads(header["scenario"])["wheel"]["resistance"]) == ("2", 0.0353)
+    assert (header["format"], json.loads(header["scenario"])["wheel"]["resistance"]) == ("3", 0.0353)
     for schema, channel, message in messages:
         assert (schema.encoding, channel.message_encoding) == ("jsonschema", "json")
-        assert json.loads(message.data).keys() == json.loads(schema.data)["properties"].keys()
+        held, listed = json.loads(message.data).keys(), json.loads(schema.data)["properties"].keys()
+        assert (
+            held == listed if channel.topic == "/telemetry" else held <= listed
+        )  # others have optional fields
     control = next(
         json.loads(message.data) for _, channel, message in messages if channel.topic == "/controller"
     )

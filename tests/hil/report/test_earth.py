@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from firmware_iface.parameters import MountedWheel
 from hil.recording.reader import Recording
 from hil.report import earth, navigation
 from hil.report.budget import weakest
@@ -54,8 +55,8 @@ def test_the_history_is_bounded_and_does_not_depend_on_the_blocks(monkeypatch):
     for size in (1, 37, 5000):
         history = NavigationHistory()
         for part in np.split(samples, range(size, len(samples), size)):
-            ticks = np.zeros(len(part), [("t", float), ("navigation", SAMPLE)])
-            ticks["t"], ticks["navigation"] = part["t"], part
+            ticks = np.zeros(len(part), [("sensors", [("t", float), ("navigation", SAMPLE)])])
+            ticks["sensors"]["t"], ticks["sensors"]["navigation"] = part["t"], part
             history.add(SimpleNamespace(ticks=ticks))
         kept.append(history.samples())
     assert all((each == np.append(samples[::16], samples[-1:])).all() for each in kept)
@@ -70,7 +71,8 @@ def test_the_history_is_bounded_and_does_not_depend_on_the_blocks(monkeypatch):
     ],
 )
 def test_what_wheels_hold_in_their_weakest_direction(axes, least):
-    assert weakest([SimpleNamespace(axis=axis) for axis in axes], [2] * len(axes)) == pytest.approx(2 * least)
+    wheels = [MountedWheel(axis=list(map(float, axis))) for axis in axes]
+    assert weakest(wheels, [2] * len(axes)) == pytest.approx(2 * least)
 
 
 @pytest.fixture

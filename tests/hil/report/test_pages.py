@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from hil.recording.migration import migrated_summary
 from hil.report.settings import chosen_and_defaults
 from hil.report.signals import euler_angles
 from hil.report.units import DEGREES
-from hil.report.wording import expectation
 from hil.scenario import loading
 from tests.hil.cli.test_cli import figures
 from tests.hil.report.test_sizing import panels
@@ -61,8 +61,10 @@ def test_only_what_was_changed_is_listed_and_what_cannot_apply_is_nowhere():
         ("current within ±3 A", "current within ±3 A"),
     ],
 )
-def test_expectations_are_restated_in_degrees_and_rpm(said, restated):
-    assert expectation({"expect": said, "detail": ""}, DEGREES)[0] == restated
+def test_an_older_recording_s_expectations_are_restated_in_degrees_and_rpm(said, restated):
+    stored = {"failures": [], "events": [], "expectations": [{"expect": said, "passed": True, "detail": ""}]}
+    [outcome] = migrated_summary(stored)["expectations"]
+    assert (outcome["expect"], DEGREES.stored(outcome, "expect")) == (said, restated)
 
 
 def test_a_later_report_says_the_same_and_a_hint_is_no_warning(cli, tmp_path):

@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 import hil
-from hil.flight.loop import Flight
+from hil.flight.results import Results
 from hil.rig.emulators.terminal import PseudoTerminal
 from hil.scenario import loading
 from tests.support import RIG, ROOT, children_of, flown_rows, has_ended, json_of, start, wait_for
@@ -86,7 +86,7 @@ def test_every_way_out_coasts(emulator, tmp_path, number, driver, bus):
 
 def test_an_exception_coasts(emulator, tmp_path, monkeypatch):
     link, told = emulator("--driver", "vesc")
-    monkeypatch.setattr(Flight, "_finish_block", lambda self: 1 / 0)
+    monkeypatch.setattr(Results, "pass_on_rows", lambda self: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         hil.simulate("slew", {"wheel": {"driver": "vesc", "link": link}}, rig=tmp_path / "rig.toml", arm=True)
     wait_for(lambda: len(told) == 3)

@@ -68,7 +68,9 @@ def test_a_silent_sensor_in_memory_trips_in_time():
 def test_the_mounting_turns_a_reading_into_the_bodys(sensor, angle, rate):
     driver = SimpleNamespace(sample=AttitudeSample(0, from_angles(1.0, 0.01, 0), (0.0, 0.0, 0.1)))
     body = RealBody(
-        scenario({"sensor": sensor | {"zero_bias": 0}}), SimpleNamespace(sensor=lambda: driver), list
+        scenario({"sensor": sensor | {"zero_bias": 0}}),
+        SimpleNamespace(sensor=lambda: driver, true_motion=lambda: None),
+        list,
     )
     attitude, rates = body.motion()
     assert math.remainder(2 * math.atan2(attitude[3], attitude[0]) - angle, math.tau) == pytest.approx(

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 SCRIPT = "import hil\nprint(hil.simulate('slew', {'duration': 1}).summary['ticks'])"
-FILES = ["controller.py", "plant.py", "firmware_iface.py", "controller/__init__.py"]
+FILES = ["plant.py", "firmware_iface.py", "plant/__init__.py"]
 
 
 def run(folder, *command, **environment):
@@ -32,8 +32,16 @@ def test_a_script_is_told_which_file_hides_a_package(tmp_path, theirs):
 
 
 def test_a_script_that_hides_one_itself_is_named(tmp_path):
-    (tmp_path / "controller.py").write_text(SCRIPT)
-    assert_names(run(tmp_path, sys.executable, "controller.py"), tmp_path / "controller.py")
+    (tmp_path / "plant.py").write_text(SCRIPT)
+    assert_names(run(tmp_path, sys.executable, "plant.py"), tmp_path / "plant.py")
+
+
+@pytest.mark.parametrize("file", ["controller.py", "controller/__init__.py"])
+def test_a_user_s_controller_hides_ours_only_once_it_is_imported(tmp_path, file):
+    (tmp_path / file).parent.mkdir(exist_ok=True)
+    (tmp_path / file).touch()
+    assert run(tmp_path, sys.executable, "-c", SCRIPT).stdout == "101\n"
+    assert_names(run(tmp_path, sys.executable, "-c", f"import controller\n{SCRIPT}"), tmp_path / file)
 
 
 def test_the_command_line_names_it_as_bad_input(tmp_path, theirs):

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.executive.commands import Command
+from controller.commands import Command
 from hil.flight.clock import FreeRunning
 from hil.flight.loop import EndOfFlight, Flight
 from hil.flight.recorded import fly_recorded
@@ -81,7 +81,7 @@ class Operator:
 def operated(folder, clock):
     settings = {"record.rate": 1, "duration": 1e6, "commands": [{"at": 0.55, "do": "gains", "k1": 90}]}
     flight = Flight(scenario(settings), clock)
-    flight.operator = Operator(flight)
+    flight.results.operator = Operator(flight)
     return fly_recorded(flight, folder)[0]
 
 

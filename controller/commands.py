@@ -1,0 +1,139 @@
+"""The one command set, for scenarios and operators alike."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from controller.aim import TRACKING_KEYS, Aim
+from controller.parameters import Tuning, bandwidth, gain
+from firmware_iface.common.keys import KeyProblem, number, text
+from firmware_iface.common.wording import Message, Quantity
+from firmware_iface.events import Event
+from firmware_iface.messages import Vector
+
+Verb = Literal[
+    "point",
+    "voltage",
+    "speed",
+    "gains",
+    "unload",
+    "burn",
+    "cancel",
+    "characterize",
+    "detumble",
+    "safe",
+    "reset",
+]
+
+# A command needs at least one of its arguments, except `point`, which can keep its target, and `cancel`.
+ARGUMENTS: dict[str, tuple[str, ...]] = {
+    "point": ("angle", "attitude", "euler", *TRACKING_KEYS),
+    "voltage": ("voltage",),
+    "speed": ("speed",),
+    "gains": ("k1", "k2", "k3", "bandwidth"),
+    "burn": ("dv", "tnb", "time", "acceleration"),
+    "cancel": ("time",),
+}
+
+
+class Command(Aim):
+    alternatives = (*Aim.alternatives, *Tuning.alternatives, (("dv",), ("tnb",)))
+
+    do: Verb = text(..., "What to do.")
+    angle: float | None = number(None, "rad", -1e4, 1e4, "`point`: the new target, about z.")
+    voltage: float | tuple[float, ...] | None = number(
+        None,
+        "V",
+        -1e4,
+        1e4,
+        "`voltage`: the voltage to hold, for all wheels or for each.",
+        shapes=("number", "list"),
+    )
+    speed: float | tuple[float, ...] | None = number(
+        None,
+        "rad/s",
+        -1e6,
+        1e6,
+        "`speed`: the speed to hold, for all wheels or for each.",
+        shapes=("number", "list"),
+    )
+    dv: Vector | None = number(
+        None, "m/s", -1e6, 1e6, "`burn`: the change of velocity, in inertial axes.", shapes=("vector",)
+    )
+    tnb: Vector | None = number(
+        None,
+        "m/s",
+        -1e6,
+        1e6,
+        "`burn`: in place of `dv`, its parts along the velocity, inward and along the orbit's"
+        " normal. The burn turns with those axes.",
+        shapes=("vector",),
+    )
+    acceleration: float | None = number(None, "m/s²", 1e-12, 1e3, "`burn`: throttle the engine to this.")
+    time: float | None = number(
+        None,
+        "s",
+        0,
+        1e12,
+        "`burn`: the time of the burn's middle. `cancel`: drop only the burn with this time.",
+    )
+    k1: float | None = gain("k1", None)
+    k2: float | None = gain("k2", None)
+    k3: float | None = gain("k3", None)
+    bandwidth: float | None = bandwidth()
+
+    @model_validator(mode="after")
+    def _check_arguments(self) -> Self:
+        allowed = ARGUMENTS.get(self.do, ())
+        for name in self.arguments:
+            if name not in allowed:
+                raise KeyProblem(name, f'does not go with do = "{self.do}"')
+        if allowed and not self.arguments and self.do not in ("point", "cancel"):
+            raise KeyProblem(allowed[0], f'is missing: do = "{self.do}" needs {" or ".join(allowed)}')
+        if self.do == "burn" and (self.time is None or not any(self.dv or self.tnb or ())):
+            raise KeyProblem(
+                "time" if self.time is None else "dv", "a burn needs a time, and a dv that is not zero"
+            )
+        return self
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for names in ARGUMENTS.values() for name in names}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def per_wheel(self, count: int) -> tuple[float, ...]:
+        value = self.arguments[self.do]
+        return value if isinstance(value, tuple) else (value,) * count
+
+    @property
+    def in_words(self) -> Message:
+        message = Message(self.do)
+        for name, value in self.arguments.items():
+            message += " " if name == self.do else f" {name} = "
+            key = self.declaration(name)
+            if key is None or isinstance(value, str):
+                message += value
+            elif isinstance(value, tuple):
+                listed = ", ".join(f"{round(item, 9) + 0.0:g}" for item in value)
+                message = Message(message, Quantity(name, value, key.unit, f"[{listed}] {key.unit}".strip()))
+            else:
+                message = Message(message, Quantity.written(name, value, "g", key.unit))
+        return message
+
+    def __str__(self) -> str:
+        return str(self.in_words)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer(Event):
+    """The event that answers a command: `command` if it was accepted, and `refused` if not."""
+
+    command: Command
+    refusal: str
+
+    @classmethod
+    def to(cls, command: Command, t: float, refusal: str) -> Self:
+        kind = "refused" if refusal else "command"
+        message = Message(command.in_words, ": ", refusal) if refusal else command.in_words
+        return cls(t, kind, message, {"do": command.do}, command=command, refusal=refusal)

@@ -1,0 +1,24 @@
+"""Whether a spacecraft could ever carry out a command."""
+
+from controller.attitude.gains import check_bandwidth
+from controller.commands import Command
+from controller.parameters import Configuration
+from firmware_iface.common.keys import KeyProblem
+
+
+def check_fit(command: Command, configuration: Configuration) -> None:
+    """Raises KeyProblem if this spacecraft could never carry the command out."""
+    verb = command.do
+    count = len(configuration.wheels)
+    configuration.check_aim(command)
+    check_bandwidth(command.bandwidth, configuration)
+    if verb == "detumble" and not configuration.magnetorquers:
+        raise KeyProblem("do", "needs magnetorquers, and the scenario has no [magnetorquers]")
+    if verb == "unload" and configuration.unloading.method == "magnetic":
+        raise KeyProblem("do", 'is not needed: unloading.method = "magnetic" works all the time')
+    if verb == "unload" and not configuration.thrusters:
+        raise KeyProblem("do", "needs thrusters, and the scenario has no [thrusters]")
+    if verb in ("burn", "cancel") and not configuration.engine:
+        raise KeyProblem("do", "needs an [engine], an [orbit] and three axes")
+    if verb in ("voltage", "speed") and len(values := command.per_wheel(count)) != count:
+        raise KeyProblem(verb, f"has {len(values)} values, but there are {count} wheels")

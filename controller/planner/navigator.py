@@ -1,0 +1,335 @@
+"""Flying a maneuver in closed loop. Plans are worked out away from the tick, and go to the controller as commands."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from controller.actuators.burn_queue import BurnQueue, QueuedBurn
+from controller.commands import Answer, Command
+from controller.orbit.maneuver import Maneuver
+from controller.orbit.records import CentralBody, State
+from controller.planner.maneuvers import keeping, steering
+from controller.planner.maneuvers.keeping import Station
+from controller.planner.maneuvers.miss import Miss
+from controller.planner.maneuvers.passes import Pass
+from controller.planner.maneuvers.steering import Outcome, Program, Situation
+from firmware_iface.common.wording import worded
+from firmware_iface.events import Announce, Event
+from firmware_iface.messages import MODES, Sensors, Status
+
+_SENT_AT_ONCE = 4  # burns. Of a longer plan only the next is sent, as each burn changes the rest
+_LEAST_BURN = 1e-7  # m/s
+_PROMPT = 1.0  # s. Every plan leaves room for more delay than this
+_MOST_OVERRUN = 0.05  # of a low thrust's duration
+
+
+class JobRunner(Protocol):
+    """Runs slow jobs in order, perhaps beside the loop."""
+
+    def submit(self, job: Callable[..., object], *arguments: object) -> None: ...
+
+    def forget(self) -> None: ...
+
+    @property
+    def is_done(self) -> bool: ...
+
+    def result(self) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A maneuver to fly, with its first plan."""
+
+    maneuver: Maneuver
+    begins: float  # the time of a low thrust's start, or of a station's first look
+    program: Program | None  # for a plan with burns
+    station: Station | None  # for `keep`
+
+
+class Navigator:
+    """It keeps the burns that it wants flown, and `commands` brings the controller's queue into line with them."""
+
+    def __init__(
+        self,
+        body: CentralBody,
+        queue: BurnQueue,
+        sensors: Sensors,
+        status: Status,
+        worker: JobRunner,
+        announce: Announce,
+    ) -> None:
+        self._body = body
+        self._queue = queue
+        self._sensors = sensors
+        self._status = status
+        self._worker = worker
+        self._announce = announce
+        self._max_delay = queue.engine.max_delay
+        self._program: Program | None = None
+        self._wanted: list[Command] = []
+        self._sent: list[Command] = []
+        self._take: Callable[[Any], None] | None = None  # the result of the job that is under way
+        self._asked_at = 0.0
+        self._lead = 0.0  # s that a plan leaves for its own working out, once one has come too late
+        self._is_cancelled = False  # and that is still to be told, once a burn that is lit has ended
+        self._look_at = math.inf
+        self._has_burned = False
+        self._has_left_band = False
+        self.station: Station | None = None
+        self._outcome: Outcome | None = None  # when the last burn of a plan, or of a trim, ended
+
+    def begin(self, assignment: Assignment) -> None:
+        maneuver = assignment.maneuver
+        self._outcome = None
+        self._is_cancelled = False
+        self._has_left_band = False
+        self.station = assignment.station
+        self._look_at = assignment.begins if assignment.station else math.inf
+        self._forget_job()
+        self._fly(assignment.program)
+        if (push := maneuver.acceleration) and maneuver.duration:
+            middle = assignment.begins + maneuver.duration / 2
+            tnb = (push * maneuver.duration, 0.0, 0.0)
+            self._wanted = [Command(do="burn", time=middle, tnb=tnb, acceleration=abs(push))]
+
+    @property
+    def next_time(self) -> float:
+        """The next time at which the navigator must run, unless it hears of an event first."""
+        return 0.0 if self._take else self._look_at
+
+    @property
+    def is_planning(self) -> bool:
+        return self._take is not None
+
+    @property
+    def is_done(self) -> bool:
+        """Whether it has nothing more to fly, to work out or to report."""
+        return not (
+            self._program or self._wanted or self._sent or self._is_cancelled or self.next_time < math.inf
+        )
+
+    def commands(self, t: float) -> list[Command]:
+        """Returns the commands for the coming tick. It never waits."""
+        if self._is_cancelled and not (self._sent and self._queue.is_lit):
+            self._stop("it was cancelled")
+        if (
+            self.station
+            and t >= self._look_at - 1e-6
+            and not self._take
+            and any(self._sensors.body.navigation.position)
+        ):
+            self._look_at = t + self.station.period / keeping.LOOKS
+            now = self._situation()
+            has_burned = self._has_burned or self._queue.is_lit
+            self._has_burned = False
+            self._ask(self._take_look, keeping.look, self.station, now, has_burned, self._can_correct())
+        if self._take and self._worker.is_done:
+            self._take_result()
+        if self._wanted == self._sent:
+            return []
+        stale = self._sent
+        self._sent = self._wanted[:]
+        return [*(Command(do="cancel", time=burn.time) for burn in reversed(stale)), *self._sent]
+
+    def finish(self) -> None:
+        """Queues what is left of the maneuver at the end of a run, to be called off like any other burn.
+
+        Station keeping has no end, so once it has reached its e and i, its next burn is no loose end.
+        """
+        if self._is_cancelled:
+            self._stop("it was cancelled")
+        while self._take:
+            self._take_result()
+        if self._program and self._outcome and not self.station:
+            self._announce_miss(
+                "the run ended before its trim did; give it a longer duration", self._outcome.miss
+            )
+        if self.station and self.station.has_arrived:
+            self._wanted = []
+        if self._wanted != self._sent:
+            ours = [QueuedBurn.of(burn) for burn in self._sent]
+            self._queue.burns = [burn for burn in self._queue.burns if burn not in ours]
+            for burn in self._wanted:
+                self._queue.add(QueuedBurn.of(burn))
+        self._program = None
+        self._wanted = []
+        self._sent = []
+
+    def hear(self, event: Event) -> None:
+        """Takes in an event, on the tick that it happened."""
+        is_ours = bool(self._sent) and event.details.get("planned_t") == self._sent[0].time
+        self._has_burned |= event.kind in ("burn_end", "burn_called_off")
+        if event.kind == "burn_end" and is_ours:
+            self._after(self._sent.pop(0))
+        elif event.kind == "burn_called_off" and is_ours:
+            program = self._program
+            self._sent = []
+            self._is_cancelled = False
+            self._forget_job()
+            self._fly(None)
+            if program and not self.station:
+                self._ask(self._announce_progress, program.aim.miss, self._situation().state)
+        elif isinstance(event, Answer) and event.refusal and event.command in self._sent:
+            self._sent.remove(event.command)
+            if self._wanted:
+                self._stop("a burn was refused, as " + event.refusal)
+        elif isinstance(event, Answer) and not event.refusal and event.command.do == "cancel":
+            left = [burn for burn in self._sent if QueuedBurn.of(burn) in self._queue.burns]
+            is_under_way = self._program or self._look_at < math.inf
+            # Its own name a time, and take out only burns that it no longer counts as sent.
+            if left != self._sent or (event.command.time is None and is_under_way):
+                self._sent = left
+                self._wanted = left[:]
+                self._is_cancelled = True
+                self._look_at = math.inf
+                self._forget_job()
+
+    def _after(self, burn: Command) -> None:
+        t, program = self._sensors.body.t, self._program
+        if not program:
+            self._wanted = []
+            if burn.acceleration:
+                self._judge_low_thrust(
+                    QueuedBurn.of(burn).t, math.hypot(*QueuedBurn.of(burn).dv) / burn.acceleration
+                )
+        elif self.station and len(program.passes) == 1:
+            self._fly(None)
+            self._look_at = math.inf if self._is_cancelled else t
+        elif self._is_cancelled:
+            self._program = program.after_pass()
+            self._wanted = []
+        else:
+            self._fly(program.after_pass())  # as it stands, until a better plan comes
+            self._plan_the_rest()
+
+    def _situation(self) -> Situation:
+        vehicle, place = self._queue.estimate.vehicle, self._sensors.body.navigation
+        vehicle = replace(vehicle, turn_times=tuple(time + self._lead for time in vehicle.turn_times))
+        now = State(self._sensors.body.t, np.array(place.position), np.array(place.velocity))
+        return Situation(self._body, now, vehicle, None, self._max_delay)
+
+    def _can_correct(self) -> bool:
+        return not self._program and MODES[self._status.mode] in ("point", "unload", "burn")
+
+    # Jobs
+
+    def _ask(self, take: Callable[[Any], None], job: Callable[..., object], *arguments: object) -> None:
+        self._forget_job()
+        self._take = take
+        self._asked_at = self._sensors.body.t
+        self._worker.submit(job, *arguments)
+
+    def _forget_job(self) -> None:
+        if self._take:
+            self._take = None
+            self._worker.forget()
+
+    def _take_result(self) -> None:
+        take = self._take
+        self._take = None
+        assert take
+        take(self._worker.result())
+
+    def _plan_the_rest(self) -> None:
+        self._ask(self._take_outcome, steering.carry_on, self._program, self._situation())
+
+    def _take_outcome(self, outcome: Outcome) -> None:
+        if self._sent and self._queue.is_lit:  # the next burn has not waited for it
+            return
+        if self._program and not self._program.passes:
+            self._outcome = outcome
+        if self._has_come_too_late(outcome.program):
+            self._plan_the_rest()
+        elif outcome.reason and outcome.miss and not outcome.miss.is_met:
+            self._stop(outcome.reason, outcome.miss)
+        else:
+            self._fly(outcome.program)
+
+    def _take_look(self, result: tuple[Station, Program | None, str]) -> None:
+        self.station, program, reason = result
+        if reason:
+            self._stop(reason, self.station.miss)
+            return
+        is_arriving = (
+            self._program and not self.station.has_arrived
+        )  # a far e cannot be reached within the band
+        if not (self.station.miss.is_met or self._has_left_band or is_arriving):
+            self._has_left_band = True
+            self._announce_miss(
+                "the orbit left its band; try a wider band or a stronger engine", self.station.miss
+            )
+        if program and self._look_at < math.inf:
+            if self._has_come_too_late(program):
+                self._look_at = self._sensors.body.t
+            else:
+                self._fly(program)
+
+    def _has_come_too_late(self, program: Program | None) -> bool:
+        """Returns whether the body cannot turn to a new plan's first burn in time.
+
+        If so, later plans leave more room.
+        """
+        t = self._sensors.body.t
+        if not program or (taken := t - self._asked_at) <= _PROMPT + self._lead:
+            return False
+        first = program.passes[0]
+        if first.start.t - t >= self._queue.estimate.vehicle.turn_time():
+            return False
+        if self._sent and first.t == self._sent[0].time and first.start.t > t + _PROMPT:
+            return False
+        self._lead = 2 * taken
+        return True
+
+    def _fly(self, program: Program | None) -> None:
+        self._program = program
+        passes = program.passes if program else []
+        passes = passes if len(passes) <= _SENT_AT_ONCE else passes[:1]
+        self._wanted = [_burn(each, bool(program and program.course.is_steered)) for each in passes]
+
+    # Ends
+
+    def _stop(self, reason: str, miss: Miss | None = None) -> None:
+        program = self._program
+        self._look_at = math.inf
+        self._is_cancelled = False
+        self._forget_job()
+        self._fly(None)
+        if program and not (miss or self.station):
+
+            def announce(miss: Miss) -> None:
+                if program.passes or not miss.is_met:
+                    self._announce_miss(reason, miss)
+
+            self._ask(announce, program.aim.miss, self._situation().state)
+        else:
+            self._announce_miss(reason, miss or (self.station.miss if self.station else None))
+
+    def _judge_low_thrust(self, middle: float, duration: float) -> None:
+        """Announces a miss if the engine has not kept up. It stops on its Δv, so that shows in the time."""
+        over = self._sensors.body.t - middle - duration / 2
+        if over > _MOST_OVERRUN * duration + self._max_delay:
+            took = worded(
+                "it took {took:.0f s} to give the Δv of {asked:.6g s}", took=duration + over, asked=duration
+            )
+            self._announce_miss("the engine had not kept up with maneuver.acceleration: " + took, None)
+
+    def _announce_miss(self, reason: str, miss: Miss | None) -> None:
+        message = worded("the maneuver missed: at {t:g s} ", t=self._sensors.body.t) + reason
+        if miss:
+            self._announce(
+                "maneuver_missed", message + "; " + miss.in_words, miss=miss.distance, allowed=miss.allowed
+            )
+        else:
+            self._announce("maneuver_missed", message)
+
+    def _announce_progress(self, miss: Miss) -> None:
+        self._announce("maneuver_stopped", "the maneuver got this far: " + miss.in_words, miss=miss.distance)
+
+
+def _burn(flown: Pass, is_steered: bool) -> Command:
+    """Returns a pass as a command. Its Δv is never quite zero, so that the controller still answers it."""
+    dv = flown.dv.tolist() if math.hypot(*flown.dv) > _LEAST_BURN else [_LEAST_BURN, 0.0, 0.0]
+    return Command.model_validate({"do": "burn", "time": float(flown.t), "tnb" if is_steered else "dv": dv})

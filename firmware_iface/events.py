@@ -1,0 +1,88 @@
+"""Events, and the kinds of them that a run can hold."""
+
+from dataclasses import dataclass, field
+from typing import Any, Final, Protocol, Self
+
+from firmware_iface.common import wording
+
+# What an operator must be told of.
+ALARMS: Final = (
+    "trip",
+    "wheel_failed",
+    "burn_called_off",
+    "burn_missed",
+    "maneuver_missed",
+    "warning",
+    "error",
+    "interrupted",
+)
+EVENT_KINDS: Final = {
+    "command": "A command was accepted. Its `do` is the command's.",
+    "refused": "A command was refused, and changed nothing.",
+    "safe": "The controller entered `safe`, and every wheel coasts.",
+    "reset": "The controller left `safe`.",
+    "trip": "Protection tripped. Its `cause` says which check.",
+    "wheel_failed": "A wheel was dropped, and the others carry on.",
+    "fixes_lost": "Attitude fixes have stopped, and the gyro carries the attitude on.",
+    "fixes_back": "Attitude fixes are coming again.",
+    "site_rise": "A ground site that is tracked came over the horizon.",
+    "site_set": "A ground site that is tracked went below the horizon.",
+    "unload": "Unloading began.",
+    "pulse": "Thrusters were fired. It has `axis`, `start` and `length`.",
+    "unloaded": "Unloading ended.",
+    "burn_start": "The engine was lit.",
+    "burn_end": "A burn was completed. It has `planned_t`, `start`, `length` and `dv`.",
+    "burn_called_off": "A burn could not be flown. Its `cause` is `unfinished` if its time never came.",
+    "burn_missed": "The true Δv was not what a burn asked for, or no burn asked for it. It has the true `dv`.",
+    "maneuver_missed": "A maneuver ended too far from its goal, or `keep` left its band. It has `miss` and `allowed`.",
+    "maneuver_stopped": "A burn of a maneuver was called off. It says how far the maneuver got.",
+    "characterized": "The steps of `characterize` are done, and the wheels coast down.",
+    "fault": "A fault was injected. It has the fault's keys, with its kind as `fault`.",
+    "warning": "Something is amiss, and the run goes on. Its `cause` is the kind of warning.",
+    "acknowledged": "An operator acknowledged an alarm.",
+    "error": "The run could not go on.",
+    "interrupted": "A signal ended the run.",
+}
+WARNING_KINDS: Final = {
+    "saturated": "The wheels were full of momentum, and could take no more.",
+    "pointing_lost": "The error left `target.tolerance` after it had settled, or ran away.",
+    "not_settled": "The run ended before the attitude, a tumble or a commanded speed had settled.",
+    "oscillating": "The loop swung to and fro, and did not calm down.",
+    "over_limit": "A wheel's true current or speed was well past its limit.",
+    "clamped": "A command asked for more than a limit allows, and got less.",
+    "wheel_failed": "A wheel was dropped.",
+    "refused": "A command was refused, or an entry was due after the end.",
+    "bad_reading": "A reading was impossible, and was ignored.",
+    "too_fast_to_detumble": "The body turns so far in a tick that B-dot would spin it up.",
+    "unloading_unfinished": "Unloading was given up, or the run ended before a commanded one did.",
+    "maneuver_unfinished": "A maneuver was not flown, or the run ended first.",
+    "low_altitude": "The orbit went, or will go, below `maneuver.min_altitude`, or 150 km over the Earth.",
+    "missed_ticks": "In real time, over 5% of the ticks were missed, or the loop stalled for over 0.2 s.",
+    "device": "A device, or the rig, is set up in a way that can spoil the run.",
+    "outside_model": "The run lies outside the years of the magnetic field's model.",
+    "doubtful_input": "A key's value looks like a slip, such as degrees with no unit.",
+    "near_limit": "At the console, a wheel came close to a limit, or its telemetry was late.",
+    "unattended": "At the console, real hardware went `safe` because no operator was there.",
+}
+
+
+@dataclass(frozen=True)
+class Event:
+    t: float
+    kind: str
+    message: str  # a `wording.Message`, if it has quantities
+    details: dict[str, float | str] = field(default_factory=dict)
+
+    def as_json(self) -> dict[str, Any]:
+        return {"t": self.t, "kind": self.kind, **wording.as_json(self.message), **self.details}
+
+    @classmethod
+    def from_json(cls, table: dict[str, Any]) -> Self:
+        details = {name: table[name] for name in table if name not in ("t", "kind", "message", "parts")}
+        return cls(table["t"] + 0, table["kind"], wording.from_json(table), details)
+
+
+class Announce(Protocol):
+    """Adds an event to the run, at the present time."""
+
+    def __call__(self, kind: str, message: str, **details: float | str) -> None: ...

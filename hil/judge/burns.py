@@ -1,0 +1,137 @@
+"""The burns that were asked for, each held against the Δv that the engine truly gave."""
+
+import math
+
+from controller.commands import Command
+from firmware_iface.common.compiling import compiled
+from firmware_iface.common.records import Record
+from firmware_iface.common.wording import worded
+from firmware_iface.events import Announce, Event
+from firmware_iface.messages import ZERO, Vector
+from firmware_iface.parameters import Engine
+from hil.judge.target import AskedTarget, Line, burn_target, orbit_axes
+from plant.orbit import Trajectory
+from plant.vectors import add, cross, dot, matvec, norm, sub
+
+_TOLERANCE = 0.05  # of a burn's size, and in rad of its direction: the default of maneuver.tolerance
+_SAME_TIME = 0.1  # s, within which `cancel` names a burn
+_NAMED = "the burn of {asked:.6g m/s} at {planned_t:.1f s} "
+
+
+class BurnMeter(Record):
+    """Of the next burn that is waiting."""
+
+    number: int  # tells it from the one before; 0 if there is none
+    target: AskedTarget
+    gained: Vector  # since the burn before, in the axes that this one is asked in
+    spent: float  # both as the trajectory had them when last read
+    delta_v: Vector
+
+
+@compiled
+def meter_burn(meter: BurnMeter, path: Trajectory) -> None:
+    """Adds what the engine has given since the last call."""
+    if path.spent != meter.spent:
+        change = sub(path.delta_v, meter.delta_v)
+        if meter.target.first == Line.STEERED:
+            change = matvec(orbit_axes(path.position, path.velocity), change)
+        meter.gained = add(meter.gained, change)
+        meter.spent = path.spent
+        meter.delta_v = path.delta_v
+
+
+def _size(burn: Command) -> float:
+    return math.hypot(*(burn.dv or burn.tnb or ()))
+
+
+def _time(burn: Command) -> float:
+    return burn.time or 0.0
+
+
+class BurnJudge:
+    def __init__(
+        self, declared: Engine, meter: BurnMeter, path: Trajectory, period: float, announce: Announce
+    ) -> None:
+        self.waiting: list[Command] = []  # in order of time
+        self._engine = declared
+        self._meter = meter
+        self._path = path
+        self._period = period
+        self._announce = announce
+        self._axis = declared.axis  # the true one, once a whole burn has shown it to the software
+        self._count = 0
+        self._first_since = 0.0
+
+    def obey(self, command: Command) -> None:
+        """Takes in a `burn` or a `cancel` that was accepted."""
+        meter_burn(self._meter, self._path)
+        if command.do == "burn":
+            self._replace(sorted([*self.waiting, command], key=_time))
+            return
+        dropped = self.waiting[self._meter.gained != ZERO :]  # never one that has been lit
+        if (t := command.time) is not None:
+            near = [burn for burn in dropped if abs(_time(burn) - t) <= _SAME_TIME]
+            dropped = sorted(near, key=lambda burn: abs(_time(burn) - t))[:1]
+        self._replace([burn for burn in self.waiting if not any(burn is each for each in dropped)])
+
+    def hear(self, event: Event) -> None:
+        """Takes in the software's claim that a burn has ended, or its admission that one is called off."""
+        burn = next((each for each in self.waiting if each.time == event.details.get("planned_t")), None)
+        if burn is None:
+            return
+        meter_burn(self._meter, self._path)
+        if event.kind == "burn_end":
+            self._judge(burn, self._meter.gained if burn is self.waiting[0] else ZERO)
+            self._axis = self._path.engine_axis
+        if burn is self.waiting[0]:
+            self._meter.gained = ZERO
+        self._replace([each for each in self.waiting if each is not burn])
+
+    def conclude(self) -> None:
+        """Fails a burn that is overdue and was never lit, and any Δv that had no burn.
+
+        Call it at the end of the run.
+        """
+        meter_burn(self._meter, self._path)
+        if not self.waiting:
+            self._check_unasked()
+        elif self._meter.gained == ZERO:
+            due = max(_time(self.waiting[0]), self._first_since) + self._engine.max_delay + 2 * self._period
+            if self._path.t > due:
+                self._miss(self.waiting[0], "was never lit", 0.0)
+
+    def _replace(self, burns: list[Command]) -> None:
+        is_same_first = bool(burns and self.waiting) and burns[0] is self.waiting[0]
+        self.waiting = burns
+        if not is_same_first:
+            self._check_unasked()
+            self._count += 1
+            self._first_since = self._path.t
+            self._meter.number = self._count if burns else 0
+            self._meter.target = burn_target(burns[0], self._axis) if burns else AskedTarget()
+
+    def _check_unasked(self) -> None:
+        if dv := norm(self._meter.gained):
+            self._announce(
+                "burn_missed", worded("the engine gave {dv:.4g m/s} that no burn asked for", dv=dv), dv=dv
+            )
+            self._meter.gained = ZERO
+
+    def _judge(self, burn: Command, gained: Vector) -> None:
+        size, line = _size(burn), burn.dv or burn.tnb or ZERO
+        along = dot(gained, line) / size
+        in_a_tick = self._path.thrust / self._path.mass * self._period  # before its thrust could be measured
+        # Software cannot know how the engine is truly mounted, so that much of a miss is not the burn's.
+        allowed = _angle(self._engine.axis, self._path.engine_axis) + self._engine.max_error + _TOLERANCE
+        if not (1 - _TOLERANCE) * size <= along <= (1 + _TOLERANCE) * size + in_a_tick:
+            self._miss(burn, worded("truly gave {dv:.4g m/s} along its line", dv=along), along)
+        elif (off := _angle(gained, line)) > allowed:
+            self._miss(burn, worded("was truly {off:.3g rad (°)} off its line", off=off), along)
+
+    def _miss(self, burn: Command, how: str, dv: float) -> None:
+        message = worded(_NAMED, asked=_size(burn), planned_t=_time(burn)) + how
+        self._announce("burn_missed", message, planned_t=_time(burn), dv=dv)
+
+
+def _angle(a: Vector, b: Vector) -> float:
+    return math.atan2(norm(cross(a, b)), dot(a, b))

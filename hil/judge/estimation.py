@@ -1,0 +1,40 @@
+"""How good the attitude estimate truly is."""
+
+import math
+
+from firmware_iface.common.compiling import compiled
+from firmware_iface.common.records import Record
+from firmware_iface.messages import Status
+from hil.scenario import summary
+from plant.body import Body
+from plant.vectors import attitude_error
+
+
+class EstimateMeter(Record):
+    counts_from: float  # s: the filter's first moments say nothing of the rest. Infinite with no estimator
+    ticks: int
+    square_sum: float
+    variance_sum: float
+    worst: float
+
+    def figures(self, status: Status) -> summary.Estimate:
+        rms, sigma = (
+            math.sqrt(total / self.ticks) if self.ticks else None
+            for total in (self.square_sum, self.variance_sum)
+        )
+        return {
+            "rms": rms,
+            "worst": self.worst if self.ticks else None,
+            "sigma": sigma,
+            "bias": list(status.gyro_bias),
+        }
+
+
+@compiled
+def meter_estimate(meter: EstimateMeter, body: Body, status: Status) -> None:
+    if body.t >= meter.counts_from:
+        error = attitude_error(body.attitude, status.attitude)[0]
+        meter.ticks += 1
+        meter.worst = max(meter.worst, error)
+        meter.square_sum += error * error
+        meter.variance_sum += status.attitude_sigma * status.attitude_sigma

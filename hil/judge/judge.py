@@ -1,0 +1,178 @@
+"""The judge's Python half: it follows every command and event, and gives the summary at any time."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+from controller.commands import Answer, Command
+from firmware_iface.common.wording import worded
+from firmware_iface.events import Event
+from firmware_iface.messages import Quaternion, Status
+from hil.judge import warnings
+from hil.judge.burns import BurnJudge
+from hil.judge.orbit import OrbitJudge
+from hil.judge.rows import RowReader
+from hil.judge.target import target_of
+from hil.judge.tick import JudgeState, Task, target_in_force
+from hil.judge.verdict import RowJudge, Stage
+from hil.scenario.columns import Block
+from hil.scenario.schema import Scenario
+from hil.scenario.summary import Figures, Summary
+from plant.tick import Plant
+
+# Any other command leaves the task as it is.
+_TASKS = dict.fromkeys(("point", "reset", "unload"), Task.POINT) | {
+    "speed": Task.SPEED,
+    "detumble": Task.DETUMBLE,
+}
+_TASKS |= dict.fromkeys(("voltage", "characterize", "safe"), Task.OTHER)
+_UNLOADING = (
+    "the run ended at {t:g s}, in the unloading that was commanded at {began:g s}; give it a longer duration"
+)
+
+
+class Judge:
+    def __init__(
+        self,
+        scenario: Scenario,
+        state: JudgeState,
+        plant: Plant,
+        status: Status,
+        announce: Callable[[Event], None],
+    ) -> None:
+        """Sets up before the first tick. Whatever it gives to `announce` must come back through `hear`."""
+        self.state = state
+        self._scenario = scenario
+        self._plant = plant
+        self._status = status
+        self._announce_event = announce
+        self._reader = RowReader(scenario, state.rows)
+        self._verdict = RowJudge(scenario, scenario.watched_columns)
+        self.events = self._verdict.events
+        self._speeds: Sequence[float] = ()  # that were asked for
+        self._told_to_unload_at = 0.0
+        self.orbit = OrbitJudge(scenario, state, plant.trajectory, self._announce) if scenario.orbit else None
+        self._burns: BurnJudge | None = None
+        if scenario.engine and not scenario.why_it_cannot_burn:
+            period = 1 / scenario.controller.rate
+            self._burns = BurnJudge(scenario.engine, state.burn, plant.trajectory, period, self._announce)
+
+    def _announce(self, kind: str, message: str, **details: float | str) -> None:
+        self._announce_event(Event(self._plant.body.t, kind, message, details))
+
+    def hear(self, event: Event) -> None:
+        """Takes in an event, before the tick that it happened on is judged."""
+        self._verdict.hear(event)
+        if isinstance(event, Answer) and not event.refusal:
+            self._obey(event.command, event.t)
+        elif event.kind == "trip":
+            self.state.task = Task.OTHER
+        elif event.kind in ("burn_end", "burn_called_off") and self._burns:
+            self._burns.hear(event)
+        if (
+            event.kind in ("unloaded", "trip", "burn_start")
+            or event.details.get("cause") == "unloading_unfinished"
+        ):
+            self.state.was_told_to_unload = False
+        if self.orbit:
+            self.orbit.hear(event)
+
+    def _obey(self, command: Command, t: float) -> None:
+        state = self.state
+        state.task = _TASKS.get(command.do, state.task)
+        if command.do == "point" and command.arguments:
+            state.target = target_of(command, self._scenario)
+            state.has_new_target = True
+        elif command.do == "speed":
+            self._speeds = command.per_wheel(len(state.monitors.wheels))
+        elif command.do == "unload":
+            state.was_told_to_unload = True
+            self._told_to_unload_at = t
+        elif command.do in ("burn", "cancel") and self._burns:
+            self._burns.obey(command)
+        if state.task != Task.POINT:
+            self.state.was_told_to_unload = False
+
+    @property
+    def target_attitude(self) -> Quaternion:
+        """The attitude that would be on the target in force."""
+        return target_in_force(self.state).attitude_from(self._plant.body.attitude)
+
+    def use_wheels(self, healthy: Sequence[int]) -> None:
+        """Takes in which wheels the servos have not dropped."""
+        self.state.monitors.use_wheels(self._scenario, healthy)
+
+    @property
+    def next_sample(self) -> float:
+        """The time at which `sample` must next be called."""
+        return self.orbit.next_sample if self.orbit else math.inf
+
+    def sample(self) -> None:
+        assert self.orbit and self._burns
+        self.orbit.sample(bool(self._burns.waiting))
+
+    def take_rows(self) -> tuple[Block, Block]:
+        """Judges the rows since the last call. Returns them all, and those that record.rate keeps."""
+        rows, kept = self._reader.take()
+        self._verdict.take(rows)
+        return rows, kept
+
+    def conclude_burns(self) -> None:
+        """Judges the burns that are still waiting at the end of a whole run, before the software calls them off."""
+        if self._burns:
+            self._burns.conclude()
+
+    def conclude_maneuver(self) -> None:
+        """Judges a maneuver that is still open, as the software has no more of it to fly or the run is over."""
+        if self.orbit:
+            self.orbit.conclude()
+
+    def summary(self, stage: Stage, more: Figures) -> Summary:
+        """Returns the summary as far as rows have been taken, with `more` figures that only the flight knows."""
+        found = list(self.conditions(stage))
+        found += self._unfinished() if stage == "complete" else ()
+        return self._verdict.summary(stage, self._figures() | more, found)
+
+    def conditions(self, stage: Stage = "running") -> Iterator[Event]:
+        """Yields the summary's warnings that come from the true motion, and not from an event or the settings."""
+        state = self.state
+        yield from warnings.from_monitors(state.monitors, self._scenario)
+        yield from warnings.of_commands(self._scenario, state.t)
+        if self.orbit:
+            yield from self.orbit.warnings()
+        if stage != "stopped":
+            yield from warnings.of_pointing(state.monitors, state.t, stage == "complete")
+
+    def _unfinished(self) -> Iterator[Event]:
+        """Yields what was asked for, and is not done at the end."""
+        state, body, t = self.state, self._plant.body, self.state.t
+        if state.task == Task.DETUMBLE:
+            yield from warnings.of_detumbling(body, t)
+        if state.task == Task.SPEED:
+            yield from warnings.of_speeds(state.monitors, body, self._speeds, t)
+        if state.was_told_to_unload:
+            yield Event(t, "unloading_unfinished", worded(_UNLOADING, t=t, began=self._told_to_unload_at))
+        if self._burns and self._burns.waiting and not (self.orbit and self.orbit.is_keeping):
+            message = worded(
+                "the run ended at {t:g s} with a burn that was neither flown nor called off", t=t
+            )
+            yield Event(t, "maneuver_unfinished", message)
+
+    def _figures(self) -> Figures:
+        state, scenario, monitors = self.state, self._scenario, self.state.monitors
+        figures: Figures = {
+            "pointing": monitors.figures.pointing(scenario),
+            "slews": monitors.figures.listed_slews(scenario),
+            "energy": state.energy.total(state.t),
+        }
+        if scenario.estimator:
+            figures["estimate"] = state.estimate.figures(self._status)
+        if budget := state.budget.figures():
+            figures["budget"] = budget
+        if state.has_thrusters:
+            figures["unloading"] = {
+                "impulse": self._plant.thrusters.impulse,
+                "propellant": self._plant.thrusters.propellant,
+                "time_to_next": state.momentum.time_until(scenario.unloading.start * monitors.capacity),
+                "time_to_full": state.momentum.time_until(monitors.capacity),
+            }
+        return figures | self.orbit.figures() if self.orbit else figures

@@ -1,0 +1,90 @@
+"""The row that every tick leaves. Rows gather in a block, which Python takes away now and then."""
+
+import math
+
+import numpy as np
+
+from firmware_iface.common.compiling import compiled
+from firmware_iface.common.records import Record, as_array, blank, zeros
+from firmware_iface.messages import DeviceCommands, Status
+from hil.scenario import columns
+from hil.scenario.columns import Block, Row, WheelRow
+from hil.scenario.schema import Scenario
+from plant.body import disturbance_at, momentum_of
+from plant.environment import Source
+from plant.tick import Plant
+from plant.vectors import add, attitude_error, euler_angles
+
+
+class RowBlock(Record):
+    has_extras: bool
+    count: int
+    rows: list[Row]
+    wheels: list[WheelRow]  # those of each row in turn
+    kept: list[float]  # for each row, 1 if record.rate keeps it
+
+    def __init__(self, scenario: Scenario, capacity: int) -> None:
+        self.has_extras = bool(scenario.watched_extras)
+        self.rows = blank(Row, capacity)
+        self.wheels = blank(WheelRow, capacity * len(scenario.believed_wheels))
+        self.kept = zeros(capacity)
+
+
+class RowReader:
+    """Takes the watched columns out of a RowBlock."""
+
+    def __init__(self, scenario: Scenario, block: RowBlock) -> None:
+        self._block = block
+        self._kept = as_array(block.kept)
+        rows = as_array(block.rows)
+        wheels = as_array(block.wheels).reshape(len(rows), -1)
+        self._columns = []
+        for column in columns.layout(scenario.axes, wheels.shape[1], scenario.watched_extras):
+            values = (wheels if hasattr(WheelRow, column.field.name) else rows)[column.field.name]
+            self._columns.append(values.reshape(len(rows), -1)[:, column.part])
+
+    def take(self) -> tuple[Block, Block]:
+        """Returns all the rows, and those that are kept, and empties the block."""
+        count = self._block.count
+        self._block.count = 0
+        rows = np.array([values[:count] for values in self._columns]).T
+        kept = self._kept[:count]
+        return rows, rows if kept.all() else rows[kept > 0]
+
+
+@compiled
+def fill_wheel_row(row: WheelRow, plant: Plant, commands: DeviceCommands, index: int, current: float) -> None:
+    wheel = plant.body.wheels[index]
+    voltage = commands.wheels[index].voltage
+    row.wheel_speed = wheel.measured_speed if wheel.is_measured else wheel.speed
+    row.voltage = 0.0 if math.isnan(voltage) else voltage
+    row.current = current
+
+
+@compiled
+def fill_row(row: Row, plant: Plant, status: Status, error: float) -> None:
+    body = plant.body
+    row.t = body.t
+    row.angle_error = error
+    row.attitude = body.attitude
+    row.rate = body.rate
+    row.thruster_torque = body.thruster_torque
+    row.mode = float(status.mode)
+
+
+@compiled
+def fill_extras(row: Row, plant: Plant, status: Status, power: float) -> None:
+    body, environment = plant.body, plant.environment
+    row.position = plant.trajectory.position
+    row.velocity = plant.trajectory.velocity
+    row.euler = euler_angles(body.attitude)
+    row.momentum = momentum_of(body)
+    row.power = power
+    row.sun = environment.sun
+    row.field = environment.field
+    steady = add(disturbance_at(body, body.t), body.held_torque)
+    row.outside_torque = add(steady, environment.torques[Source.MAGNETIC.value].vector)
+    row.dipole = plant.torquers.dipole
+    row.eclipse = 1.0 if environment.is_in_shadow else 0.0
+    row.estimate_error = attitude_error(body.attitude, status.attitude)[0]
+    row.estimate_sigma = status.attitude_sigma

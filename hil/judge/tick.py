@@ -1,0 +1,137 @@
+"""The judge's part of every tick: it measures the true error, keeps the figures, and adds a row."""
+
+import math
+from enum import IntEnum, auto
+
+from firmware_iface.common.compiling import compiled
+from firmware_iface.common.records import Record
+from firmware_iface.messages import UNLOAD_MODE, DeviceCommands, Status
+from hil.judge.budget import BudgetMeter, add_to_budget
+from hil.judge.burns import BurnMeter, meter_burn
+from hil.judge.energy import EnergyMeter, meter_wheel
+from hil.judge.estimation import EstimateMeter, meter_estimate
+from hil.judge.momentum import MomentumTrend, follow_momentum
+from hil.judge.monitors import Monitors, begin_acquisition, watch_attitude, watch_wheel
+from hil.judge.rows import RowBlock, fill_extras, fill_row, fill_wheel_row
+from hil.judge.target import AskedTarget, measure_error, target_of
+from hil.scenario.schema import Scenario
+from plant.body import momentum_of
+from plant.orbit import Trajectory, advance_orbit
+from plant.tick import Plant
+from plant.vectors import norm
+from plant.wheel import true_current
+
+_EARLY_UNLOADING = 0.5  # of unloading.start: software knows the momentum only as well as its constants
+_PARTNER_STEP = 100.0  # s, at most, in one tick: an operator may name a partner long after t = 0
+_PARTNER_LAG = 1.0  # s by which it may be behind. Python makes that up when it needs the place
+
+
+class Task(IntEnum):
+    """What the commands so far have asked for."""
+
+    POINT = 0
+    SPEED = auto()
+    DETUMBLE = auto()
+    OTHER = auto()  # a voltage, `characterize` or `safe`: nothing that can be reached
+
+
+class JudgeState(Record):
+    task: int
+    target: AskedTarget  # the commanded one
+    has_new_target: bool
+    burn: BurnMeter
+    aimed_burn: int  # the number of the burn whose target is in force, or 0
+    has_thrusters: bool  # that unload the wheels
+    stops_to_unload: bool
+    unloads_from: float  # the least share of the capacity at which software may start by itself
+    was_told_to_unload: bool  # and has not finished
+    is_unloading: bool
+    has_three_axes: bool
+    t: float
+    monitors: Monitors
+    energy: EnergyMeter
+    budget: BudgetMeter
+    estimate: EstimateMeter
+    momentum: MomentumTrend
+    has_partner: bool
+    partner: Trajectory  # of what a rendezvous meets
+    rows: RowBlock
+
+    def __init__(self, scenario: Scenario, plant: Plant, rows_per_block: int) -> None:
+        self.target = target_of(scenario.target, scenario)
+        self.has_thrusters = bool(scenario.thrusters) and scenario.unloading.method != "magnetic"
+        self.stops_to_unload = scenario.unloading.method == "stop"
+        self.unloads_from = _EARLY_UNLOADING * scenario.unloading.start
+        self.has_three_axes = scenario.axes == 3
+        self.monitors = Monitors(scenario)
+        self.energy = EnergyMeter(scenario)
+        self.budget = BudgetMeter(plant)
+        self.estimate.counts_from = min(0.1 * scenario.duration, 100.0) if scenario.estimator else math.inf
+        self.rows = RowBlock(scenario, rows_per_block)
+
+
+@compiled
+def target_in_force(state: JudgeState) -> AskedTarget:
+    return state.burn.target if state.aimed_burn else state.target
+
+
+@compiled
+def judge_tick(
+    state: JudgeState, plant: Plant, commands: DeviceCommands, status: Status, is_kept: bool
+) -> None:
+    """Judges the true state, once the tick's commands have been applied. `status` is only a claim."""
+    body, rows = plant.body, state.rows
+    dt = body.t - state.t
+    state.t = body.t
+    if not (state.has_thrusters and status.mode == UNLOAD_MODE):
+        state.is_unloading = False
+    elif not state.is_unloading:  # the claim is believed if it was commanded, or the wheels are truly filling
+        state.is_unloading = (
+            state.was_told_to_unload
+            or norm(momentum_of(body)) >= state.unloads_from * state.monitors.capacity
+        )
+    is_pointing = state.task == Task.POINT and not (state.is_unloading and state.stops_to_unload)
+    meter_burn(state.burn, plant.trajectory)
+    error = _judge_attitude(state, plant, status, is_pointing, dt)
+
+    power = state.energy.idle_power
+    for index, wheel in enumerate(body.wheels):
+        current = true_current(wheel)
+        voltage = commands.wheels[index].voltage
+        power += meter_wheel(state.energy, index, wheel, current, dt)
+        if not math.isnan(voltage):
+            watch_wheel(state.monitors, body, index, voltage, current, is_pointing and not state.is_unloading)
+        fill_wheel_row(rows.wheels[rows.count * len(body.wheels) + index], plant, commands, index, current)
+    meter_estimate(state.estimate, body, status)
+    if state.has_thrusters:
+        follow_momentum(state.momentum, body, state.monitors.wheels, state.is_unloading)
+    if plant.environment.is_on:
+        add_to_budget(state.budget, plant, dt)
+    if state.has_partner and body.t > state.partner.t + _PARTNER_LAG:
+        advance_orbit(state.partner, min(body.t, state.partner.t + _PARTNER_STEP))
+
+    fill_row(rows.rows[rows.count], plant, status, error)
+    if rows.has_extras:
+        fill_extras(rows.rows[rows.count], plant, status, power)
+    rows.kept[rows.count] = 1.0 if is_kept else 0.0
+    rows.count += 1
+
+
+@compiled
+def _judge_attitude(state: JudgeState, plant: Plant, status: Status, is_pointing: bool, dt: float) -> float:
+    """Returns the error from the target in force. With one axis it has a sign."""
+    monitors = state.monitors
+    aimed_burn = state.burn.number if status.aims_for_burn else 0
+    is_automatic = aimed_burn != state.aimed_burn
+    state.aimed_burn = aimed_burn
+    measure_error(state.target, plant, dt)  # in a burn too, to follow its roll
+    if aimed_burn:
+        state.burn.target.ticks *= not is_automatic
+        measure_error(state.burn.target, plant, dt)
+    target = target_in_force(state)
+    if is_pointing and (state.has_new_target or is_automatic or not monitors.was_pointing):
+        begin_acquisition(monitors, target, state.t, is_automatic and monitors.was_pointing)
+    state.has_new_target = False
+    watch_attitude(monitors, target, plant.body, is_pointing, status.is_blind)
+    is_behind = not state.has_three_axes and target.side[2] < 0 and target.error < math.pi
+    return -target.error if is_behind else target.error

@@ -1,0 +1,271 @@
+"""The summary of a run. Each figure is declared here, and an `[[expect]]` can bound any number that is."""
+
+from typing import Annotated, Any, NotRequired, TypedDict
+
+from firmware_iface.common.declaring import About
+
+Summary = dict[str, Any]  # a RunSummary, or what an older or a damaged recording holds of one
+
+
+class Quantity(TypedDict):
+    """A number in a message. A message's `parts` are these, and the text between them."""
+
+    name: Annotated[str, About("", "What it is, such as `speed`.")]
+    value: Annotated[float | list[float], About("", "Its value, in `unit`.")]
+    unit: Annotated[str, About("", "Its SI unit.")]
+    text: Annotated[str, About("", "How `message` words it.")]
+    kind: Annotated[
+        NotRequired[str],
+        About("", "`angle`, `body_rate` or `wheel_speed`, where users may choose another unit."),
+    ]
+
+
+class Worded(TypedDict):
+    """A message."""
+
+    kind: Annotated[str, About("", "Its kind.")]
+    message: Annotated[str, About("", "The message, in SI units.")]
+    parts: Annotated[
+        NotRequired[list[str | Quantity]], About("", "The same in pieces, if it has quantities.")
+    ]
+
+
+class Happening(Worded, total=False):
+    """An event or a warning. Its kind decides which of the fields after `t` it has."""
+
+    t: Annotated[float, About("s", "When it happened, or began.")]
+    last_at: Annotated[float, About("s", "When a warning's cause last held.")]
+    cause: Annotated[str, About("", "Which check or kind of warning it is.")]
+    do: Annotated[str, About("", "The command that it answers.")]
+    wheel: Annotated[int, About("", "The wheel's number.")]
+    axis: Annotated[str, About("", "The axis of a pulse or of a torquer.")]
+    start: Annotated[float, About("s", "When a pulse or a burn began.")]
+    length: Annotated[float, About("s", "How long it fired.")]
+    planned_t: Annotated[float, About("s", "The time that a burn was asked for.")]
+    dv: Annotated[float, About("m/s", "The Δv that it gave.")]
+    miss: Annotated[float, About("m", "How far a maneuver ended from its goal.")]
+    allowed: Annotated[float, About("m", "How far it was allowed to.")]
+    fault: Annotated[str, About("", "The kind of an injected fault.")]
+    duration: Annotated[float, About("s", "How long that fault lasts.")]
+    fraction: Annotated[float, About("", "The share of the frames that it hits.")]
+    delay: Annotated[float, About("s", "How late it makes each reply.")]
+    torque: Annotated[float, About("N·m", "The friction that it adds.")]
+
+
+class Outcome(TypedDict):
+    """The outcome of one expectation."""
+
+    expect: Annotated[str, About("", "What was expected.")]
+    passed: Annotated[bool, About("", "Whether it was met.")]
+    detail: Annotated[str, About("", "What was found.")]
+    expect_parts: Annotated[NotRequired[list[str | Quantity]], About("", "`expect` in pieces.")]
+    detail_parts: Annotated[NotRequired[list[str | Quantity]], About("", "`detail` in pieces.")]
+
+
+class Used(TypedDict):
+    """The highest share of any wheel's limit, where 1 is all of it."""
+
+    torque: Annotated[
+        float | None, About("", "Of its torque. Null if no wheel has a limit of torque or current.")
+    ]
+    momentum: Annotated[float | None, About("", "Of its momentum.")]
+
+
+class Pointing(TypedDict):
+    """The figures once settled. Each is null if the run never settled."""
+
+    rms: Annotated[float | None, About("rad", "The root mean square of the error.")]
+    worst: Annotated[float | None, About("rad", "The largest error.")]
+    torque: Annotated[float | None, About("", "The highest share of any wheel's torque.")]
+    momentum: Annotated[float | None, About("", "The highest share of any wheel's momentum.")]
+
+
+class Slew(TypedDict):
+    """A turn of more than twice the tolerance."""
+
+    t: Annotated[float, About("s", "When it began.")]
+    angle: Annotated[float, About("rad", "Its size.")]
+    time: Annotated[float | None, About("s", "The time that it took. Null if it did not arrive.")]
+    bound: Annotated[float, About("s", "The least time in which empty wheels could make it.")]
+
+
+class Estimate(TypedDict):
+    """How good the attitude estimate truly was, after the first tenth of the run or the first 100 s."""
+
+    rms: Annotated[float | None, About("rad", "The root mean square of its true error.")]
+    worst: Annotated[float | None, About("rad", "Its largest true error.")]
+    sigma: Annotated[float | None, About("rad", "The 1σ that the filter claimed.")]
+    bias: Annotated[list[float], About("rad/s", "The gyro bias that it found.", "body")]
+
+
+class Account(TypedDict):
+    """One torque of the momentum budget."""
+
+    peak: Annotated[float, About("N·m", "Its largest size.")]
+    per_orbit: Annotated[
+        float | None, About("N·m·s", "What it leaves behind in an orbit. Null before a whole one.")
+    ]
+    swing: Annotated[float, About("N·m·s", "The most that it builds up within an orbit.")]
+
+
+class Budget(TypedDict, total=False):
+    """The momentum budget. It has only the torques that acted."""
+
+    gravity_gradient: Annotated[Account, About("", "The torque of gravity.")]
+    drag: Annotated[Account, About("", "That of the air.")]
+    solar_pressure: Annotated[Account, About("", "That of sunlight.")]
+    magnetic: Annotated[Account, About("", "That of the field on the body's own dipole.")]
+    disturbance: Annotated[Account, About("", "That of `[disturbance]`.")]
+    magnetorquers: Annotated[Account, About("", "That of the magnetorquers.")]
+
+
+class Unloading(TypedDict):
+    """What the thrusters spent, and when they will next be needed."""
+
+    impulse: Annotated[float, About("N·m·s", "The impulse spent.")]
+    propellant: Annotated[float, About("kg", "The propellant spent.")]
+    time_to_next: Annotated[
+        float | None, About("s", "Until the next unloading. Null if the wheels are not filling.")
+    ]
+    time_to_full: Annotated[float | None, About("s", "Until the wheels are full, or null likewise.")]
+
+
+class Orbit(TypedDict):
+    """An orbit. A value that would be infinite is null."""
+
+    t: Annotated[float, About("s", "The time.")]
+    position: Annotated[list[float], About("m", "The position.", "inertial")]
+    velocity: Annotated[list[float], About("m/s", "The velocity.", "inertial")]
+    a: Annotated[float | None, About("m", "The semi-major axis.")]
+    e: Annotated[float, About("", "The eccentricity.")]
+    i: Annotated[float, About("rad", "The inclination.")]
+    raan: Annotated[float, About("rad", "The right ascension of the ascending node.")]
+    argp: Annotated[float, About("rad", "The argument of periapsis.")]
+    true_anomaly: Annotated[float, About("rad", "The angle from periapsis.")]
+    periapsis: Annotated[float, About("m", "The radius of the lowest point.")]
+    apoapsis: Annotated[float | None, About("m", "The radius of the highest point.")]
+
+
+class FlownOrbit(Orbit):
+    """The true orbit at the end."""
+
+    mass: Annotated[float, About("kg", "The spacecraft's mass.")]
+    dv: Annotated[float, About("m/s", "The Δv spent.")]
+    mean: Annotated[NotRequired[Orbit], About("", "With a maneuver and J2, the same state's mean elements.")]
+    miss_distance: Annotated[
+        NotRequired[float | None],
+        About("m", "For a rendezvous, the distance to the target when the last burn ends."),
+    ]
+    miss_speed: Annotated[NotRequired[float | None], About("m/s", "The relative speed then.")]
+
+
+class Keeping(TypedDict):
+    """How well a station was kept."""
+
+    a: Annotated[float, About("m", "The mean semi-major axis that is held.")]
+    band: Annotated[float, About("m", "How far it may go, either way.")]
+    lowest: Annotated[float, About("m", "The lowest offset from `a`.")]
+    highest: Annotated[float, About("m", "The highest offset from `a`.")]
+    dv_per_year: Annotated[float, About("m/s", "The Δv that a year takes.")]
+    propellant_per_year: Annotated[float, About("kg", "The propellant that a year takes.")]
+    tank_lasts: Annotated[float | None, About("s", "From the end of the run. Null if it is over 1000 years.")]
+
+
+class Burn(TypedDict):
+    """A planned burn. Where an impulse is split into passes, each pass is one."""
+
+    t: Annotated[float, About("s", "The time of its middle.")]
+    dv: Annotated[list[float], About("m/s", "The change of velocity.", "inertial")]
+    size: Annotated[float, About("m/s", "The size of that.")]
+    tnb: Annotated[
+        list[float], About("m/s", "Its parts along the velocity, inward and along the orbit's normal.")
+    ]
+    position: Annotated[list[float], About("m", "Where it is made.", "inertial")]
+    true_anomaly: Annotated[float, About("rad", "The angle from periapsis there.")]
+    propellant: Annotated[float | None, About("kg", "What it uses. Null without an engine.")]
+    duration: Annotated[float | None, About("s", "How long it lasts. Null without an engine.")]
+
+
+class Plan(TypedDict):
+    """A plan, as `wheelbench plan --json` prints it too."""
+
+    kind: Annotated[str, About("", "The kind of maneuver.")]
+    notes: Annotated[list[str], About("", "What the planner chose.")]
+    burns: Annotated[list[Burn], About("", "The burns.")]
+    total_dv: Annotated[float, About("m/s", "What the plan costs.")]
+    ideal_dv: Annotated[float, About("m/s", "What instant impulses would cost.")]
+    propellant: Annotated[float | None, About("kg", "What the plan uses. Null without an engine.")]
+    lowest_altitude: Annotated[float, About("m", "How low the plan goes, including its last orbit.")]
+    min_altitude: Annotated[float, About("m", "The altitude that it was to stay above.")]
+    initial: Annotated[Orbit, About("", "The orbit at the start.")]
+    final: Annotated[Orbit, About("", "The orbit just after the last burn.")]
+    mean_initial: Annotated[NotRequired[Orbit], About("", "With J2, the mean orbit at the start.")]
+    mean_final: Annotated[NotRequired[Orbit], About("", "With J2, the mean orbit after the last burn.")]
+
+
+class Timing(TypedDict, total=False):
+    """The timing of a run in real time."""
+
+    missed: Annotated[int, About("", "How many ticks were missed.")]
+    first_missed_at: Annotated[float, About("s", "When the first was due.")]
+    longest_stall: Annotated[float, About("s", "The longest stall that missed a tick.")]
+    lateness_p50: Annotated[float, About("s", "How late a tick began: the median.")]
+    lateness_p99: Annotated[float, About("s", "The 99th percentile of that.")]
+    lateness_max: Annotated[float, About("s", "The most.")]
+    compute_p50: Annotated[float, About("s", "How long a tick took, with any wait for replies: the median.")]
+    compute_p99: Annotated[float, About("s", "The 99th percentile of that.")]
+    compute_max: Annotated[float, About("s", "The most.")]
+    round_trip_p50: Annotated[float, About("s", "With a link, how long a reply took: the median.")]
+    round_trip_p99: Annotated[float, About("s", "The 99th percentile of that.")]
+    round_trip_max: Annotated[float, About("s", "The most.")]
+    dropped_writes: Annotated[int, About("", "With a link, how many writes found no room.")]
+
+
+class Figures(TypedDict, total=False):
+    """The figures that a run's rows and events do not show. Every whole run has the first three."""
+
+    pointing: Annotated[Pointing, About("", "The figures once settled.")]
+    slews: Annotated[list[Slew], About("", "The first 1000 slews.")]
+    energy: Annotated[
+        float | None,
+        About(
+            "J",
+            "What the wheels drew. Null for a datasheet's wheel with neither `max_power` nor `resistance`.",
+        ),
+    ]
+    estimate: Annotated[Estimate, About("", "Only with an estimator.")]
+    budget: Annotated[Budget, About("", "Only with an environment.")]
+    unloading: Annotated[Unloading, About("", "Only with thrusters.")]
+    orbit: Annotated[FlownOrbit, About("", "Only with an orbit.")]
+    keeping: Annotated[Keeping, About("", "Only with station keeping.")]
+    plan: Annotated[Plan, About("", "Only with a maneuver: its first plan.")]
+    timing: Annotated[Timing, About("", "Only in real time.")]
+
+
+class Verdict(TypedDict):
+    """What a run's rows and events show."""
+
+    name: Annotated[str, About("", "The scenario's name.")]
+    rig: Annotated[str, About("", "`simulated`, `emulated` or `real`.")]
+    passed: Annotated[bool, About("", "The verdict. It is false while the run goes on.")]
+    complete: Annotated[bool, About("", "Whether the run reached its end.")]
+    running: Annotated[
+        NotRequired[bool], About("", "True in a summary that was taken while the run went on.")
+    ]
+    failures: Annotated[list[str], About("", "Each reason for a failure, in words.")]
+    reasons: Annotated[list[Worded], About("", "The same reasons, each with its kind and its quantities.")]
+    warnings: Annotated[list[Happening], About("", "The warnings. A sound run has none.")]
+    ticks: Annotated[int, About("", "How many ticks ran, including the one at t = 0.")]
+    tolerance: Annotated[float, About("rad", "The scenario's `target.tolerance`.")]
+    settling_time: Annotated[
+        float | None, About("s", "The last time that the error was over the tolerance. Null if it still is.")
+    ]
+    final: Annotated[dict[str, float | str] | None, About("", "The last row, by column.")]
+    peaks: Annotated[dict[str, float], About("", "The largest size of each kind of column that has a unit.")]
+    used: Annotated[Used, About("", "The share of the wheels that was used.")]
+    expectations: Annotated[list[Outcome], About("", "The outcome of each expectation.")]
+    events: Annotated[list[Happening], About("", "The events.")]
+
+
+class RunSummary(Verdict, Figures):
+    """The summary of a run."""

@@ -1,0 +1,135 @@
+"""The observer's estimate of where the motor's electrical model is wrong.
+
+Its states are the errors of Ke, of the resistance and of the weakening with speed, as fractions, and a passing error
+in volts, such as a late speed or an undeclared dead band gives.
+"""
+
+import math
+
+from firmware_iface.common.compiling import compiled
+from hil.servos.kalman import (
+    Kalman,
+    add_noise,
+    correct,
+    restart,
+    variance_of,
+    weighted,
+)
+from hil.servos.motor import DrivenMotor
+
+_SIGMA = 0.2  # of Ke, at the start
+_LARGEST = 0.35  # of Ke
+_PASSES_IN = 0.5  # s: the time constant of the passing error
+_PASSING_SIGMA = 0.1  # of the full net voltage
+_CURRENT_NOISE = 0.01  # of the full net voltage
+_DRIFT = 0.01  # of Ke and of the resistance in a second's root, as the motor warms
+_REPEATS_FOR = 0.03  # s: an acceleration worked out from the speed says something new only this often
+_FRICTION = 0.04  # of the full net voltage: this much may be undeclared
+_PASSING = (0.0, 0.0, 0.0, 1.0)
+
+
+@compiled
+def restart_emf(errors: Kalman) -> None:
+    restart(errors, (0.0, 0.0, 0.0, 0.0), (_SIGMA, 0.3, 0.5, 0.0))  # many drivers do not weaken at all
+
+
+@compiled
+def back_emf_at(errors: Kalman, motor: DrivenMotor, speed: float) -> float:
+    return motor.ke * speed * (1 + errors.state[0]) + errors.state[3]
+
+
+@compiled
+def band_cut(errors: Kalman, motor: DrivenMotor) -> float:
+    """Returns how much less net voltage than the model says draws the limit's current."""
+    return min(max(-errors.state[1], 0.0), 0.8) * motor.full_net_voltage
+
+
+@compiled
+def predict_emf(errors: Kalman, motor: DrivenMotor, lagged: float, dt: float) -> None:
+    """Moves the errors on by a tick. `lagged` is the passing error that an undeclared lag could explain."""
+    kept = _PASSES_IN / (_PASSES_IN + dt)
+    (ke, resistance, weakening, passing) = errors.state
+    # An error that lasts while the wheel turns fast and steadily is one of Ke.
+    emf = motor.ke * motor.state.speed
+    ke += (1 - kept) * passing * emf / (emf * emf + motor.full_net_voltage**2 + (10 * lagged) ** 2)
+    errors.state = ke, resistance, weakening, kept * passing
+    (a, b, c, d), (_, e, f, g), (_, _, h, i), (_, _, _, j) = errors.covariance
+    a, e = min(a + _DRIFT**2 * dt, max(a, _SIGMA**2)), min(e + _DRIFT**2 * dt, max(e, _SIGMA**2))
+    d, g, i = kept * d, kept * g, kept * i
+    j = kept * kept * j + (1 - kept * kept) * (_PASSING_SIGMA * motor.full_net_voltage) ** 2
+    errors.covariance = (a, b, c, d), (b, e, f, g), (c, f, h, i), (d, g, i, j)
+
+
+@compiled
+def take_current(
+    errors: Kalman, motor: DrivenMotor, speed: float, current: float, surprise: float, unsettled: float
+) -> None:
+    """Corrects the errors by a current. `surprise` is the speed's last change, less what the model foresaw.
+
+    The motor may not have had the last `unsettled` volts of the command yet.
+    """
+    emf = motor.ke * speed
+    scale = motor.full_net_voltage
+    # The speed may lag more than was declared, or be wrong, so where it surprises the current has the last word.
+    add_noise(errors, _PASSING, (3 * motor.ke * surprise) ** 2)
+    net_voltage = motor.resistance * current
+    weakening = net_voltage * motor.weakening * speed * speed
+    innovation = (
+        motor.voltage
+        - emf
+        - net_voltage
+        - weakening
+        - weighted((emf, net_voltage, weakening, 1.0), errors.state)
+    )
+    # While the current is too small to show its sign, the bridge may be losing any part of its dead band.
+    sign = net_voltage / (_CURRENT_NOISE * scale)
+    least = min(max(sign - 1, -1.0), 1.0)
+    most = min(max(sign + 1, -1.0), 1.0)
+    innovation -= min(max(innovation, least * motor.state.dead_band), most * motor.state.dead_band)
+    variance = (_CURRENT_NOISE * (scale + scale * motor.weakening * speed * speed)) ** 2 + unsettled**2
+    # A speed or a current that is mostly noise would teach it a wrong Ke or resistance.
+    weights = (
+        emf if abs(emf) > 0.2 * scale else 0.0,
+        net_voltage if abs(net_voltage) > 0.2 * scale else 0.0,
+        weakening,
+        1.0,
+    )
+
+    likely = 3 * math.sqrt(variance_of(errors, weights) + variance)
+    if abs(innovation) > likely:  # a wild current must not throw the voltage far, and a true one cannot wait
+        innovation = math.copysign(min(abs(innovation), likely + scale / 2), innovation)
+        add_noise(errors, _PASSING, innovation * innovation)
+    correct(errors, weights, innovation, variance)
+
+
+@compiled
+def catch_up(errors: Kalman, volts: float) -> None:
+    """Takes `volts` off the passing error, as a lagging speed has moved by that much back-EMF, unforeseen."""
+    ke, resistance, weakening, passing = errors.state
+    left = min(max(passing - volts, min(passing, 0.0)), max(passing, 0.0))
+    errors.state = ke, resistance, weakening, left
+
+
+@compiled
+def keep_in_bounds(errors: Kalman, most_passing: float) -> None:
+    ke, resistance, weakening, passing = errors.state
+    passing = min(max(passing, -most_passing), most_passing)
+    errors.state = (
+        min(max(ke, -_LARGEST), _LARGEST),
+        min(max(resistance, -0.9), 3.0),
+        max(weakening, -1.0),
+        passing,
+    )
+
+
+@compiled
+def take_missing_voltage(
+    errors: Kalman, motor: DrivenMotor, speed: float, missing: float, variance: float, dt: float
+) -> None:
+    """Corrects the errors with no current to go by: the wheel accelerates as if it had `missing` volts too few."""
+    # At low speed that could be friction, and taking it for an error of Ke would do harm as the speed rises.
+    emf = motor.ke * speed
+    scale = motor.full_net_voltage
+    variance = max(variance, (_FRICTION * min(scale, abs(emf))) ** 2) * max(_REPEATS_FOR / dt, 1.0)
+    correct(errors, (emf if abs(emf) > scale else 0.0, 0.0, 0.0, 1.0), missing, variance)
+    keep_in_bounds(errors, 0.25 * abs(emf))

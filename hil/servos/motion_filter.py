@@ -1,0 +1,154 @@
+"""The observer's estimate of a wheel's motion, from a speed that lags or comes in Hall steps, and from its angle.
+
+Its states are the angle, the speed, an acceleration that the model misses, and the fraction by which the motor is
+stronger than its model.
+"""
+
+import math
+
+from firmware_iface.common.compiling import compiled
+from firmware_iface.common.records import Record
+from firmware_iface.messages import WheelReading
+from hil.servos.forecast import Forecast
+from hil.servos.kalman import (
+    Kalman,
+    add_noise,
+    correct,
+    propagate_covariance,
+    restart,
+    variance_of,
+    weighted,
+)
+
+_STRENGTH_SIGMA = 0.3  # constants from a datasheet may be this far off
+_MISSED_SIGMA = 0.05  # of the full acceleration: friction that nobody declared
+_TIMING_JITTER = 0.001  # s, in when a sample was taken
+_LONGEST_EDGE = 0.2  # s: a Hall speed timed over longer than this says little
+_EDGES_TO_FOLLOW = 4  # in that time
+_HALL_RIPPLE = 0.01  # of the speed, as the sensors are never evenly spaced
+
+
+class MotionFilter(Record):
+    kalman: Kalman
+    lag: float
+    full_acceleration: float
+    recent_acceleration: float  # the size of the model's, held for a while
+    hall_step: float  # the angle between edges, or 0
+    lag_gap: float  # by how much the model's acceleration has put the speed ahead of its reading
+
+    has_angle: bool
+    angle_origin: float  # the reading at which the angle is 0
+    last_angle: float  # reading
+    since_angle: float  # s
+
+
+@compiled
+def speed_of(motion: MotionFilter) -> float:
+    return motion.kalman.state[1]
+
+
+@compiled
+def speed_sigma(motion: MotionFilter) -> float:
+    return math.sqrt(max(motion.kalman.covariance[1][1], 0.0))
+
+
+@compiled
+def restart_motion(motion: MotionFilter, speed: float, sigma: float) -> None:
+    """Starts again from this speed. The angle carries on from where it was."""
+    state = (motion.kalman.state[0], speed, 0.0, 0.0)
+    restart(motion.kalman, state, (0.0, sigma, _MISSED_SIGMA * motion.full_acceleration, _STRENGTH_SIGMA))
+    motion.lag_gap = 0.0
+    motion.has_angle = False
+
+
+@compiled
+def predict_motion(motion: MotionFilter, forecast: Forecast, has_current: bool) -> None:
+    dt, driven = forecast.dt, forecast.by_current
+    # The back-EMF wears down an error in the speed, unless the current has kept the back-EMF itself right.
+    damping = 0.0 if forecast.sees_emf else forecast.damping
+    angle, speed, missed, stronger = motion.kalman.state
+    change = (1 + stronger) * driven - forecast.by_friction + missed * dt
+    motion.kalman.state = angle + (speed + change / 2) * dt, speed + change, missed, stronger
+    # The small voltages of a wheel at rest follow the estimate's own noise, and would teach it a wrong strength.
+    telling = driven if abs(driven) > 0.3 * motion.full_acceleration * dt else 0.0
+    transition = (
+        (1.0, (1 - damping / 2) * dt, dt * dt / 2, telling * dt / 2),
+        (0.0, 1 - damping, dt, telling),
+        (0.0, 0.0, 1.0, 0.0),
+        (0.0, 0.0, 0.0, 1.0),
+    )
+    propagate_covariance(motion.kalman, transition)
+    # A fault can take the motor's torque away at any time, so the harder it is driven, the less is sure. With no
+    # current measured, what is missed must instead show a wrong Ke, whose effect grows as the speed changes.
+    unsure = 1.0 if has_current else 0.1 * forecast.damping / dt
+    wander = _MISSED_SIGMA * motion.full_acceleration + unsure * motion.recent_acceleration
+    if (
+        motion.hall_step
+    ):  # near rest, a filter that followed each edge closely would kick the wheel to the next
+        wander *= min(max((speed * _LONGEST_EDGE / (_EDGES_TO_FOLLOW * motion.hall_step)) ** 2, 0.1), 1.0)
+    add_noise(motion.kalman, (dt * dt / 6, dt / 2, 1.0, 0.0), wander * wander * dt)
+    add_noise(motion.kalman, (dt / 2, 1.0, 0.0, 0.0), 0.04 * driven * driven)
+    add_noise(motion.kalman, (1.0, 0.0, 0.0, 0.0), 0.01 * (driven * dt) ** 2)
+    if motion.lag:
+        kept = math.exp(-dt / motion.lag)
+        motion.lag_gap = kept * motion.lag_gap + (1 - kept) * motion.lag * driven / dt
+    motion.since_angle += dt
+
+
+@compiled
+def expected_reading(motion: MotionFilter, forecast: Forecast, age: float) -> float:
+    driven = forecast.by_current / forecast.dt
+    slowed = forecast.by_friction / forecast.dt
+    _, speed, missed, stronger = motion.kalman.state
+    return speed - (missed - slowed) * (motion.lag + age) - (1 + stronger) * (motion.lag_gap + driven * age)
+
+
+@compiled
+def take_speed(motion: MotionFilter, forecast: Forecast, reading: WheelReading) -> None:
+    step = motion.hall_step
+    expected = expected_reading(motion, forecast, reading.age)
+    size = max(abs(reading.speed), abs(expected))
+    sigma = 0.002 * size + (3 * motion.recent_acceleration + motion.full_acceleration) * _TIMING_JITTER
+    repeats = 1.0
+    if step:  # it was timed between two edges, so it is old, and it stands unchanged until the next
+        interval = step / max(min(abs(reading.speed), abs(expected)), step / _LONGEST_EDGE)
+        drift = motion.recent_acceleration + (size + 4 * step / _LONGEST_EDGE) / _LONGEST_EDGE
+        sigma += _HALL_RIPPLE * size + drift * interval
+        repeats = max(interval / forecast.dt, 1.0)
+    elif reading.speed == 0:  # which is also what a driver says when it does not know
+        sigma += size
+    weights = (0.0, 1.0, -motion.lag - reading.age, -motion.lag_gap)
+    correct(motion.kalman, weights, reading.speed - expected, repeats * sigma * sigma)
+
+
+@compiled
+def take_angle(motion: MotionFilter, reading: WheelReading, speed_uncertainty: float) -> None:
+    """Corrects the motion by an angle. A count that jumps or wraps only moves the origin."""
+    step = reading.angle_step
+    speed = motion.kalman.state[1]
+    span = motion.since_angle
+    weights = (1.0, -reading.age, 0.0, 0.0)
+    offset = reading.angle - motion.angle_origin - weighted(weights, motion.kalman.state)
+    moved = reading.angle - motion.last_angle
+    jitter = abs(speed) * _TIMING_JITTER
+    motion.last_angle = reading.angle
+    motion.since_angle = 0.0
+    possible = (
+        2 * step
+        + 4 * math.sqrt(variance_of(motion.kalman, weights))
+        + 3 * jitter
+        + speed_uncertainty * span / 2
+    )
+    if not motion.has_angle or abs(offset) > possible:
+        motion.has_angle = True
+        motion.angle_origin += offset
+        add_noise(motion.kalman, (1.0, 0.0, 0.0, 0.0), step * step / 12)
+        return
+    if moved:  # it has crossed into this step since the last reading, so it is near the edge that it came by
+        width = min(step, 2 * abs(speed) * span)
+        innovation = offset - math.copysign(step - width, moved) / 2
+        variance = max(width, step / 2) ** 2 / 12
+    else:  # it is anywhere inside the step, and hearing that again adds little
+        innovation = offset - min(max(offset, -step / 2), step / 2)
+        variance = step * step / 12 * (1.0 if innovation else max(_LONGEST_EDGE / span, 1.0))
+    correct(motion.kalman, weights, innovation, variance + jitter * jitter + 1e-8)

@@ -1,0 +1,269 @@
+"""The wheel observer: a wheel's present speed and back-EMF, from its command and whatever its driver reports.
+
+It predicts the speed from the motor's model, and sets aside a reading that the motor could not have made.
+"""
+
+import math
+
+from firmware_iface.common.compiling import compiled
+from firmware_iface.common.records import Record
+from firmware_iface.messages import WheelReading, is_finite
+from firmware_iface.motor import beyond_dead_band
+from firmware_iface.parameters import Wheel
+from hil.servos.emf_filter import (
+    back_emf_at,
+    band_cut,
+    catch_up,
+    keep_in_bounds,
+    predict_emf,
+    restart_emf,
+    take_current,
+    take_missing_voltage,
+)
+from hil.servos.forecast import Forecast, make_forecast
+from hil.servos.kalman import Kalman
+from hil.servos.motion_filter import (
+    MotionFilter,
+    expected_reading,
+    predict_motion,
+    restart_motion,
+    speed_of,
+    speed_sigma,
+    take_angle,
+    take_speed,
+)
+from hil.servos.motor import DrivenMotor, set_speed
+
+_RIDES_THROUGH = 0.075  # s of bad readings: 50 ms, and room for a late tick
+_MEMORY = 0.15  # s for which an acceleration may still show in a reading
+_UNDECLARED_LAG = 0.15  # s that the current can make up for
+_STALL = 0.03  # s by which a busy host may misjudge a sample's time
+_SPEED_NOISE = 0.05  # of the speed, and of the speed whose back-EMF is the full net voltage
+_MARGIN = 1.5  # σ of the speed, held back from the band where no current is measured
+_MOST_MARGIN = 0.3  # of the current limit
+_UNDECLARED_FRICTION = 0.2  # of the motor's full torque
+_SEIZING = 1.5  # of the motor's full torque
+
+
+class Observer(Record):
+    hall_step: float  # the angle between Hall edges, if it had Hall sensors
+    has_halls: bool
+    declared_dead_band: float
+    forecast: Forecast
+    motion: MotionFilter
+    errors: Kalman  # of the electrical model
+
+    is_tracking: bool
+    t: float
+    age: float  # of the last reading
+    last_voltage: float
+    unsettled: float  # volts of recent change, which a driver may not have applied yet
+    has_looked: bool  # at the current, since it last coasted
+    uncertainty: float  # rad/s by which the speed may have left the prediction since the last good reading
+
+    is_ignoring: bool  # the latest reading
+    ignoring_since: float
+    quiet_until: float  # the supervisor has warned of that, and will not again before this
+    has_lost_track: bool
+    has_lost_emf: bool  # the current says that the back-EMF has suddenly gone
+    braked: float  # rad/s that it has lately lost to something far stronger than its motor
+    was_stopped: bool  # by that, on this tick
+
+    def __init__(self, wheel: Wheel, motor: DrivenMotor) -> None:
+        self.hall_step = math.pi / 3 / wheel.pole_pairs
+        self.has_halls = wheel.hall
+        self.declared_dead_band = wheel.lost_voltage
+        self.motion.lag = wheel.lag
+        self.motion.full_acceleration = motor.full_net_voltage * motor.state.torque_per_volt * motor.mobility
+        self.t = -math.inf
+        restart_emf(self.errors)
+
+
+@compiled
+def observe(
+    observer: Observer, motor: DrivenMotor, reading: WheelReading, t: float, tolerance: float
+) -> None:
+    """Updates the estimates, once a tick. The motor may be `tolerance` times stronger than its model."""
+    dt = t - observer.t
+    observer.t = t
+    if dt <= 0:
+        return
+    has_speed = is_finite(reading.speed)  # if not, protection finds it
+    motor.state.dead_band = 0.0 if reading.holds_current else observer.declared_dead_band
+    # A driver that counts coarse steps may time its speed by them too, whatever was declared.
+    observer.motion.hall_step = observer.hall_step if observer.has_halls else reading.angle_step
+    if observer.is_tracking and not reading.starting:
+        is_new = has_speed and reading.age < observer.age + dt / 2
+        make_forecast(observer.forecast, motor, reading, is_new, dt)
+        _predict_speed(observer, motor, reading, tolerance)
+        if is_new:
+            _take_motion(observer, motor, reading)
+        _notice_seizing(observer, motor, reading, tolerance)
+        _track_emf(observer, motor, reading)
+    elif has_speed:
+        _start_from(observer, motor, reading)
+        observer.is_tracking = not reading.starting
+    observer.age = reading.age
+
+    if has_speed and not observer.is_ignoring:
+        motor.state.measured_speed = reading.speed
+    speed = speed_of(observer.motion)
+    lagged = _UNDECLARED_LAG * abs(speed - motor.state.speed) / dt
+    motor.unread_speed = min(max(observer.errors.state[3] / motor.ke, -lagged), lagged)
+    motor.state.band_cut = band_cut(observer.errors, motor)
+    if not (is_finite(reading.current) or reading.holds_current):  # only the speed then limits the current
+        margin = _MARGIN * motor.ke * speed_sigma(observer.motion)
+        motor.state.band_cut += min(margin, _MOST_MARGIN * motor.full_net_voltage)
+    set_speed(motor, speed, back_emf_at(observer.errors, motor, speed))
+
+
+@compiled
+def _start_from(observer: Observer, motor: DrivenMotor, reading: WheelReading) -> None:
+    sigma = 0.03 * abs(reading.speed) + 1e-3 * motor.full_net_voltage / motor.ke
+    restart_motion(observer.motion, reading.speed, sigma)
+    observer.uncertainty = 0.0
+    observer.is_ignoring = False
+    observer.has_lost_track = False
+
+
+@compiled
+def _needs_filter(observer: Observer, reading: WheelReading) -> bool:
+    """Returns whether the speed needs filtering. If not, a good reading is the speed itself."""
+    is_flawed = observer.motion.lag > 0 or observer.motion.hall_step > 0
+    return (
+        is_flawed or is_finite(reading.angle) or observer.motion.has_angle or not is_finite(reading.current)
+    )
+
+
+@compiled
+def _predict_speed(observer: Observer, motor: DrivenMotor, reading: WheelReading, tolerance: float) -> None:
+    motion = observer.motion
+    forecast = observer.forecast
+    dt = observer.forecast.dt
+    remembered = motion.recent_acceleration * _MEMORY / (_MEMORY + dt)
+    motion.recent_acceleration = max(abs(forecast.by_current) / dt, remembered)
+    growth = (1.0 if observer.is_ignoring else tolerance) * motion.recent_acceleration
+    observer.uncertainty += (growth + _UNDECLARED_FRICTION * motion.full_acceleration) * dt + abs(
+        forecast.by_friction
+    )
+    if _needs_filter(observer, reading):
+        predict_motion(motion, forecast, is_finite(reading.current))
+    else:
+        motion.kalman.state = 0.0, motor.state.speed + forecast.by_current - forecast.by_friction, 0.0, 0.0
+
+
+@compiled
+def _take_motion(observer: Observer, motor: DrivenMotor, reading: WheelReading) -> None:
+    motion, forecast = observer.motion, observer.forecast
+    shortfall = expected_reading(motion, forecast, reading.age) - reading.speed
+    allowed = observer.uncertainty + _reading_error(observer, motor, reading)
+    if is_finite(reading.angle):
+        take_angle(motion, reading, allowed)
+    if abs(shortfall) <= allowed and _needs_filter(observer, reading):
+        take_speed(motion, forecast, reading)
+        observer.uncertainty = 0.0
+        observer.is_ignoring = False
+        observer.has_lost_track = False
+    elif (
+        abs(shortfall) <= allowed or forecast.surplus / (motor.ke * shortfall) > 0.5
+    ):  # or the current agrees
+        _start_from(observer, motor, reading)
+    else:
+        if not observer.is_ignoring:
+            observer.is_ignoring = True
+            observer.ignoring_since = observer.t
+        observer.has_lost_track = observer.t - observer.ignoring_since > _RIDES_THROUGH
+
+
+@compiled
+def _reading_error(observer: Observer, motor: DrivenMotor, reading: WheelReading) -> float:
+    """Returns how far a sound reading may be from a perfect prediction. It is generous where there is a current."""
+    motion = observer.motion
+    timing = _STALL * reading.has_driver + reading.age + motion.lag / 2
+    timing += _UNDECLARED_LAG / 2 * observer.forecast.sees_emf
+    error = motion.recent_acceleration * timing + _SPEED_NOISE * (
+        abs(motor.state.speed) + motor.full_net_voltage / motor.ke
+    )
+    if is_finite(reading.current) or motion.hall_step > 0:
+        # Hall sensors, declared or not, read 0 for two steps from rest or a reversal.
+        acceleration = max(motion.full_acceleration, motion.recent_acceleration)
+        error += 2.5 * math.sqrt(acceleration * max(observer.hall_step, reading.angle_step))
+    return error
+
+
+@compiled
+def _notice_seizing(observer: Observer, motor: DrivenMotor, reading: WheelReading, tolerance: float) -> None:
+    motion = observer.motion
+    forecast = observer.forecast
+    dt = observer.forecast.dt
+    lost = (motor.state.speed - speed_of(motion) - forecast.by_friction) * math.copysign(
+        1.0, motor.state.speed
+    )
+    by_motor = max(tolerance * abs(forecast.by_command), motion.recent_acceleration * dt)
+    before = 0.0 if observer.was_stopped else observer.braked
+    observer.braked = max(before + lost - by_motor - _SEIZING * motion.full_acceleration * dt, 0.0)
+    observer.was_stopped = observer.braked > 0 and observer.braked > 1.5 * _reading_error(
+        observer, motor, reading
+    )
+    if forecast.sees_emf:
+        emf, surplus = motor.state.back_emf, forecast.surplus
+        has_gone = surplus * emf > 0.5 * emf * emf and abs(surplus) > 0.4 * motor.full_net_voltage
+        observer.has_lost_emf = has_gone or (
+            observer.has_lost_emf and abs(reading.current) > motor.max_current
+        )
+
+
+@compiled
+def _track_emf(observer: Observer, motor: DrivenMotor, reading: WheelReading) -> None:
+    errors = observer.errors
+    forecast = observer.forecast
+    speed = speed_of(observer.motion)
+    surprise = speed - motor.state.speed - forecast.by_command + forecast.by_friction
+    lagged = motor.ke * _UNDECLARED_LAG * observer.motion.recent_acceleration
+    if reading.has_driver and math.isfinite(motor.voltage + observer.last_voltage):
+        observer.unsettled += abs(motor.voltage - observer.last_voltage)
+    if not forecast.sees_emf:
+        predict_emf(errors, motor, lagged, forecast.dt)
+        if forecast.sets_voltage and not is_finite(reading.current):
+            _infer_emf(observer, motor)
+        else:
+            catch_up(errors, motor.ke * surprise)
+    elif not _may_be_off(observer, motor, reading, surprise):
+        predict_emf(errors, motor, lagged, forecast.dt)
+        take_current(errors, motor, speed, reading.current, surprise, observer.unsettled)
+        keep_in_bounds(errors, 0.3 * motor.ke * abs(speed) + lagged + motor.full_net_voltage / 2)
+    observer.has_looked = forecast.sets_voltage and (observer.has_looked or forecast.sees_emf)
+    observer.last_voltage = motor.voltage
+    observer.unsettled *= 0.3 if reading.age < forecast.dt / 2 else 1.0
+
+
+@compiled
+def _may_be_off(observer: Observer, motor: DrivenMotor, reading: WheelReading, surprise: float) -> bool:
+    """Returns whether the bridge may be off: no current flows where some is due. More volts would then do harm.
+
+    It is the estimate that is wrong instead if this is the first look at the current, or the wheel moves unforeseen.
+    """
+    speed = speed_of(observer.motion)
+    scale = motor.full_net_voltage
+    due = abs(beyond_dead_band(motor, motor.voltage - back_emf_at(observer.errors, motor, speed)))
+    flows = abs(reading.current) * motor.resistance > min(due / 4, 0.05 * scale)
+    moves = motor.ke * min(abs(speed - motor.state.speed), abs(surprise)) > max(due / 6, 1e-4 * scale)
+    return observer.has_looked and not (flows or moves)
+
+
+@compiled
+def _infer_emf(observer: Observer, motor: DrivenMotor) -> None:
+    """Learns Ke from the acceleration, where there is no current. What Ke explains no longer counts as missed."""
+    errors, (angle, speed, missed, stronger) = observer.errors, observer.motion.kalman.state
+    per_volt = motor.state.torque_per_volt * motor.mobility
+    before = back_emf_at(errors, motor, speed)
+    take_missing_voltage(
+        errors,
+        motor,
+        speed,
+        -missed / per_volt,
+        observer.motion.kalman.covariance[2][2] / per_volt**2,
+        observer.forecast.dt,
+    )
+    missed += (back_emf_at(errors, motor, speed) - before) * per_volt
+    observer.motion.kalman.state = angle, speed, missed, stronger

@@ -1,0 +1,90 @@
+"""The servos' Python half: it drops a failed wheel or trips, and obeys `safe` and `reset`."""
+
+from collections.abc import Sequence
+
+from firmware_iface.common.wording import worded
+from firmware_iface.events import Announce
+from firmware_iface.messages import Readings
+from firmware_iface.wheel_axes import uncontrollable
+from hil.servos.findings import Finding
+from hil.servos.following import begin_stretch
+from hil.servos.tick import Servos, is_warning_due
+
+_BETWEEN_WARNINGS = 5.0  # s
+_IGNORED = (
+    "wheel {wheel}: its speed read {read_speed:.4g rad/s} while it turns at {speed:.4g rad/s}, and was ignored;"
+    " check its speed sensor"
+)
+
+
+class Supervisor:
+    def __init__(self, servos: Servos, readings: Readings, axes: int, announce: Announce) -> None:
+        self._servos = servos
+        self._readings = readings
+        self._axes = axes
+        self._announce = announce
+
+    @property
+    def healthy(self) -> list[int]:
+        return [index for index, servo in enumerate(self._servos.wheels) if servo.motor.state.is_healthy]
+
+    def attend(self) -> None:
+        """Responds to this tick's bad readings and faults."""
+        t = self._servos.t
+        for number, (servo, reading) in enumerate(zip(self._servos.wheels, self._readings.wheels), 1):
+            if is_warning_due(servo, t):
+                servo.observer.quiet_until = t + _BETWEEN_WARNINGS
+                message = worded(
+                    _IGNORED, wheel=number, read_speed=reading.speed, speed=servo.motor.state.speed
+                )
+                self._announce("warning", message, wheel=number, cause="bad_reading")
+        for finding in self._servos.findings.listed():
+            self._respond(finding)
+
+    def refusal(self, verb: str) -> str:
+        """Returns why a command cannot be obeyed, or "" if it can."""
+        if verb == "reset" and self._servos.is_safe and self._lost_axis(self._wheels_without_faults()):
+            return "the cause is still there: " + self._servos.findings.listed()[0].message
+        return ""
+
+    def obey(self, verb: str) -> None:
+        if verb == "safe" and not self._servos.is_safe:
+            self._enter_safe("commanded")
+        elif verb == "reset":
+            self._use(self._wheels_without_faults())
+            for servo in self._servos.wheels:
+                begin_stretch(servo.checks.following, servo.motor)
+            self._servos.is_safe = False
+            self._announce("reset", "left safe: pointing again")
+
+    def _respond(self, finding: Finding) -> None:
+        """Drops the wheel if the rest can do without it, and otherwise trips."""
+        healthy = self.healthy
+        lost, message = finding.lost_wheel, finding.message
+        if self._servos.is_safe or (lost is not None and lost not in healthy):
+            return
+        if lost is not None and (rest := [index for index in healthy if index != lost]):
+            if not (axis := self._lost_axis(rest)):
+                self._use(rest)
+                self._announce("wheel_failed", message + "; it coasts", wheel=lost + 1, cause=finding.cause)
+                return
+            message += f"; the other wheels do not span three axes, and cannot turn the body about {axis}"
+        self._announce("trip", message, cause=finding.cause)
+        self._enter_safe(message)
+
+    def _enter_safe(self, reason: str) -> None:
+        self._servos.is_safe = True
+        self._announce("safe", reason)
+
+    def _use(self, healthy: Sequence[int]) -> None:
+        for index, servo in enumerate(self._servos.wheels):
+            servo.motor.state.is_healthy = index in healthy
+
+    def _lost_axis(self, indices: Sequence[int]) -> str:
+        return uncontrollable([self._servos.wheels[index].motor.axis for index in indices], self._axes)
+
+    def _wheels_without_faults(self) -> list[int]:
+        lost = [finding.lost_wheel for finding in self._servos.findings.listed()]
+        return (
+            [] if None in lost else [index for index in range(len(self._servos.wheels)) if index not in lost]
+        )
