@@ -9,8 +9,9 @@ from mcap.reader import make_reader
 from hil.flight.clock import clock_for
 from hil.flight.loop import Flight
 from hil.flight.recorded import fly_recorded
+from hil.recording import reference
 from hil.scenario.columns import EXTRAS
-from tests.support import scenario
+from tests.support import ROOT, scenario
 from tests.virtual_bench import VirtualBench
 
 IN_ORBIT = {"duration": 3, "record": {"rate": 10, "columns": [*EXTRAS]}, "expect": [], "commands": []}
@@ -61,3 +62,7 @@ def test_every_message_is_valid(name, settings, tmp_path):
             topics.add(channel.topic)
             nulls += b"null" in message.data
     assert {"/telemetry", "/controller"} <= topics and nulls
+
+
+def test_the_page_of_fields_is_current():
+    assert (ROOT / "docs" / "fields.md").read_text(encoding="utf-8") == reference.page(), "run make docs"
