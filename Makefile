@@ -31,10 +31,12 @@ mutate: tools
 
 docs: $(VENV)/.run
 	$(BIN)/python -m hil.scenario.reference > docs/keys.md
+	$(BIN)/python -m hil.recording.reference > docs/fields.md
 	$(BIN)/python -m firmware_iface.protocols.native_dbc > docs/native.dbc
 
-bench: tools .venv-bsk/.ready .venv-hapsira/.ready
+bench: tools .venv-bsk/.ready .venv-hapsira/.ready .venv-release/.ready
 	$(BIN)/python -m benchmarks.simulation .venv-bsk/bin/python
+	$(BIN)/python -m benchmarks.release .venv-release/bin/python
 	$(BIN)/python -m benchmarks.realtime
 	$(BIN)/python -m benchmarks.orbit .venv-hapsira/bin/python
 	$(BIN)/python -m benchmarks.console
@@ -47,6 +49,11 @@ clean:
 .venv-%/.ready:
 	$(PYTHON) -m venv .venv-$*
 	.venv-$*/bin/pip install --quiet $*
+	touch $@
+
+.venv-release/.ready:
+	$(PYTHON) -m venv .venv-release
+	.venv-release/bin/pip install --quiet "git+file://$(CURDIR)@30eb7cb"
 	touch $@
 
 $(VENV)/.run: pyproject.toml
