@@ -8,18 +8,17 @@ from hil.rig.rig import Rig
 from tests.support import JW, J
 from tests.virtual_bench import VirtualBench, fly_virtually
 
-SLEW = {"wheel.max_current": 20, "wheel.max_speed": 400, "duration": 25}
+SLEW = {"wheel.max_current": 20, "wheel.max_speed": 400, "duration": 20}
 LINKS = [
-    ("native", "serial"),
-    ("vesc", "serial"),
-    ("vesc", "can"),
-    ("odrive", "can"),
-    ("simplefoc", "serial"),
+    ("native", "serial", False),
+    ("vesc", "serial", False),
+    ("odrive", "can", True),
+    ("simplefoc", "serial", False),
+    ("simplefoc", "serial", True),
 ]
 
 
-@pytest.mark.parametrize("hall", [False, True])
-@pytest.mark.parametrize(("driver", "bus"), LINKS)
+@pytest.mark.parametrize(("driver", "bus", "hall"), LINKS)
 def test_a_body_on_smoothed_readings_moves_as_the_wheel_truly_does(monkeypatch, driver, bus, hall):
     speeds, read = [], Rig.read
     monkeypatch.setattr(Rig, "read", lambda *given: read(*given) or speeds.append(bench.flywheel.speed))

@@ -102,9 +102,10 @@ def test_a_speed_or_a_voltage_is_held(rig, output, value):
 @every_rig
 @pytest.mark.parametrize("output", [Output.VOLTAGE, Output.TORQUE, Output.SPEED])
 def test_nonsense_cannot_hurt_the_wheel(rig, output):
-    with servoed(LIMITS | rig) as bench:
-        speeds = np.concatenate([bench.hold(output, value, 2.5) for value in (1e308, -1e308)])
-        assert 95 < speeds.max() < 105 and speeds[-1] < 0
+    with servoed(LIMITS | rig | {"wheel.max_speed": 40}) as bench:
+        speeds = np.concatenate([bench.hold(output, 1e308, 1.7), bench.hold(output, -1e308, 1.1)])
+        least = 30 if "odrive" in rig.values() else 38  # its own velocity limit fades the torque sooner
+        assert least < speeds.max() < 42 and speeds[-1] < 0
         assert np.abs(JW * (speeds[5:] - speeds[:-5]) / 0.05).max() < 1.15 * 20 * KE
         for value in (math.nan, math.inf):
             bench.hold(output, value, 0.01)
