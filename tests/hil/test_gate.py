@@ -14,9 +14,10 @@ LIMITS = {"voltage": 100, "current": 20, "torque": 20 * KE}
 
 
 class Gated:
-    def __init__(self, settings=TORQUERS):
-        loaded = scenario(settings | {"wheel.max_current": 20})
-        self.gate = Gate(loaded.believed_wheels, loaded.magnetorquers, loaded.protection, 100.0)
+    def __init__(self, settings=TORQUERS, max_current=20):
+        loaded = scenario(settings)
+        wheels = [wheel.model_copy(update={"max_current": max_current}) for wheel in loaded.believed_wheels]
+        self.gate = Gate(wheels, loaded.magnetorquers, loaded.protection, 100.0)
         self.readings = Readings(3)
 
     def tick(self, quantity="voltage", value=1.0, is_permitted=True, old=0.0, age=0.0, pulse=None, **body):
@@ -96,3 +97,23 @@ def test_a_valve_that_is_still_open_is_closed_once_when_permission_ends(length, 
     first, second = (gated.tick(is_permitted=False).pulses for _ in range(2))
     assert [pulse.is_new for pulse in (*first, *second)] == [False, False, closes, False, False, False]
     assert first[2].direction == 0
+
+
+def test_a_pulse_under_way_is_left_alone_and_is_timed_from_the_tick_that_passed_it():
+    gated = Gated()
+    assert gated.tick(pulse=Pulse(2, 1, -7.0, 0.5)).pulses[2].start == 0.01
+    assert not gated.tick().pulses[2].is_new
+    assert gated.tick(is_permitted=False).pulses[2].is_new
+
+
+def test_a_current_does_not_pass_with_a_voltage_that_says_to_coast():
+    gated = Gated()
+    commands = gated.tick("current")
+    commands.wheels[1].voltage = nan
+    apply_gate(gated.gate, gated.readings, commands, True)
+    assert coasting(commands) == [False, True, False]
+
+
+def test_a_wheel_with_no_current_limit_is_held_by_its_voltage_alone():
+    commands = Gated(max_current=None).tick("current", 1e4)
+    assert commands.wheels[1].current == 1e4
