@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from tests.controller.ideal_wheels import TURNED, IdealWheels
+from tests.controller.ideal_wheels import THREE_AXES, TURNED, IdealWheels
 from tests.support import KE
 
 INVALID = (math.nan,) * 4
@@ -38,3 +38,11 @@ def test_the_software_is_told_a_range_that_stops_at_the_supply_s_voltage(sign):
     bench.run()
     wheel = bench.state.sensors.wheels[0]
     assert (wheel.highest if sign > 0 else wheel.lowest) == pytest.approx(sign * 0.5)
+
+
+def test_after_a_reset_each_wheel_is_judged_from_the_speed_that_it_then_has():
+    bench = IdealWheels(THREE_AXES, 50.0)
+    bench.send("safe").run(2)
+    bench.speeds = [49.9] * 3
+    bench.send("reset").run()
+    assert [servo.checks.following.speed for servo in bench.servos.wheels] == pytest.approx([49.9] * 3)
