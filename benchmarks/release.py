@@ -4,9 +4,8 @@ import json
 import subprocess
 import sys
 from pathlib import Path
-from statistics import median
 
-from benchmarks.simulation import CASES, IN_ORBIT, SECONDS
+from benchmarks.simulation import CASES, IN_ORBIT, SECONDS, show
 
 ROUNDS = 21
 FLIGHTS = {name: ("slew", settings | {"duration": SECONDS}) for name, (_, settings) in CASES.items()}
@@ -32,9 +31,4 @@ if __name__ == "__main__":
         for name, flight in FLIGHTS.items():
             # The first round holds the imports and the compiling.
             _, *pairs = [(speed(ours, flight), speed(release, flight)) for _ in range(ROUNDS + 1)]
-            mine, theirs = map(median, zip(*pairs))
-            ratios = [first / second for first, second in pairs]
-            spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-            print(
-                f"{name}: {mine:,.0f} ticks/s, release {theirs:,.0f}; ratio {median(ratios):.2f} ({spread})"
-            )
+            show(name, pairs, "release")

@@ -64,12 +64,12 @@ def recorded():
         )
 
 
-def show(name, pairs):
+def show(name, pairs, peer_name="Basilisk"):
     ours, theirs = map(median, zip(*pairs))
     ratios = [mine / peer for mine, peer in pairs]
     spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
     print(
-        f"{name}: {ours:,.0f} steps/s, Basilisk {theirs:,.0f}; ratio {median(ratios):.2f} ({spread})",
+        f"{name}: {ours:,.0f} steps/s, {peer_name} {theirs:,.0f}; ratio {median(ratios):.2f} ({spread})",
         flush=True,
     )
 
