@@ -19,6 +19,10 @@ class About:
     meaning: str
     frame: Frame = ""
 
+    @property
+    def unit_and_frame(self) -> str:
+        return ", ".join(filter(None, (self.unit, self.frame)))
+
 
 @dataclass(frozen=True)
 class Declared:

@@ -63,7 +63,7 @@ These are internal, and may change. The flight software is given `Sensors`, whic
 def _table(rows: Iterable[tuple[str, About]], heading: str = "Field") -> str:
     lines = [f"| {heading} | Unit and frame | What it holds |", "|---|---|---|"]
     for name, about in rows:
-        lines.append(f"| {name} | {', '.join(filter(None, (about.unit, about.frame)))} | {about.meaning} |")
+        lines.append(f"| {name} | {about.unit_and_frame} | {about.meaning} |")
     return "\n".join(lines) + "\n"
 
 

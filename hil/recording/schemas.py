@@ -26,7 +26,7 @@ def _list(item: Json) -> Json:
 
 
 def _description(about: About) -> Json:
-    notes = ", ".join(filter(None, (about.unit, about.frame)))
+    notes = about.unit_and_frame
     return {"description": f"{about.meaning} [{notes}]" if notes else about.meaning}
 
 
