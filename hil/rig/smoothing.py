@@ -34,7 +34,6 @@ class WheelSmoother:
         self._per_ampere = wheel.ke / wheel.inertia
         self._full = self._per_ampere * (wheel.max_current or wheel.max_voltage / (2 * wheel.resistance))
         self._hall_step = math.pi / 3 / wheel.pole_pairs if wheel.hall else 0.0
-        self._step = 0.0  # the angle between edges, declared or reported
         self._past_angle = 0.0  # it trails the angle by _LONGEST_EDGE
         self._state = np.zeros(4)
         self._covariance = np.zeros((4, 4))
@@ -54,24 +53,24 @@ class WheelSmoother:
 
     def take(self, reading: WheelReading, dt: float) -> None:
         """Moves on by `dt`, and takes in the reading if it is a new one."""
-        self._step = self._hall_step or reading.angle_step
-        self._predict(reading.current, dt, self._liveliness(reading, dt))
+        step = self._hall_step or reading.angle_step
+        self._predict(reading.current, dt, self._liveliness(reading, step, dt))
         is_new = reading.age < self._age + dt / 2
         self._age = reading.age
         self._since_speed += dt
         if is_new and is_finite(reading.speed):
-            self._take_speed(reading, dt)
+            self._take_speed(reading, step, dt)
         if is_new and is_finite(reading.angle):
             self._take_angle(reading)
 
-    def _liveliness(self, reading: WheelReading, dt: float) -> float:
+    def _liveliness(self, reading: WheelReading, step: float, dt: float) -> float:
         """Returns the share of the process noise to use. It is small while the wheel stays within a step or two.
 
         A body that jumped at each edge would have the law kick the wheel back over it, for ever.
         """
         angle = reading.angle if is_finite(reading.angle) else float(self._state[0])
         self._past_angle += (angle - self._past_angle) * dt / (_LONGEST_EDGE + dt)
-        edges = abs(angle - self._past_angle) / self._step if self._step else math.inf
+        edges = abs(angle - self._past_angle) / step if step else math.inf
         return max(min(edges / _EDGES_TO_FOLLOW, 1.0) ** 4, _AT_REST)
 
     def _predict(self, current: float, dt: float, liveliness: float) -> None:
@@ -90,8 +89,8 @@ class WheelSmoother:
         noise += np.outer(transition[:, 2], transition[:, 2]) * (liveliness * wander) ** 2 * dt
         self._covariance = transition @ self._covariance @ transition.T + noise
 
-    def _take_speed(self, reading: WheelReading, dt: float) -> None:
-        step, expected = self._step, self._state[3]
+    def _take_speed(self, reading: WheelReading, step: float, dt: float) -> None:
+        expected = self._state[3]
         size = max(abs(reading.speed), abs(expected))
         possible = _POSSIBLE * (self._full * (self._since_speed + _STALL) + math.sqrt(self._full * step))
         if abs(reading.speed - expected) > possible + 0.05 * size:
