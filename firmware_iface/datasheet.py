@@ -16,7 +16,7 @@ _SMALL, _SMALL_BUS, _LARGE_BUS = 20.0, 12.0, 28.0  # W, V, V
 
 
 def chosen_keys(wheel: Wheel) -> list[str]:
-    """The motor's constants that nobody gave, and that `completed` makes up."""
+    """Returns the motor's constants that nobody gave, and that `completed` makes up."""
     if not (wheel.max_torque and wheel.max_speed):
         return []
     keys = [name for name in ("resistance", "inductance", "max_voltage") if not wheel.was_given(name)]
@@ -24,7 +24,7 @@ def chosen_keys(wheel: Wheel) -> list[str]:
 
 
 def completed(wheel: AnyWheel) -> AnyWheel:
-    """With its datasheet's figures turned into the keys that they stand for."""
+    """Returns the wheel with its datasheet's figures turned into the keys that they stand for."""
     found: dict[str, float | None] = dict.fromkeys(FIGURES)
     if wheel.max_momentum:
         if not wheel.max_speed:
@@ -71,7 +71,10 @@ def _motor(wheel: Wheel, torque: float, speed: float) -> dict[str, float | None]
 
 
 def as_it_truly_is(believed: AnyWheel, truth: Wheel | None) -> AnyWheel:
-    """`believed` is complete. A true `max_torque` is what the believed `max_current` really gives."""
+    """Returns the true wheel, from the completed `believed` one.
+
+    A true `max_torque` is what the believed `max_current` really gives.
+    """
     wheel = believed.overlaid(truth)
     if wheel.max_power:
         raise KeyProblem("max_power", "cannot differ in truth; give resistance")

@@ -121,7 +121,7 @@ class Spacecraft(Section):
 
     @property
     def tensor(self) -> Matrix:
-        """One axis is the z axis of a body that is the same about every axis."""
+        """The inertia tensor. One axis is the z axis of a body that is the same about every axis."""
         inertia = np.array(self.inertia)
         return matrix_of(inertia if inertia.ndim == 2 else np.eye(3) * inertia)
 
@@ -253,7 +253,7 @@ class Wheel(Connection):
 
     @property
     def ke(self) -> float:
-        """Back-EMF in V·s/rad, and torque in N·m/A."""
+        """The back-EMF constant in V·s/rad, which is also the torque constant in N·m/A."""
         if self.flux is not None:
             return 3 * math.sqrt(3) / math.pi * self.pole_pairs * self.turns * self.flux
         return self.back_emf or 1 / (self.kv or math.nan)
@@ -271,7 +271,7 @@ class Wheel(Connection):
 
     @property
     def weakening(self) -> float:
-        """At a speed Ω, inductance divides the current by 1 + weakening·Ω²."""
+        """The factor by which, at a speed Ω, inductance divides the current by 1 + weakening·Ω²."""
         return 0.3 * (1.5 * self.pole_pairs * self.inductance / self.resistance) ** 2
 
     @property

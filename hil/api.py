@@ -52,7 +52,7 @@ def simulate(
     rig: str | Path | None = None,
     arm: bool = False,
 ) -> Run:
-    """Fly a built-in scenario, a TOML file or a table of keys, with `rig` and then `settings` on top.
+    """Flies a built-in scenario, a TOML file or a table of keys, with `rig` and then `settings` on top.
 
     Nothing is written. Raises InputError for bad input; a run that fails says so in its summary.
     A scenario with a link runs in real time, and a real link needs `arm`.

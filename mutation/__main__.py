@@ -29,7 +29,10 @@ _FINDINGS = ("survived", "wrongly listed as equivalent")
 
 
 def _patience(sandbox: Sandbox, guard: Guard, source: str) -> dict[str, float]:
-    """For each test, which must pass on the file as a mutant is written, without its comments and layout."""
+    """Returns each test's timeout.
+
+    Each must pass on the file as a mutant is written, without its comments and layout.
+    """
     patience = {}
     with sandbox.rewritten(guard.file, ast.unparse(ast.parse(source))):
         for test in guard.tests:

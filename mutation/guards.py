@@ -84,7 +84,7 @@ def _functions(scope: ast.Module | ast.ClassDef, prefix: str = "") -> Iterator[t
 
 
 def read(path: Path, filters: list[str]) -> list[Guard]:
-    """Those whose group is one of the `filters`, or whose file holds one. Without any, all."""
+    """Returns the guards whose group is one of the `filters`, or whose file holds one. Without any, it returns all."""
     try:
         guards = [Guard(**entry) for entry in tomllib.loads(path.read_text("utf-8"))["guard"]]
     except (TypeError, KeyError, tomllib.TOMLDecodeError) as error:

@@ -82,7 +82,10 @@ def _expressions(node: ast.expr, parent: ast.AST) -> Iterator[ast.expr]:
 
 
 def _is_collection(node: ast.expr, parent: ast.AST) -> bool:
-    """Most tuples are records, which merely fail to unpack with an item less."""
+    """Returns whether an item may be taken out of it.
+
+    Most tuples are records, which merely fail to unpack with an item less.
+    """
     searched = isinstance(parent, ast.Compare) or node is getattr(parent, "iter", None)
     return searched or not isinstance(node, ast.Tuple)
 
@@ -123,7 +126,10 @@ def _statements(node: ast.stmt, parent: ast.AST, function: Function) -> Iterator
 
 
 def _overwrites(target: ast.expr, function: Function) -> bool:
-    """Without a name's first assignment there is only a NameError, which says nothing of the tests."""
+    """Returns whether it assigns a name again.
+
+    Without a name's first assignment there is only a NameError, which says nothing of the tests.
+    """
     if isinstance(target, ast.Tuple):
         return any(_overwrites(item, function) for item in target.elts)
     if not isinstance(target, ast.Name):

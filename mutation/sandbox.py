@@ -45,7 +45,7 @@ class Sandbox:
             _write(path, original)
 
     def status_of(self, test: str, patience: float) -> int | None:
-        """pytest's exit status, or None if it hangs."""
+        """Returns pytest's exit status, or None if it hangs."""
         process = get_context("fork").Process(target=self._become_pytest, args=(test,))
         process.start()
         assert process.pid
@@ -60,7 +60,7 @@ class Sandbox:
 
     @property
     def output(self) -> str:
-        """Of the last test."""
+        """The output of the last test."""
         return self._log.read_text("utf-8", "replace")
 
     def _become_pytest(self, test: str) -> None:

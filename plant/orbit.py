@@ -83,7 +83,7 @@ def fire_engine(path: Trajectory, t: float, on_time: float, attitude: Quaternion
 
 @compiled
 def advance_orbit(path: Trajectory, end: float) -> None:
-    """Raises GroundImpact."""
+    """Moves the spacecraft along its orbit to the time `end`. Raises GroundImpact."""
     while path.t < end:
         radius = norm(path.position)
         if radius < path.lowest:

@@ -47,7 +47,7 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
 
 @pytest.fixture
 def fly(request: pytest.FixtureRequest) -> "Callable[..., Run]":
-    """Like hil.simulate, on whatever the options name. The test fails if the run does, unless check=False."""
+    """Flies like hil.simulate, on whatever the options name. The test fails if the run does, unless check=False."""
     if problem := runpy.run_path(str(_SHADOWING))["problem"]():
         pytest.fail(problem, pytrace=False)
     from pytest_wheelbench import runs

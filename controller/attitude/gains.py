@@ -44,7 +44,7 @@ def highest_bandwidth(configuration: Configuration) -> float:
 
 
 def check_bandwidth(bandwidth: float | None, configuration: Configuration) -> None:
-    """Raises KeyProblem."""
+    """Raises KeyProblem if the loop's rate and delay cannot carry this bandwidth."""
     if bandwidth and bandwidth > (highest := highest_bandwidth(configuration)):
         late = f" and a sensor.delay of {configuration.delay:g} s" if configuration.delay else ""
         loop = f"a loop at {configuration.tuning.rate:g} Hz{late}"

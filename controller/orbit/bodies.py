@@ -36,12 +36,15 @@ def named(center: str | None) -> CentralBody | None:
 
 
 def fits(body: CentralBody, mu: float) -> bool:
-    """Wide enough for any published value, and narrower than the gap from Uranus to Neptune."""
+    """Returns whether `mu` could be this body's.
+
+    The margin admits any published value, and tells Uranus from Neptune.
+    """
     return math.isclose(mu, body.mu, rel_tol=0.1)
 
 
 def central_body(orbit: Orbit) -> CentralBody:
-    """Of a resolved orbit, whose `mu` and `surface` are already those of its centre."""
+    """Returns the central body of a resolved orbit, whose `mu` and `surface` are already those of its centre."""
     is_earth = abs(orbit.mu / EARTH_MU - 1) < 1e-3
     radius = (EARTH_RADIUS if is_earth else 0.0) if orbit.surface is None else orbit.surface
     body = EARTH if is_earth else named(orbit.center)

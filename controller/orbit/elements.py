@@ -25,7 +25,7 @@ class Elements:
 
     @property
     def a(self) -> float:
-        """Infinite for a parabola."""
+        """The semi-major axis, which is infinite for a parabola."""
         return self.p / ((1 - self.e) * (1 + self.e)) if self.e != 1 else math.inf
 
     @property
@@ -51,7 +51,7 @@ def to_state(elements: Elements, mu: float) -> tuple[Array, Array]:
 
 
 def to_elements(position: Array, velocity: Array, mu: float) -> Elements:
-    """Every angle is in [0, 2π)."""
+    """Returns the classical elements of a state, with every angle in [0, 2π)."""
     momentum = np.cross(position, velocity)
     h, radius, tilt = math.hypot(*momentum), math.hypot(*position), math.hypot(*momentum[:2])
     i = math.atan2(tilt, momentum[2])
@@ -80,7 +80,7 @@ def radial_axes(position: Array, velocity: Array) -> Array:
 
 
 def _plane(i: float, raan: float) -> tuple[Array, Array]:
-    """Unit vectors to the ascending node, and a quarter of a turn on from it."""
+    """Returns unit vectors to the ascending node, and a quarter of a turn on from it."""
     sine, cosine = math.sin(raan), math.cos(raan)
     return np.array([cosine, sine, 0.0]), np.array([-sine * math.cos(i), cosine * math.cos(i), math.sin(i)])
 

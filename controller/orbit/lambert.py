@@ -24,7 +24,7 @@ def lambert(
     revolutions: int = 0,
     normal: ArrayLike | None = None,
 ) -> list[tuple[Array, Array]]:
-    """The velocities at both ends: one pair or, with revolutions, two.
+    """Returns the velocities at both ends: one pair or, with revolutions, two.
 
     It runs anticlockwise about `normal`, or about z. Opposite points take their plane from `normal`.
     """
@@ -49,7 +49,10 @@ def lambert(
 def arcs(
     r1: Array, r2: Array, times: Array, mu: float, revolutions: Array, normals: Array
 ) -> tuple[Array, Array, Array]:
-    """Many at once: both velocities, as (branch, row, 3) with NaN where there is no arc, and the angles swept."""
+    """Solves many transfers at once.
+
+    Returns both velocities, as (branch, row, 3) with NaN where there is no arc, and the angles swept.
+    """
     near, far = np.linalg.norm(r1, axis=1), np.linalg.norm(r2, axis=1)
     out1, out2 = r1 / near[:, None], r2 / far[:, None]
     axes = np.cross(out1, out2)
@@ -73,7 +76,7 @@ def arcs(
 
 @compiled
 def _phi(x: float) -> float:
-    """(acos x − x√(1 − x²))/(1 − x²)^1.5, by its series where that cancels."""
+    """Returns (acos x − x√(1 − x²))/(1 − x²)^1.5, by its series where that cancels."""
     if abs(1 - x) < 0.02:
         total = term = 2 / 3
         for k in range(9):
@@ -86,7 +89,7 @@ def _phi(x: float) -> float:
 
 @compiled
 def _time(x: float, lam: float, turns: float) -> tuple[float, float, float]:
-    """With its first two slopes."""
+    """Returns the time of flight at `x`, with its first two derivatives."""
     gap = 1 - x * x
     y = math.sqrt(1 - lam * lam * gap)
     time = _phi(x) - lam**3 * _phi(y) + (turns * math.pi / (gap * math.sqrt(gap)) if turns else 0.0)
@@ -96,7 +99,9 @@ def _time(x: float, lam: float, turns: float) -> tuple[float, float, float]:
 
 @compiled
 def _root(lam: float, wanted: float, turns: float, slow: float, fast: float) -> float:
-    """Halley's method, kept between an x that takes too long and one that does not."""
+    """Finds the x that takes the wanted time, by Halley's method between an x that takes too long and one that does
+    not.
+    """
     x = (slow + fast) / 2
     for _ in range(_MOST_ITERATIONS):
         time, slope, bend = _time(x, lam, turns)
@@ -110,7 +115,7 @@ def _root(lam: float, wanted: float, turns: float, slow: float, fast: float) -> 
 
 @compiled
 def _fast_enough(lam: float, wanted: float, turns: float) -> float:
-    """An x between the two branches, found on the way down to the least time; NaN if that is too long."""
+    """Returns an x between the two branches, found on the way down to the least time; NaN if that is too long."""
     low, high, x = -1.0, 1.0, 0.1
     for _ in range(_MOST_ITERATIONS):
         time, slope, bend = _time(x, lam, turns)

@@ -18,7 +18,10 @@ _NEARLY_CIRCULAR = (
 
 
 def mean_a(state: State, body: CentralBody) -> float:
-    """By the energy, which does not swing. It is within 20 m of the average in low orbit."""
+    """Returns the mean semi-major axis from the energy, which does not swing.
+
+    It is within 20 m of the average in low orbit.
+    """
     now, radius = to_elements(state.position, state.velocity, body.mu), math.hypot(*state.position)
     if not body.oblateness or now.e > _MOST_E:
         return now.a
@@ -31,7 +34,7 @@ def mean_a(state: State, body: CentralBody) -> float:
 
 
 def revolution(state: State, body: CentralBody, is_nodal: bool) -> float:
-    """The time from node to node, or else from periapsis to periapsis."""
+    """Returns the time from node to node, or else from periapsis to periapsis."""
     now = to_elements(state.position, state.velocity, body.mu)
     if not body.oblateness or now.e > _MOST_E:
         return now.period(body.mu)
@@ -41,7 +44,7 @@ def revolution(state: State, body: CentralBody, is_nodal: bool) -> float:
 
 
 def mean_state(state: State, body: CentralBody) -> State:
-    """On the mean orbit, in the same direction from the centre."""
+    """Returns the state on the mean orbit, in the same direction from the centre."""
     now = to_elements(state.position, state.velocity, body.mu)
     if not body.oblateness or now.e > _MOST_E:
         return state

@@ -20,7 +20,7 @@ _COASTING: Thrust = (0.0, 0.0, ZERO, False)
 
 
 def drift(state: State, t: float, body: CentralBody) -> State:
-    """The state at time `t`, with no thrust."""
+    """Returns the state at time `t`, with no thrust."""
     return _run(state, t, body, _COASTING)[0] if body.oblateness else coast(state, t, body.mu)
 
 
@@ -29,7 +29,7 @@ def burn(state: State, length: float, body: CentralBody, thrust: Thrust) -> Stat
 
 
 def averages(state: State, span: float, body: CentralBody) -> tuple[Array, Array]:
-    """Of the angular momentum and the eccentricity vector, over that time with the state in its middle."""
+    """Returns the mean angular momentum and eccentricity vector, over a span with the state in its middle."""
     ahead, behind = (_run(state, state.t + sign * span / 2, body, _COASTING)[1] for sign in (1, -1))
     momentum, eccentricity = (ahead - behind) / span
     return momentum, eccentricity
@@ -45,7 +45,7 @@ def _run(state: State, t: float, body: CentralBody, thrust: Thrust) -> tuple[Sta
 
 @compiled
 def from_local(tnb: Vector, position: Vector, velocity: Vector) -> Vector:
-    """From along the velocity, inward, and along the orbit's normal, into inertial axes."""
+    """Turns a vector into inertial axes, from along the velocity, inward, and along the orbit's normal."""
     along, normal = scaled(velocity, 1 / norm(velocity)), cross(position, velocity)
     normal = scaled(normal, 1 / norm(normal))
     return add_scaled(add_scaled(scaled(along, tnb[0]), cross(normal, along), tnb[1]), normal, tnb[2])
@@ -69,7 +69,7 @@ def _acceleration(
 def _integrate(
     r: Vector, v: Vector, span: float, mu: float, oblateness: float, thrust: Thrust
 ) -> tuple[Vector, Vector, Vector, Vector]:
-    """The state at the end, and the integrals of the angular momentum and of the eccentricity vector."""
+    """Returns the state at the end, and the integrals of the angular momentum and of the eccentricity vector."""
     t, step, momentum_sum, eccentricity_sum = 0.0, 0.0, ZERO, ZERO
     while True:
         radius, momentum, last = norm(r), cross(r, v), step

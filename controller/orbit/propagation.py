@@ -30,7 +30,7 @@ _SAME_ANGLE = 1e-12
 
 
 def propagate(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike = EARTH_MU) -> tuple[Array, Array]:
-    """Position and velocity after `dt`, which may be negative, in any consistent units.
+    """Returns the position and velocity after `dt`, which may be negative, in any consistent units.
 
     `r` and `v` have shape (…, 3); their leading axes broadcast with `dt` and `mu`. A straight fall rebounds from
     the centre, as the limit of ever thinner orbits does.
@@ -54,12 +54,14 @@ def propagate(r: ArrayLike, v: ArrayLike, dt: ArrayLike, mu: ArrayLike = EARTH_M
 
 
 def coast(state: State, t: float, mu: float) -> State:
-    """The state at time `t`."""
+    """Returns the state at time `t`."""
     return State(t, *propagate(state.position, state.velocity, t - state.t, mu))
 
 
 def time_to_anomaly(elements: Elements, true_anomaly: float, mu: float) -> float:
-    """Until the next arrival there: 0 if it is there now, and infinite if an open orbit never gets there."""
+    """Returns the time until it is next at that anomaly: 0 if it is there now, and infinite if an open orbit never
+    gets there.
+    """
     if abs(math.remainder(true_anomaly - elements.true_anomaly, math.tau)) < _SAME_ANGLE:
         return 0.0
     wait = _time_at(elements, true_anomaly, mu) - _time_at(elements, elements.true_anomaly, mu)
@@ -67,7 +69,7 @@ def time_to_anomaly(elements: Elements, true_anomaly: float, mu: float) -> float
 
 
 def lowest_radius(state: State, until: float, mu: float) -> float:
-    """The least radius on the coast from `state.t` to `until`, which may be infinite."""
+    """Returns the least radius on the coast from `state.t` to `until`, which may be infinite."""
     (x, y, z), (vx, vy, vz) = map(float, state.position), map(float, state.velocity)
     periapsis, since, period = _passage((x, y, z), (vx, vy, vz), float(mu))
     span = until - state.t
@@ -98,7 +100,7 @@ def _fault(given: dict[str, Array]) -> str:
 
 
 def _time_at(elements: Elements, true_anomaly: float, mu: float) -> float:
-    """From periapsis; infinite beyond the asymptotes."""
+    """Returns the time from periapsis to that anomaly, which is infinite beyond the asymptotes."""
     p, e = float(elements.p), float(elements.e)
     tangent = math.tan(math.remainder(true_anomaly, math.tau) / 2)
     squared = (1 - e) / (1 + e) * tangent**2
@@ -112,7 +114,7 @@ def _time_at(elements: Elements, true_anomaly: float, mu: float) -> float:
 
 @compiled
 def _wide_product(a: float, b: float) -> Wide:
-    """Exact: each factor is split into halves whose products need no rounding."""
+    """Returns the exact product. Each factor is split into halves whose products need no rounding."""
     a_spread, b_spread = a * (2.0**27 + 1), b * (2.0**27 + 1)
     a_high, b_high = a_spread - (a_spread - a), b_spread - (b_spread - b)
     a_low, b_low = a - a_high, b - b_high
@@ -138,14 +140,14 @@ def _wide_dot(a: Triple, b: Triple) -> Wide:
 
 @compiled
 def _determinant(a: float, b: float, c: float, d: float) -> float:
-    """a·b − c·d, which keeps its digits when the two nearly cancel."""
+    """Returns a·b − c·d, and keeps its digits when the two nearly cancel."""
     first, second = _wide_product(a, b), _wide_product(c, d)
     return (first[0] - second[0]) + (first[1] - second[1])
 
 
 @compiled
 def _radius_and_binding(r: Triple, v: Triple, mu: float) -> tuple[float, Wide]:
-    """The binding is 2μ/r − v², whose terms cancel near e = 1."""
+    """Returns the radius and the binding 2μ/r − v², whose terms cancel near e = 1."""
     squared, speed_squared = _wide_dot(r, r), _wide_dot(v, v)
     radius = math.sqrt(squared[0])
     back = _wide_product(radius, radius)
@@ -166,7 +168,7 @@ def _momentum(r: Triple, v: Triple) -> tuple[Triple, float]:
 
 @compiled
 def _stumpff(s: float, binding: float) -> tuple[float, float, float, float]:
-    """G₀ to G₃. No more than half a turn of an ellipse is ever asked for."""
+    """Returns the Stumpff functions G₀ to G₃. No more than half a turn of an ellipse is ever asked for."""
     z = binding * s * s
     if z > -_SERIES_BELOW:
         c2 = c3 = 0.0
@@ -182,7 +184,7 @@ def _stumpff(s: float, binding: float) -> tuple[float, float, float, float]:
 
 @compiled
 def _locate(radius: float, climb: float, h: float, binding: float, mu: float) -> Triple:
-    """μe, the periapsis radius and the present s, where `climb` is r·v = μe·G₁."""
+    """Returns μe, the periapsis radius and the present s, where `climb` is r·v = μe·G₁."""
     rate = math.sqrt(abs(binding))
     if binding > 0:
         sine, cosine = rate * climb, mu - binding * radius
@@ -200,7 +202,7 @@ def _period(binding: float, mu: float) -> float:
 
 @EntryPoint
 def _passage(r: Triple, v: Triple, mu: float) -> Triple:
-    """The periapsis radius, the time since the nearest periapsis, and the period."""
+    """Returns the periapsis radius, the time since the nearest periapsis, and the period."""
     radius, (binding, _) = _radius_and_binding(r, v, mu)
     mu_e, q, s = _locate(radius, _wide_dot(r, v)[0], _momentum(r, v)[1], binding, mu)
     return q, q * s + mu_e * _stumpff(s, binding)[3], _period(binding, mu)
@@ -208,7 +210,7 @@ def _passage(r: Triple, v: Triple, mu: float) -> Triple:
 
 @compiled
 def _solve_kepler(t: float, q: float, mu_e: float, binding: float, mu: float) -> Triple:
-    """G₀ to G₂ at time `t` from periapsis."""
+    """Returns G₀ to G₂ at time `t` from periapsis."""
     span = abs(t)
     # The first guess is the root of the cubic that is exact on a parabola.
     cubic = 3 * span * math.sqrt(mu_e)
@@ -280,7 +282,7 @@ def _combine(a: float, u: Triple, b: float, w: Triple) -> Triple:
 
 @EntryPoint
 def _advance_all(positions: Array, velocities: Array, steps: Array, mus: Array) -> bool:
-    """In place. False if any row is unusable."""
+    """Propagates every row in place. Returns False if any row is unusable."""
     for row in range(len(steps)):
         r, v = _advance(
             (positions[row, 0], positions[row, 1], positions[row, 2]),

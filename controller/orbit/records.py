@@ -45,5 +45,5 @@ class Plan:
 
     @property
     def dv(self) -> float:
-        """Of the burns."""
+        """The total Δv of the burns."""
         return math.fsum(math.hypot(*burn.dv) for burn in self.burns)

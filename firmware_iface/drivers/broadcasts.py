@@ -17,7 +17,10 @@ class Broadcast:
 
     @property
     def period(self) -> float:
-        """0 until it is known. Only right while the link is read without a pause."""
+        """The time between broadcasts, or 0 until it is known.
+
+        It is right only while the link is read without a pause.
+        """
         return median(b - a for a, b in pairwise(self.stamps)) if len(self.stamps) > 1 else 0.0
 
     def hear(self, stamp: float, unread_span: tuple[float, float]) -> None:

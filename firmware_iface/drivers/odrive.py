@@ -73,7 +73,7 @@ class ODrive(WheelDriver):
 
     @property
     def _is_busy(self) -> bool:
-        """With an index search or a calibration, which a change of state or an unfed watchdog would abort."""
+        """Whether it is in an index search or a calibration, which a change of state or an unfed watchdog would abort."""
         heartbeat = self._values.get(Command.HEARTBEAT)
         return heartbeat is not None and heartbeat[1] not in (odrive.IDLE, odrive.CLOSED_LOOP)
 
@@ -88,7 +88,10 @@ class ODrive(WheelDriver):
         self._explain(time.perf_counter(), ask_again=True)
 
     def _version(self) -> str:
-        """Empty until it is known. Firmware 0.5 does not tell it, so it is known by what it answers."""
+        """Returns the firmware's version, or "" until it is known.
+
+        Firmware 0.5 does not tell it, so it is known by what it answers.
+        """
         if version := self._values.get(Command.GET_VERSION):
             if version[4:6] != (0, 6):
                 raise LinkError(
@@ -233,7 +236,7 @@ class ODrive(WheelDriver):
         self._poll(*polls)
 
     def _explain(self, now: float, ask_again: bool = False) -> None:
-        """Tell of the trouble once its causes are in, or have been waited for."""
+        """Reports the trouble once its causes are in, or have been waited for."""
         if (trouble := self._trouble) is None or trouble.explained:
             return
         replies = {poll: self._values[poll] for poll in trouble.polls if poll in self._values}

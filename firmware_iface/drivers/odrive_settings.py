@@ -15,7 +15,7 @@ def _most_current(wheel: Wheel) -> float:
 
 
 def _fading_span(wheel: Wheel) -> float:
-    """The turns a second below its velocity limit at which the full torque begins to fade."""
+    """Returns the turns a second below its velocity limit at which the full torque begins to fade."""
     return wheel.ke * _most_current(wheel) / _STOCK_VEL_GAIN
 
 
@@ -34,7 +34,7 @@ def _spinout_remedy(wheel: Wheel) -> str:
 
 
 def limits(wheel: Wheel) -> tuple[float, float]:
-    """In turns a second, and A of Iq."""
+    """Returns the velocity limit in turns a second, and the current limit in A of Iq."""
     # With no max_speed to stand behind, its limit goes so far out that it never fades the torque.
     beyond = 0.0 if wheel.max_speed else _fading_span(wheel)
     return _SPEED_MARGIN * wheel.top_speed / math.tau + beyond, _most_current(wheel) * IQ_PER_AMPERE
@@ -62,7 +62,7 @@ def on_arming(wheel: Wheel) -> list[str]:
 
 
 def advice(errors: str, wheel: Wheel) -> str:
-    """What to change, to follow the errors' names."""
+    """Returns advice on what to change, to follow the errors' names."""
     braking = "if it was braking, enable a brake resistor, or with a battery lower dc_max_negative_current"
     remedies = {
         "spinout": f"check the encoder's offset; if that is right, {_spinout_remedy(wheel)}",
@@ -87,7 +87,7 @@ class SetpointCheck:
         self.asked = 0.0  # A of Iq
 
     def compare(self, setpoint: float) -> list[str]:
-        """A warning, once."""
+        """Returns a warning, once, if the current that it sets is not the one that was asked for."""
         is_clamped = min(abs(setpoint), abs(self.asked) * self._TOLERANCE) > 0.99 * self._limit
         if self._told or is_clamped or abs(self.asked) < 0.01:
             return []

@@ -33,7 +33,7 @@ def names(role: Role) -> list[str]:
 
 
 def by_bus(role: Role, name: str) -> dict[str, type[Device[Any]]]:
-    """Raises LinkError if another package's driver is not fit for the role."""
+    """Returns the driver's class for each bus. Raises LinkError if another package's driver is not fit for the role."""
     if name in BUILT_IN[role]:
         classes = [resolve_name(f"{__package__}.{place}") for place in BUILT_IN[role][name]]
     else:

@@ -39,17 +39,22 @@ class SensorDriver(Device[Any]):
         self._times.append(self.sample.at)
 
     def ask_heading_mode(self) -> bool:
-        """Ask how it finds its heading, for `receive` to pass to `take_heading_mode`. False if it has no modes."""
+        """Asks how it finds its heading, for `receive` to pass to `take_heading_mode`.
+
+        Returns False if it has no modes.
+        """
         return False
 
     def take_heading_mode(self, mode: str, danger: str = "") -> None:
-        """`danger` is how that mode misleads near a wheel, and what to do about it."""
+        """Notes the heading mode. `danger` is how that mode misleads near a wheel, and what to do about it."""
         if danger and self.found.get("heading mode") != mode:
             self.warnings.append(f"its heading mode is {mode}: {danger}")
         self.found["heading mode"] = mode
 
     def stream_rate(self, offered: Iterable[int], size: int) -> int:
-        """As asked, or else the lowest that keeps up with the loop, as far as the link carries `size` bytes each."""
+        """Returns the rate asked for, or else the lowest that keeps up with the loop, as far as the link carries
+        `size` bytes each.
+        """
         carried = [
             rate
             for rate in offered

@@ -81,7 +81,10 @@ class SimpleFoc(WheelDriver):
         self.link.send("".join(f"{self._motor}{command}\n" for command in commands).encode())
 
     def greet(self) -> None:
-        """It starts enabled. Until then its buffer overflows, and an MR that lost its end would set a resistance."""
+        """Disables the motor, which starts enabled, and then asks for its settings.
+
+        Before it listens, its buffer overflows, and an MR that lost its end would set a resistance.
+        """
         if self._listening:
             self._listening = False
             self.link.send(b"#3\n")  # decimals
@@ -96,7 +99,7 @@ class SimpleFoc(WheelDriver):
         return f'{super().why_not_ready()}. It needs SimpleFOC 2.3 or later, with the motor bound to "{self._motor}"'
 
     def connect(self) -> None:
-        """The round trip is timed on the speed alone. What that leaves of a tick is for the angle."""
+        """Connects, and times the round trip on the speed alone. What that leaves of a tick is for the angle."""
         super().connect()
         extra = self.serial_time(_MORE_FOR_THE_STATE)
         if extra > _SLOWEST_STATE:
@@ -161,7 +164,7 @@ class SimpleFoc(WheelDriver):
                 self._enabled &= self._enabling_since < math.inf
 
     def _take_resistance(self, printed: str) -> None:
-        """A bare 0 means that none is set."""
+        """Takes in the phase resistance that the board printed. A bare 0 means that none is set."""
         is_set = printed != "0"
         self.firmware, self._unit = "SimpleFOC Commander", _TargetUnit(self._limit) if is_set else None
         self.found["phase_resistance"] = f"{printed} Ω" if is_set else "not set"

@@ -78,7 +78,10 @@ class _Vesc(WheelDriver):
         self._check_supply()
 
     def _query(self, request: bytes) -> bytes:
-        """Only before the first tick, as it waits. What follows the request in its answer; empty with none."""
+        """Returns what follows the request in its answer, or nothing with no answer.
+
+        It waits, so call it only before the first tick.
+        """
 
         def is_answered() -> bool:
             return self._answers.get(request[0], b"").startswith(request)
@@ -88,7 +91,9 @@ class _Vesc(WheelDriver):
         return self._answers[request[0]][len(request) :] if is_answered() else b""
 
     def drive(self, voltage: float) -> None:
-        """A current under cc_min_current turns its bridge off, so a smaller one goes as pulses with the same mean.
+        """Sends the wanted current.
+
+        One under cc_min_current turns its bridge off, so it goes as pulses with the same mean.
 
         An off-delay would keep the bridge on instead, but it would also put off the coast.
         """
@@ -173,7 +178,10 @@ class VescSerial(_Vesc):
         self._send(self._all if self.firmware else bytes([Command.FW_VERSION]))
 
     def wire_time(self) -> float:
-        """The seven bytes of slow fields are left out, as they come back while the next command goes out."""
+        """Returns a tick's time on the wire.
+
+        The seven bytes of slow fields are left out, as they come back while the next command goes out.
+        """
         framing, setter = 5, 5
         return self.serial_time(3 * framing + setter + 2 * len(self._quick) + self._replies[self._quick].size)
 
@@ -187,7 +195,10 @@ class VescSerial(_Vesc):
         return True
 
     def _padding(self) -> bytes:
-        """After a corrupt length byte the firmware hears nothing until that many bytes have come."""
+        """Returns bytes that free a stuck parser.
+
+        After a corrupt length byte the firmware hears nothing until that many bytes have come.
+        """
         if not 2 <= self._unanswered <= 12:
             return b""
         spare = int(0.8 * (self.period - self.wire_time()) / self.serial_time(1))
@@ -350,7 +361,10 @@ class VescCan(_Vesc):
             self._has_angle = at - stamps[-1] <= self._burst
 
     def _signed_current(self, status: dict[str, float]) -> float:
-        """Its current has the sign of Iq × Vq. A duty that reads 0 hides Vq's, but Iq has the one that was sent."""
+        """Returns the current with its true sign.
+
+        The VESC's has that of Iq × Vq. A duty that reads 0 hides Vq's, but Iq has the one that was sent.
+        """
         if not status["duty"] and self._direction:
             return math.copysign(status["motor_current"], self._direction)
         return status["motor_current"] * math.copysign(1, status["duty"] or status["erpm"])

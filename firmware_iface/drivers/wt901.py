@@ -37,7 +37,7 @@ class Wt901(SensorDriver):
         self._awaits_mode = False
 
     def greet(self) -> None:
-        """One step at a time, as it needs a pause after each. It never answers them."""
+        """Sends the next step of its set-up, as it needs a pause after each. It never answers them."""
         code = wt901.RATE_CODES[self.stream_rate(wt901.RATE_CODES, 2 * wt901.FRAME_BYTES)]
         unlock, content = (
             (wt901.KEY, wt901.UNLOCK),

@@ -36,7 +36,7 @@ class Link(ABC, Generic[Data]):
             )
 
     def pump(self, deadline: float) -> None:
-        """Give the listeners all that has arrived. If nothing has, wait for it until the deadline."""
+        """Gives the listeners all that has arrived. If nothing has, it waits until the deadline."""
         began = time.perf_counter()
         arrived = self._read(max(deadline - began, 0.0))
         self.unread_span, self._read_at = (self._read_at, began), time.perf_counter()
@@ -51,11 +51,11 @@ class Link(ABC, Generic[Data]):
 
     @abstractmethod
     def _write(self, data: Data) -> bool:
-        """False if there was no room. Raises LinkError if the link is gone."""
+        """Writes the data, or returns False if there was no room. Raises LinkError if the link is gone."""
 
     @abstractmethod
     def _read(self, wait: float) -> list[Data]: ...
 
     @abstractmethod
     def close(self) -> None:
-        """Never raises, and is safe to call twice."""
+        """Closes the link. It never raises, and is safe to call twice."""

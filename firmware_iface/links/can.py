@@ -32,7 +32,7 @@ class CanLink(Link[Frame]):
 
     @staticmethod
     def open(name: str, bitrate: int, baud: int) -> "CanLink":
-        """`name` is can:INTERFACE:CHANNEL. `baud` is for an slcan adapter's serial side."""
+        """Opens the link can:INTERFACE:CHANNEL. `baud` is for an slcan adapter's serial side."""
         _, interface, channel = name.split(":", 2)
         options: dict[str, Any] = {"bitrate": bitrate}
         if interface == "slcan":
@@ -90,7 +90,7 @@ class CanLink(Link[Frame]):
         return is_whole and not (message.is_error_frame or message.is_remote_frame or is_echo)
 
     def _drain(self, allowed: float) -> list[can.Message]:
-        """What there is no time for is left for the next read."""
+        """Returns the frames that have arrived. What there is no time for is left for the next read."""
         messages, give_up = [], time.perf_counter() + allowed
         while (message := self._next(give_up)) is not None:
             messages.append(message)
@@ -104,7 +104,7 @@ class CanLink(Link[Frame]):
         return self._bus.recv(0)
 
     def _wait(self, span: float) -> None:
-        """Until a frame may have come."""
+        """Waits until a frame may have come."""
         try:
             select.select([self._bus.fileno()], [], [], span)
         except (NotImplementedError, ValueError, OSError, can.CanError):  # it has no file to wait on
@@ -146,7 +146,10 @@ class _Slcan(CanLink):
         return super()._drain(allowed)
 
     def _next(self, give_up: float) -> can.Message | None:
-        """`recv` gives None for an acknowledgement too, with frames still behind it."""
+        """Returns the next frame, if there is one.
+
+        `recv` gives None for an acknowledgement too, with frames still behind it.
+        """
         while self._lines.in_waiting:
             with suppress(ValueError, IndexError, can.CanError):  # a garbled line
                 if (message := self._bus.recv(0)) is not None:

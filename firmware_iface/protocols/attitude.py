@@ -18,7 +18,9 @@ def from_angles(yaw: float, pitch: float, roll: float) -> Quaternion:
 
 
 def to_angles(attitude: Quaternion) -> Vector:
-    """In a form that stays exact at a pitch of ±90°, where only the sum or difference of the others is defined."""
+    """Returns the Euler angles, in a form that stays exact at a pitch of ±90°, where only the sum or difference of
+    the others is defined.
+    """
     w, x, y, z = attitude
     total, difference = math.atan2(z + x, w - y), math.atan2(z - x, w + y)
     pitch = 2 * math.atan2(math.hypot(w + y, z - x), math.hypot(w - y, z + x)) - math.pi / 2

@@ -17,5 +17,5 @@ class Frame:
 
 
 def frame_bits(length: int, extended: bool = False) -> int:
-    """On the wire, with the gap after it and a tenth for stuffing."""
+    """Returns a frame's bits on the wire, with the gap after it and a tenth for stuffing."""
     return round(1.1 * ((67 if extended else 47) + 8 * length))

@@ -28,7 +28,7 @@ class Layout:
         self.size = sum(field.size for field in fields)
 
     def pack(self, values: Mapping[str, float]) -> bytes:
-        """What is left out is 0. What does not fit is clamped, never wrapped."""
+        """Returns the values as bytes. What is left out is 0. What does not fit is clamped, never wrapped."""
         data = b""
         for field, (low, high) in zip(self.fields, self._bounds):
             count = min(max(self._rounding(values.get(field.name, 0) * field.per_unit), low), high)
@@ -36,7 +36,7 @@ class Layout:
         return data
 
     def unpack(self, data: bytes) -> dict[str, float] | None:
-        """None if it is too short. Fields that newer firmware has appended are ignored."""
+        """Returns the values, or None if the data is too short. Fields that newer firmware has appended are ignored."""
         if len(data) < self.size:
             return None
         values, start = {}, 0

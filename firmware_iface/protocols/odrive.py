@@ -83,7 +83,7 @@ def frame(node: int, command: Command, *values: float) -> Frame:
 
 
 def poll(node: int, command: Command, remote: bool = True) -> Frame:
-    """An empty frame that is not `remote` is answered only from 0.5.5."""
+    """Returns the frame that asks for a message. An empty frame that is not `remote` is answered only from 0.5.5."""
     return Frame(node << 5 | command, remote=remote)
 
 
@@ -108,7 +108,7 @@ def _names(bits: int, known: dict[int, str]) -> list[str]:
 
 
 def errors_in(heartbeat: tuple[int, ...], firmware: float) -> str:
-    """The same bytes mean different things in the two generations."""
+    """Returns the errors that a heartbeat names. The same bytes mean different things in the two generations."""
     bits, _, *flags = heartbeat
     names = _names(bits, ERRORS[firmware])
     if firmware == 0.5:
@@ -117,7 +117,7 @@ def errors_in(heartbeat: tuple[int, ...], firmware: float) -> str:
 
 
 def cause_polls(errors: str, firmware: float) -> list[Command]:
-    """What to ask, to learn more than `errors_in` has told."""
+    """Returns what to ask, to learn more than `errors_in` has told."""
     if firmware == 0.6:
         return [Command.GET_ERROR]
     return [poll for part, poll in CAUSE_POLLS.items() if part in errors.split(", ")]

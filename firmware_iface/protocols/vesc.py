@@ -84,12 +84,12 @@ def erpm_per_speed(pole_pairs: int) -> float:
 
 
 def tachometer_step(pole_pairs: int) -> float:
-    """Radians of the shaft for each count, of which an electrical turn has six."""
+    """Returns the radians of the shaft for each count, of which an electrical turn has six."""
     return math.tau / 6 / pole_pairs
 
 
 def wrapped(count: int) -> int:
-    """As an i32 holds it."""
+    """Returns the count as an i32 holds it."""
     return (count + 2**31) % 2**32 - 2**31
 
 
@@ -103,7 +103,7 @@ def selection(mask: int) -> Layout:
 
 
 def selective(mask: int) -> bytes:
-    """The request, and also how its reply starts."""
+    """Returns the request for these values, which is also how its reply starts."""
     return bytes([Command.GET_VALUES_SELECTIVE]) + mask.to_bytes(4, "big")
 
 
@@ -116,12 +116,15 @@ def can_frame(packet: Packet, node: int, data: bytes) -> Frame:
 
 
 def can_setter(command: Command, node: int, value: float) -> Frame:
-    """Four bytes, never padded: with six or more, SET_CURRENT means something else."""
+    """Returns the frame that sets a value.
+
+    It has four bytes, never padded: with six or more, SET_CURRENT means something else.
+    """
     return can_frame(Packet[command.name], node, setter(command, value)[1:])
 
 
 def can_reply(host: int, node: int, payload: bytes) -> list[Frame]:
-    """The frames in which a VESC sends the answer to a serial command that came over CAN."""
+    """Returns the frames in which a VESC sends the answer to a serial command that came over CAN."""
     head = bytes([node, 1])
     if len(payload) <= 6:
         return [can_frame(Packet.PROCESS_SHORT_BUFFER, host, head + payload)]

@@ -55,7 +55,7 @@ _PLACES = {
 
 
 def unpack(data: bytes) -> Configuration | None:
-    """None unless the layout is known, as a guess would give wrong settings."""
+    """Returns the settings, or None unless the layout is known, as a guess would give wrong ones."""
     places = _PLACES.get(int.from_bytes(data[:4], "big"))
     if not places or len(data) != places.size:
         return None
@@ -70,7 +70,7 @@ def unpack(data: bytes) -> Configuration | None:
 
 
 def pack(settings: Configuration) -> bytes:
-    """As firmware 6.05 does, with every other setting 0."""
+    """Packs the settings as firmware 6.05 does, with every other setting 0."""
     places = _PLACES[_RELEASE_6_05]
     data = bytearray(places.size)
     limits = settings.most_current, -settings.most_braking_current

@@ -22,7 +22,7 @@ def framed(body: str) -> bytes:
 
 
 def body_of(line: str) -> str:
-    """Empty unless its checksum, of either kind, is right."""
+    """Returns a line's body, or "" unless its checksum, of either kind, is right."""
     found = re.search(r"\$([^$*]+)\*([0-9A-F]{4}|[0-9A-F]{2})$", line)
     if not found:
         return ""
@@ -35,7 +35,7 @@ def body_of(line: str) -> str:
 
 
 def motion_in(body: str) -> tuple[Quaternion, Vector] | None:
-    """Against north, east and down. Fields after the rate are ignored."""
+    """Returns the attitude and the rate, against north, east and down. Fields after the rate are ignored."""
     for head, count in _ATTITUDE_FIELDS.items():
         if body.startswith(f"{head},"):
             try:

@@ -24,7 +24,7 @@ def _time_unit(span: float) -> tuple[str, float]:
 
 
 def line(count: float, total: float, unit: str, elapsed: float) -> str:
-    """A count of seconds is shown in minutes, hours or days if there are many."""
+    """Returns the line of progress. A count of seconds is shown in minutes, hours or days if there are many."""
     share, digits = count / total, 0
     if unit == "s":
         unit, size = _time_unit(total)

@@ -25,7 +25,10 @@ def warn(text: str) -> None:
 
 
 def warn_if_misnamed(path: Path, kind: str, *suffixes: str) -> None:
-    """The file is still written, as programs may count on that. A name with no ending promises nothing."""
+    """Warns if a file's name has the wrong ending.
+
+    The file is still written, as programs may count on that. A name with no ending promises nothing.
+    """
     if path.suffix.lower() not in ("", *suffixes):
         warn(
             f"warning: {path} holds {kind}, although its name ends in {path.suffix}. "

@@ -81,7 +81,10 @@ class AccessControl:
         return None if is_command or self._requests.spend() else (429, "too many requests")
 
     def _is_ours(self, host: str) -> bool:
-        """Another site can point a name of its own at this machine, but never an address."""
+        """Returns whether the host names this server.
+
+        Another site can point a name of its own at this machine, but never an address.
+        """
         name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
         address = _address(name)
         return name in self._names or bool(address and (address.is_loopback or not self._on_loopback))

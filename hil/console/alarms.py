@@ -80,7 +80,7 @@ class Alarms:
                 self._acknowledged.pop(key, None)
 
     def take_recovery(self, mode: str, healthy: list[int]) -> None:
-        """What stopped the wheels is over once they are driven again."""
+        """Ends the alarms of what stopped the wheels, once they are driven again."""
         for alarm in self._standing.values():
             is_back = alarm["name"] == "wheel_failed" and alarm["wheel"] in healthy
             if mode != "safe" and (is_back or alarm["name"] in ("trip", "unattended")):

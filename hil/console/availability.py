@@ -34,7 +34,10 @@ class Availability:
         self._never = {name: reason for name, reason in self._misfits() if reason}
 
     def reasons(self, status: Json) -> dict[str, str]:
-        """By verb. There are also `plan`, and `track sun` and so on."""
+        """Returns why each command cannot be given now, by its verb.
+
+        There are also `plan`, and `track sun` and so on.
+        """
         now = dict(self._modes[status["mode"]].refusals)
         if status["mode"] != "safe":
             now["reset"] = "the controller is not in safe"

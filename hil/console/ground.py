@@ -23,7 +23,7 @@ class GroundView:
         import_module("erfa")  # now, and not while a SAFE waits
 
     def at(self, orbit: Json, sky: Json) -> Json | None:
-        """In radians. The track is that of the present orbit, with no burns. Only the Earth has one."""
+        """Returns the ground track in radians, of the present orbit with no burns. Only the Earth has one."""
         if not any(sky["earth"]):
             return None
         if self._view["t"] != orbit["t"]:

@@ -18,7 +18,7 @@ from hil.system.errors import InputError
 
 
 def preview(scenario: Json, maneuver: Json, orbit: Json) -> tuple[Json, Json | None]:
-    """The plan as `--json` gives it, and what the loop needs to fly it, if there is anything to fly."""
+    """Returns the plan as `--json` gives it, and what the loop needs to fly it, if there is anything to fly."""
     from hil.orbits.plans import first_situation, plan_for
 
     now = State(orbit["t"], np.array(orbit["position"]), np.array(orbit["velocity"]))

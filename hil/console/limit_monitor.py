@@ -17,7 +17,7 @@ class LimitMonitor:
         self.raised: dict[str, float] = {}  # each warning that holds, and since when
 
     def fresh_warnings(self, readings: Readings, stored: float) -> list[str]:
-        """`stored` is a share of the wheels' capacity."""
+        """Returns the warnings that have just been raised. `stored` is a share of the wheels' capacity."""
         fresh = []
         for warning, share in self._shares(readings, stored):
             if share >= _RAISED and warning not in self.raised:

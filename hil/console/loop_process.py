@@ -105,7 +105,7 @@ class LoopProcess:
         self.ended.set()
 
     def _coast_after_crash(self) -> None:
-        """The loop died without coasting the motors, and some devices have a slow watchdog, or none."""
+        """Coasts the real motors after the loop has died, as some devices have a slow watchdog, or none."""
         self._process.wait()
         if self._scenario.rig_kind == "real":
             coast_real_devices(self._scenario)

@@ -55,7 +55,10 @@ class RemoteOperator:
         return is_disk_behind or self._flight.is_awaiting_work
 
     def wait(self) -> None:
-        """A command is carried out by running one tick, so the recording holds it like any other."""
+        """Waits while the run is paused.
+
+        A command is carried out by running one tick, so the recording holds it like any other.
+        """
         assert self._clock
         self._send_status()
         while self._clock.is_paused and not (self._requests or self._flight.signals):
@@ -187,7 +190,7 @@ class RemoteOperator:
                 self._outbox.send(alarm=event.as_json())
 
     def watch(self, block: Block) -> None:
-        """However fast the run, the server gets a few rows 20 times a second."""
+        """Takes in a block of rows. However fast the run, the server gets a few rows 20 times a second."""
         for warning in self._status.fresh_warnings():
             self._announce("warning", warning, cause="near_limit")
         self._unsent = [extremes(np.vstack([*self._unsent, block])), block[-1:].copy()]

@@ -36,7 +36,7 @@ class Outbox:
 
 
 def listen(stream: IO[bytes], take: Callable[[Json], object]) -> None:
-    """`take` is called from a thread. Its last message is {"closed": True}."""
+    """Calls `take` with each message, from a thread. The last one is {"closed": True}."""
 
     def read() -> None:
         try:

@@ -26,7 +26,7 @@ class StatusReader:
         self._slow_at, self._slow_t = -math.inf, -math.inf  # on the wall clock, and in the run
 
     def fresh_warnings(self) -> list[str]:
-        """Call it after each block of ticks."""
+        """Returns the warnings that have just been raised. Call it after each block of ticks."""
         readings, stored = self._flight.chain.state.readings, ZERO
         for wheel, state in zip(self._flight.scenario.believed_wheels, self._sensors.wheels):
             stored = add_scaled(stored, wheel.axis, wheel.inertia * state.speed)
@@ -104,7 +104,7 @@ class StatusReader:
 
 
 def _driver_states(readings: Readings) -> list[Json]:
-    """What is not measured is NaN, which is sent as null."""
+    """Returns each driver's readings. What is not measured is NaN, which is sent as null."""
     return [
         {"wheel": number, "fault": FAULT_TEXTS[reading.fault]}
         | {name: getattr(reading, name) for name in ("age", "bus_voltage", "temperature", "starting")}

@@ -26,7 +26,7 @@ _POINTS_A_SECOND, _MOST_EVENTS = 40, 300
 
 
 def extremes(block: columns.Block) -> columns.Block:
-    """Each signal's minimum and maximum, in time order, so that no peak is lost."""
+    """Returns each signal's minimum and maximum, in time order, so that no peak is lost."""
     places = np.sort([block.argmin(axis=0), block.argmax(axis=0)], axis=0)
     return np.take_along_axis(block, places, axis=0)[: len(block)]
 
@@ -58,7 +58,7 @@ class Telemetry:
         self._received_at = time.monotonic()
 
     def description(self) -> Json:
-        """The facts that stay the same for the whole run."""
+        """Returns the facts that stay the same for the whole run."""
         scenario = self._scenario
         keys = ("max_voltage", "max_current", "top_speed", "ke", "max_temperature", "link", "driver")
         return {
@@ -88,7 +88,7 @@ class Telemetry:
         return now | self.alarms.listed() | self.status
 
     def take_rows(self, rows: list[list[float | None]], status: Json) -> None:
-        """While paused there are no rows."""
+        """Takes in the loop's latest rows and status. While it is paused there are no rows."""
         if rows:
             self._take_block(np.array(rows, dtype=float))
         self.alarms.take_conditions(status.pop("conditions"), status["t"])

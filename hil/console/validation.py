@@ -27,7 +27,7 @@ class _Pace(Section):
 
 
 def checked_command(request: Json, scenario: Scenario) -> Json:
-    """The command that `request` asks for, in SI. Raises InputError."""
+    """Returns the command that `request` asks for, in SI. Raises InputError."""
     verb, arguments = request.get("do"), {name: value for name, value in request.items() if name != "do"}
     if verb not in _VERBS:
         raise InputError(f"do: {unknown('command', str(verb), _VERBS)}")
@@ -55,7 +55,10 @@ def checked_command(request: Json, scenario: Scenario) -> Json:
 
 
 def checked_maneuver(table: Json, now: float) -> Json:
-    """The request counts its times from `now`, and the result counts them from t = 0."""
+    """Returns the maneuver that `table` asks for.
+
+    The request counts its times from `now`, and the result counts them from t = 0.
+    """
     maneuver = _read(Maneuver, table)
     if maneuver.target and maneuver.target.file:
         raise InputError("target.file: the console reads no files")
@@ -77,7 +80,10 @@ def _read(kind: type[Kind], table: Json) -> Kind:
 
 
 def _check_limits(command: Command, scenario: Scenario) -> None:
-    """A scenario may ask for more than a limit on purpose. From an operator, that is taken as a typing error."""
+    """Refuses a command that is beyond a wheel's limit.
+
+    A scenario may ask for that on purpose, but from an operator it is taken as a typing error.
+    """
     if command.do not in ("voltage", "speed"):
         return
     wheels = scenario.believed_wheels

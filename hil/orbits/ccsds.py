@@ -66,7 +66,7 @@ class Messages:
             yield from (f"MAN_DV_{axis} = {value / 1e3:.12f} [km/s]" for axis, value in enumerate(dv, 1))
 
     def _elements(self) -> Iterator[str]:
-        """The standard has GM only among these, and takes all of them or none."""
+        """Yields the lines of the elements. The standard has GM only among these, and takes all of them or none."""
         start = self._planned.start
         elements = to_elements(start.position, start.velocity, self._planned.body.mu)
         if not math.isfinite(elements.a):
@@ -82,7 +82,9 @@ class Messages:
         yield self._gm
 
     def oem(self) -> Iterator[str]:
-        """A segment for each coast and each pass, so that nobody interpolates across a burn."""
+        """Yields the lines of an OEM, with a segment for each coast and each pass, so that nobody interpolates across
+        a burn.
+        """
         yield from self._header("OEM")
         for leg in self._planned.segments():
             rows = {str(self._epoch.after(t)): state for t, *state in leg.tolist()}

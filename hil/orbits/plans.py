@@ -68,11 +68,11 @@ class Planned:
 
     @property
     def passes(self) -> list[Pass]:
-        """Where the plan's burns take time, and are no impulses."""
+        """The passes, where the plan's burns take time and are no impulses."""
         return self.program.passes if self.program and self.is_in_passes else []
 
     def segments(self) -> list[Array]:
-        """Like the legs, but each pass is a stretch of its own."""
+        """Returns the path in segments. They are like the legs, but each pass is a stretch of its own."""
         if not (self.program and self.vehicle and self.passes):
             return self.legs()
         segments, state, vehicle = [], self.start, self.vehicle
@@ -91,12 +91,12 @@ class Planned:
         return [*segments, self.arc(state, state.t + self.lap(state))]
 
     def lap(self, state: State) -> float:
-        """One period or, on an open orbit, long enough to show its shape."""
+        """Returns one period or, on an open orbit, long enough to show its shape."""
         period = to_elements(state.position, state.velocity, self.body.mu).period(self.body.mu)
         return min(period, 300 * self._pace(state)) if math.isfinite(period) else 5 * self._pace(state)
 
     def arc(self, start: State, end: float) -> Array:
-        """Closest together where the path bends fastest."""
+        """Returns points along a coast, closest together where the path bends fastest."""
         mu, times = self.body.mu, np.linspace(start.t, end, 9)
         while True:
             position, velocity = propagate(start.position, start.velocity, times - start.t, mu)
@@ -119,7 +119,7 @@ class Planned:
 
 
 def first_situation(scenario: Scenario) -> Situation:
-    """At t = 0. The engine's line is known only if the body is to stay as it starts."""
+    """Returns the situation at t = 0. The engine's line is known only if the body is to stay as it starts."""
     assert scenario.orbit
     body, configuration = scenario.central_body, scenario.configuration
     start, engine = initial_state(scenario.orbit, body), configuration.engine
@@ -137,7 +137,7 @@ def first_situation(scenario: Scenario) -> Situation:
 
 
 def plan_for(scenario: Scenario, maneuver: Maneuver, now: Situation | None = None) -> Planned:
-    """From the scenario's start, or from `now`."""
+    """Plans a maneuver from the scenario's start, or from `now`."""
     try:
         return _plan(scenario, maneuver, now or first_situation(scenario))
     except KeyProblem as problem:
@@ -205,7 +205,7 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
 
 
 def _is_as_planned(program: Program, ideal: Plan) -> bool:
-    """One pass for each impulse, at its time and at much its cost."""
+    """Returns whether there is one pass for each impulse, at its time and at much its cost."""
     passes = program.passes
     return (
         len(passes) == len(ideal.burns)
@@ -222,7 +222,7 @@ def _station(maneuver: Maneuver, now: Situation) -> Station:
 
 
 def _low_thrust(maneuver: Maneuver, now: Situation) -> Plan:
-    """It begins once the engine is on its line."""
+    """Plans low thrust that begins once the engine is on its line."""
     vehicle, push = now.vehicle, maneuver.acceleration or 0.0
     if not (vehicle and push):
         return steering.ideal_plan(maneuver, now, None, now.state.t)[1]
@@ -235,7 +235,7 @@ def _low_thrust(maneuver: Maneuver, now: Situation) -> Plan:
 
 
 def _mean_start(now: Situation, ideal: Plan) -> State:
-    """A state that two-body motion takes to the ideal plan's first burn."""
+    """Returns a state that two-body motion takes to the ideal plan's first burn."""
     if not (now.body.oblateness and ideal.burns):
         return mean_state(now.state, now.body)
     state = ideal.final

@@ -95,7 +95,7 @@ class Recorder:
         self._put(format.FLUSH, None)
 
     def close(self, summary: Summary | None) -> None:
-        """Raises OutputError if anything is missing from the file."""
+        """Ends the recording. Raises OutputError if anything is missing from the file."""
         if summary:
             self._put(format.CLOSE, orjson.dumps(summary))
         if error_text := self._stop():

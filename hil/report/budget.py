@@ -16,7 +16,7 @@ def weakest(wheels: Sequence[MountedWheel], sizes: Sequence[float]) -> float:
 
 
 def budget_table(summary: Summary, scenario: Scenario) -> list[tuple[str, ...]]:
-    """With its heading, or empty if the run has no budget."""
+    """Returns the table of the budget with its heading, or nothing if the run has no budget."""
     if not summary.get("budget"):
         return []
     wheels = scenario.believed_wheels

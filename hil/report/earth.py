@@ -21,7 +21,7 @@ def has_sky(samples: Samples) -> bool:
 
 
 def _are_joined(samples: Samples) -> NDArray[np.bool_]:
-    """For each sample but the last, whether the next is near enough to draw a line to."""
+    """Returns, for each sample but the last, whether the next is near enough to draw a line to."""
     position = samples["position"]
     rate = np.linalg.norm(np.cross(position, samples["velocity"]), axis=1) / (position**2).sum(axis=1)
     return np.asarray(
@@ -39,7 +39,7 @@ def note(samples: Samples) -> str:
 
 
 def eclipses(samples: Samples) -> list[tuple[float, float]]:
-    """When each begins and ends. The shadow is a cylinder, as in the plant."""
+    """Returns when each eclipse begins and ends. The shadow is a cylinder, as in the plant."""
     if not has_sky(samples):
         return []
     t, position, sun = samples["t"], samples["position"], samples["sun"]
@@ -57,7 +57,7 @@ def eclipses(samples: Samples) -> list[tuple[float, float]]:
 
 
 def ground_track(samples: Samples) -> tuple[Array, Array]:
-    """The longitude and the geodetic latitude of each, in degrees."""
+    """Returns the longitude and the geodetic latitude of each sample, in degrees."""
     import erfa
 
     scalar, vector, position = samples["earth"][:, :1], -samples["earth"][:, 1:], samples["position"]
@@ -67,7 +67,7 @@ def ground_track(samples: Samples) -> tuple[Array, Array]:
 
 
 def _as_a_line(longitude: Array, latitude: Array, are_joined: NDArray[np.bool_]) -> Array:
-    """Two rows. It runs off one side of the map and on at the other, and NaN lifts the pen."""
+    """Returns the track as two rows. It runs off one side of the map and on at the other, and NaN lifts the pen."""
     points, start, lift = np.column_stack([longitude, latitude]), 0, [math.nan, math.nan]
     parts: list[Array] = []
     for index in np.flatnonzero(~are_joined | (np.abs(np.diff(longitude)) > 180)).tolist():
@@ -79,7 +79,7 @@ def _as_a_line(longitude: Array, latitude: Array, are_joined: NDArray[np.bool_])
 
 
 def track_figure(runs: list[tuple[str, Scenario, Samples]]) -> Figure:
-    """On plain axes, as plotly's maps would download their outlines."""
+    """Draws the ground track on plain axes, as plotly's maps would download their outlines."""
     figure = Figure("East longitude, deg", 480, range=[-180, 180], dtick=30, constrain="domain")
     figure.panel("Latitude", "deg", range=[-90, 90], dtick=30, scaleanchor="x", constrain="domain")
     figure.hover = "closest"

@@ -32,7 +32,7 @@ Goals = dict[str, tuple[float, float | None]]  # the value wanted, and the miss 
 
 
 def elements_figure(scenario: Scenario, summary: Json, samples: Samples) -> Figure | None:
-    """None if nothing changes the orbit."""
+    """Draws the elements over time, or returns None if nothing changes the orbit."""
     body = scenario.central_body if len(samples) > 1 else None
     burns = [event for event in summary["events"] if "planned_t" in event and event.get("dv")]
     if not (body and (burns or "plan" in summary or scenario.environment.drag)):
@@ -83,7 +83,7 @@ def _history(samples: Samples, body: CentralBody) -> tuple[Array, list[Elements]
 
 
 def _goals(scenario: Scenario, summary: Json) -> Goals:
-    """The bands are those that the run is judged by."""
+    """Returns the elements' goals, with the bands that the run is judged by."""
     maneuver, plan, body = scenario.maneuver, summary.get("plan"), scenario.central_body
     if not (maneuver and plan):
         return {}

@@ -24,7 +24,7 @@ _BACKING = "rgba(255, 255, 255, 0.85)"  # of text that lines may cross
 
 
 def label(text: str) -> str:
-    """plotly reads markup and %{templates} in its labels; users' text must stay text."""
+    """Escapes a user's text, as plotly reads markup and %{templates} in its labels."""
     return escape(text, quote=False).replace("%{", "%\u200b{")
 
 
@@ -50,7 +50,7 @@ class Figure:
         return self._y.replace("y", "legend")
 
     def panel(self, title: str, unit: str | UnitPair = "", **axis: Any) -> None:
-        """What is drawn next goes into this one. A `UnitPair` is given in SI, and follows the page's switch."""
+        """Starts the panel that is drawn into next. A `UnitPair` is given in SI, and follows the page's switch."""
         self._unit = si = unit.si if isinstance(unit, UnitPair) else unit
         text = f"{title}<br>{si}" if si else title
         self._panels.append({"title": {"text": text, "font": {"size": 12}, "standoff": 8}, **_Y_AXIS, **axis})
@@ -60,7 +60,7 @@ class Figure:
     def line(
         self, x: ArrayLike, y: ArrayLike, name: str, colour: str, dash: str = "solid", **more: Any
     ) -> None:
-        """Each panel has its own legend, in which lines of one name share an entry."""
+        """Draws a line. Each panel has its own legend, in which lines of one name share an entry."""
         entry = self._legend, name
         self._traces.append(
             {
@@ -77,7 +77,7 @@ class Figure:
     def level(
         self, y: float, text: str, colour: str = LIMIT, span: tuple[float, float] | None = None
     ) -> None:
-        """A horizontal line. In its text, {} stands for its value."""
+        """Draws a horizontal line. In its text, {} stands for its value."""
         start, end = span or (0, 1)
         place = {"xref": "x" if span else "paper", "yref": self._y}
         line = {"color": colour, "width": 1, "dash": "dash"}
@@ -119,7 +119,10 @@ class Figure:
             self._named.add(("legend", name))
 
     def json(self) -> Json:
-        """With `degrees`, which tells plots.js how to convert each axis. A label's `name` is then its text."""
+        """Returns the figure with `degrees`, which tells plots.js how to convert each axis.
+
+        A label's `name` is then its text.
+        """
         suffixes = [str(index + 1) if index else "" for index in range(len(self._panels))]
         legends = {legend for legend, _ in self._named}
         gaps = [_LEGEND_GAP if f"legend{suffix}" in legends else _GAP * bool(suffix) for suffix in suffixes]

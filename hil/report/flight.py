@@ -139,7 +139,10 @@ def _worst_settled(run: Drawn) -> float | None:
 
 
 def _settled_scale(runs: Sequence[Drawn]) -> list[float] | None:
-    """None if no run settled, or if the whole error's panel shows the settled one well enough."""
+    """Returns the range of the settled error's panel.
+
+    It is None if no run settled, or if the whole error's panel shows that well enough.
+    """
     settled = [worst for run in runs if (worst := _worst_settled(run)) is not None]
     top = 1.5 * max([_LEAST_SCALE, *settled])
     if not settled or 3 * top > max(run.summary["peaks"]["angle_error"] for run in runs):

@@ -30,7 +30,7 @@ class NavigationHistory:
         self._count, self._seen, self._stride = 0, 0, 1
 
     def samples(self) -> Samples:
-        """In order of time. There are none without an orbit."""
+        """Returns the samples in order of time. There are none without an orbit."""
         is_last_kept = (self._seen - 1) % self._stride == 0
         return np.concatenate([self._kept[: self._count], self._last[: not is_last_kept]])
 
@@ -42,7 +42,7 @@ class NavigationHistory:
         self._extend(samples)
 
     def read(self, recording: Recording) -> None:
-        """As far as its messages make sense. The recording's summary tells of any damage."""
+        """Reads a recording as far as its messages make sense. The recording's summary tells of any damage."""
         unknown, waiting = {name: (0,) * size for name, size in _SIZES.items()}, []
         with suppress(InputError, LookupError, TypeError, ValueError):
             for message in recording.controls():

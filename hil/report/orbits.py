@@ -50,7 +50,7 @@ def burn_table(plan: Json) -> Table:
 
 
 def element_table(heading: str = "Element", /, **states: Json) -> Table:
-    """A column for each state, and each later one's change from the first."""
+    """Returns a table with a column for each state, and each later one's change from the first."""
 
     titles = [name.capitalize() for name in states]
     changes = ["Change"] if len(states) == 2 else [f"{title} change" for title in titles[1:]]
@@ -97,7 +97,7 @@ def _station_facts(plan: Json, maneuver: Maneuver | None) -> list[tuple[str, str
 
 
 def element_tables(plan: Json, achieved: Json | None = None) -> list[Table]:
-    """With J2, the mean elements and then the osculating ones."""
+    """Returns the tables of elements: with J2, the mean elements and then the osculating ones."""
 
     def table(heading: str, prefix: str, end: Json | None) -> Table:
         states = {"before": plan[f"{prefix}initial"]}
@@ -114,7 +114,7 @@ def element_tables(plan: Json, achieved: Json | None = None) -> list[Table]:
 
 
 def shortened(rows: Table, most: int) -> Table:
-    """The heading, the first rows and the last."""
+    """Returns the heading, the first rows and the last."""
     if len(rows) <= most + 2:
         return rows
     return [
@@ -125,7 +125,7 @@ def shortened(rows: Table, most: int) -> Table:
 
 
 def flown_tables(summary: Json, most_burns: int) -> list[Table]:
-    """What was achieved beside what was planned."""
+    """Returns tables of what was achieved beside what was planned."""
     if "orbit" not in summary:
         return []
     plan, orbit = summary.get("plan"), summary["orbit"]
@@ -136,7 +136,10 @@ def flown_tables(summary: Json, most_burns: int) -> list[Table]:
 
 
 def _flown_burns(events: list[Json], planned: list[Json]) -> Iterator[list[str]]:
-    """Planning again moves a burn, so it is paired with one of the first plan if each is the other's nearest."""
+    """Yields a row for each flown burn.
+
+    Planning again moves a burn, so it is paired with one of the first plan if each is the other's nearest.
+    """
     ends = [event for event in events if "planned_t" in event]
     due, first = np.array([end["planned_t"] for end in ends]), np.array([burn["t"] for burn in planned])
     for index, end in enumerate(ends):

@@ -33,7 +33,7 @@ def write_plan(name: str, maneuver: Maneuver, planned: Planned, path: Path) -> N
 
 
 def _axes(planned: Planned) -> Array:
-    """Of the starting orbit's plane, in km per metre."""
+    """Returns the axes of the starting orbit's plane, in km per metre."""
     return radial_axes(planned.start.position, planned.start.velocity) / 1e3
 
 

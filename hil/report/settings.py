@@ -28,7 +28,10 @@ Rows = list[tuple[str, list[Setting]]]  # a key, and its value in each run
 
 
 def chosen_and_defaults(runs: Sequence[tuple[Scenario, bool]]) -> tuple[Rows, Rows]:
-    """Each scenario comes with whether it ran in real time. A default that cannot apply is in neither list."""
+    """Returns the settings that were chosen, and the defaults.
+
+    Each scenario comes with whether it ran in real time. A default that cannot apply is in neither list.
+    """
     tables = [dict(_settings(scenario.resolved(), Scenario, ())) for scenario, _ in runs]
     unused = set.intersection(*(_unused(*run) for run in runs))
     chosen: Rows = []
@@ -61,13 +64,13 @@ def _settings(table: Json, section: type[Section], path: structure.Path) -> Iter
 
 
 def _defaults(section: type[Section]) -> Json:
-    """Written as a resolved scenario writes them."""
+    """Returns a table's defaults, as a resolved scenario writes them."""
     required = {name: None for name, field in section.model_fields.items() if field.is_required()}
     return table_of(section.model_construct(set(), **required))
 
 
 def _entry(section: type[Section], entry: Json, is_overlay: bool) -> Setting:
-    """One of a list, such as a command, on one line."""
+    """Returns one entry of a list, such as a command, on one line."""
     empty = {name for name, value in _defaults(section).items() if not value and not is_overlay}
     names = [name for name, value in entry.items() if value or name == "at" or name not in empty]
     names.sort(key=lambda name: (name != "at", not section.model_fields[name].is_required()))
@@ -91,7 +94,7 @@ def _scaled(value: object, factor: float) -> object:
 
 
 def _unused(scenario: Scenario, in_real_time: bool) -> set[str]:
-    """The keys and tables that have no bearing on this run."""
+    """Returns the keys and tables that have no bearing on this run."""
     drivers = {wheel.driver for wheel in scenario.believed_wheels if wheel.link}
     in_orbit, environment = scenario.orbit, scenario.environment
     needs = {

@@ -33,7 +33,10 @@ def panel_of(column: str) -> str:
 
 
 def signals_of(scenario: Scenario, block: Block) -> dict[Signal, Array]:
-    """What rests on made-up constants is left out, and the wheels' torque stands for their current."""
+    """Returns the signals to draw.
+
+    What rests on made-up constants is left out, and the wheels' torque stands for their current.
+    """
     signals = {}
     for name, values in zip(scenario.columns, block.T):
         part = name.removeprefix(panel := panel_of(name)).lstrip("_")
@@ -53,7 +56,7 @@ def signals_of(scenario: Scenario, block: Block) -> dict[Signal, Array]:
 
 
 def euler_angles(w: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array, Array]:
-    """Roll, pitch and yaw. At a pitch of ±90°, where roll and yaw are the same turn, it is all put in yaw."""
+    """Returns roll, pitch and yaw. At a pitch of ±90°, where roll and yaw are the same turn, it is all put in yaw."""
     sine = 2 * (w * y - x * z)
     roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
     yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
@@ -63,7 +66,7 @@ def euler_angles(w: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array, 
 
 
 def _momenta(scenario: Scenario, signals: dict[Signal, Array]) -> dict[Signal, Array]:
-    """Their sizes: in the wheels alone, and with the body's."""
+    """Returns the sizes of the momentum in the wheels alone, and with the body's."""
     rates, speeds = (
         np.array([v for (panel, _), v in signals.items() if panel == of]) for of in ("rate", "wheel_speed")
     )

@@ -11,7 +11,10 @@ _CONSTANTS = {"back_emf": "V·s/rad", "resistance": "Ω", "inductance": "H", "ma
 
 
 def facts(summary: Summary, scenario: Scenario, units: Units) -> list[tuple[str, str]]:
-    """A summary from release 0.1, or one rebuilt from a damaged recording, lacks some or all of these."""
+    """Returns the facts for sizing a wheel.
+
+    A summary from release 0.1, or one rebuilt from a damaged recording, lacks some or all of them.
+    """
     found = []
     if pointing := summary.get("pointing"):
         for name in ("rms", "worst") if pointing["worst"] is not None else ():
@@ -42,7 +45,7 @@ def facts(summary: Summary, scenario: Scenario, units: Units) -> list[tuple[str,
 
 
 def slew_table(summary: Summary, units: Units = SI) -> list[tuple[str, ...]]:
-    """With its heading, or empty if there was no slew."""
+    """Returns the table of slews with its heading, or nothing if there was no slew."""
     rows: list[tuple[str, ...]] = []
     for slew in summary.get("slews", ()):
         time, bound = slew["time"], slew["bound"]
@@ -59,7 +62,7 @@ def _chosen(wheel: Wheel) -> list[str]:
 
 
 def made_up_columns(scenario: Scenario) -> list[str]:
-    """The families of columns whose values rest on a motor constant that nobody gave."""
+    """Returns the families of columns whose values rest on a motor constant that nobody gave."""
     chosen = {key for wheel in scenario.given_wheels for key in _chosen(wheel)}
     return ["voltage", "current"] if "back_emf" in chosen else ["voltage"] if "resistance" in chosen else []
 
@@ -79,7 +82,7 @@ def chosen_motor_notes(scenario: Scenario) -> list[str]:
 
 
 def motor_notes(scenario: Scenario) -> list[str]:
-    """For a run that was flown."""
+    """Returns the notes on made-up motor constants, for a run that was flown."""
     notes = chosen_motor_notes(scenario)
     if made_up := made_up_columns(scenario):
         notes.append(f"The recorded {' and '.join(made_up)} may be far from the real wheel's.")
@@ -87,7 +90,7 @@ def motor_notes(scenario: Scenario) -> list[str]:
 
 
 def current_hint(scenario: Scenario, peak: float | None) -> str:
-    """Why the `peak` current may be more than any real wheel draws. Empty if every wheel has a limit."""
+    """Returns why the `peak` current may be more than any real wheel draws. Empty if every wheel has a limit."""
     wheels = scenario.believed_wheels
     unlimited = [str(number) for number, wheel in enumerate(wheels, 1) if not wheel.max_current]
     if not (unlimited and peak) or "current" in made_up_columns(scenario):

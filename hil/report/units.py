@@ -29,7 +29,7 @@ def quantity_of(name: str, unit: str) -> UnitPair | None:
 
 
 def figures(value: float, digits: int = 4) -> str:
-    """So many significant digits, but 12345 rather than 1.234e+04."""
+    """Formats a value to so many significant digits, but as 12345 rather than 1.234e+04."""
     return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e7 else f"{value:.{digits}g}"
 
 
@@ -42,7 +42,7 @@ class Units:
     are_degrees: bool  # and rpm
 
     def of(self, name: str, unit: str) -> tuple[float, str]:
-        """The factor from SI, and the unit, in which to show that key or column."""
+        """Returns the factor from SI, and the unit, in which to show that key or column."""
         quantity = quantity_of(name, unit) if self.are_degrees else None
         return (quantity.factor, quantity.other) if quantity else (1, unit)
 

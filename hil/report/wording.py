@@ -82,7 +82,7 @@ def facts(summary: Summary, scenario: Scenario, units: Units = SI) -> Facts:
 
 
 def leading_facts(summary: Summary, scenario: Scenario, units: Units) -> Facts:
-    """The few that answer the question that this kind of run asks."""
+    """Returns the few facts that answer the question that this kind of run asks."""
     found = facts(summary, scenario, units)
     if not summary["final"]:
         return found
@@ -108,7 +108,7 @@ def leading_facts(summary: Summary, scenario: Scenario, units: Units) -> Facts:
 
 
 def _maneuver_facts(summary: Summary) -> Iterator[tuple[str, str]]:
-    """An older recording's summary lacks some of these."""
+    """Yields the facts of a maneuver. An older recording's summary lacks some of them."""
     orbit, plan = summary.get("orbit", {}), summary.get("plan", {})
     if orbit.get("dv"):
         costs = {"planned": plan.get("total_dv"), "ideal": plan.get("ideal_dv")}

@@ -19,7 +19,7 @@ _SHORTEST_DRIFT = timedelta(days=1)
 
 
 def grid_of(orbit: Orbit, duration: float, farthest: float) -> tuple[FieldGrid, str]:
-    """Out to `farthest` metres from the centre. The text is a warning, if there is one."""
+    """Returns the field's grid out to `farthest` metres from the centre, and a warning if there is one."""
     epoch = epochs.start_of(orbit)
     start = datetime.fromordinal(epoch.day)  # the field drifts by under 1 nT in a day
     end, last = start + max(timedelta(seconds=duration), _SHORTEST_DRIFT), _last_date()
@@ -49,7 +49,7 @@ def _last_date() -> datetime:
 
 @lru_cache(maxsize=4)  # for the runs of a campaign
 def _fields(start: datetime, end: datetime, shells: int) -> Array:
-    """For each of the two dates, a row for each node. No node is on a pole, where ppigrf can give NaN."""
+    """Returns, for each of the two dates, a row for each node. No node is on a pole, where ppigrf can give NaN."""
     from ppigrf import igrf_gc
 
     colatitude = ((np.arange(ROWS) + 0.5) * math.pi / ROWS)[:, None]

@@ -28,7 +28,10 @@ def sky_of(orbit: Orbit, duration: float) -> Sky:
 
 
 def _quaternion(matrix: Array) -> Array:
-    """Each row of this table is the quaternion times one of its own parts, and the largest is the most exact."""
+    """Converts matrices to quaternions.
+
+    Each row of its table is the quaternion times one of its own parts, and the largest is the most exact.
+    """
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = matrix
     rows = np.array(
         [

@@ -21,7 +21,7 @@ MAX_TICKS = 10**9
 
 
 def check(scenario: Scenario) -> None:
-    """Raises KeyProblem."""
+    """Raises KeyProblem if the scenario's keys do not go together."""
     if scenario.last_tick > MAX_TICKS:
         cause = f"makes {scenario.last_tick:.3g} ticks at this controller.rate; the limit is {MAX_TICKS:.0e}"
         raise KeyProblem("duration", cause)

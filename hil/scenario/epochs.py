@@ -40,11 +40,11 @@ class Epoch:
         return self.day + _JULIAN_DAY_0, self.microsecond / _MICROSECONDS_A_DAY
 
     def clock_since(self, other: "Epoch") -> float:
-        """The difference of the two readings, as if every day had 86 400 s."""
+        """Returns the difference of the two readings, as if every day had 86 400 s."""
         return (self.day - other.day) * DAY + (self.microsecond - other.microsecond) / 1e6
 
     def since(self, other: "Epoch") -> float:
-        """The seconds that pass, with leap seconds."""
+        """Returns the seconds that pass, with leap seconds."""
         if self.system == other.system and (
             self.system not in _CIVIL or _half_year(self.day) == _half_year(other.day)
         ):
@@ -83,13 +83,13 @@ class Epoch:
 
 
 def _half_year(day: int) -> tuple[int, bool]:
-    """Leap seconds come only at the end of June and of December."""
+    """Returns the half of the year that a day is in. Leap seconds come only at the end of June and of December."""
     when = date.fromordinal(day)
     return when.year, when.month > 6
 
 
 def parse(text: str, system: str = "UTC") -> Epoch:
-    """ISO 8601, with a date or a day of the year. Raises ValueError."""
+    """Reads ISO 8601, with a date or a day of the year. Raises ValueError."""
     text = text.strip()[:100]
     plain, sixtieth = re.subn(r"(?<=[T ]\d\d:\d\d:)60", "59", text.upper())
     try:
@@ -115,7 +115,7 @@ def system_of(orbit: Orbit, default: str = "UTC") -> str:
 
 
 def start_of(orbit: Orbit, default_system: str = "UTC") -> Epoch:
-    """The time of t = 0. Raises KeyProblem."""
+    """Returns the time of t = 0. Raises KeyProblem."""
     try:
         return parse(orbit.epoch or J2000, system_of(orbit, default_system))
     except ValueError as error:
@@ -123,7 +123,10 @@ def start_of(orbit: Orbit, default_system: str = "UTC") -> Epoch:
 
 
 def julian_dates(orbit: Orbit, seconds: ArrayLike) -> tuple[JulianDates, JulianDates]:
-    """In TT and in UT1, which is taken to be UTC, at `seconds` since t = 0. Raises KeyProblem."""
+    """Returns the Julian dates in TT and in UT1, which is taken to be UTC, at `seconds` since t = 0.
+
+    Raises KeyProblem.
+    """
     from erfa import ufunc
 
     day, fraction = start_of(orbit).to("TT").julian

@@ -34,7 +34,7 @@ class Frame:
 
     @property
     def kind(self) -> str:
-        """One name for all of its spellings."""
+        """The one name for all of its spellings."""
         name = _letters(self.name)
         return next((kind for kind, pattern in _SPELLINGS.items() if re.fullmatch(pattern, name)), name)
 
@@ -50,7 +50,7 @@ class Frame:
         return self.kind == other.kind and (not self.is_of_date or self.epoch == other.epoch)
 
     def from_gcrf(self) -> Array:
-        """Raises KeyProblem."""
+        """Returns the matrix from GCRF into this frame. Raises KeyProblem."""
         kind = self.kind
         if not self.is_known:
             known = ", ".join(["EME2000", "ICRF", *_SPELLINGS])
@@ -72,7 +72,10 @@ def _letters(name: str) -> str:
 
 
 def check_inertial(name: str) -> None:
-    """A name that is not known is taken at its word, until something has to be converted. Raises KeyProblem."""
+    """Raises KeyProblem for a rotating frame.
+
+    A name that is not known is taken at its word, until something has to be converted.
+    """
     if re.fullmatch(_ROTATING, _letters(name)):
         raise KeyProblem("frame", f"{name[:40]} is not inertial; give the orbit in EME2000, GCRF or TEME")
 
@@ -87,5 +90,8 @@ def frame_of(orbit: Orbit) -> Frame:
 
 
 def from_gcrf(orbit: Orbit) -> Array:
-    """The matrix into the orbit's frame. It holds for the whole run, whose axes are inertial. Raises KeyProblem."""
+    """Returns the matrix into the orbit's frame.
+
+    It holds for the whole run, whose axes are inertial. Raises KeyProblem.
+    """
     return frame_of(orbit).from_gcrf()

@@ -31,7 +31,7 @@ class Layer:
 
     @property
     def is_whole(self) -> bool:
-        """False if it changes one entry of a list that only a layer below it has."""
+        """Whether it stands alone, and does not just change one entry of a list that only a layer below it has."""
         node: Any = self.table
         while isinstance(node, dict) and len(node) == 1:
             [(name, node)] = node.items()
@@ -40,7 +40,7 @@ class Layer:
         return True
 
     def depth_of(self, path: structure.Path) -> int:
-        """How much of `path` this layer gives."""
+        """Returns how much of `path` this layer gives."""
         node: Any = self.table
         for depth, name in enumerate(path):
             if isinstance(node, list):
@@ -118,12 +118,12 @@ def _syntax_hint(text: str, error_text: str) -> str:
 
 
 def from_set_options(settings: Iterable[str] | None, origin: str = "--set") -> list[Layer]:
-    """A layer for each KEY=VALUE on a command line."""
+    """Returns a layer for each KEY=VALUE on a command line."""
     return [from_setting(origin, *parse_setting(setting)) for setting in settings or ()]
 
 
 def parse_setting(setting: str) -> tuple[str, object]:
-    """`section.key=value`, where the value is TOML or else a string."""
+    """Reads `section.key=value`, where the value is TOML or else a string."""
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {setting[:100]}: must look like section.key=value")

@@ -32,7 +32,9 @@ def stack(
 
 
 def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False) -> Scenario:
-    """Unless it is `to_drive` a motor, a real wheel's constants may be left out.
+    """Returns the checked scenario that the layers make.
+
+    Unless it is `to_drive` a motor, a real wheel's constants may be left out.
 
     One that was `recorded` opens even where its driver's package is not installed.
     """
@@ -56,7 +58,10 @@ def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False)
 
 
 def _with_orbits_resolved(scenario: Scenario, recorded: bool) -> Scenario:
-    """So that a recording holds the states, and needs no file. A recording's own stay as they were flown."""
+    """Resolves the orbits, so that a recording holds the states and needs no file.
+
+    A recording's own stay as they were flown.
+    """
     orbit, maneuver = scenario.orbit, scenario.maneuver
     target = maneuver.target if maneuver else None
     if orbit is None or (recorded and not orbit.file and not (target and target.file)):
@@ -80,7 +85,7 @@ def _origin(stacked: list[Layer], path: structure.Path) -> str:
 
 
 def problems(error: ValidationError, root: type[Section]) -> list[tuple[structure.Path, str]]:
-    """pydantic's errors, in the user's terms."""
+    """Returns pydantic's errors, in the user's terms."""
     found = []
     for item in error.errors()[:_MOST_PROBLEMS]:
         path: structure.Path = tuple(part + 1 if isinstance(part, int) else part for part in item["loc"])
@@ -113,7 +118,7 @@ def problems(error: ValidationError, root: type[Section]) -> list[tuple[structur
 
 
 def _first_key(path: structure.Path, value: object) -> structure.Path:
-    """A misspelt table is shown with its key, as it was typed after --set."""
+    """Returns the path down to a table's first key, so that a misspelt table is shown as it was typed after --set."""
     return (*path, *value) if isinstance(value, dict) and len(value) == 1 else path
 
 

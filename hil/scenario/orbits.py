@@ -23,7 +23,7 @@ _UNLABELLED = dict.fromkeys(("center", "frame", "epoch", "time_system", "surface
 
 
 def resolved(orbit: Orbit) -> Orbit:
-    """With its file's state in place of the file, and the `mu` and `surface` of its centre."""
+    """Returns the orbit with its file's state in place of the file, and the `mu` and `surface` of its centre."""
     with inside("orbit"):
         epochs.start_of(orbit)
         frames.check_inertial(orbit.frame or frames.DEFAULT)
@@ -50,7 +50,7 @@ def _with_body(orbit: Orbit) -> Orbit:
 
 
 def with_target(orbit: Orbit, target: Orbit) -> tuple[Orbit, Orbit]:
-    """The target at t = 0, in the frame of the resolved `orbit`. An orbit with no epoch takes the target's."""
+    """Returns the target at t = 0, in the frame of the resolved `orbit`. An orbit with no epoch takes the target's."""
     with inside("maneuver.target"):
         epochs.start_of(target)
         frames.check_inertial(target.frame or frames.DEFAULT)
@@ -77,7 +77,7 @@ def with_target(orbit: Orbit, target: Orbit) -> tuple[Orbit, Orbit]:
 
 
 def _from_file(orbit: Orbit, target: Orbit) -> Orbit:
-    """Read at t = 0 itself, since SGP4 or an ephemeris knows more than a two-body coast does."""
+    """Reads the target's file at t = 0 itself, since SGP4 or an ephemeris knows more than a two-body coast does."""
     table = {
         name: getattr(target, name) for name in ("file", "object", "epoch", "time_system", "center", "frame")
     }

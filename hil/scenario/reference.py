@@ -50,7 +50,7 @@ def toml_value(value: object) -> str:
 
 
 def _documented() -> Iterator[tuple[str, structure.Path, type[Section], list[str]]]:
-    """Each table with its heading and keys. An overlay does not repeat the keys that it borrows."""
+    """Yields each table with its heading and keys. An overlay does not repeat the keys that it borrows."""
     for path, section, listed in structure.tables(Scenario):
         if len(path) > 1 and path[0] == "truth":
             continue
@@ -142,7 +142,7 @@ def page() -> str:
 
 
 def starting_file(name: str) -> str:
-    """A built-in scenario with its own keys set, and every other key beside them as a comment."""
+    """Returns a built-in scenario with its own keys set, and every other key beside them as a comment."""
     given = tomllib.loads(layers.builtin_text(name))
     lines = [
         f"# The built-in scenario {name}. A line that starts with # shows a key at its default.",

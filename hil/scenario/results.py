@@ -37,7 +37,7 @@ def unit(result: str) -> str:
 
 
 def check(result: str, signals: tuple[str, ...]) -> None:
-    """Raises KeyProblem. `signals` are the run's numeric columns."""
+    """Raises KeyProblem unless `result` names a number of the summary. `signals` are the run's numeric columns."""
     known = [*_UNITS, *(f"final.{name}" for name in signals)]
     known += [f"peaks.{columns.family(name)}" for name in signals[1:] if columns.unit(name)]
     if _pattern(result) not in known or "N" in structure.split(result):
@@ -52,7 +52,7 @@ def check(result: str, signals: tuple[str, ...]) -> None:
 
 
 def look_up(summary: object, result: str) -> float | None:
-    """None if it is null, or this run has none."""
+    """Returns a number of the summary, or None if it is null or this run has none."""
     for name in structure.split(result):
         if isinstance(summary, list | tuple):
             summary = dict(enumerate(summary, 1))

@@ -94,7 +94,7 @@ class Scenario(Section):
 
     @cached_property
     def given_wheels(self) -> tuple[MountedWheel, ...]:
-        """As they were written, with a datasheet's figures not yet turned into a motor's."""
+        """The wheels as they were written, with a datasheet's figures not yet turned into a motor's."""
         entries = self.wheels or [
             MountedWheel.model_construct(axis=axis) for axis in _BODY_AXES[-self.axes :]
         ]
@@ -112,7 +112,7 @@ class Scenario(Section):
 
     @property
     def connections(self) -> dict[str, Connection]:
-        """Every device that has a link, by a name for people."""
+        """The devices that have a link, each by a name for people."""
         devices: dict[str, Connection] = {
             f"wheel {n}": wheel for n, wheel in enumerate(self.believed_wheels, 1)
         }
@@ -140,7 +140,7 @@ class Scenario(Section):
 
     @property
     def knows_power(self) -> bool:
-        """Not if a wheel's resistance was made up."""
+        """Whether the wheels' power is known, which it is not if a resistance was made up."""
         return all(
             wheel.max_power or "resistance" not in datasheet.chosen_keys(wheel) for wheel in self.given_wheels
         )
@@ -185,7 +185,7 @@ class Scenario(Section):
         )
 
     def _sensor_figures(self) -> dict[str, float]:
-        """Those that the estimator was not given."""
+        """Returns the sensor's figures that the estimator was not given."""
         names = ("angle_noise", "rate_noise", "bias_walk")
         return {name: getattr(self.sensor, name) for name in names if getattr(self.estimator, name) is None}
 
@@ -222,12 +222,12 @@ class Scenario(Section):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Those that are recorded."""
+        """The columns that are recorded."""
         return columns.names(self.axes, len(self.given_wheels), [*map(columns.extra_of, self.record.columns)])
 
     @property
     def watched_extras(self) -> set[str]:
-        """Those that are recorded, and those that an expectation names."""
+        """The extra columns that are recorded, and those that an expectation names."""
         named = [*self.record.columns, *(expectation.column for expectation in self.expect)]
         return {columns.extra_of(name) for name in named} - {""}
 
@@ -237,7 +237,7 @@ class Scenario(Section):
 
     @property
     def last_tick(self) -> int:
-        """Where the duration is not a whole number of ticks, the last one comes early."""
+        """The number of the last tick. Where the duration is not a whole number of ticks, it comes early."""
         return max(1, self.first_tick_from(self.duration))
 
     def first_tick_from(self, t: float) -> int:
@@ -248,14 +248,20 @@ class Scenario(Section):
         return max(1, math.ceil(self.controller.rate / (self.record.rate or math.inf) - 1e-6))
 
     def changed(self, **tables: Any) -> "Scenario":
-        """A dict goes on top of the table of its name, and anything else replaces it. Nothing is checked."""
+        """Returns a changed copy, unchecked.
+
+        A dict goes on top of the table of its name, and anything else replaces it.
+        """
         table = self.resolved()
         for name, value in tables.items():
             table[name] = table.get(name, {}) | value if isinstance(value, dict) else value
         return Scenario.model_validate(table)
 
     def in_memory(self) -> "Scenario":
-        """With the plant in place of every device. A wheel keeps its stock driver's lag and dead band."""
+        """Returns the scenario with the plant in place of every device.
+
+        A wheel keeps its stock driver's lag and dead band.
+        """
         table = self.resolved()
         entries = table["wheels"] or [table["wheel"]]
         for entry, wheel in zip(entries, self.believed_wheels):
@@ -265,7 +271,7 @@ class Scenario(Section):
         return Scenario.model_validate(table)
 
     def resolved(self) -> Json:
-        """Every setting, in SI, as a table that loads back to the same scenario."""
+        """Returns every setting, in SI, as a table that loads back to the same scenario."""
         table = table_of(self)
         if any(wheel.max_torque for wheel in self.given_wheels):  # a default would count as a given constant
             table["wheel"] = table_of(self.wheel, given_only=True)

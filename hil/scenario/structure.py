@@ -18,7 +18,7 @@ def split(key: str) -> Path:
 
 
 def child(section: type[Section] | None, name: str | int) -> type[Section] | None:
-    """The table, or kind of list entry, that `name` leads to."""
+    """Returns the table, or kind of list entry, that `name` leads to."""
     if section is None or isinstance(name, int):
         return section
     field = section.model_fields.get(name)
@@ -39,7 +39,7 @@ def descend(section: type[Section] | None, path: Path) -> type[Section] | None:
 def tables(
     section: type[Section], path: Path = (), listed: bool = False
 ) -> Iterator[tuple[Path, type[Section], bool]]:
-    """Every table under `section`, itself first, and whether it is a list of tables."""
+    """Yields every table under `section`, itself first, and whether it is a list of tables."""
     yield path, section, listed
     for name in section.model_fields:
         if inner := child(section, name):

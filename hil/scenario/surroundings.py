@@ -16,7 +16,7 @@ _TORQUES = ("environment.gravity_gradient", "magnetorquers", "spacecraft.dipole"
 
 
 def check_surroundings(scenario: Scenario) -> None:
-    """Raises KeyProblem."""
+    """Raises KeyProblem if a key needs an orbit, or something of the Earth, that the scenario lacks."""
     around, environment = scenario.orbit_setting, scenario.environment
     for path, name in _asked_for(scenario):
         subject = "" if name == path else f"{name} "
@@ -43,7 +43,7 @@ def check_surroundings(scenario: Scenario) -> None:
 
 
 def _asked_for(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    """Each key that needs an orbit, and the name of what it asks for."""
+    """Yields each key that needs an orbit, and the name of what it asks for."""
     keys = [f"environment.{name}" for name in scenario.environment.switched_on]
     keys += ["magnetorquers"] * bool(scenario.magnetorquers) + ["spacecraft.dipole"] * any(
         scenario.true_spacecraft.dipole

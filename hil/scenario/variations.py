@@ -32,7 +32,7 @@ class Distribution:
 
 
 def distribution(variation: Variation, scenario: Scenario) -> Distribution:
-    """Raises KeyProblem."""
+    """Returns the distribution of a varied key. Raises KeyProblem."""
     key, pair = _declaration(variation.key, scenario), variation.uniform or variation.normal
     if not pair:
         raise KeyProblem("uniform", "is missing: give uniform = [low, high] or normal = [mean, sigma]")
@@ -51,7 +51,7 @@ def distribution(variation: Variation, scenario: Scenario) -> Distribution:
 
 
 def _spread(key: Key, typed: object) -> float:
-    """A difference, so that "5 °C" is 5 K."""
+    """Reads a difference, so that "5 °C" is 5 K."""
     unbounded = replace(key, low=-math.inf, high=math.inf)
     zero = "0 " + typed.lstrip("0123456789.,+- ") if isinstance(typed, str) and key.unit == "K" else None
     return replace(key, low=0, high=key.high - key.low, unit_required=False).number(

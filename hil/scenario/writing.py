@@ -12,7 +12,7 @@ _SIGNATURE = "# Written by wheelbench"
 
 
 def write_rig(path: Path, command: str, table: Json, comments: dict[str, str]) -> None:
-    """`comments` go by dotted key. A key whose value is None is there as its comment alone."""
+    """Writes a rig file. `comments` go by dotted key. A key whose value is None is there as its comment alone."""
     with replacing(path, _SIGNATURE) as file:
         file.writelines(
             f"{line}\n" for line in (f"{_SIGNATURE} {command}. Numbers are SI.", *_lines(table, "", comments))

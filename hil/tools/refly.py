@@ -69,7 +69,7 @@ class Reflight:
         pass  # the summary has them
 
     def _compare(self, flown: Json | None) -> None:
-        """The next recorded tick with the same one of this flight, if it has that."""
+        """Compares the next recorded tick with the same one of this flight, if it has that."""
         assert self._next
         found, recorded = self._found, self._next
         found.start, found.end = found.start or recorded["sensors"], recorded["sensors"]["t"]

@@ -51,12 +51,12 @@ class Replayed:
 
     @property
     def agrees(self) -> bool:
-        """Only the release that made a recording is held to the bit."""
+        """Whether the replay agrees. Only the release that made a recording is held to the bit."""
         return not self.difference or (self.is_other_release and self.is_only_rounding)
 
 
 def replay(recording: Recording, scenario: Scenario) -> Replayed:
-    """Of a recording that has every tick."""
+    """Replays a recording that has every tick."""
     check_shape(recording, scenario)
     found, state = Replayed(recording.header.get("software", "unknown")), ChainState(scenario.configuration)
     chain = Chain(scenario.configuration, state, lambda event: None, own_law(scenario.controller))
@@ -145,7 +145,9 @@ def injected_faults(recording: Recording) -> list[Json]:
 
 
 def model_of(recording: Recording, scenario: Scenario, found: Replayed) -> Scenario:
-    """In memory, from where the bench started, with the commands and faults that it had, an operator's included."""
+    """Returns the scenario in memory, from where the bench started, with the commands and faults that it had, an
+    operator's included.
+    """
     faults = injected_faults(recording)
     initial, has_start = {}, found.ticks > 0
     if has_start and recording.scenario.connections and None not in found.start["speeds"]:

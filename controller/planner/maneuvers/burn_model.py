@@ -41,7 +41,7 @@ class Outcome:
 
 class BurnModel:
     def __init__(self, request: Request, goal: Goal, impulse: Impulse, floor: float, reach: float) -> None:
-        """The path must stay between the radii `floor` and `reach`."""
+        """Models plans whose path stays between the radii `floor` and `reach`."""
         self.request, self.impulse, self.floor, self.reach = request, impulse, floor, reach
         self.now = now = to_elements(request.start.position, request.start.velocity, request.body.mu)
         self.speed_unit = math.sqrt(request.body.mu / now.p)
@@ -140,7 +140,7 @@ class BurnModel:
         return np.asarray(np.sqrt(self.outcome(sequence[None]).sizes[0]))
 
     def timed(self, sequence: Array) -> Plan:
-        """The same burns in seconds and inertial axes."""
+        """Returns the same burns in seconds and inertial axes."""
         mu, state, burns = self.request.body.mu, self.request.start, []
         for angle, along, across, turn in sequence:
             if angle > 0:
@@ -184,7 +184,7 @@ def _in_plane_change(now: Elements, goal: Goal) -> float:
 
 
 def _length(x: Numbers, y: Numbers) -> Numbers:
-    """Unlike hypot, it carries a complex step, and has a slope at zero."""
+    """Returns the length of (x, y). Unlike hypot, it carries a complex step, and has a slope at zero."""
     return np.asarray(np.sqrt(x * x + y * y + 1e-36))
 
 
@@ -193,7 +193,7 @@ def _node_axes(i: float, raan: float) -> Array:
 
 
 def radius_limits(request: Request, goal: Goal, floor: Floor) -> tuple[float, float]:
-    """The nearest and the farthest that a plan may go."""
+    """Returns the nearest and the farthest that a plan may go."""
     now = to_elements(request.start.position, request.start.velocity, request.body.mu)
     low, high = [now.periapsis], [now.apoapsis if now.e < 1 else math.hypot(*request.start.position)]
     if goal.inverse_a:

@@ -24,12 +24,14 @@ class _Stuck(Exception):
 
 
 def search(model: BurnModel, burns: int) -> list[Array]:
-    """Locally cheapest sequences of at most so many burns. Each hits the goal."""
+    """Returns locally cheapest sequences of at most so many burns. Each hits the goal."""
     return refine(model, _grid(model, burns))
 
 
 def search_with_one_more(model: BurnModel, found: list[Array]) -> list[Array]:
-    """Three burns: from a grid, and by adding a small burn before, between or after the best that were `found`."""
+    """Searches for three burns: from a grid, and by adding a small burn before, between or after the best that were
+    `found`.
+    """
     seeds = []
     for pair in sorted((each for each in found if len(each) == 2), key=lambda each: price(model, each))[:2]:
         for place, share, kick in itertools.product(range(3), np.linspace(0.1, 0.9, 5), (-0.05, 0.05)):
@@ -43,7 +45,7 @@ def search_with_one_more(model: BurnModel, found: list[Array]) -> list[Array]:
 
 
 def search_far_out(model: BurnModel, found: list[Array]) -> list[Array]:
-    """Two burns, the first nearly to escape. With a free, any change is cheap from there.
+    """Searches for two burns, the first nearly to escape. If a is free, any change is cheap from there.
 
     Getting part of the way costs more than it saves, so no descent from nearer seeds goes there.
     """
@@ -89,7 +91,7 @@ def refine(model: BurnModel, seeds: Array) -> list[Array]:
 
 
 def polish(model: BurnModel, sequence: Array) -> list[Array]:
-    """The nearest optimum, tidied; nothing if it cannot be made to hit."""
+    """Returns the nearest optimum, tidied; nothing if it cannot be made to hit."""
     with np.errstate(all="ignore"):
         best = _hit(model, _optimise(model, sequence))
         if best is None:
@@ -145,7 +147,7 @@ def _grid(model: BurnModel, burns: int) -> Array:
 
 
 def _units(model: BurnModel, burns: int) -> Array:
-    """Of the free variables, so that each is near 1."""
+    """Returns the scales of the free variables, so that each is near 1."""
     return np.tile([1.0 if column == COAST else model.scale for column in model.columns], burns)
 
 
@@ -158,7 +160,10 @@ def _moved(model: BurnModel, sequences: Array, steps: Array) -> Array:
 
 
 def _descend(model: BurnModel, sequences: Array) -> Array:
-    """Reweighted least squares on all seeds at once; short steps carry it through large changes. Best first."""
+    """Improves all seeds at once by reweighted least squares, and returns the best first.
+
+    Short steps carry it through large changes.
+    """
     burns = sequences.shape[1]
     units, scale = _units(model, burns), model.scale
     is_angle = np.tile(np.array(model.columns) == COAST, burns)
@@ -251,7 +256,7 @@ def _optimise(model: BurnModel, sequence: Array) -> Array:
 
 
 def _hit(model: BurnModel, sequence: Array, hold_first: bool = False) -> Array | None:
-    """Newton's method, by the shortest steps, until the miss is rounding noise."""
+    """Corrects a sequence by Newton's method, in the shortest steps, until the miss is rounding noise."""
     units = _units(model, len(sequence))
     if hold_first or (model.passes_once and sequence[0, COAST] < 1e-9):
         units[0] = 0.0

@@ -36,7 +36,7 @@ def plan(request: Request) -> Plan:
     depth, stretch = 2 * body.mu * (1 / wanted - 1 / radius), (radius / wanted) ** 2 - 1
 
     def needed(climb: float) -> float:
-        """The level speed that goes with this climb, by energy and angular momentum."""
+        """Returns the level speed that goes with this climb, by energy and angular momentum."""
         return math.sqrt((climb**2 + depth) / stretch)
 
     climb = 0.0

@@ -35,7 +35,7 @@ def floor_of(request: Request) -> Floor:
 
 
 def floor_radius(request: Request) -> float:
-    """The least radius of any arc of the plan, and of its last orbit.
+    """Returns the least radius of any arc of the plan, and of its last orbit.
 
     It is lower than `min_altitude` where the first or the wanted orbit is. A plan may touch it, so allow a flight
     some room below it.
@@ -45,7 +45,7 @@ def floor_radius(request: Request) -> float:
 
 
 def asked_radius(request: Request) -> float:
-    """That of `min_altitude`, whatever the orbits are."""
+    """Returns the radius of `min_altitude`, whatever the orbits are."""
     altitude = request.maneuver.min_altitude
     return request.body.radius + (default_altitude(request.body) if altitude is None else altitude)
 
@@ -55,7 +55,7 @@ def first_radius(request: Request) -> float:
 
 
 def wanted_radius(request: Request) -> float:
-    """The highest periapsis that the goal allows; infinite if it sets none."""
+    """Returns the highest periapsis that the goal allows; infinite if it sets none."""
     asked, body, start = request.maneuver, request.body, request.start
     if request.target:
         return lowest_radius(request.target, math.inf, body.mu)

@@ -28,7 +28,10 @@ def is_equatorial(i: float) -> bool:
 
 
 def wanted_plane(now: Elements, i: float | None, raan: float | None) -> tuple[float, float | None]:
-    """What is not named stays, but an orbit that leaves the equator may do so anywhere."""
+    """Returns the wanted inclination and node.
+
+    What is not named stays, but an orbit that leaves the equator may do so anywhere.
+    """
     i = now.i if i is None else i
     if is_equatorial(i):
         if raan is not None:
@@ -61,7 +64,7 @@ def check_size(a: float | None, e: float | None, body: CentralBody) -> None:
 
 
 def check_clear_of_body(goal: Goal, body: CentralBody) -> None:
-    """Of a closed orbit; an open one may be joined on its way out."""
+    """Raises KeyProblem if a closed orbit would pass through the body. An open one may be joined on its way out."""
     if goal.inverse_a and goal.e is not None and goal.e < 1:
         depth = body.radius - (1 - goal.e) / goal.inverse_a
         if depth > 1e-9 * body.radius:

@@ -55,14 +55,14 @@ class Station:
         )
 
     def dv_for(self, change: float) -> float:
-        """To change a by that much, on a circular orbit."""
+        """Returns the Δv that changes a by that much, on a circular orbit."""
         return math.pi * change / self.period
 
 
 def look(
     station: Station, now: Situation, has_burned: bool, can_correct: bool
 ) -> tuple[Station, Program | None, str]:
-    """What is known of the drift now, a correction if one is due, and why to give up if it must."""
+    """Returns what is known of the drift now, a correction if one is due, and why to give up if it must."""
     elements, t = mean_elements(now.state, station.body), now.state.t
     offset = elements.a - station.wanted.a
     if t > station.t and not has_burned:
@@ -117,7 +117,7 @@ def _correction(station: Station, now: Situation, elements: Elements) -> Program
 
 
 def _resize(station: Station, now: Situation, elements: Elements, a: float) -> Program:
-    """One burn along the velocity, at whichever apsis brings e back to where it began."""
+    """Plans one burn along the velocity, at whichever apsis brings e back to where it began."""
     assert now.vehicle
     body, start = now.body, mean_state(now.state, now.body)
     is_too_eccentric = elements.e > station.wanted.e

@@ -33,7 +33,7 @@ def plan(request: Request, floor: Floor) -> Plan:
         )
 
     def rates(_: float, values: Array) -> list[float]:
-        """Gauss's equations."""
+        """Evaluates Gauss's equations."""
         p, ex, ey, angle, _ = values.tolist()
         cos, sin, h = math.cos(angle), math.sin(angle), math.sqrt(abs(p))
         closeness, climb = 1 + ex * cos + ey * sin, ex * sin - ey * cos
@@ -45,7 +45,10 @@ def plan(request: Request, floor: Floor) -> Plan:
         return float(values[4] - span)
 
     def above(radius: float, values: Array) -> float:
-        """Braking only ever lowers periapsis, so once this is negative it stays so."""
+        """Returns the periapsis's height above `radius`.
+
+        Braking only ever lowers it, so once this is negative it stays so.
+        """
         return float(values[0] / (1 + math.hypot(*values[1:3])) - radius) if push < 0 else 1.0
 
     def grounded(_: float, values: Array) -> float:
@@ -93,7 +96,7 @@ def plan(request: Request, floor: Floor) -> Plan:
 
 
 def _revolutions(a: float, floor: float, push: float, span: float) -> float:
-    """Of a circular spiral, on which the speed falls at the rate of the acceleration."""
+    """Returns the revolutions of a circular spiral, on which the speed falls at the rate of the acceleration."""
     speed = 1 / math.sqrt(a)
     if push:
         span = min(span, (speed if push > 0 else speed - 1 / math.sqrt(floor)) / push)

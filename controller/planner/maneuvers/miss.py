@@ -46,7 +46,7 @@ class OrbitObjective:
 
     @classmethod
     def of(cls, maneuver: Maneuver, body: CentralBody, start: State, planned: State) -> "OrbitObjective":
-        """Both states are on mean orbits."""
+        """Returns the objective of a maneuver from `start` to `planned`, which are both on mean orbits."""
         first, wanted = (to_elements(each.position, each.velocity, body.mu) for each in (start, planned))
         names = tuple(name for name in ELEMENTS if getattr(maneuver, name) is not None)
         names = {"deorbit": ("periapsis",), "transfer": ("a", "e", "i")}.get(maneuver.kind, names)
@@ -67,7 +67,7 @@ class OrbitObjective:
         return Miss(abs(self._offset(worst, reached)), self.allowed, words)
 
     def errors(self, state: State) -> Array:
-        """In metres, and smooth through zero: an e or an i that is to vanish is taken as a vector."""
+        """Returns the errors in metres, smooth through zero: an e or an i that is to vanish is taken as a vector."""
         reached, errors = mean_elements(state, self.body), []
         for name in self.names:
             if name == "e" and self.size * self.wanted.e < self.allowed / 4:
@@ -101,7 +101,10 @@ class MeetingObjective:
         return Miss(distance, self.allowed, "the spacecraft is not at its target")
 
     def errors(self, state: State) -> Array:
-        """In metres, measured round the orbit. A velocity counts as the distance that it makes in a radian of it."""
+        """Returns the errors in metres, measured round the orbit.
+
+        A velocity counts as the distance that it makes in a radian of it.
+        """
         target = drift(self.target, state.t, self.body)
         theirs, radius = radial_axes(target.position, target.velocity), math.hypot(*target.position)
         up, ahead, aside = theirs @ state.position

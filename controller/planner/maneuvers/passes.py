@@ -52,7 +52,7 @@ class Course:
         return replace(self, legs=tuple(rest), origin=flown.t)
 
     def inertial(self, flown: Pass, state: State) -> Array:
-        """Its Δv, as it points where the spacecraft is in that state."""
+        """Returns its Δv, as it points where the spacecraft is in that state."""
         return flown.dv @ local_axes(state.position, state.velocity) if self.is_steered else flown.dv
 
     def thrust(self, dv: Array, vehicle: Vehicle) -> perturbed.Thrust:
@@ -60,7 +60,7 @@ class Course:
         return push, push / vehicle.exhaust_speed, tuple(way), self.is_steered
 
     def flown(self, state: State, vehicle: Vehicle, body: CentralBody) -> list[Pass]:
-        """Raises ArithmeticError if a pass would never come round."""
+        """Returns the passes that fly this course. Raises ArithmeticError if a pass would never come round."""
         passes, t = [], self.origin
         for leg in self.legs:
             t, dv = t + leg.wait, leg.dv / leg.passes
@@ -88,7 +88,7 @@ class Hurry:
 
 
 def hurried_turn(course: Course, passes: list[Pass], vehicle: Vehicle) -> Hurry | None:
-    """The first pass that the body may not be able to turn to from the one before."""
+    """Returns the first pass that the body may not be able to turn to from the one before."""
     for index, (one, other) in enumerate(pairwise(passes), 1):
         before, after = course.inertial(one, one.end), course.inertial(other, other.start)
         needed = vehicle.turn_time(math.atan2(math.hypot(*np.cross(before, after)), before @ after))

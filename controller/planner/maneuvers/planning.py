@@ -23,7 +23,7 @@ SEARCHES: dict[str, Callable[[Request, Floor], Plan]] = {
 
 
 def plan(request: Request) -> Plan:
-    """Raises KeyProblem."""
+    """Returns the ideal plan for a request. Raises KeyProblem."""
     body, kind = request.body, request.maneuver.kind
     check_clear(request.start, body, "orbit")
     if request.target:
@@ -57,7 +57,7 @@ def check_clear(state: State, body: CentralBody, path: str) -> None:
 
 
 def lowest_of(start: State, found: Plan, mu: float) -> float:
-    """The least radius from `start` on, the last orbit included."""
+    """Returns the least radius from `start` on, the last orbit included."""
     radii = [lowest_radius(found.final, math.inf, mu)]
     if (rows := found.trajectory) is None:
         starts = [start, *(after for _, after in states_at_burns(start, found, mu))]
@@ -72,7 +72,7 @@ def lowest_of(start: State, found: Plan, mu: float) -> float:
 
 
 def states_at_burns(start: State, found: Plan, mu: float) -> list[tuple[State, State]]:
-    """Just before and just after each."""
+    """Returns the states just before and just after each burn."""
     pairs = []
     for burn in found.burns:
         before = coast(start, burn.t, mu)

@@ -78,7 +78,7 @@ def _spread(count: int, axes: int = 3) -> Array:
 def _last_arcs(
     meeting: Meeting, r1: Array, v1: Array, departure: Array, arrival: Array, period: Array
 ) -> tuple[Array, Array]:
-    """The cost and the first burn of the cheapest clear arc to the target, of those with about this period."""
+    """Returns the cost and the first burn of the cheapest clear arc to the target, of those with about this period."""
     (r2, v2), mu, span = meeting.at(meeting.target, arrival), meeting.mu, arrival - departure
     laps = np.rint(span / period)
     costs, burns = np.full(len(r1), np.inf), np.zeros((len(r1), 3))
@@ -98,7 +98,7 @@ def _last_arcs(
 
 
 def _direct(meeting: Meeting, choices: Array) -> tuple[Array, Array]:
-    """The price and the first burn of each choice."""
+    """Returns the price and the first burn of each choice."""
     departure, arrival, place = choices.T
     period = meeting.periods[0] ** place * meeting.periods[1] ** (1 - place)
     costs, burns = _last_arcs(meeting, *meeting.at(meeting.start, departure), departure, arrival, period)
@@ -106,7 +106,10 @@ def _direct(meeting: Meeting, choices: Array) -> tuple[Array, Array]:
 
 
 def _choices(meeting: Meeting, count: int) -> Array:
-    """Each is a departure, an arrival, and the transfer's period as a place between the two orbits' periods."""
+    """Returns the choices to try.
+
+    Each is a departure, an arrival, and the transfer's period as a place between the two orbits' periods.
+    """
     span, longest = meeting.end - meeting.start.t, meeting.periods.max()
     # A third are spread evenly, a third use nearly all the time, and a third take no longer than a few laps.
     u, v, place = _spread(count // 3).T
@@ -188,7 +191,7 @@ def _phasings(meeting: Meeting, count: int, samples: int, clear: bool = False) -
 
 
 def _distinct(times: Array, costs: Array, cell: float, count: int) -> list[int]:
-    """The cheapest, at most one from each cell of the burns' times."""
+    """Returns the indices of the cheapest, at most one from each cell of the burns' times."""
     order = np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]
     _, firsts = np.unique(np.floor(times[order] / cell), axis=0, return_index=True)
     return list(order[np.sort(firsts)[:count]])

@@ -40,7 +40,7 @@ def burns_in(shot: Array) -> int:
 
 
 def arc_radii(position: Array, velocity: Array, span: Array, end: Array, mu: float) -> Array:
-    """The lowest radius of each coast from `position` to `end`, then radii along it.
+    """Returns the lowest radius of each coast from `position` to `end`, then radii along it.
 
     The lowest alone would not do for an optimiser: it has a corner at a circle, which is where a low plan likes to be.
     """
@@ -101,7 +101,9 @@ class Meeting:
         return Flown(np.concatenate([burns, (moving - velocity)[:, None]], axis=1), position - there, radii)
 
     def plans_near(self, rough: Array) -> list[Plan]:
-        """The shot itself and its nearest optimum, if they can be made to hit, and that without a needless burn."""
+        """Returns the shot itself and its nearest optimum, if they can be made to hit, and that without a needless
+        burn.
+        """
         shot, count = self._polish(rough), burns_in(rough)
         found = [plan for plan in (self._hit(rough), self._hit(shot)) if plan]
         burns = self.fly(shot[None]).burns[0]
@@ -166,7 +168,7 @@ class Meeting:
         return np.asarray(rough + np.nan_to_num(latest) * units)
 
     def _hit(self, shot: Array) -> Plan | None:
-        """Newton's method on the burns closes what is left of the miss, and lifts any arc that is too low."""
+        """Closes what is left of the miss by Newton's method on the burns, and lifts any arc that is too low."""
         count, shot, nudge = burns_in(shot), shot.copy(), 1e-8 * self.radius / self.pace
         shot[:count] = shot[:count].clip(self.start.t, self.end)
         nudges = nudge * np.vstack([np.zeros(len(shot)), np.eye(len(shot))[count:]])

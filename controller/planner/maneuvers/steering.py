@@ -33,7 +33,7 @@ class Situation:
     max_delay: float = 0.0  # s by which a burn may be late
 
     def turn_to(self, way: Array) -> float:
-        """The largest angle that it could take."""
+        """Returns the largest angle that the turn could take."""
         lines = () if self.thrust_lines is None else self.thrust_lines
         return max(
             (math.atan2(math.hypot(*np.cross(way, line)), way @ line) for line in lines), default=math.pi
@@ -83,7 +83,7 @@ def ideal_plan(
 def begin(
     maneuver: Maneuver, now: Situation, target: State | None, aim: Objective | None = None
 ) -> tuple[Plan, Program | None]:
-    """The ideal plan and, if it has burns and a vehicle, how to fly it. Raises KeyProblem."""
+    """Returns the ideal plan and, if it has burns and a vehicle, how to fly it. Raises KeyProblem."""
     vehicle, t, asked = now.vehicle, now.state.t, maneuver
     waits = vehicle and maneuver.after is None
     earliest = max(maneuver.after or 0.0, t + (TIME_TO_TURN if waits else 0.0))
@@ -119,7 +119,7 @@ def _can_turn_in_time(found: Solution, now: Situation, vehicle: Vehicle) -> bool
 
 
 def carry_on(program: Program, now: Situation) -> Outcome:
-    """After a pass, with what is left of the program."""
+    """Decides how to go on after a pass, with what is left of the program."""
     assert now.vehicle
     maneuver, aim, course = program.maneuver, program.aim, program.course
     miss = aim.miss(now.state)
@@ -158,7 +158,7 @@ def _trim(program: Program, now: Situation, miss: Miss) -> Program | None:
 
 
 def shortage(program: Program, vehicle: Vehicle, within: float | None) -> str:
-    """Why its next burn should not be flown, if there is a reason."""
+    """Returns why its next burn should not be flown, if there is a reason."""
     needed, left = vehicle.propellant_for(program.course.dv), vehicle.mass - vehicle.dry_mass
     if needed > left * (1 + 1e-9):
         return f"it is out of propellant: the rest needs {needed:.4g} kg, and {left:.4g} kg is left"

@@ -50,7 +50,10 @@ class Targeting:
     vehicle: Vehicle
 
     def fit(self, start: State, ideal: Plan, within: float) -> Solution:
-        """`start` is on the mean orbit that `ideal` was planned from. Raises KeyProblem."""
+        """Fits the ideal plan to the engine.
+
+        `start` is on the mean orbit that it was planned from. Raises KeyProblem.
+        """
         close = found = self._fitted(start, ideal, within)
         with suppress(ArithmeticError, ValueError):
             for _ in range(2 * len(found.course.legs)):
@@ -60,7 +63,10 @@ class Targeting:
         return close
 
     def _with_time_for(self, hurry: Hurry, course: Course) -> Course:
-        """A meeting is put off by what the turn lacks. Any other burn waits for its place to come round."""
+        """Returns the course with time for a turn.
+
+        A meeting is put off by what the turn lacks. Any other burn waits for its place to come round.
+        """
         legs = list(course.legs)
         index = bisect_right(list(accumulate(leg.passes for leg in legs)), hurry.index)
         if isinstance(self.aim, MeetingObjective):
@@ -85,7 +91,7 @@ class Targeting:
         return self._split(local, arcs, ideal.dv, within)
 
     def _split(self, legs: list[Leg], arcs: list[float], ideal_dv: float, within: float) -> Solution:
-        """Into the fewest passes that lose under MOST_LOSS, or as many as fit in the time."""
+        """Splits the legs into the fewest passes that lose under MOST_LOSS, or as many as fit in the time."""
         splits = list(_splits(arcs))
 
         @cache
@@ -123,7 +129,7 @@ class Targeting:
         )
 
     def correct(self, course: Course) -> Solution:
-        """It is left as it is if that arrives. On the way to a meeting, it may gain a burn."""
+        """Corrects a course, unless it arrives as it is. On the way to a meeting, it may gain a burn."""
         found = self._solution(course)
         if found.error <= (
             _AIMED_FOR if course.is_steered and not isinstance(self.aim, MeetingObjective) else _GOOD_ENOUGH
@@ -163,7 +169,7 @@ class Targeting:
         )
 
     def _solved(self, course: Course) -> Solution:
-        """Newton's method, with the smallest change of the burns at each step."""
+        """Solves for the course by Newton's method, with the smallest change of the burns at each step."""
         pace = math.hypot(*self.state.position) / math.hypot(*self.state.velocity)  # s for a radian
         # A shift in time counts as the change of Δv that it makes. A meeting's times are fixed.
         delays = [
@@ -204,13 +210,13 @@ class Targeting:
         return self._solution(changed(change))
 
     def _has_time_to_spare(self, course: Course) -> bool:
-        """So that the first burn may come a little sooner, and still find the body turned."""
+        """Returns whether the first burn may come a little sooner, and still find the body turned."""
         first = course.flown(self.state, self.vehicle, self.aim.body)[0]
         return first.start.t - self.state.t > 2 * self.vehicle.turn_time() + 0.2 * first.length + 300
 
 
 def _splits(arcs: list[float]) -> Iterator[tuple[int, ...]]:
-    """Ever more passes, each given to the impulse whose passes are the longest."""
+    """Yields ever more passes, each given to the impulse whose passes are the longest."""
     counts = np.ones(len(arcs), dtype=int)
     yield tuple(counts.tolist())
     while (lengths := np.divide(arcs, counts)).max() > _SHORTEST_PASS and counts.sum() < _MOST_PASSES:

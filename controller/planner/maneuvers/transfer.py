@@ -67,7 +67,10 @@ def _goal(request: Request, now: Elements) -> Goal:
 
 
 def _wanted_apsides(model: BurnModel) -> list[tuple[float, float]]:
-    """The radius of arrival and the one opposite, in units of the starting p. None unless both orbits are closed."""
+    """Returns the radius of arrival and the one opposite, in units of the starting p.
+
+    There are none unless both orbits are closed.
+    """
     inverse_a, e = model.goal.inverse_a, model.goal.e
     if not inverse_a or e is None or e >= 1 or model.now.e >= 1:
         return []
@@ -129,7 +132,7 @@ def _bi_elliptic(model: BurnModel, within: float) -> list[Array]:
 def _out_and_back(
     model: BurnModel, departure: float, apsides: tuple[float, float], within: float
 ) -> list[Array]:
-    """Three burns, going no farther out than the time allows."""
+    """Returns sequences of three burns, which go no farther out than the time allows."""
     now, request = model.now, model.request
     anomaly = now.true_anomaly + departure
     here, time_unit = 1 / (1 + now.e * math.cos(anomaly)), now.p / model.speed_unit

@@ -46,7 +46,7 @@ _advance = EntryPoint(advance_through_pulses)
 
 class Bench:
     def __init__(self, scenario: Scenario, tell: Callable[[str], None] = lambda line: None) -> None:
-        """`tell` hears of each change in what a device does."""
+        """Sets up the scenario's emulated devices. `tell` hears of each change in what a device does."""
         self._tell, self._seed = tell, scenario.seed
         self._sensor: EmulatedSensor | None = None
         self._thrusters = ThrusterSet(scenario.true_thrusters)
@@ -94,7 +94,7 @@ class Bench:
         self.links[name], self.devices[name] = bus.link, device
 
     def configure(self, setting: str) -> None:
-        """Apply NAME=VALUE to every wheel's driver that has such a setting of its own."""
+        """Applies NAME=VALUE to every wheel's driver that has such a setting of its own."""
         name, _, text = setting.partition("=")
         configs = [device.config for device in self.devices.values() if isinstance(device, EmulatedDriver)]
         known = sorted({key for config in configs for key in config})
@@ -168,7 +168,10 @@ class Bench:
 
 
 def main() -> None:
-    """As a helper process: a scenario comes in and the links go out, then faults come in until the input ends."""
+    """Runs the bench as a helper process.
+
+    A scenario comes in and the links go out, then faults come in until the input ends.
+    """
     if not (line := sys.stdin.readline()):
         return
     opening = json.loads(line)

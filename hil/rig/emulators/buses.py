@@ -58,7 +58,7 @@ class Bus(ABC):
     def _carry(
         self, line: str, t: float, bits: int, action: Callable[[float], None], delay: float = 0.0
     ) -> None:
-        """Do `action` once that many bits have crossed `line`, behind whatever is on it already."""
+        """Schedules `action` for when that many bits have crossed `line`, behind whatever is on it already."""
         start = max(t, self._free_at.get(line, t))
         if start - t < _BACKLOG:
             self._free_at[line] = end = start + bits / self.speed

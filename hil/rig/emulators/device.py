@@ -20,7 +20,7 @@ class EmulatedDevice(ABC):
         """Returns its replies."""
 
     def tick(self, t: float) -> list[Any]:
-        """Called every few milliseconds, and at `next_broadcast`. Returns what it sends unasked."""
+        """Returns what it sends unasked. It is called every few milliseconds, and at `next_broadcast`."""
         return []
 
     def take_events(self) -> list[str]:

@@ -33,7 +33,7 @@ class EmulatedMotor:
 
     @property
     def voltage(self) -> float | None:
-        """None while it coasts."""
+        """The voltage on the motor, or None while it coasts."""
         return None if math.isnan(self.stage.voltage) else self.stage.voltage
 
     @property
@@ -48,16 +48,16 @@ class EmulatedMotor:
         self.drive(voltage)
 
     def drive(self, voltage: float | None) -> None:
-        """Without feeding the watchdog."""
+        """Applies a voltage without feeding the watchdog."""
         power_stage.drive(self.stage, self._flywheel, COAST if voltage is None else voltage)
 
     def voltage_for(self, current: float) -> float:
         return voltage_for(self._flywheel, current)
 
     def drive_current(self, current: float) -> None:
-        """As a current loop would, until the speed changes."""
+        """Applies the voltage that a current loop would, until the speed changes."""
         self.drive(self.voltage_for(current))
 
     def update(self, t: float) -> None:
-        """Call it after the body has reached `t`."""
+        """Moves the power stage on. Call it after the body has reached `t`."""
         power_stage.update(self.stage, self._flywheel, t)

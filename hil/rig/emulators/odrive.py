@@ -44,7 +44,10 @@ class _SpeedPll:
         return self._second if abs(self._second) >= self._least else 0.0
 
     def follow(self, span: float) -> None:
-        """The exact answer to a steady change. With Halls, it is to the steps spread over the span."""
+        """Moves the estimate on, by the exact answer to a steady change.
+
+        With Halls, that is the steps spread over the span.
+        """
         sensed, start, end = self._motor.sensed, self._true_speed, self._motor.speed
         if sensed.hall_step:
             start = end = (sensed.angle - self._angle) / span

@@ -18,7 +18,7 @@ _TORQUE_TYPES = ("volt", "dc curr", "foc curr", "est. curr")
 
 
 def _leading_number(text: str) -> float:
-    """Like C's atof."""
+    """Returns the number that the text starts with, as C's atof does."""
     found = re.match(r"[-+]?(\d+\.?\d*|\.\d+)", text)
     return float(found[0]) if found else 0.0
 
@@ -49,7 +49,10 @@ class SimpleFoc(EmulatedDriver):
         return [b"MOT: Ready.\r\n", *self.receive(t, self._unread)]
 
     def _aligning_voltage(self, t: float) -> float:
-        """The model has no field to turn, so the voltage pulls the rotor one electrical turn out and back."""
+        """Returns the voltage that stands for alignment.
+
+        The model has no field to turn, so it pulls the rotor one electrical turn out and back.
+        """
         if not _SWEEP_BEGINS <= t < _HOLD_ENDS:
             return 0.0
         motor, wheel = self.motor, self.motor.wheel
@@ -101,7 +104,7 @@ class SimpleFoc(EmulatedDriver):
         return f"{unpack('f', pack('f', value))[0]:.{self._decimals}f}"
 
     def _motor_command(self, name: str, argument: str) -> str:
-        """Without an argument, a setter only reads."""
+        """Answers a motor's command. Without an argument, a setter only reads."""
         number = _leading_number(argument)
         match name:
             case "":

@@ -36,7 +36,7 @@ class _Vesc(EmulatedDriver):
 
     @property
     def is_driving(self) -> bool:
-        """Also while it is asked for too little current to turn its bridge on."""
+        """Whether it drives, which includes being asked for too little current to turn its bridge on."""
         return super().is_driving or bool(self.control.setting)
 
     def tick(self, t: float) -> list[Frame]:
@@ -44,7 +44,7 @@ class _Vesc(EmulatedDriver):
         return []
 
     def _advance(self) -> None:
-        """To the plant's time."""
+        """Moves the firmware on to the plant's time."""
         motor, stage = self.motor, self.motor.stage
         span, self._t = stage.t - self._t, stage.t
         if span <= 0:
@@ -60,7 +60,7 @@ class _Vesc(EmulatedDriver):
         return self._t - self.motor.stage.fed_at >= self.watchdog
 
     def _apply(self, span: float | None) -> None:
-        """With no span, the bridge is off, and only a command can turn it on."""
+        """Runs the control loop for `span`. With no span, the bridge is off, and only a command can turn it on."""
         if self.motor.fault or self.motor.stage.timed_out:
             self.control.mode, self.control.setting = "SET_CURRENT", 0.0
         if span is not None:
@@ -78,7 +78,7 @@ class _Vesc(EmulatedDriver):
             self._apply(0.0)
 
     def _electrical(self) -> tuple[float, ...]:
-        """The fields of _AVERAGED, as they are now."""
+        """Returns the fields of _AVERAGED, as they are now."""
         voltage, current = self.control.voltage, self.motor.current
         iq, supplied = current * IQ_PER_AMPERE, current * voltage / self.motor.stage.bus_voltage
         return iq * math.copysign(1, voltage), supplied, iq, voltage * VQ_PER_VOLT

@@ -59,12 +59,12 @@ class Control:
 
     @property
     def voltage(self) -> float:
-        """With the bridge off, it measures the back-EMF."""
+        """The voltage that it measures, which is the back-EMF while the bridge is off."""
         voltage = self._motor.voltage
         return self._ke * self._motor.speed if voltage is None else voltage
 
     def apply(self, span: float = 0.0) -> None:
-        """`span` is the time since it last did."""
+        """Sets the motor's voltage. `span` is the time since it last did."""
         motor = self._motor
         speed, bus = motor.speed, motor.stage.bus_voltage
         back_emf, resistance = self._ke * speed, self._resistance * (1 + self._weakening * speed * speed)
@@ -89,7 +89,10 @@ class Control:
         motor.drive(_within(back_emf + lost + resistance * iq, _MAX_DUTY * bus))
 
     def _lower_duty(self, drive: float, resistance: float, bus: float, span: float) -> float:
-        """The PI loop's current. The duty that it sees depends on that current, so the two are solved together."""
+        """Returns the PI loop's current.
+
+        The duty that it sees depends on that current, so the two are solved together.
+        """
         if self._integral * self.voltage > 0:
             self._integral = 0.0
         most = self.settings.most_current
@@ -101,7 +104,10 @@ class Control:
         return iq
 
     def _limited(self, iq: float, back_emf: float, resistance: float, bus: float) -> float:
-        """By the motor's limit, and by the power that the battery cut-off leaves. Braking takes none."""
+        """Limits the current by the motor's limit, and by the power that the battery cut-off leaves.
+
+        Braking takes none.
+        """
         settings = self.settings
         share = min(max((bus - settings.cut_end) / (settings.cut_start - settings.cut_end), 0.0), 1.0)
         power = share * _MOST_SUPPLY_CURRENT * bus * IQ_PER_AMPERE

@@ -26,7 +26,7 @@ def span(segment: Message) -> tuple[Epoch, Epoch]:
 
 
 def covering(segments: list[Message], epoch: Epoch) -> Message:
-    """Where two meet, as at a burn, the later."""
+    """Returns the segment that covers the epoch. Where two meet, as at a burn, it is the later."""
     spans = [span(segment) for segment in segments]
     for segment, (first, last) in reversed(list(zip(segments, spans))):
         if epoch.since(first) > -_ROUNDING and epoch.since(last) < _ROUNDING:

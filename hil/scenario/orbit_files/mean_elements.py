@@ -31,7 +31,7 @@ def epoch_of(message: Message) -> Epoch:
 
 
 def state_at(message: Message, epoch: Epoch) -> Array:
-    """Position and velocity, in TEME. Raises ValueError."""
+    """Returns the position and velocity, in TEME. Raises ValueError."""
     own, epoch = epoch_of(message), epoch.to("UTC")
     satellite = _from_omm(message, own) if message.kind == "OMM" else _from_tle(message.lines)
     if "DECAY_DATE" in message.fields and epoch.day > (decay := message.epoch("DECAY_DATE")).day:
@@ -45,7 +45,9 @@ def state_at(message: Message, epoch: Epoch) -> Array:
 
 
 def _check_aloft(satellite: Satrec, own: Epoch, minutes: float) -> None:
-    """SGP4 squares a polynomial for the orbit's size, so long after a decay it rises again, with no error.
+    """Refuses an object that has come down.
+
+    SGP4 squares a polynomial for the orbit's size, so long after a decay it rises again, with no error.
 
     The spell underground lasts a good part of the time that it took to come, so steps may grow with time.
     """

@@ -11,7 +11,7 @@ _MOST_LISTED = 5
 
 
 def picked(messages: list[Message], wanted: str | int | None, file: str) -> list[Message]:
-    """All the messages of one object. Raises KeyProblem."""
+    """Returns all the messages of one object. Raises KeyProblem."""
     objects: dict[tuple[str, ...], list[Message]] = {}
     for message in messages:
         name, designator, number = _labels(message)
@@ -51,7 +51,7 @@ def _plain(text: str) -> str:
 
 
 def _number(text: str) -> str:
-    """Without leading zeros or Alpha-5's letter. Empty if it is not a number."""
+    """Returns a catalog number without leading zeros or Alpha-5's letter, or "" if it is not a number."""
     if len(text) == 5 and text[0] in _ALPHA_5:
         text = f"{_ALPHA_5.index(text[0]) + 10}{text[1:]}"
     text = text.removesuffix(".0")

@@ -18,7 +18,10 @@ from hil.system.textfile import read_text
 
 
 def from_file(orbit: Orbit, fallback_mu: float | None = None) -> Orbit:
-    """At the orbit's epoch, and in its frame and time system. Each that it does not give is the file's."""
+    """Reads the orbit's file at the orbit's epoch, and in its frame and time system.
+
+    Each that it does not give is the file's.
+    """
     assert orbit.file
     try:
         messages = syntax.messages_in(read_text(Path(orbit.file), syntax.MAX_MEGABYTES))
@@ -34,7 +37,7 @@ def from_file(orbit: Orbit, fallback_mu: float | None = None) -> Orbit:
 
 
 def carried(state: Array, seconds: float, mu: float, source: Frame, wanted: Frame) -> dict[str, list[float]]:
-    """The keys of a state, after it has coasted for `seconds` and been turned into the `wanted` frame."""
+    """Returns the keys of a state, after it has coasted for `seconds` and been turned into the `wanted` frame."""
     position, velocity = state[:3], state[3:]
     if seconds:
         from controller.orbit.propagation import propagate
@@ -82,7 +85,10 @@ def _read(messages: list[Message], orbit: Orbit, fallback_mu: float | None) -> O
 
 
 def _chosen(messages: list[Message], epoch: Epoch | None) -> tuple[Message, Epoch]:
-    """The message for `epoch`. Without one, an ephemeris is taken at its start, and anything else at its newest."""
+    """Returns the message for `epoch`.
+
+    Without one, an ephemeris is taken at its start, and anything else at its newest.
+    """
     if segments := [message for message in messages if message.kind == "OEM"]:
         epoch = epoch or ephemeris.span(segments[0])[0]
         return ephemeris.covering(segments, epoch), epoch

@@ -66,7 +66,7 @@ def doubts(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
 
 
 def _would_drop(scenario: Scenario, path: str) -> str:
-    """The key that `path` displaces, if other values are worked out from it too."""
+    """Returns the key that `path` displaces, if other values are worked out from it too."""
     if scenario.controller.bandwidth and path in ("controller.k1", "controller.k2", "controller.k3"):
         return "controller.bandwidth"
     table, _, name = path.rpartition(".")
@@ -85,7 +85,7 @@ def _are_alternatives(one: structure.Path, other: structure.Path) -> bool:
 
 
 def _flown(table: Json, settings: Json) -> Json | None:
-    """All that a run depends on. None if the values are impossible together, which each run reports."""
+    """Returns all that a run depends on, or None if the values are impossible together, which each run reports."""
     try:
         scenario = varied(table, settings)
     except InputError:

@@ -16,7 +16,7 @@ _SIGNIFICANCE = 0.01
 
 
 def summarised(scenario: Scenario, results: Sequence[Json], command: Sequence[str]) -> Json:
-    """`command` flies the scenario with nothing varied."""
+    """Returns the campaign's summary. `command` flies the scenario with nothing varied."""
     failures = [_failure(result, command) for result in results if result["failures"]]
     warnings = [
         {"run": result["run"], **warning, "command": _repeating(result, command)}
@@ -45,7 +45,7 @@ def _failure(result: Json, command: Sequence[str]) -> Json:
 
 
 def warning_lines(summary: Json) -> list[str]:
-    """One for each kind, with its first run as the example."""
+    """Returns a line for each kind of warning, with its first run as the example."""
     lines = []
     for kind in dict.fromkeys(warning["kind"] for warning in summary["warnings"]):
         alike = [warning for warning in summary["warnings"] if warning["kind"] == kind]
@@ -57,7 +57,9 @@ def warning_lines(summary: Json) -> list[str]:
 
 
 def _influences(scenario: Scenario, results: Sequence[Json]) -> list[Json]:
-    """The varied keys, ranked by Kolmogorov–Smirnov distance, which also detects failures at both ends of a range."""
+    """Returns the varied keys, ranked by Kolmogorov–Smirnov distance, which also detects failures at both ends of a
+    range.
+    """
     failed = np.array([bool(result["failures"]) for result in results])
     if failed.all() or not failed.any():
         return []

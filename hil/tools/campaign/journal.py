@@ -39,7 +39,10 @@ def _is_of(path: Path, heading: bytes) -> bool:
 
 class Journal:
     def __init__(self, scenario: Scenario, out: Path | None) -> None:
-        """Without `out`, it resumes an unfinished campaign of the same scenario under runs/, if there is one."""
+        """Opens the journal.
+
+        Without `out`, it resumes an unfinished campaign of the same scenario under runs/, if there is one.
+        """
         check_effects(scenario)  # before a folder is made for it
         heading, self._varied = _heading(scenario), len(scenario.vary)
         unfinished = (

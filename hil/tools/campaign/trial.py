@@ -20,7 +20,9 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def given_table(scenario: Scenario) -> Json:
-    """With no defaults, so that a drawn value goes on top of it just as the same value after --set does."""
+    """Returns the scenario's table with no defaults, so that a drawn value goes on top of it just as the same value
+    after --set does.
+    """
     table = table_of(scenario, given_only=True)
     table.pop("vary", None)  # or loading each run would resolve them again
     return table
@@ -41,7 +43,7 @@ class Trials:
         self._picks = [[columns.family(name) == family for name in scenario.columns] for family in ENVELOPES]
 
     def drawn(self, number: int) -> tuple[Json, list[float]]:
-        """The settings of a run, and the varied values among them in SI."""
+        """Returns the settings of a run, and the varied values among them in SI."""
         random = np.random.default_rng([self._seed, number])
         settings: Json = {"seed": int(random.integers(2**31))}
         values = []

@@ -33,7 +33,7 @@ def pool(jobs: int, scheduler: str | None) -> AbstractContextManager[Pool]:
 
 
 def results(workers: Pool, trials: Trials, numbers: Iterable[int]) -> Iterator[Json]:
-    """The result of each numbered run, as it finishes."""
+    """Yields the result of each numbered run, as it finishes."""
     left = iter(numbers)
     running: set[Any] = set()
     try:

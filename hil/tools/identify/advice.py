@@ -20,7 +20,7 @@ _TESTS = {
 
 
 def tests_for(fit: Fit) -> dict[str, str]:
-    """By constant."""
+    """Returns, for each constant, the test that would determine it."""
     if fit.solver and misfit.misfits(fit.solver):
         return dict.fromkeys(fit.undetermined, "first find out why the model fits this log badly")
     tests = dict(_TESTS)
@@ -49,7 +49,10 @@ def tests_for(fit: Fit) -> dict[str, str]:
 
 
 def notes_on(tests: dict[str, str]) -> list[str]:
-    """Few logs show the inductance, and few wheels need it, so it is not worth a warning."""
+    """Returns a note for each test.
+
+    Few logs show the inductance, and few wheels need it, so it is not worth a warning.
+    """
     keys: dict[str, list[str]] = {}
     for key, test in tests.items():
         if key != "inductance":

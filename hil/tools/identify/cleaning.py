@@ -20,13 +20,13 @@ _CATCHING_UP = 0.3  # s for which a lagging speed may still rise once the drive 
 
 
 def noise(values: Array) -> float:
-    """The noise's σ, from second differences, which cancel a smooth signal. It includes quantisation."""
+    """Returns the noise's σ, from second differences, which cancel a smooth signal. It includes quantisation."""
     bends = np.abs(np.diff(values[np.isfinite(values)], 2))
     return float(np.quantile(bends, 0.7) / (1.036 * math.sqrt(6))) if len(bends) else 0.0
 
 
 def electrical_noise(log: Log) -> tuple[float, float]:
-    """The noise's σ for the voltage and the current.
+    """Returns the noise's σ for the voltage and the current.
 
     A drive that really changes on every row looks like noise, but then the two signals are correlated.
     """
@@ -43,7 +43,7 @@ def electrical_noise(log: Log) -> tuple[float, float]:
 
 
 def _runs(mask: Mask) -> NDArray[np.intp]:
-    """The start and end of each run of True, a row for each."""
+    """Returns the start and end of each run of True, a row for each."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
@@ -55,7 +55,7 @@ def _lasting(mask: Mask, rows: int) -> Mask:
 
 
 def _dropouts(values: Array, longest: int = _LONGEST_DROPOUT) -> Mask:
-    """A few zeros, where the signal is far from zero on both sides."""
+    """Marks runs of a few zeros, where the signal is far from zero on both sides."""
     zero = values == 0
     places, others = np.flatnonzero(zero & ~_lasting(zero, longest + 1)), np.flatnonzero(~zero)
     found = np.zeros(len(values), dtype=bool)
@@ -110,14 +110,14 @@ def cleaned(log: Log) -> Log:
 
 
 def _is_nil(values: Array, scatter: float) -> Mask:
-    """The rows that are zero to within the logger's noise and offset. NaN does not count as zero."""
+    """Returns the rows that are zero to within the logger's noise and offset. NaN does not count as zero."""
     smooth = np.abs(median_filter(np.nan_to_num(values), 5))
     offset = 1e-3 * smooth.max()
     return np.asarray((smooth <= 3.5 * scatter + offset) & (np.abs(values) <= 6 * scatter + offset))
 
 
 def readings(log: Log) -> list[Log]:
-    """The ways in which the log could be meant, each with `coasting` filled in."""
+    """Returns the ways in which the log could be meant, each with `coasting` filled in."""
     volts, amperes = electrical_noise(log)
     no_current = _is_nil(log.current, amperes) | np.isnan(log.current)
     if no_current.mean() > 0.995 and np.nanmax(np.abs(log.current), initial=0) <= 7 * amperes:
@@ -137,7 +137,7 @@ def readings(log: Log) -> list[Log]:
 
 
 def spun_up_unseen(log: Log) -> Mask:
-    """The rows that seem to coast, but in which something that the log does not show drives the wheel."""
+    """Returns the rows that seem to coast, but in which something that the log does not show drives the wheel."""
     assert log.coasting is not None
     found = np.zeros(len(log.t), dtype=bool)
     scatter = noise(log.speed)

@@ -67,7 +67,10 @@ def _is_far(key: str, value: float, sigma: float, own: float) -> bool:
 
 
 def _pole_pairs_that_fit(fitted: dict[str, float], flown: Wheel, far: list[str]) -> int | None:
-    """With n times too many, the speed reads n times too low: Ke comes out n times too high, and the inertia n²."""
+    """Returns the pole pairs that would explain the fit.
+
+    With n times too many, the speed reads n times too low: Ke comes out n times too high, and the inertia n².
+    """
     if "back_emf" not in fitted:
         return None
 

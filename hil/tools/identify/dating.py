@@ -15,7 +15,10 @@ _WINDOW, _FEWEST_WINDOWS = 0.25, 8  # s
 
 
 def lag_against_angle(log: Log) -> tuple[float, float] | None:
-    """With its 1σ. Over any time, the angle gains on a lagging speed's integral by the lag times the speed's gain."""
+    """Returns the speed's lag, with its 1σ.
+
+    Over any time, the angle gains on a lagging speed's integral by the lag times the speed's gain.
+    """
     if log.angle is None or (seen := np.isfinite(log.angle + log.speed)).sum() < 2:
         return None
     t, angle, speed = log.t[seen], log.angle[seen], log.speed[seen]
@@ -34,7 +37,7 @@ def lag_against_angle(log: Log) -> tuple[float, float] | None:
 
 
 def aged(log: Log, age: float, doubt: float) -> Log:
-    """With every sample older by `age`, which leaves less of the time before it to its own current."""
+    """Returns the log with every sample older by `age`, which leaves less of the time before it to its own current."""
     assert log.held_for is not None
     held_for = np.clip(log.held_for - age / np.diff(log.t, prepend=-np.inf), 0.0, 1.0)
     return replace(

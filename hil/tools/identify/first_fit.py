@@ -55,7 +55,7 @@ def first_fit(data: Stretches, known: dict[str, float], expected: tuple[float, f
         return np.add.reduceat(np.nan_to_num(values) * spans, windows)
 
     def lagged(values: Array) -> Array:
-        """Through the same filter as the speed, so that the two can be compared."""
+        """Passes the values through the same filter as the speed, so that the two can be compared."""
         return np.asarray(lfilter([1 - kept], [1, -kept], np.nan_to_num(values)))
 
     def slope(y: Array, x: Array, otherwise: float) -> float:

@@ -35,7 +35,7 @@ _AS_GOOD = 6.0  # in twice the log-likelihood
 
 
 def identify(log: Log, known: dict[str, float]) -> Fit:
-    """`known` holds any of KEYS, and pole_pairs."""
+    """Fits a motor's constants to a log. `known` holds any of KEYS, and pole_pairs."""
     log, told = cleaning.cleaned(log), known
     given = {key: known[key] for key in KEYS if key in known}
     nothing = Fit(given, dict.fromkeys(given, 0.0), [key for key in KEYS if key not in given], {}, log.notes)
@@ -122,7 +122,10 @@ def _dated(log: Log, data: Stretches, known: dict[str, float]) -> Log:
 
 
 def _rough_fit(data: Stretches, known: dict[str, float], expected: tuple[float, float]) -> Solver:
-    """A lag that is long beside the wheel's time constant is found only from nearby, so a poor fit starts again."""
+    """Makes the first fit.
+
+    A lag that is long beside the wheel's time constant is found only from nearby, so a poor fit starts again.
+    """
     lag = known.get("speed_lag", expected[0])
     best = first_fit(data, known, expected, lag)
     if "speed_lag" in known:
@@ -136,7 +139,10 @@ def _rough_fit(data: Stretches, known: dict[str, float], expected: tuple[float, 
 
 
 def _either_way_round(found: Solver) -> Solver:
-    """With no current, the lag and the wheel's time constant look alike. Only friction and the dead band differ."""
+    """Also tries the lag and the wheel's time constant swapped.
+
+    With no current they look alike, and only friction and the dead band differ.
+    """
     ratios, x, free = found.scales.ratios(found.x), found.x.copy(), found.constraints.free
     time_constant = 1 / (ratios[kernel.KE] * ratios[kernel.PUSH])
     if not (free[RESISTANCE] or free[INERTIA]) or not 0.02 < ratios[kernel.LAG] / time_constant < 50:
@@ -149,7 +155,7 @@ def _either_way_round(found: Solver) -> Solver:
 
 
 def _drop_what_is_not_shown(solver: Solver, log: Log) -> Array:
-    """A lag or dead band that is within the noise would only pass that noise on to the other constants.
+    """Holds a lag or dead band that is within the noise, as it would only pass that noise on to the other constants.
 
     Returns how far that has moved the variables.
     """
@@ -165,7 +171,7 @@ def _drop_what_is_not_shown(solver: Solver, log: Log) -> Array:
 
 
 def _common_errors(solver: Solver, log: Log) -> Array:
-    """A row for each of the log's doubts: how far its 1σ would move the variables."""
+    """Returns a row for each of the log's uncertainties: how far its 1σ would move the variables."""
     data, scales, doubts = solver.data, solver.scales, log.doubts
     ratios, timing = scales.ratios(solver.x), doubts.timing
     if log.held_for is None and (data.kind == kernel.BY_CURRENT).any():

@@ -17,13 +17,13 @@ KE, CONDUCTANCE, PUSH, DRY, VISCOUS, WEAKENING, LAG, DEAD_BAND, LEAD = range(9)
 
 @compiled
 def _mean_decay(decay: float) -> float:
-    """The mean of exp(−x) from 0 to `decay`."""
+    """Returns the mean of exp(−x) from 0 to `decay`."""
     return -math.expm1(-decay) / decay if abs(decay) > 1e-4 else 1 - decay / 2
 
 
 @compiled
 def _trailed(trail: float, slope: float, damping: float, lag: float, span: float) -> float:
-    """How far a first-order filter trails a speed whose slope dies away at the rate `damping`, after `span`."""
+    """Returns how far a first-order filter trails a speed whose slope dies away at the rate `damping`, after `span`."""
     if lag <= 0:
         return 0.0
     added = math.exp(-min(damping, 1 / lag) * span) * span * _mean_decay(abs(1 / lag - damping) * span)
@@ -34,7 +34,7 @@ def _trailed(trail: float, slope: float, damping: float, lag: float, span: float
 def _advanced(
     ratios: Array, speed: float, trail: float, push: float, pull: float, idle: float, lag: float, span: float
 ) -> tuple[float, float]:
-    """The exact solution of Ω' = push + pull·(idle − Ω) − friction, and how far the reading then trails it.
+    """Returns the exact solution of Ω' = push + pull·(idle − Ω) − friction, and how far the reading then trails it.
 
     There is no pull within the dead band about the `idle` speed, and a wheel at rest may stick. So the equation
     is linear between three corners, and the speed passes each at most once.
@@ -91,7 +91,8 @@ def respond(
     is_averaged: bool,
     smoothing_step: float,
 ) -> Array:
-    """The reported speed at each row, and the current that its voltage draws or the voltage that its current takes.
+    """Returns the reported speed at each row, and the current that its voltage draws or the voltage that its current
+    takes.
 
     Each stretch starts from its own true speed, in the first row of `beginnings`. The filter's state carries over
     from a second, unbroken run, so that no stretch depends on another's beginning, and the second row of

@@ -13,7 +13,7 @@ _ALIKE = 0.9  # a correlation
 
 
 def misfits(solver: Solver) -> dict[str, float]:
-    """For each signal that is fitted badly, its lasting miss as a share of the signal's size."""
+    """Returns, for each signal that is fitted badly, its lasting miss as a share of the signal's size."""
     found = {}
     for (name, logged), residuals in zip(solver.data.signals.items(), solver.residuals):
         if not (seen := np.isfinite(logged)).any():
@@ -30,7 +30,7 @@ def misfits(solver: Solver) -> dict[str, float]:
 
 
 def slip_in(log: Log) -> str:
-    """The motor's current goes with the acceleration. This says what the logged one goes with, if not that."""
+    """Returns what the logged current goes with, if that is not the acceleration, as a motor's would."""
     seen = np.isfinite(log.speed + log.current + log.voltage)
     if seen.sum() < cleaning.FEWEST_ROWS:
         return ""

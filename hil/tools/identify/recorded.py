@@ -39,12 +39,12 @@ def wheel_of(scenario: Scenario, number: int) -> MountedWheel:
 
 
 def counts_electrical_turns(wheel: Wheel) -> bool:
-    """True if the host divides the device's speed by `pole_pairs`. The other drivers give the shaft's own."""
+    """Returns whether the host divides the device's speed by `pole_pairs`. The other drivers give the shaft's own."""
     return bool(wheel.link) and wheel.driver == "vesc"
 
 
 def from_recording(recording: Recording, number: int, pole_pairs: float) -> Log:
-    """`pole_pairs` may correct the number that it was flown with."""
+    """Returns one wheel's log from a recording. `pole_pairs` may correct the number that it was flown with."""
     scenario, wheel = recording.scenario, wheel_of(recording.scenario, number)
     ticks = np.array([_numbers(message, number) for message in recording.controls()], dtype=float)
     t, command, speed, angle, current, age, reported, bus, holds_current, is_off = ticks.reshape(-1, 10).T
@@ -93,7 +93,10 @@ def from_recording(recording: Recording, number: int, pole_pairs: float) -> Log:
 
 
 def _numbers(message: Json, number: int) -> tuple[float | None, ...]:
-    """Format 1 has no `angles`, `voltage` or `holds_current`, and a wheel in memory has no driver."""
+    """Returns a wheel's numbers from one tick.
+
+    Format 1 has no `angles`, `voltage` or `holds_current`, and a wheel in memory has no driver.
+    """
     sensors, index = message["sensors"], number - 1
     driver: Json = next((each for each in sensors["drivers"] if each["wheel"] == number), {})
     return (
@@ -111,7 +114,7 @@ def _numbers(message: Json, number: int) -> tuple[float | None, ...]:
 
 
 def _as_held(log: Log, age: Array, period: float) -> Log:
-    """A row for each new sample, at the time that it was taken, and with the command that was then in force."""
+    """Returns a row for each new sample, at the time that it was taken, and with the command that was then in force."""
     assert log.coasting is not None and log.angle is not None
     taken = log.t - age
     is_new = np.diff(np.maximum.accumulate(taken), prepend=-np.inf) > 0.25 * period
@@ -128,7 +131,7 @@ def _as_held(log: Log, age: Array, period: float) -> Log:
 
 
 def _body_rate(recording: Recording, wheel: MountedWheel, t: Array) -> Array | None:
-    """About the wheel's axis. The rows have it without a simulated sensor's noise and delay."""
+    """Returns the body's rate about the wheel's axis. The rows have it without a simulated sensor's noise and delay."""
     scenario = recording.scenario
     rows = dict(zip(scenario.columns, recording.rows().T))
     rates = np.array([rows[name] for name in rows if name.startswith("rate")])

@@ -25,7 +25,9 @@ class StandIn:
 
 
 def carried_over(scenario: Scenario, wheel: int) -> Json:
-    """The settings to copy from a recording: the wheel's driver and limits, and the tables that its rig changed."""
+    """Returns the settings to copy from a recording: the wheel's driver and limits, and the tables that its rig
+    changed.
+    """
     mounted, bandwidth = table_of(scenario.believed_wheels[wheel - 1]), scenario.controller.bandwidth
     # A bandwidth changes other keys' defaults. The bias needs the other wheels, which are not carried over.
     defaults = Scenario.model_validate(
@@ -55,7 +57,7 @@ def carried_over(scenario: Scenario, wheel: int) -> Json:
 
 
 def stand_ins(fit: Fit, flown: Wheel, pole_pairs: float) -> dict[str, StandIn]:
-    """What completes the fit of a recording: its own values, except where the fitted ratios then settle others.
+    """Returns what completes the fit of a recording: its own values, except where the fitted ratios then settle others.
 
     The resistance and the back-EMF are the ones kept, as the current limit rests on them.
     """

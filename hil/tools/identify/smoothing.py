@@ -13,13 +13,13 @@ _MOST_TRIES = 12
 
 
 def by_recursion(found: Solver, interval: float) -> Solver:
-    """The usual y += a·(x − y), which has half a row less lag than a continuous filter of the same decay."""
+    """Fits the usual filter y += a·(x − y), which has half a row less lag than a continuous filter of the same decay."""
     data = replace(found.data, smoothing_step=interval)
     return Solver(data, found.scales, found.x, found.prior, found.constraints).solve(20)
 
 
 def by_moving_mean(found: Solver, interval: float) -> Solver | None:
-    """The mean of the last rows, or of those on both sides, if some number of them fits far better."""
+    """Fits the mean of the last rows, or of those on both sides, if some number of them fits far better."""
     if found.scatter[0] < 2 * cleaning.noise(found.residuals[0]) or not found.constraints.free[LAG]:
         return None
     x, constraints = found.x.copy(), found.constraints.without(np.arange(len(found.x)) == LAG)

@@ -124,7 +124,7 @@ class Solver:
         return np.where(self._seen, self._logged - self.model, np.nan)
 
     def _rescale(self) -> None:
-        """Each signal's scatter, from its larger residuals, as the quiet parts of a log may show none."""
+        """Updates each signal's scatter from its larger residuals, as the quiet parts of a log may show none."""
         sizes = [np.abs(row[seen]) for row, seen in zip(self._logged - self.model, self._seen)]
         floors = 1e-6 * np.array([self.scales.speed, self.scales.answer])
         self.scatter = np.maximum(
@@ -135,19 +135,19 @@ class Solver:
         return np.asarray((self._logged - model) * self._seen / self.scatter[:, None])
 
     def _costs(self, model: Array) -> Array:
-        """The Cauchy loss of each row: a square for small residuals, and less for outliers."""
+        """Returns the Cauchy loss of each row: a square for small residuals, and less for outliers."""
         return np.asarray(_OUTLIER**2 * np.log1p((self._misses(model) / _OUTLIER) ** 2).sum(axis=0))
 
     @property
     def deviance(self) -> float:
-        """Twice the negative log-likelihood of a row, to compare readings of a log by."""
+        """The deviance: twice the negative log-likelihood of a row, to compare readings of a log by."""
         return float(self._costs(self.model).mean() + 2 * self._seen.mean(axis=1) @ np.log(self.scatter))
 
     def _may_trail(self, constraints: Constraints) -> bool:
         return bool(constraints.free[LAG] or self.x[LAG] or self.data.hall_delay.any())
 
     def _linearised(self, constraints: Constraints) -> tuple[Array, Array, Array, Array]:
-        """The weighted Jacobian and residuals with the beginnings eliminated, and the terms that recover those."""
+        """Returns the weighted Jacobian and residuals with the beginnings eliminated, and the terms that recover those."""
         data, ratios, misses = self.data, self.scales.ratios(self.x), self._misses(self.model)
         roots = self._seen / np.sqrt(1 + (misses / _OUTLIER) ** 2)
         weights = roots / self.scatter[:, None]
@@ -191,7 +191,10 @@ class Solver:
         return np.asarray(half @ half.T)
 
     def _step(self, slopes: Array, gradient: Array, damping: float = 0.0) -> Array:
-        """A variable that it would take below zero stops there, and the others make up for that."""
+        """Returns the next step.
+
+        A variable that it would take below zero stops there, and the others make up for that.
+        """
         held, fixed = np.zeros(COUNT, dtype=bool), np.zeros(COUNT)
         while True:
             pull = (
@@ -234,7 +237,8 @@ class Solver:
         return self
 
     def allow_for_voltage_noise(self) -> None:
-        """Noise on the voltage is in the modelled current and its slopes alike, which inflates the resistance.
+        """Corrects for noise on the voltage, which is in the modelled current and its slopes alike, and so inflates
+        the resistance.
 
         The slopes of the neighbouring rows have none of that row's noise, so they serve as instrumental variables.
         """
@@ -267,7 +271,7 @@ class Solver:
         return float(self._costs(model).sum() + (((x - self.prior) / _PRIOR_SIGMA) ** 2).sum())
 
     def covariance(self, constraints: Constraints) -> Array:
-        """The white-noise covariance, widened where batches of the residuals scatter more than it predicts."""
+        """Returns the white-noise covariance, widened where batches of the residuals scatter more than it predicts."""
         slopes, misses, _, _ = self._linearised(constraints)
         count = self._seen.sum()
         inflation = count / max(count - len(self._anchors) - COUNT, 1)
@@ -279,7 +283,10 @@ class Solver:
         return np.asarray(white * np.outer(more, more) + self._from_voltage_noise(slopes, inverse))
 
     def _from_voltage_noise(self, slopes: Array, inverse: Array) -> Array:
-        """An error in a stretch's mean voltage is common to all of its rows, so no scatter shows it."""
+        """Returns the covariance from the voltage's noise.
+
+        An error in a stretch's mean voltage is common to all of its rows, so no scatter shows it.
+        """
         data = self.data
         errors = data.voltage_noise / np.sqrt(np.bincount(data.number))[data.number]
         moved = self._respond(

@@ -27,7 +27,10 @@ def from_csv(
     sheet: str | None = None,
     needs_voltage: bool = True,
 ) -> Log:
-    """`needs_voltage` is False if a constant is known that lets the current alone give the others."""
+    """Reads a log from a table.
+
+    `needs_voltage` is False if a constant is known that lets the current alone give the others.
+    """
     table = Table(path, sheet)
     try:
         header = choosing.header_of(table, wheel)
@@ -120,7 +123,7 @@ def _log(
 
 
 def _scale(table: Table, chosen: Chosen, signal: str, pole_pairs: float | None) -> Array | float:
-    """A factor for each row, where each cell has its own unit."""
+    """Returns a factor for each row, where each cell has its own unit."""
     column = chosen[signal]
     if column.counts_poles and not pole_pairs:
         raise InputError(

@@ -77,7 +77,7 @@ class Stretches:
 
 
 def cuts(log: Log) -> list[Stretches]:
-    """The log cut into stretches, once for each lag that its current may have."""
+    """Returns the log cut into stretches, once for each lag that its current may have."""
     scatters, unseen = electrical_noise(log), spun_up_unseen(log)
     return [_cut(log, lag, scatters, unseen) for lag in log.lags]
 
@@ -135,7 +135,7 @@ def _starts_at_rest(speed: Array) -> bool:
 
 
 def _between_hall_edges(log: Log) -> tuple[Array, Array, Mask]:
-    """The speed where it can be used, its mean age, and the rows in which the edges are too far apart.
+    """Returns the speed where it can be used, its mean age, and the rows in which the edges are too far apart.
 
     A speed that is timed over one step, and held for the next, is on average a whole step old.
     """
@@ -149,7 +149,7 @@ def _between_hall_edges(log: Log) -> tuple[Array, Array, Mask]:
 
 
 def _without_noise(voltage: Array, first: Mask, scatter: float) -> Array:
-    """A measured voltage that is steady over a stretch is better known by its mean."""
+    """Replaces a measured voltage that is steady over a stretch by its mean, which is better known."""
     number, values = np.cumsum(first) - 1, np.nan_to_num(voltage)
     counts = np.bincount(number)
     means = (np.bincount(number, values) / counts)[number]

@@ -38,7 +38,7 @@ Run = TypeVar("Run", bound=_Run)
 
 
 def time_to_settle(run: _Run) -> float | None:
-    """From the start of the slew that it was flown for."""
+    """Returns the time to settle, from the start of the slew that it was flown for."""
     settled, slews = run.summary["settling_time"], run.summary["slews"]
     return settled and round(max(settled - (slews[0]["t"] if slews else 0.0), 0.0), 9)
 
@@ -89,7 +89,9 @@ def propose(scenario: Scenario, settling_time: float, fly: Callable[[Scenario], 
 def _bears_a_mismatch(
     scenario: Scenario, run: Run, settling_time: float, fly: Callable[[Scenario], Run]
 ) -> bool:
-    """Not every driver reveals its wheel's inertia. To the loop, an error in it is one in the body's inertia.
+    """Returns whether it still settles with a wrong inertia.
+
+    Not every driver reveals its wheel's, and to the loop an error in that is one in the body's.
 
     A shaped slew is tried so on any rig: with a perfect model it would arrive with no feedback at all.
     """
@@ -126,7 +128,7 @@ def _candidates(scenario: Scenario, settling_time: float, angle: float) -> Itera
 
 
 def _bandwidths(scenario: Scenario, settling_time: float) -> Iterator[Tuning]:
-    """From one whose time constant is a quarter of the time, to the highest that the loop can carry."""
+    """Yields bandwidths, from one whose time constant is a quarter of the time, to the highest that the loop can carry."""
     highest, bandwidth = highest_bandwidth(scenario.configuration), 4 / settling_time
     while (rounded := float(f"{bandwidth:.3g}")) < highest:
         yield scenario.controller.model_copy(update={"bandwidth": rounded})

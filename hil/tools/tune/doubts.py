@@ -25,7 +25,7 @@ _MOST_TICKS = 2e6  # a few seconds
 
 
 def of_the_inputs(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
-    """`scenario` is as it was loaded from `stacked`."""
+    """Yields the warnings about a scenario that was loaded from `stacked`."""
     yield from (event.message for event in doubtful_inputs(scenario))
     own = [layer.table for layer in stacked if not layer.builtin]
     if any(_OF_A_MOTOR & table.get("wheel", {}).keys() for table in own):

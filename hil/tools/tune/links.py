@@ -35,7 +35,7 @@ class Counted:
 
 
 def as_linked(scenario: Scenario) -> Scenario:
-    """A wheel that names a driver will be flown through it, though a rig file from `identify` has no link.
+    """Returns the scenario with a link for each wheel that names a driver, as a rig file from `identify` has none.
 
     It is taken to be on CAN if it has a node or a bit rate, or if the driver has no other bus.
     """
@@ -61,7 +61,7 @@ def holds_current(wheel: Wheel) -> bool:
 
 
 def link_delay(scenario: Scenario) -> float:
-    """A tick's traffic on the busiest link, and half a tick for a reading that is broadcast, averaged or late."""
+    """Returns a tick's traffic on the busiest link, and half a tick for a reading that is broadcast, averaged or late."""
     period = 1 / scenario.controller.rate
     busy: dict[object, float] = defaultdict(float)
     for index, wheel in enumerate(scenario.believed_wheels):
@@ -81,5 +81,5 @@ def counted(scenario: Scenario) -> Counted:
 
 
 def for_proof(scenario: Scenario) -> Scenario:
-    """In memory. The link's delay is in the same loop as the sensor's, so it is added to that."""
+    """Returns the scenario in memory. The link's delay is in the same loop as the sensor's, so it is added to that."""
     return scenario.in_memory().changed(sensor={"delay": scenario.sensor.delay + link_delay(scenario)})

@@ -36,26 +36,32 @@ class Margins:
 
 
 def gains_of(scenario: Scenario) -> Tuning:
-    """With a bandwidth, `scenario.controller` holds only the default k1, k2 and k3. These are the ones flown."""
+    """Returns the gains that are flown.
+
+    With a bandwidth, `scenario.controller` holds only the default k1, k2 and k3.
+    """
     return with_gains(scenario.controller, scenario.configuration)
 
 
 def principal_axes(scenario: Scenario) -> list[tuple[float, float]]:
-    """The true body's moments of inertia, least first, each with what the gains are multiplied by about it."""
+    """Returns the true body's moments of inertia, least first, each with what the gains are multiplied by about it."""
     moments, directions = np.linalg.eigh(scenario.true_spacecraft.tensor)
     weights = np.diag(directions.T @ axis_weights(scenario.controller, scenario.configuration) @ directions)
     return sorted(set(zip(moments.tolist(), weights.round(12).tolist())))
 
 
 def _filters(lag: float, declared: float) -> list[tuple[float, int]]:
-    """Each one's lag and sign. The reading trails the speed, and the observer takes off the declared lag's trail."""
+    """Returns each filter's lag and sign.
+
+    The reading trails the speed, and the observer takes off the declared lag's trail.
+    """
     return (
         [] if lag == declared else [(each, sign) for each, sign in ((lag, 1), (declared, -1)) if each > 1e-6]
     )
 
 
 def _hall_lag(wheel: Wheel, speed: float) -> float:
-    """The mean time since the last edge."""
+    """Returns the mean time since the last edge."""
     return min(links.hall_step(wheel) / speed / 2, _LONGEST_HALL_LAG)
 
 
@@ -126,7 +132,10 @@ class Axis:
         return np.asarray(late * ((gains.k1 + gains.k3 * self.period / less_one) * angle + gains.k2 * rate))
 
     def is_stable(self, gains: Tuning) -> bool:
-        """The states are the motion's, the integral, and the demands that are still on their way."""
+        """Returns whether the loop is stable.
+
+        Its states are the motion's, the integral, and the demands that are still on their way.
+        """
         own, late = len(self._input), int(self._ticks_late)
         size, (angle, rate) = own + 2 + late, self._sensed
         step = np.eye(size, k=-1)
@@ -195,7 +204,7 @@ def axes_over_range(scenario: Scenario) -> list[Axis]:
 
 
 def axes_in_dead_band(scenario: Scenario, gains: Tuning) -> list[Axis]:
-    """For a swing as wide as the settling band, by the describing function of what is not made up for.
+    """Returns the axes for a swing as wide as the settling band, by the describing function of what is not made up for.
 
     There are none if the dead band is as declared, or a driver's current loop overcomes it.
     """
@@ -210,7 +219,7 @@ def axes_in_dead_band(scenario: Scenario, gains: Tuning) -> list[Axis]:
 
 
 def worst(axes: list[Axis], gains: Tuning) -> Margins:
-    """The worst of each margin over `axes`. The speed and crossover are those of the least phase margin."""
+    """Returns the worst of each margin over `axes`. The speed and crossover are those of the least phase margin."""
     found = [axis.margins(gains) for axis in axes]
     unstable = [margins for margins in found if not margins.stable]
     return replace(

@@ -22,12 +22,12 @@ class Slew:
     bound: float  # from rest to rest
 
     def to_prove(self, settling_time: float) -> Scenario:
-        """In memory, for long enough to see that it stays settled."""
+        """Returns the slew's scenario in memory, for long enough to see that it stays settled."""
         span = min(max(self.scenario.duration - self.t, 2.5 * settling_time), 10 * settling_time)
         return links.for_proof(self.scenario).changed(duration=min(self.t + span, MAX_DURATION))
 
     def least_time(self) -> tuple[float, str]:
-        """A lower bound on the settling time, and what sets it. It is 0 if either end moves."""
+        """Returns a lower bound on the settling time, and what sets it. It is 0 if either end moves."""
         scenario = self.scenario
         aims = [scenario.target, *sorted(scenario.commands, key=lambda command: command.at)]
         if any(aim.track for aim in aims) or np.any(scenario.initial.rate):
@@ -39,7 +39,10 @@ class Slew:
 
 
 def first_slew(scenario: Scenario) -> Slew:
-    """To the target at the start, or else to that of a `point` command. Raises InputError if there is none."""
+    """Returns the slew to the target at the start, or else to that of a `point` command.
+
+    Raises InputError if there is none.
+    """
     points = [each for each in scenario.commands if each.do == "point" and each.arguments]
     points = [each for each in points if each.at < scenario.duration]
 
@@ -59,7 +62,7 @@ def first_slew(scenario: Scenario) -> Slew:
 
 
 def _least_time(scenario: Scenario, direction: Array, angle: float) -> tuple[float, str]:
-    """A lower bound on the settling time from rest, by the wheels' torque or the body's rate, and its cause."""
+    """Returns a lower bound on the settling time from rest, by the wheels' torque or the body's rate, and its cause."""
     inertia = direction @ np.array(scenario.true_spacecraft.tensor) @ direction
     torque, momentum, tolerance = 0.0, 0.0, scenario.target.tolerance
     speeds = np.broadcast_to(scenario.initial.wheel_speed, len(scenario.true_wheels))
@@ -83,7 +86,7 @@ def _least_time(scenario: Scenario, direction: Array, angle: float) -> tuple[flo
 
 
 def _bang_bang_time(angle: float, acceleration: float, tolerance: float) -> float:
-    """When the quickest turn enters the tolerance, which it crosses while it brakes to rest on the far edge."""
+    """Returns when the quickest turn enters the tolerance, which it crosses while it brakes to rest on the far edge."""
     travel, band = angle + tolerance, 2 * tolerance
     if travel < 2 * band:  # it enters before it has to brake
         return math.sqrt(2 * (angle - tolerance) / acceleration)

@@ -15,13 +15,15 @@ def _jumps(angle: Array) -> bool:
 
 
 def unit_by_wrap(angle: Array) -> str:
-    """An angle that wraps shows its unit by its range."""
+    """Returns the unit of an angle that wraps, which shows in its range."""
     size = np.nanmax(angle) - np.nanmin(angle) if _jumps(angle) else 0.0
     return next((unit for unit, turn in _WHOLE_TURNS.items() if 0.95 < size / turn < 1.001), "")
 
 
 def speed_of(t: Array, angle: Array, turn: float) -> tuple[Array, bool]:
-    """In the angle's units, of which `turn` make a turn. Also whether it wraps faster than the rows can show."""
+    """Returns the speed in the angle's units, of which `turn` make a turn, and whether it wraps faster than the rows
+    can show.
+    """
     speed, rows = np.full(len(t), math.nan), np.flatnonzero(np.isfinite(t + angle))
     rows = rows[np.diff(t[rows], prepend=math.inf) != 0]
     if len(rows) < 3:
@@ -44,7 +46,7 @@ def speed_of(t: Array, angle: Array, turn: float) -> tuple[Array, bool]:
 
 
 def _unwrapped(spans: Array, moves: Array, period: float) -> Array:
-    """Each move is the one nearest to what the speed so far would give, so it may be many turns."""
+    """Unwraps the moves. Each is the one nearest to what the speed so far would give, so it may be many turns."""
     speed, found = 0.0, []
     for span, move in zip(spans.tolist(), moves.tolist()):
         found.append(move + period * round((speed * span - move) / period))

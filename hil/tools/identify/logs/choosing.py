@@ -17,7 +17,7 @@ _BY_TOOL = 100  # a preference above that of any usual word
 
 
 def flag_for(chosen: Chosen, **units: str) -> str:
-    """The --columns that takes these columns, with these units in place of their own."""
+    """Returns the --columns that takes these columns, with these units in place of their own."""
     items = []
     for signal, column in chosen.items():
         unit = units.get(signal, "-" * column.is_reversed + column.unit * (column.rank == BY_FLAG))
@@ -143,7 +143,7 @@ def _by_header(table: Table, found: list[Column], given: Chosen, has_rate: bool)
 
 
 def _is_supply(table: Table, best: dict[str, list[Column]]) -> bool:
-    """A voltage that stays the same while the duty changes."""
+    """Returns whether the voltage stays the same while the duty changes."""
     if best["voltage"][0].rank == BY_FLAG:
         return False
     voltage, duty = table.columns([best["voltage"][0].place, best["duty"][0].place])
@@ -156,7 +156,10 @@ def _is_supply(table: Table, best: dict[str, list[Column]]) -> bool:
 
 
 def _by_flag(flag: str, table: Table, header: list[str], found: list[Column]) -> Chosen:
-    """Each item is `signal[unit]` at its own place, or `signal[unit]=` a heading or a number from 1."""
+    """Chooses the columns by --columns.
+
+    Each item is `signal[unit]` at its own place, or `signal[unit]=` a heading or a number from 1.
+    """
     chosen: Chosen = {}
     items, headed = flag.split(","), {column.place: column for column in found}
     # Items beyond the table's width count a monitor's time stamp, and perhaps its arrow.

@@ -23,7 +23,7 @@ _ORDERS = ((0, 1, 2), (2, 1, 0), (2, 0, 1))  # where the year, the month and the
 
 
 def seconds(cells: Sequence[str]) -> Array:
-    """NaN for a cell that is no time."""
+    """Returns each cell's time in seconds, or NaN for a cell that is no time."""
     found, dates, turn = np.full(len(cells), math.nan), [""] * len(cells), DAY
     for row, cell in enumerate(cells):
         if len(cell) < 50 and (clock := CLOCK.fullmatch(cell.strip())):
@@ -52,7 +52,10 @@ def past_midnight(t: Array, turn: float = DAY) -> Array:
 
 
 def _days(dates: set[str]) -> dict[str, int]:
-    """Only the time between rows counts, so the right order is the one that puts the dates closest together."""
+    """Returns each date's day.
+
+    Only the time between rows counts, so the right order is the one that puts the dates closest together.
+    """
     ways: list[dict[str, int]] = [{} for _ in _ORDERS]
     for text in dates:
         parts = [part.lower() for part in DATE.findall(text)[0]]
@@ -66,7 +69,7 @@ def _days(dates: set[str]) -> dict[str, int]:
 
 
 def evened(t: Array) -> Array:
-    """For a clock that is coarser than the rows, or that stamps them as they arrive in bursts."""
+    """Evens out a clock that is coarser than the rows, or that stamps them as they arrive in bursts."""
     rows = np.flatnonzero(np.isfinite(t))
     ticks = rows[np.diff(t[rows], prepend=math.inf) != 0]
     if len(ticks) < 4:

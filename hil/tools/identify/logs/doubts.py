@@ -38,7 +38,7 @@ def with_units(chosen: Chosen, values: dict[str, Array], notes: list[str]) -> Ch
 
 
 def _ways(column: Column, values: Array) -> tuple[list[str], bool]:
-    """The units that it could be in, and whether the first may be taken."""
+    """Returns the units that it could be in, and whether the first may be taken."""
     seen, signal = values[np.isfinite(values)], column.signal
     peak = float(np.quantile(np.abs(seen), 0.99)) if len(seen) else 0.0
     if column.tool and column.unit == "mA" and "mA" not in column.heading and 0 < peak < _LEAST_MILLIAMPERES:

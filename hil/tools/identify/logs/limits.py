@@ -16,7 +16,7 @@ def check(path: Path, count: float, limit: int, what: str) -> None:
 
 
 def check_text(path: Path) -> None:
-    """A block at a time, so that a refusal costs no memory."""
+    """Refuses a text file that is over the limits. It reads a block at a time, so that a refusal costs no memory."""
     check(path, path.stat().st_size / 1e6, MEGABYTES, "MB")
     lines = unended = 0
     with path.open("rb") as file:

@@ -18,13 +18,13 @@ _LONGEST = 4000  # characters in a line of pairs
 
 
 def sample_of(lines: list[str]) -> list[str]:
-    """About 150 lines from past the title. They come in runs, as a row may take several lines."""
+    """Returns about 150 lines from past the title. They come in runs, as a row may take several lines."""
     starts = range(len(lines) // 4, len(lines), max(len(lines) // 20, 10))
     return [line for start in starts for line in lines[start : start + 10]]
 
 
 def without_stamps(lines: list[str]) -> tuple[list[str], list[str]]:
-    """The lines, and the time that the monitor put before each. No times, if it put none."""
+    """Returns the lines, and the time that the monitor put before each. No times, if it put none."""
     sample = sample_of(lines)
     if 2 * sum(bool(_STAMP.match(line)) for line in sample) <= len(sample):
         return lines, []

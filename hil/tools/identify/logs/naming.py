@@ -72,7 +72,7 @@ class Column:
         return self.is_electrical or self.unit.lower() == "erpm"
 
     def scale(self, unit: str) -> float:
-        """Into the model's terms, but for the pole pairs. Raises ValueError."""
+        """Returns the factor into the model's terms, but for the pole pairs. Raises ValueError."""
         unit = {"erpm": "rpm", "hz": "turn/s" if self.is_electrical else unit}.get(unit.lower(), unit)
         if self.signal in ("duty", "angle") and re.fullmatch(r"[\d.]*[1-9][\d.]*", unit):
             size = (math.tau if self.signal == "angle" else 1.0) / float(unit)
@@ -96,7 +96,7 @@ def signal_in(unit: str) -> str:
 
 
 def _name_and_unit(heading: str) -> tuple[str, list[str], str]:
-    """The name, its words, and the unit."""
+    """Returns the name, its words, and the unit."""
     text = unicodedata.normalize("NFKC", heading[:200])
     marked = re.fullmatch(r"(.*?)\s*[(\[{](.*)[)\]}]", text) or re.fullmatch(
         r"(.*?)(?:,| /| in )\s*(.+)", text
@@ -150,7 +150,9 @@ def read(place: int, heading: str, wheel: int) -> Column | None:
 
 
 def header_of(headings: list[list[str]], width: int, wheel: int) -> list[str]:
-    """The line above the data that names the most signals, with the units from the line below it if they are there."""
+    """Returns the line above the data that names the most signals, with the units from the line below it if they are
+    there.
+    """
     ways = [line for line in headings if len(line) >= 2]
     for names, below in pairwise(headings):
         if len(names) == len(below) and sum(bool(signal_in(cell.strip("[]()"))) for cell in below) >= 2:

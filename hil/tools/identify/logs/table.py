@@ -39,13 +39,13 @@ def _is_clock(cell: str) -> bool:
 
 
 def _apart(cell: str) -> tuple[str, str]:
-    """A cell's number and its unit."""
+    """Returns a cell's number and its unit."""
     found = _WITH_UNIT.fullmatch(cell.strip())
     return (found[1], found[2]) if found else (cell, "")
 
 
 def _split(lines: Sequence[str], delimiter: str) -> Iterator[list[str]]:
-    """A line at a time, so that a stray quote cannot extend over the rest of the file."""
+    """Splits a line at a time, so that a stray quote cannot extend over the rest of the file."""
     for line in lines:
         if '"' in line and len(line) < 100_000:
             yield next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
@@ -62,7 +62,7 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _lines_of(path: Path, sheet: str | None) -> tuple[list[str], bool]:
-    """With whether they are a workbook's."""
+    """Returns the file's lines, and whether they are a workbook's."""
     try:
         is_workbook = path.is_file() and workbook.is_workbook(path)
         if path.is_file() and not is_workbook:
@@ -130,7 +130,10 @@ class Table:
         return [cell.strip(' "') for cell in found[: limits.COLUMNS + 1]]
 
     def columns(self, places: Sequence[int]) -> list[Array]:
-        """NaN for what is not a number. A time of day, or a date with one, becomes seconds."""
+        """Returns those columns, with NaN for what is not a number.
+
+        A time of day, or a date with one, becomes seconds.
+        """
         self.unreadable = 0
         try:  # ten times as quick, for a file with no flaws
             if STAMP in places:
@@ -160,7 +163,7 @@ class Table:
         return units.most_common(1)[0][0] if units else ""
 
     def cells(self, places: Sequence[int]) -> list[Sequence[str]]:
-        """Those columns, of the rows that have them all."""
+        """Returns those columns as text, of the rows that have them all."""
         needed = max(places) + 1
         # Split by spaces, a row with a cell missing would shift its columns.
         shortest = self.width if self._delimiter == " " else min(needed, 2)

@@ -61,7 +61,7 @@ SIMPLEFOC_MONITOR = {
 
 
 def key_of(heading: str) -> str:
-    """`odrv0.axis0.encoder.vel_estimate [turn/s]` is `velestimate`."""
+    """Returns a heading's bare name: `odrv0.axis0.encoder.vel_estimate [turn/s]` is `velestimate`."""
     name = re.split(r"[(\[]", heading[:200].lower())[0].rpartition(".")[2]
     return re.sub(r"^(axis\d_?)?(encoder)?|[\W_]", "", name)
 

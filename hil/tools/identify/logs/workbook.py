@@ -41,7 +41,9 @@ def lines_of(path: Path, sheet: str | None) -> list[str]:
 
 
 def _check(path: Path, archive: zipfile.ZipFile) -> None:
-    """zipfile unpacks no more than a part's stated size, so those sizes can be trusted."""
+    """Refuses a workbook that is over the limits. zipfile unpacks no more than a part's stated size, so those sizes
+    can be trusted.
+    """
     parts = archive.infolist()
     limits.check(path, len(parts), limits.WORKBOOK_PARTS, "parts in a workbook")
     size = sum(part.file_size for part in parts) / 1e6
