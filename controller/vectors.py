@@ -61,7 +61,8 @@ def rotate(attitude: Quaternion, vector: Vector) -> Vector:
 def aligned(attitude: Quaternion, axis: Vector, direction: Vector) -> Quaternion:
     """Returns `attitude` after the shortest turn that brings the body's unit `axis` onto the unit `direction`."""
     wanted = to_body(attitude, direction)
-    w, (x, y, z) = 1 + dot(axis, wanted), cross(axis, wanted)
+    w = 1 + dot(axis, wanted)
+    x, y, z = cross(axis, wanted)
     if w < 1e-12:  # exactly opposite, so any way round is as short
         x, y, z = cross(axis, (1.0, 0.0, 0.0) if abs(axis[0]) < 0.7 else (0.0, 1.0, 0.0))
     return composed(attitude, normalised((w, x, y, z)))

@@ -12,7 +12,9 @@ FIGURES = ("max_torque", "max_momentum", "max_power")
 _LOSS = 0.3  # in the windings at full torque, as a share of the shaft's power at top speed: usual for small motors
 _LEAST_LOSS = 0.02
 _VOLTAGE_USED = 0.8  # of max_voltage, at full torque and top speed
-_SMALL, _SMALL_BUS, _LARGE_BUS = 20.0, 12.0, 28.0  # W, V, V
+_SMALL = 20.0  # W
+_SMALL_BUS = 12.0  # V
+_LARGE_BUS = 28.0  # V
 
 
 def chosen_keys(wheel: Wheel) -> list[str]:
@@ -40,7 +42,8 @@ def completed(wheel: AnyWheel) -> AnyWheel:
 
 
 def _motor(wheel: Wheel, torque: float, speed: float) -> dict[str, float | None]:
-    chosen, power = chosen_keys(wheel), torque * speed
+    chosen = chosen_keys(wheel)
+    power = torque * speed
     loss = wheel.max_power / power - 1 if wheel.max_power else _LOSS
     if loss < _LEAST_LOSS:
         cause = f"is {wheel.max_power:g} W, but max_torque at max_speed is {power:.4g} W at the shaft alone"
@@ -48,12 +51,14 @@ def _motor(wheel: Wheel, torque: float, speed: float) -> dict[str, float | None]
             "max_power", f"{cause}; give over {power * (1 + _LEAST_LOSS):.4g} W, or leave it out"
         )
     bus = (_SMALL_BUS if power < _SMALL else _LARGE_BUS) if "max_voltage" in chosen else wheel.max_voltage
-    usable, ke = _VOLTAGE_USED * bus, wheel.ke
+    usable = _VOLTAGE_USED * bus
+    ke = wheel.ke
     if "back_emf" in chosen and ("resistance" in chosen or "max_voltage" in chosen):
         ke = usable / (speed * (1 + loss))
     elif "back_emf" in chosen:  # the larger root of Ke·Ω + 2R·torque/Ke = U
         ke = (usable + math.sqrt(max(usable**2 - 8 * wheel.resistance * power, 0.0))) / (2 * speed)
-    current, resistance = torque / ke, wheel.resistance
+    current = torque / ke
+    resistance = wheel.resistance
     if "resistance" in chosen:
         if not ("max_voltage" in chosen or wheel.max_power):
             loss = max(min(loss, 0.9 * (bus / (ke * speed) - 1)), _LEAST_LOSS)

@@ -24,7 +24,8 @@ class Run(Mapping[str, NDArray[Any]]):
     """A finished run: a numpy array for each column, and the `summary` that `--json` prints."""
 
     def __init__(self, columns: Sequence[str], rows: Block, summary: Summary) -> None:
-        self._columns, self._rows = tuple(columns), rows
+        self._columns = tuple(columns)
+        self._rows = rows
         self.summary = summary
 
     def __getitem__(self, column: str) -> NDArray[Any]:
@@ -68,7 +69,8 @@ def fly_in_memory(scenario: Scenario, arm: bool = False) -> Run:
     most_rows = scenario.last_tick // scenario.ticks_per_row + 2
     if most_rows * len(scenario.columns) > MAX_VALUES_IN_MEMORY:
         raise InputError(f"duration: {most_rows:.3g} rows are too many to keep in memory; lower record.rate")
-    rows, count = np.empty((most_rows, len(scenario.columns)), order="F"), 0
+    rows = np.empty((most_rows, len(scenario.columns)), order="F")
+    count = 0
 
     def keep(block: Block) -> None:
         nonlocal count

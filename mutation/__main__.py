@@ -23,7 +23,8 @@ from mutation.guards import Guard, Mutant, SetupError
 from mutation.sandbox import Sandbox, load_libraries
 
 # A test hangs if it takes this much longer than without a mutant. Generous, or a busy machine would hide survivors.
-_HANG_FACTOR, _HANG_MARGIN = 3, 10.0  # s
+_HANG_FACTOR = 3
+_HANG_MARGIN = 10.0  # s
 _LONGEST_TEST = 600.0  # s
 _FINDINGS = ("survived", "wrongly listed as equivalent")
 
@@ -74,7 +75,9 @@ def main() -> int:
         "python -m mutation", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("only", nargs="*", help="a group, or part of a file's path")
-    only, root, start = parser.parse_args().only, Path.cwd(), time.monotonic()
+    only = parser.parse_args().only
+    root = Path.cwd()
+    start = time.monotonic()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the copy and its tests go too
     try:
         chosen = guards.read(root / "mutation" / "guards.toml", only)

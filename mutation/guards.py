@@ -33,7 +33,9 @@ class Guard:
     equivalent: dict[str, str] = field(default_factory=dict)
 
     def mutants(self, source: str) -> list[Mutant]:
-        tree, mutants, seen = ast.parse(source), [], Counter[str]()
+        tree = ast.parse(source)
+        mutants = []
+        seen = Counter[str]()
         for function, change in self._changes(tree):
             name = f"{function}: {change.description}"
             seen[name] += 1

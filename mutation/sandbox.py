@@ -27,7 +27,9 @@ def load_libraries() -> None:
 
 class Sandbox:
     def __init__(self, root: Path, folder: Path) -> None:
-        self.tree, self._log, self._temporary = folder / "tree", folder / "log", folder / "tmp"
+        self.tree = folder / "tree"
+        self._log = folder / "log"
+        self._temporary = folder / "tmp"
         command = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]
         for name in os.fsdecode(subprocess.check_output(command, cwd=root)).split("\0"):
             if (root / name).is_file():

@@ -10,7 +10,9 @@ from plant.faults import Fault
 from plant.wheel import Flywheel, motor_current
 
 FAULTS = ("", "gate driver", "over-temperature", "over-voltage")
-_GATE_DRIVER, _OVER_TEMPERATURE, _OVER_VOLTAGE = 1, 2, 3  # places in FAULTS
+_GATE_DRIVER = 1  # these three are places in FAULTS
+_OVER_TEMPERATURE = 2
+_OVER_VOLTAGE = 3
 
 _AMBIENT = 298.15  # K
 _HEADROOM = 1.06  # of the supply over max_voltage: a VESC's duty stops at 0.95

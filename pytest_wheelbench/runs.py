@@ -28,7 +28,8 @@ def fly(
     check: bool = True,
 ) -> Run:
     __tracebackhide__ = True
-    config, option = request.config, request.config.option
+    config = request.config
+    option = request.config.option
     here = config.invocation_params.dir  # a test may have changed folder
     if isinstance(scenario, str | Path) and (beside := request.path.parent / scenario).is_file():
         scenario = beside

@@ -82,7 +82,8 @@ class BurnQueue:
     def call_off(self, reason: str, **details: str) -> None:
         """Calls off every burn, as each counts on those before it."""
         while self.burns:
-            planned, gained = self.burns[0].t, self._burn.gained
+            planned = self.burns[0].t
+            gained = self._burn.gained
             done = worded(", with {gained:.4g m/s} done", gained=gained) if gained else ""
             burn = worded(
                 "the burn of {dv:.6g m/s} at {planned_t:.1f s}", dv=self._burn.size, planned_t=planned
@@ -93,7 +94,8 @@ class BurnQueue:
             reason = "the burn before it was called off"
 
     def take_event(self) -> None:
-        burn, planned = self._burn, self.burns[0].t
+        burn = self._burn
+        planned = self.burns[0].t
         match burn.event:
             case BurnEvent.LIT:
                 message = worded(

@@ -108,7 +108,8 @@ class AttitudeFilter(Record):
 @compiled
 def attitude_sigma(estimate: AttitudeFilter) -> float:
     """Returns the root of the mean square that the filter expects of the angle between its estimate and the truth."""
-    span, variance = estimate.span, 0.0
+    span = estimate.span
+    variance = 0.0
     for axis in range(3 - estimate.axes, 3):
         variance += estimate.of_angle[axis][axis] + estimate.of_bias[axis][axis] * span * span
         variance += 2 * dot(estimate.bias_effect[axis], estimate.shared[axis])

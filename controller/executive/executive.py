@@ -94,7 +94,8 @@ class Executive:
             state.is_last_tick_of_mode = not self._unloader.fire(state.known, state.guidance.is_slewing)
 
     def _after_guiding(self) -> None:
-        state, tracker = self.state, self.state.guidance.tracker
+        state = self.state
+        tracker = self.state.guidance.tracker
         if tracker.has_crossed_horizon and tracker.is_site_in_view:
             self._announce("site_rise", "the site has come over the horizon")
         elif tracker.has_crossed_horizon:
@@ -139,7 +140,8 @@ class Executive:
 
     def obey(self, command: Command) -> None:
         """Takes in a command's arguments, and changes mode. Call it while the tick has stopped after its checks."""
-        state, motors = self.state, self.state.wheels.motors
+        state = self.state
+        motors = self.state.wheels.motors
         match command.do:
             case "point" if command.arguments:
                 self._aim_at(command)

@@ -42,7 +42,8 @@ class Elements:
 
 def to_state(elements: Elements, mu: float) -> tuple[Array, Array]:
     node, ahead = _plane(elements.i, elements.raan)
-    latitude, anomaly = elements.argp + elements.true_anomaly, elements.true_anomaly
+    latitude = elements.argp + elements.true_anomaly
+    anomaly = elements.true_anomaly
     outward = math.cos(latitude) * node + math.sin(latitude) * ahead
     forward = math.cos(latitude) * ahead - math.sin(latitude) * node
     closeness = 1 + elements.e * math.cos(anomaly)
@@ -53,13 +54,16 @@ def to_state(elements: Elements, mu: float) -> tuple[Array, Array]:
 def to_elements(position: Array, velocity: Array, mu: float) -> Elements:
     """Returns the classical elements of a state, with every angle in [0, 2π)."""
     momentum = np.cross(position, velocity)
-    h, radius, tilt = math.hypot(*momentum), math.hypot(*position), math.hypot(*momentum[:2])
+    h = math.hypot(*momentum)
+    radius = math.hypot(*position)
+    tilt = math.hypot(*momentum[:2])
     i = math.atan2(tilt, momentum[2])
     raan = math.atan2(momentum[0], -momentum[1]) if tilt > UNDEFINED_BELOW * h else 0.0
     node, ahead = _plane(i, raan)
     latitude = math.atan2(position @ ahead, position @ node)
     p = h * h / mu
-    e_cos, e_sin = p / radius - 1, h * float(position @ velocity) / (mu * radius)
+    e_cos = p / radius - 1
+    e_sin = h * float(position @ velocity) / (mu * radius)
     e = math.hypot(e_cos, e_sin)
     anomaly = math.atan2(e_sin, e_cos) if e > UNDEFINED_BELOW else latitude
     return Elements(p, e, i, _wrapped(raan), _wrapped(latitude - anomaly), _wrapped(anomaly))

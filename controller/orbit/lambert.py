@@ -63,11 +63,14 @@ def arcs(
     with np.errstate(all="ignore"):
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
         chord = np.linalg.norm(r2 - r1, axis=1)
-        s, mean = (near + far + chord) / 2, np.sqrt(near * far)
+        s = (near + far + chord) / 2
+        mean = np.sqrt(near * far)
         lam = np.clip(mean * np.cos(angles / 2) / s, -1, 1)
         x = _solve_all(lam, times * np.sqrt(2 * mu / s**3), revolutions.astype(float))
-        y, speed = np.sqrt(1 - lam**2 * (1 - x**2)), np.sqrt(mu * s / 2)
-        even, odd = speed * (lam * y - x), speed * (near - far) / chord * (lam * y + x)
+        y = np.sqrt(1 - lam**2 * (1 - x**2))
+        speed = np.sqrt(mu * s / 2)
+        even = speed * (lam * y - x)
+        odd = speed * (near - far) / chord * (lam * y + x)
         momentum = (speed * 2 * mean * np.sin(angles / 2) / chord * (y + lam * x))[..., None]
         leaving = ((even - odd)[..., None] * out1 + momentum * np.cross(axes, out1)) / near[:, None]
         arriving = (-(even + odd)[..., None] * out2 + momentum * np.cross(axes, out2)) / far[:, None]

@@ -22,7 +22,8 @@ def mean_a(state: State, body: CentralBody) -> float:
 
     It is within 20 m of the average in low orbit.
     """
-    now, radius = to_elements(state.position, state.velocity, body.mu), math.hypot(*state.position)
+    now = to_elements(state.position, state.velocity, body.mu)
+    radius = math.hypot(*state.position)
     if not body.oblateness or now.e > _MOST_E:
         return now.a
     here = (3 * (state.position[2] / radius) ** 2 - 1) / (3 * radius**3)
@@ -38,7 +39,8 @@ def revolution(state: State, body: CentralBody, is_nodal: bool) -> float:
     now = to_elements(state.position, state.velocity, body.mu)
     if not body.oblateness or now.e > _MOST_E:
         return now.period(body.mu)
-    flat, cos_squared = body.oblateness / (2 * now.p**2), math.cos(now.i) ** 2
+    flat = body.oblateness / (2 * now.p**2)
+    cos_squared = math.cos(now.i) ** 2
     faster = flat * (math.sqrt(1 - now.e**2) * (3 * cos_squared - 1) + is_nodal * (5 * cos_squared - 1))
     return math.tau * math.sqrt(mean_a(state, body) ** 3 / body.mu) / (1 + faster)
 

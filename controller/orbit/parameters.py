@@ -12,7 +12,8 @@ from firmware_iface.messages import Vector
 EARTH_MU = 3.986004418e14  # m³/s², WGS-84
 EARTH_RADIUS = 6378137.0  # m, WGS-84
 EARTH_OBLATENESS = 1.5 * 1.08262668e-3 * EARTH_RADIUS**2  # 1.5·J2·R², with EGM96's J2
-FAR, TURNS = 1e15, 100.0
+FAR = 1e15  # m: far beyond the solar system
+TURNS = 100.0  # rad: many turns, so that any sound angle fits
 
 
 class Orbit(Section):

@@ -46,7 +46,8 @@ def _run(state: State, t: float, body: CentralBody, thrust: Thrust) -> tuple[Sta
 @compiled
 def from_local(tnb: Vector, position: Vector, velocity: Vector) -> Vector:
     """Turns a vector into inertial axes, from along the velocity, inward, and along the orbit's normal."""
-    along, normal = scaled(velocity, 1 / norm(velocity)), cross(position, velocity)
+    along = scaled(velocity, 1 / norm(velocity))
+    normal = cross(position, velocity)
     normal = scaled(normal, 1 / norm(normal))
     return add_scaled(add_scaled(scaled(along, tnb[0]), cross(normal, along), tnb[1]), normal, tnb[2])
 
@@ -56,7 +57,8 @@ def _acceleration(
     position: Vector, velocity: Vector, t: float, mu: float, oblateness: float, thrust: Thrust
 ) -> Vector:
     squared = dot(position, position)
-    pull, flat = -mu / (squared * math.sqrt(squared)), oblateness / squared
+    pull = -mu / (squared * math.sqrt(squared))
+    flat = oblateness / squared
     gravity = scaled(position, pull * (1 + flat - 5 * flat * position[2] ** 2 / squared))
     gravity = add_scaled(gravity, (0.0, 0.0, position[2]), 2 * pull * flat)
     push, flow, way, is_local = thrust
@@ -72,7 +74,9 @@ def _integrate(
     """Returns the state at the end, and the integrals of the angular momentum and of the eccentricity vector."""
     t, step, momentum_sum, eccentricity_sum = 0.0, 0.0, ZERO, ZERO
     while True:
-        radius, momentum, last = norm(r), cross(r, v), step
+        radius = norm(r)
+        momentum = cross(r, v)
+        last = step
         longest = _STEP * radius / math.sqrt(max(mu / radius, dot(v, v)))
         step = min(max(span - t, -longest), longest)
         momentum_sum = add_scaled(momentum_sum, momentum, (last + step) / 2)

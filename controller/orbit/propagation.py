@@ -187,8 +187,10 @@ def _locate(radius: float, climb: float, h: float, binding: float, mu: float) ->
     """Returns μe, the periapsis radius and the present s, where `climb` is r·v = μe·G₁."""
     rate = math.sqrt(abs(binding))
     if binding > 0:
-        sine, cosine = rate * climb, mu - binding * radius
-        mu_e, s = math.sqrt(sine * sine + cosine * cosine), math.atan2(sine, cosine) / rate
+        sine = rate * climb
+        cosine = mu - binding * radius
+        mu_e = math.sqrt(sine * sine + cosine * cosine)
+        s = math.atan2(sine, cosine) / rate
     else:
         mu_e = math.sqrt(mu * mu - binding * h * h)
         s = math.asinh(rate * climb / mu_e) / rate if rate else climb / mu
@@ -222,7 +224,9 @@ def _solve_kepler(t: float, q: float, mu_e: float, binding: float, mu: float) ->
     g0 = g1 = g2 = 0.0
     for _ in range(_MOST_ITERATIONS):
         g0, g1, g2, g3 = _stumpff(s, binding)
-        early, slope, bend = span - q * s - mu_e * g3, q + mu_e * g2, mu_e * g1 / 2
+        early = span - q * s - mu_e * g3
+        slope = q + mu_e * g2
+        bend = mu_e * g1 / 2
         step = early * slope / (slope * slope + early * bend)
         step = early / (slope + step * (bend + step * mu_e * g0 / 6))
         if abs(step) <= 1e-6 * s:  # close enough for a Taylor step to finish
@@ -260,7 +264,9 @@ def _advance(r: Triple, v: Triple, dt: float, mu: float) -> tuple[Triple, Triple
         t -= period * np.rint(t / period)
 
     g0, g1, g2 = _solve_kepler(t, q, mu_e, binding, mu)
-    x, y, distance = q - mu * g2, h * g1, q + mu_e * g2
+    x = q - mu * g2
+    y = h * g1
+    distance = q + mu_e * g2
     vx, vy = -mu * g1 / distance, h * g0 / distance
     scale = 1 / (h * radius) if h else 0.0
     outward = r[0] / radius, r[1] / radius, r[2] / radius
@@ -294,5 +300,6 @@ def _advance_all(positions: Array, velocities: Array, steps: Array, mus: Array) 
             return False
         if steps[row]:
             for axis in range(3):
-                positions[row, axis], velocities[row, axis] = r[axis], v[axis]
+                positions[row, axis] = r[axis]
+                velocities[row, axis] = v[axis]
     return True

@@ -188,7 +188,8 @@ class Navigator:
                 self._forget_job()
 
     def _after(self, burn: Command) -> None:
-        t, program = self._sensors.body.t, self._program
+        t = self._sensors.body.t
+        program = self._program
         if not program:
             self._wanted = []
             if burn.acceleration:

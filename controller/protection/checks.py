@@ -50,7 +50,8 @@ class Protection(Record):
     trip: int  # the first that this tick has found
 
     def __init__(self, configuration: Configuration) -> None:
-        limits, rate = configuration.protection, configuration.tuning.rate
+        limits = configuration.protection
+        rate = configuration.tuning.rate
         self.stale = limits.stale_at(rate) - 1e-9
         self.persistence = limits.persistence_at(rate)
         self.fix_timeout = math.inf if configuration.estimator else configuration.fix_period

@@ -14,7 +14,9 @@ FAILURES = (
     "it turns against its voltage; is it wired backwards?",
     "it does not turn: dead, stalled, or with no speed sensor",
 )
-_NOT_AT_REST, _BACKWARDS, _STALLED = 1, 2, 3  # places in FAILURES
+_NOT_AT_REST = 1  # these three are places in FAILURES
+_BACKWARDS = 2
+_STALLED = 3
 
 _FIRST_STEP = 0.05  # of the voltage that is believed to draw the current limit
 _CURRENT = 0.55  # of max_current: what a step aims for

@@ -28,7 +28,8 @@ def link_late(is_callee: Callable[[object], bool]) -> None:
     """Puts off linking the functions that `is_callee` picks. Anyone else's are compiled as usual."""
     if not hasattr(CPUCodeLibrary, "_optimize_final_module"):
         return
-    compiling, usual = _Compiling(), CPUCodeLibrary.finalize
+    compiling = _Compiling()
+    usual = CPUCodeLibrary.finalize
 
     def finalize(library: Any) -> None:
         needed = getattr(library, "_linking_libraries", None)
@@ -39,7 +40,8 @@ def link_late(is_callee: Callable[[object], bool]) -> None:
             # numba's own helpers are compiled meanwhile, with no event, into libraries of other names.
             function = compiling.functions[-1]
             if is_callee(function) and library.name == getattr(function, "__qualname__", None):
-                library.linked_late, library._optimize_final_module = all_late, lambda: None
+                library.linked_late = all_late
+                library._optimize_final_module = lambda: None
             else:
                 needed += all_late
         usual(library)

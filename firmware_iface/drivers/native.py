@@ -88,8 +88,11 @@ class NativeWheel(NativeDevice[Any], WheelDriver):
         if kind != Kind.HEALTH or values["sequence"] != self._motion.get("sequence"):
             return
         # A sample is as old as the poll that it answers, however late it comes.
-        sequence, motion, self._motion = int(values["sequence"]), self._motion, {}
-        at, self._polled_at[sequence] = self._polled_at[sequence], None
+        sequence = int(values["sequence"])
+        motion = self._motion
+        self._motion = {}
+        at = self._polled_at[sequence]
+        self._polled_at[sequence] = None
         if at is None or (self.sample and at < self.sample.at):
             return
         bits = int(values["faults"])
@@ -137,7 +140,8 @@ class NativeThrusters(NativeDevice[Any]):
         return 3 * self.time_of(Kind.PULSE, Kind.PULSE_ACK)
 
     def fire(self, pulse: Pulse) -> None:
-        now, self._sequence = time.perf_counter(), (self._sequence + 1) % 256
+        now = time.perf_counter()
+        self._sequence = (self._sequence + 1) % 256
         self._firings[pulse.axis] = _Firing(self._sequence, pulse.direction, now + pulse.length, now)
         try:
             self._send_pulse(pulse.axis, pulse.length)
@@ -145,7 +149,8 @@ class NativeThrusters(NativeDevice[Any]):
             self.failure = str(error)
 
     def request(self) -> bool:
-        now, self.failure = time.perf_counter(), ""
+        now = time.perf_counter()
+        self.failure = ""
         for axis, firing in list(self._firings.items()):
             if firing.acknowledged and now >= firing.ends:
                 del self._firings[axis]
@@ -164,7 +169,8 @@ class NativeThrusters(NativeDevice[Any]):
     def handle(self, kind: Kind, values: dict[str, float]) -> None:
         firing = self._firings.get(int(values["axis"])) if kind == Kind.PULSE_ACK else None
         if firing and firing.sequence == values["sequence"]:
-            firing.acknowledged, firing.heard_at = True, time.perf_counter()
+            firing.acknowledged = True
+            firing.heard_at = time.perf_counter()
 
     def leave(self) -> None:
         for axis in list(self._firings) * 3:

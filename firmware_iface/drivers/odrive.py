@@ -16,7 +16,8 @@ from firmware_iface.protocols.odrive import Command
 
 _SLOW_POLL = 0.05  # s
 _IN_FLIGHT = 0.15  # s for which a heartbeat may still tell of the time before a request
-_ARMS_WITHIN, _SILENT_AFTER = 3.0, 1.0  # s
+_ARMS_WITHIN = 3.0  # s
+_SILENT_AFTER = 1.0  # s
 _UNANSWERED_AFTER = 10  # greetings that were otherwise answered
 _LONGEST_PROCEDURE = 40.0  # s, for a full calibration
 _PROCEDURES = {13: "invalid state", 14: "it is not calibrated"}
@@ -48,7 +49,8 @@ class ODrive(WheelDriver):
 
     def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
         super().__init__(settings, link, period)
-        self._node, self._generation = settings.node, settings.firmware
+        self._node = settings.node
+        self._generation = settings.firmware
         self._values: dict[Command, tuple[Any, ...]] = {}
         self._heard_at: dict[Command, float] = {}
         self._stage: Literal["idle", "arming", "armed"] = "idle"
@@ -73,7 +75,7 @@ class ODrive(WheelDriver):
 
     @property
     def _is_busy(self) -> bool:
-        """Whether it is in an index search or a calibration, which a change of state or an unfed watchdog would abort."""
+        """Whether an index search or a calibration runs, which a change of state or an unfed watchdog would abort."""
         heartbeat = self._values.get(Command.HEARTBEAT)
         return heartbeat is not None and heartbeat[1] not in (odrive.IDLE, odrive.CLOSED_LOOP)
 
@@ -120,7 +122,8 @@ class ODrive(WheelDriver):
 
     def _introduce(self, version: str) -> None:
         heartbeat = self._values[Command.HEARTBEAT]
-        self._generation, self._tells_controller_errors = float(version[:3]), version != "0.5.5"
+        self._generation = float(version[:3])
+        self._tells_controller_errors = version != "0.5.5"
         errors = odrive.errors_in(heartbeat, self._generation)
         self.firmware = f"ODrive {version}" + (f" (arming will clear: {errors})" if errors else "")
         self.found["node"] = str(self._node)
@@ -167,7 +170,8 @@ class ODrive(WheelDriver):
         command = odrive.command_of(self._node, data)
         if command is None or not (values := odrive.values_of(command, data)):
             return
-        self._values[command], self._heard_at[command] = values, data.at
+        self._values[command] = values
+        self._heard_at[command] = data.at
         if command == Command.HEARTBEAT and self.firmware:
             self._take_heartbeat(values, data.at)
         elif command == Command.GET_ENCODER:
@@ -199,7 +203,8 @@ class ODrive(WheelDriver):
         )
 
     def _take_heartbeat(self, heartbeat: tuple[int, ...], at: float) -> None:
-        shown, closed = odrive.errors_in(heartbeat, self._generation), heartbeat[1] == odrive.CLOSED_LOOP
+        shown = odrive.errors_in(heartbeat, self._generation)
+        closed = heartbeat[1] == odrive.CLOSED_LOOP
         self._in_closed_loop = closed
         is_recent = at - self._requested_at > _IN_FLIGHT
         if self._stage == "armed":
@@ -207,7 +212,8 @@ class ODrive(WheelDriver):
                 self._look_into(shown or "it left closed loop by itself", at)
         elif self._stage == "idle":
             if not shown and not self._is_reading_a_cause:
-                self._fault, self._trouble = "", None
+                self._fault = ""
+                self._trouble = None
             elif shown and is_recent:
                 self._look_into(shown, at)
         elif closed and not shown:
@@ -265,12 +271,15 @@ class ODrive(WheelDriver):
         return self._stage == "armed" and not (self._fault or self._trouble or self._is_blind)
 
     def drive(self, voltage: float) -> None:
-        now, current = time.perf_counter(), self.wanted_current if self._is_driving else 0.0
+        now = time.perf_counter()
+        current = self.wanted_current if self._is_driving else 0.0
         # This also feeds the watchdog, which would otherwise expire again as soon as it is cleared.
         self._send(Command.SET_TORQUE, self.settings.ke * current)
         self._setpoints.asked = current * IQ_PER_AMPERE
         if self._stage == "idle" and not self._fault and not self._is_reading_a_cause:
-            self._stage, self._armed_at, self._trouble = "arming", now, None
+            self._stage = "arming"
+            self._armed_at = now
+            self._trouble = None
             self.link.send(odrive.clear_errors(self._node, self._generation))
             self._request_closed_loop()
         elif self._stage == "arming" and now - self._armed_at > _ARMS_WITHIN:

@@ -81,9 +81,11 @@ class SetpointCheck:
     _LASTING = 0.1  # s
 
     def __init__(self, wheel: Wheel, period: float) -> None:
-        self._wheel, self._limit = wheel, limits(wheel)[1]
+        self._wheel = wheel
+        self._limit = limits(wheel)[1]
         self._ticks = max(5, round(self._LASTING / period))
-        self._streak, self._told = 0, False
+        self._streak = 0
+        self._told = False
         self.asked = 0.0  # A of Iq
 
     def compare(self, setpoint: float) -> list[str]:

@@ -12,7 +12,8 @@ from firmware_iface.links.base import Link
 from firmware_iface.messages import Quaternion, Vector
 
 _SHARE_OF_THE_LINK = 0.9
-_HEADING_TRIES, _HEADING_TIMEOUT = 3, 0.15  # s for each
+_HEADING_TRIES = 3
+_HEADING_TIMEOUT = 0.15  # s, for each try
 _SLOWEST = 10  # Hz; a slower sensor could not be told from a frozen one
 
 

@@ -12,7 +12,8 @@ from firmware_iface.links.base import Link
 from firmware_iface.protocols.field_oriented import VQ_PER_VOLT
 from firmware_iface.protocols.lines import LineDecoder
 
-_NUMBER, _LAST_DIGIT = r"-?\d{1,10}\.\d{3}", 0.001
+_NUMBER = r"-?\d{1,10}\.\d{3}"
+_LAST_DIGIT = 0.001  # of a number as the board prints it
 _BYTES_A_TICK = 9 + 5 + 10 + 13  # a target and a poll of the speed, and their replies
 _MORE_FOR_THE_STATE = 48  # bytes by which the reply to MG7 is longer than that to MG5
 _SHARE_OF_A_TICK = 0.7  # that a reply may take, and still be waited for
@@ -30,7 +31,8 @@ class _TargetUnit:
         self._limit = limit
         self._matched: float | None = None
         self._recent: deque[float] = deque(maxlen=3)
-        self.mismatches, self.is_volts = 0, False
+        self.mismatches = 0
+        self.is_volts = False
 
     @property
     def is_amperes(self) -> bool:
@@ -45,7 +47,8 @@ class _TargetUnit:
             self.mismatches += not any(self._gives(earlier, vq) for earlier in self._recent)
         elif self._DISTINCT < abs(vq) < self._limit - self._DISTINCT:
             # A current can give the same number by chance, but not at two targets.
-            self.mismatches, self._matched = 0, self._matched or target
+            self.mismatches = 0
+            self._matched = self._matched or target
             self.is_volts |= abs(target - self._matched) > self._DISTINCT
 
     def _gives(self, target: float, vq: float) -> bool:
@@ -67,14 +70,17 @@ class SimpleFoc(WheelDriver):
 
     def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
         super().__init__(settings, link, period)
-        self._decoder, self._motor = LineDecoder(), settings.letter
+        self._decoder = LineDecoder()
+        self._motor = settings.letter
         self._limit = settings.max_voltage * VQ_PER_VOLT
         self._unit: _TargetUnit | None = None  # if the target may be a current
         self._listening = self._was_disabled = self._enabled = False
         self._enabling_since = math.inf  # until it confirms
-        self._polled_at, self._unanswered_since = 0.0, math.inf
+        self._polled_at = 0.0
+        self._unanswered_since = math.inf
         self._state_every = math.inf  # ticks
-        self._ticks_since_state, self._state_due = 0, 0.0
+        self._ticks_since_state = 0
+        self._state_due = 0.0
         self._has_unread_angle = False
 
     def _send(self, *commands: str) -> None:
@@ -128,7 +134,8 @@ class SimpleFoc(WheelDriver):
             self.sample = replace(self.sample, angle=None)
         if now < self._state_due and self._state_every > 1:
             return True
-        self._polled_at, self._unanswered_since = now, min(self._unanswered_since, now)
+        self._polled_at = now
+        self._unanswered_since = min(self._unanswered_since, now)
         is_in_doubt = self._enabled and self._unit and not self._unit.is_volts
         if is_in_doubt or self._ticks_since_state >= self._state_every:
             self._ticks_since_state = 0
@@ -155,7 +162,8 @@ class SimpleFoc(WheelDriver):
                 target, vq, *_, speed, angle = map(float, reply[2:].split(";"))
                 self._check_unit(target, vq)
                 self._take_sample(line, speed, angle)
-                self._state_due, self._has_unread_angle = 0.0, True
+                self._state_due = 0.0
+                self._has_unread_angle = True
             elif reply == "E1":
                 self._enabling_since = math.inf
             elif reply == "E0":
@@ -166,7 +174,8 @@ class SimpleFoc(WheelDriver):
     def _take_resistance(self, printed: str) -> None:
         """Takes in the phase resistance that the board printed. A bare 0 means that none is set."""
         is_set = printed != "0"
-        self.firmware, self._unit = "SimpleFOC Commander", _TargetUnit(self._limit) if is_set else None
+        self.firmware = "SimpleFOC Commander"
+        self._unit = _TargetUnit(self._limit) if is_set else None
         self.found["phase_resistance"] = f"{printed} Ω" if is_set else "not set"
         self.found["target"] = (
             "amperes up to 2.3.5, volts from 2.4; checked once it drives" if is_set else "volts"
@@ -185,12 +194,14 @@ class SimpleFoc(WheelDriver):
         at = max(time.perf_counter() - self.serial_time(len(line) + 2), self._polled_at)
         step = max(self.float_angle_step(angle or 0.0), _LAST_DIGIT)
         self.sample = WheelSample(at, speed, angle=angle, angle_step=step)
-        self.answered, self._unanswered_since = True, math.inf
+        self.answered = True
+        self._unanswered_since = math.inf
 
     def drive(self, voltage: float) -> None:
         now = time.perf_counter()
         if not self._enabled or now - self._enabling_since > max(_LOST_AFTER, 2 * self.period):
-            self._enabled, self._enabling_since = True, now
+            self._enabled = True
+            self._enabling_since = now
             # It keeps its old target. The back-EMF is the one that neither drives nor brakes.
             back_emf = self.settings.ke * (self.sample.speed if self.sample else 0.0) * VQ_PER_VOLT
             back_emf = min(max(back_emf, -self._limit), self._limit)

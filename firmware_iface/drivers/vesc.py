@@ -42,7 +42,8 @@ class _Vesc(WheelDriver):
         "It is sensorless as delivered, and then cannot control a wheel near zero speed.",
     )
     holds_current = True
-    bus_step, current_step = 0.1, 0.01 / IQ_PER_AMPERE
+    bus_step = 0.1
+    current_step = 0.01 / IQ_PER_AMPERE
 
     def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
         super().__init__(settings, link, period)
@@ -68,12 +69,14 @@ class _Vesc(WheelDriver):
         super().connect()
         configuration = vesc_configuration.unpack(self._query(bytes([Command.GET_MCCONF])))
         flags = self._query(_FLAGS)[:1]  # older firmware has none
-        status, bus = int.from_bytes(flags, "big"), self._values["bus_voltage"]
+        status = int.from_bytes(flags, "big")
+        bus = self._values["bus_voltage"]
         self.found |= vesc_findings.of_settings(configuration, self.settings)
         self.found |= vesc_findings.of_supply(configuration, bus)
         self.found |= vesc_findings.of_flags(status) if flags else {}
         self.warnings += vesc_findings.warnings(configuration, status, self.settings)
-        self._configuration, self._cut_off = configuration, (configuration or Configuration()).cut_start
+        self._configuration = configuration
+        self._cut_off = (configuration or Configuration()).cut_start
         self._most = configuration.limit if configuration else math.inf
         self._check_supply()
 
@@ -117,8 +120,10 @@ class _Vesc(WheelDriver):
         self._set_current(0.0)
 
     def _take(self, at: float, has_angle: bool) -> None:
-        values, pole_pairs = self._values, self.settings.pole_pairs
-        step, count = vesc.tachometer_step(pole_pairs), int(values["tachometer"])
+        values = self._values
+        pole_pairs = self.settings.pole_pairs
+        step = vesc.tachometer_step(pole_pairs)
+        count = int(values["tachometer"])
         self._count = count if self._count is None else self._count + vesc.wrapped(count - self._count)
         is_killed = int(values.get("status", 0)) & vesc.KILL_SWITCH
         self.sample = WheelSample(
@@ -138,7 +143,8 @@ class _Vesc(WheelDriver):
         if "vq" in self._values:
             return self._values["vq"] / VQ_PER_VOLT
         # Both are cut off towards zero, so each is taken from the middle of its step.
-        duty, bus = self._values["duty"], self._values["bus_voltage"] + self.bus_step / 2
+        duty = self._values["duty"]
+        bus = self._values["bus_voltage"] + self.bus_step / 2
         return (duty + math.copysign(_DUTY_STEP / 2, duty)) * bus if duty else 0.0
 
     def _check_supply(self) -> None:
@@ -168,7 +174,8 @@ class VescSerial(_Vesc):
         quick = vesc.mask_of("iq", "erpm", "tachometer", "fault", "vq" if version >= (3, 62) else "duty")
         slow = vesc.mask_of("fet_temperature", "motor_temperature", "bus_voltage")
         slow |= vesc.mask_of("status") if version >= (5, 3) else 0
-        self._quick, self._all = vesc.selective(quick), vesc.selective(quick | slow)
+        self._quick = vesc.selective(quick)
+        self._all = vesc.selective(quick | slow)
         self._replies = {self._quick: vesc.selection(quick), self._all: vesc.selection(quick | slow)}
         if version < (3, 42):
             self._quick = self._all = bytes([Command.GET_VALUES])
@@ -189,7 +196,8 @@ class VescSerial(_Vesc):
         now, busy = time.perf_counter(), self.wire_time()
         request = self._quick
         if now - self._asked_for_all_at >= (2 if self.period > 2 * busy else 8) * busy:
-            request, self._asked_for_all_at = self._all, now
+            request = self._all
+            self._asked_for_all_at = now
         self._unanswered += 1
         self.link.send(self._padding() + vesc.framed(request))
         return True
@@ -236,7 +244,8 @@ class VescSerial(_Vesc):
                         f"{self.link.name}: {self.firmware} replies in an unknown layout; use stock firmware"
                     )
                 self._values |= values
-                self.answered, self._unanswered = True, 0
+                self.answered = True
+                self._unanswered = 0
                 if "bus_voltage" in self._values:
                     self._take(time.perf_counter(), has_angle=True)
                 if int(values.get("status", 0)) & vesc.TIMED_OUT:
@@ -251,7 +260,8 @@ class VescSerial(_Vesc):
             )
 
     def _identify(self, data: bytes) -> None:
-        version, name = (data[0], data[1]), _name_in(data)
+        version = (data[0], data[1])
+        name = _name_in(data)
         if version < (3, 40):
             raise LinkError(f"{self.link.name}: {name} has an unknown layout; update it to 3.40 or later")
         self._choose_fields(version)
@@ -339,8 +349,10 @@ class VescCan(_Vesc):
         if node == _HOST and (payload := self._decoder.feed(packet, data.data)):
             self._answers[payload[0]] = payload
             if payload[:-1] == _FAULT:
-                self._values["fault"], self._answered_at = payload[-1], data.at
-                self.firmware, self.answered = f"VESC {self._node} on CAN", True
+                self._values["fault"] = payload[-1]
+                self._answered_at = data.at
+                self.firmware = f"VESC {self._node} on CAN"
+                self.answered = True
         elif (
             node == self._node
             and packet in vesc.STATUSES
@@ -356,7 +368,8 @@ class VescCan(_Vesc):
         self._values |= values
         self._statuses[packet].hear(at, self.link.unread_span)
         if packet == Packet.STATUS:
-            self._values["iq"], self._has_angle = self._signed_current(values), False
+            self._values["iq"] = self._signed_current(values)
+            self._has_angle = False
         elif packet == Packet.STATUS_5 and (stamps := self._statuses[Packet.STATUS].stamps):
             self._has_angle = at - stamps[-1] <= self._burst
 

@@ -32,17 +32,16 @@ class Wt901(SensorDriver):
 
     def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
         super().__init__(settings, link, period)
-        self._decoder, self._steps_taken = wt901.Decoder(), 0
+        self._decoder = wt901.Decoder()
+        self._steps_taken = 0
         self._rate: Vector | None = None
         self._awaits_mode = False
 
     def greet(self) -> None:
         """Sends the next step of its set-up, as it needs a pause after each. It never answers them."""
         code = wt901.RATE_CODES[self.stream_rate(wt901.RATE_CODES, 2 * wt901.FRAME_BYTES)]
-        unlock, content = (
-            (wt901.KEY, wt901.UNLOCK),
-            (wt901.CONTENT, wt901.content_bits(Kind.RATE, Kind.ANGLES)),
-        )
+        unlock = (wt901.KEY, wt901.UNLOCK)
+        content = (wt901.CONTENT, wt901.content_bits(Kind.RATE, Kind.ANGLES))
         steps = [unlock, content, unlock, (wt901.RATE, code)]
         self.link.send(wt901.write(*steps[self._steps_taken % len(steps)]))
         self._steps_taken += 1

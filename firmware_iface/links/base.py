@@ -39,7 +39,8 @@ class Link(ABC, Generic[Data]):
         """Gives the listeners all that has arrived. If nothing has, it waits until the deadline."""
         began = time.perf_counter()
         arrived = self._read(max(deadline - began, 0.0))
-        self.unread_span, self._read_at = (self._read_at, began), time.perf_counter()
+        self.unread_span = (self._read_at, began)
+        self._read_at = time.perf_counter()
         for data in arrived:
             for listener in self.listeners:
                 listener(data)

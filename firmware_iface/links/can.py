@@ -15,7 +15,8 @@ from firmware_iface.links.serial import SerialLink, cannot_open
 from firmware_iface.protocols.frame import Frame
 
 # A busy bus may never fall silent, so a read ends after half the time since the last one, within these bounds.
-_SHORTEST_DRAIN, _LONGEST_DRAIN = 5e-4, 0.02  # s
+_SHORTEST_DRAIN = 5e-4  # s
+_LONGEST_DRAIN = 0.02  # s
 _MOST_UNREAD = 16384  # bytes of slcan lines; older ones are dropped
 _LONGEST_LINE = 200
 
@@ -91,7 +92,8 @@ class CanLink(Link[Frame]):
 
     def _drain(self, allowed: float) -> list[can.Message]:
         """Returns the frames that have arrived. What there is no time for is left for the next read."""
-        messages, give_up = [], time.perf_counter() + allowed
+        messages = []
+        give_up = time.perf_counter() + allowed
         while (message := self._next(give_up)) is not None:
             messages.append(message)
             if time.perf_counter() >= give_up:
@@ -125,7 +127,8 @@ class _Slcan(CanLink):
         super().__init__(name, bus)
         port = bus.serialPortOrig
         try:
-            port.write_timeout, port.exclusive = WRITE_TIMEOUT, True
+            port.write_timeout = WRITE_TIMEOUT
+            port.exclusive = True
         except Exception:
             bus.serialPortOrig = _Lines(
                 SerialLink(name, port), muted=True
@@ -170,9 +173,11 @@ class _Lines:
     _ASCII = bytes(range(128)).replace(b"\a", b"\r") + b"?" * 128
 
     def __init__(self, link: SerialLink, muted: bool = False) -> None:
-        self.link, self._muted = link, muted
+        self.link = link
+        self._muted = muted
         self.failure: LinkError | None = None
-        self._whole, self._partial = bytearray(), b""
+        self._whole = bytearray()
+        self._partial = b""
         link.listeners.append(self._gather)
 
     def _gather(self, data: bytes) -> None:

@@ -23,7 +23,9 @@ class Layout:
     def __init__(
         self, order: Literal["big", "little"], *fields: Field, rounding: Callable[[float], int] = round
     ) -> None:
-        self.fields, self._order, self._rounding = fields, order, rounding
+        self.fields = fields
+        self._order = order
+        self._rounding = rounding
         self._bounds = [field.bounds for field in fields]
         self.size = sum(field.size for field in fields)
 
@@ -39,7 +41,8 @@ class Layout:
         """Returns the values, or None if the data is too short. Fields that newer firmware has appended are ignored."""
         if len(data) < self.size:
             return None
-        values, start = {}, 0
+        values = {}
+        start = 0
         for field in self.fields:
             count = int.from_bytes(data[start : start + field.size], self._order, signed=field.signed)
             values[field.name] = count / field.per_unit

@@ -54,7 +54,8 @@ LAYOUTS = {
         "little", _byte("version"), _WATCHDOG, _byte("major"), _byte("minor"), _byte("thrusters")
     ),
 }
-COAST, VOLTAGE = 0, 1
+COAST = 0  # these two are a command's modes
+VOLTAGE = 1
 # The bits of `faults`, from bit 0.
 FAULTS = (
     "over-voltage",
@@ -112,7 +113,8 @@ class SerialDecoder:
 
 
 def _unstuff(frame: bytes) -> bytes:
-    runs, start = [], 0
+    runs = []
+    start = 0
     while start < len(frame):
         runs.append(frame[start + 1 : start + frame[start]])
         start += frame[start]

@@ -7,8 +7,10 @@ from typing import Any
 from firmware_iface.protocols.frame import Frame
 
 NODES = range(64)
-IDLE, CLOSED_LOOP = 1, 8
-TORQUE_CONTROL, PASSTHROUGH = 1, 1
+IDLE = 1  # these two are axis states
+CLOSED_LOOP = 8
+TORQUE_CONTROL = 1  # a control mode
+PASSTHROUGH = 1  # an input mode
 
 
 class Command(IntEnum):

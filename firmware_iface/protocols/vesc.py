@@ -42,8 +42,11 @@ def _layout(*fields: Field) -> Layout:
     return Layout("big", *fields, rounding=lambda value: int(round(value, 6)))
 
 
-_FET, _MOTOR = Field("fet_temperature", 2, 10), Field("motor_temperature", 2, 10)
-_DUTY, _ERPM, _BUS = Field("duty", 2, 1000), Field("erpm", 4), Field("bus_voltage", 2, 10)
+_FET = Field("fet_temperature", 2, 10)
+_MOTOR = Field("motor_temperature", 2, 10)
+_DUTY = Field("duty", 2, 1000)
+_ERPM = Field("erpm", 4)
+_BUS = Field("bus_voltage", 2, 10)
 # In the order of the mask's bits.
 VALUES = (
     _FET, _MOTOR, Field("motor_current", 4, 100), Field("input_current", 4, 100), Field("id", 4, 100),
@@ -52,8 +55,10 @@ VALUES = (
     Field("fault", 1, signed=False), Field("position", 4, 1e6), Field("controller_id", 1, signed=False),
     Field("phase_temperatures", 6), Field("vd", 4, 1000), Field("vq", 4, 1000), Field("status", 1, signed=False),
 )  # fmt: skip
-ALL, IN_EVERY_FIRMWARE = (1 << len(VALUES)) - 1, (1 << 18) - 1
-TIMED_OUT, KILL_SWITCH = 1, 2  # bits of "status"
+ALL = (1 << len(VALUES)) - 1  # these two are masks of VALUES
+IN_EVERY_FIRMWARE = (1 << 18) - 1
+TIMED_OUT = 1  # these two are bits of "status"
+KILL_SWITCH = 2
 SETTERS = {
     "SET_DUTY": _layout(Field("value", 4, 1e5)),
     "SET_CURRENT": _layout(Field("value", 4, 1e3)),
@@ -128,7 +133,8 @@ def can_reply(host: int, node: int, payload: bytes) -> list[Frame]:
     head = bytes([node, 1])
     if len(payload) <= 6:
         return [can_frame(Packet.PROCESS_SHORT_BUFFER, host, head + payload)]
-    frames, start = [], 0
+    frames = []
+    start = 0
     while start < len(payload):
         packet, width = (Packet.FILL_RX_BUFFER, 1) if start < 256 else (Packet.FILL_RX_BUFFER_LONG, 2)
         part = payload[start : start + 8 - width]
@@ -142,13 +148,15 @@ class CanDecoder:
     """Puts one VESC's answers together again. Only the last frame of each names its sender."""
 
     def __init__(self, node: int) -> None:
-        self._head, self._buffer = bytes([node, 1]), bytearray(_LONGEST_PAYLOAD)
+        self._head = bytes([node, 1])
+        self._buffer = bytearray(_LONGEST_PAYLOAD)
 
     def feed(self, packet: int, data: bytes) -> bytes:
         """Takes the frames that are addressed to the host. Empty until a payload is whole."""
         if packet in (Packet.FILL_RX_BUFFER, Packet.FILL_RX_BUFFER_LONG):
             width = 1 if packet == Packet.FILL_RX_BUFFER else 2
-            start, part = int.from_bytes(data[:width], "big"), data[width:]
+            start = int.from_bytes(data[:width], "big")
+            part = data[width:]
             if start + len(part) <= _LONGEST_PAYLOAD:
                 self._buffer[start : start + len(part)] = part
         elif packet == Packet.PROCESS_SHORT_BUFFER and data[:2] == self._head:
@@ -173,7 +181,9 @@ class Decoder:
 
     def feed(self, data: bytes) -> list[bytes]:
         data = self.pending + data
-        payloads, start, unfinished = [], 0, None
+        payloads = []
+        start = 0
+        unfinished = None
         while start < len(data):
             if data[start] in (2, 3):
                 first = start + data[start]  # the start byte is also the length of the head

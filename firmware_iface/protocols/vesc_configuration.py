@@ -6,7 +6,10 @@ from struct import pack_into, unpack_from
 from typing import NamedTuple
 
 FOC = 2  # a motor type
-SENSORLESS, ENCODER, HALL, AB_ENCODER = 0, 1, 2, 9  # sensor modes; those between are kinds of HFI
+SENSORLESS = 0  # these four are sensor modes
+ENCODER = 1
+HALL = 2
+AB_ENCODER = 9  # those between are kinds of HFI
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,13 @@ from firmware_iface.messages import Quaternion, Vector
 from firmware_iface.protocols.attitude import from_angles
 
 RATES = (1, 2, 4, 5, 10, 20, 25, 40, 50, 100, 200)
-MODEL, STREAM_TYPE, STREAM_RATE, FILTER = 1, 6, 7, 35  # registers
+MODEL = 1  # these four are registers
+STREAM_TYPE = 6
+STREAM_RATE = 7
+FILTER = 35
 HEADING_MODES = {"0": "absolute", "1": "relative", "2": "indoor"}  # the second field of FILTER
-QMR, YMR = 8, 14  # types of stream
+QMR = 8  # these two are types of stream
+YMR = 14
 LINE_BYTES = {QMR: 135, YMR: 122}
 _ATTITUDE_FIELDS = {"VNQMR": 4, "VNRRG,15": 4, "VNYMR": 3, "VNRRG,27": 3}
 
@@ -46,7 +50,8 @@ def motion_in(body: str) -> tuple[Quaternion, Vector] | None:
                 return None
             if count == 3:
                 return from_angles(*map(math.radians, turn)), (p, q, r)
-            (x, y, z, w), length = turn, math.hypot(*turn)
+            x, y, z, w = turn
+            length = math.hypot(*turn)
             return (
                 ((w / length, x / length, y / length, z / length), (p, q, r))
                 if abs(length - 1) < 0.01

@@ -9,7 +9,10 @@ from firmware_iface.parameters import STANDARD_GRAVITY
 
 FRAME_BYTES = 11
 RATE_CODES = {10: 6, 20: 7, 50: 8, 100: 9, 200: 11}
-CONTENT, RATE, AXIS6, KEY = 0x02, 0x03, 0x24, 0x69  # registers
+CONTENT = 0x02  # these four are registers
+RATE = 0x03
+AXIS6 = 0x24
+KEY = 0x69
 READ = 0x27  # writing a register's address here asks for it
 UNLOCK = 0xB588
 _WORDS = Struct("<4h")
@@ -51,7 +54,9 @@ class Decoder:
         self.pending = b""
 
     def feed(self, data: bytes) -> list[tuple[Kind, Vector]]:
-        data, start, found = self.pending + data, 0, []
+        data = self.pending + data
+        start = 0
+        found = []
         while 0 <= (start := data.find(0x55, start)) <= len(data) - FRAME_BYTES:
             kind = data[start + 1]
             is_known = 0x50 <= kind <= 0x5A or kind == Kind.REGISTERS

@@ -95,7 +95,8 @@ def stack(
 ) -> "list[Layer]":
     from hil.scenario import layers, loading
 
-    flags, device = {"driver": driver, "link": link}, "sensor" if is_sensor(driver) else "wheel"
+    flags = {"driver": driver, "link": link}
+    device = "sensor" if is_sensor(driver) else "wheel"
     return [
         *loading.stack(scenario, rig),
         *layers.from_set_options(settings),

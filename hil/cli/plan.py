@@ -2,7 +2,9 @@ from hil.cli import options
 from hil.cli.terminal import say, say_json, table, tell_written
 from hil.system.errors import InputError
 
-PAGE, OPM, OEM = "plan.html", "plan.opm", "plan.oem"
+PAGE = "plan.html"
+OPM = "plan.opm"
+OEM = "plan.oem"
 _MOST_BURNS = 40  # in the terminal; the page has them all
 
 
@@ -30,11 +32,9 @@ def plan(
     from hil.report.plan import write_plan
 
     planned = plan_for(loaded, loaded.maneuver)
-    folder, messages, summary = (
-        outputs.make_folder(out, loaded.name),
-        Messages(loaded, planned),
-        planned.summary,
-    )
+    folder = outputs.make_folder(out, loaded.name)
+    messages = Messages(loaded, planned)
+    summary = planned.summary
     write_plan(loaded.name, loaded.maneuver, planned, folder / PAGE)
     for name, lines in ((OPM, messages.opm()), (OEM, messages.oem())):
         with outputs.replacing(folder / name, "CCSDS_") as file:

@@ -10,7 +10,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-_QUIET_FOR, _REDRAW_EVERY = 0.7, 0.25  # s
+_QUIET_FOR = 0.7  # s
+_REDRAW_EVERY = 0.25  # s
 _WIDTH = 30
 _TIME_UNITS = (
     ("days", 86400, 3 * 86400),
@@ -25,10 +26,13 @@ def _time_unit(span: float) -> tuple[str, float]:
 
 def line(count: float, total: float, unit: str, elapsed: float) -> str:
     """Returns the line of progress. A count of seconds is shown in minutes, hours or days if there are many."""
-    share, digits = count / total, 0
+    share = count / total
+    digits = 0
     if unit == "s":
         unit, size = _time_unit(total)
-        count, total, digits = count / size, total / size, int(size > 1)
+        count = count / size
+        total = total / size
+        digits = int(size > 1)
     left = ""
     if share:
         name, size = _time_unit(span := elapsed * (1 / share - 1))

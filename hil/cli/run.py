@@ -70,12 +70,15 @@ def run(
     flight = Flight(loaded, clock_for(loaded, realtime, priority))
     confirm_arming(loaded, arm)
     # A simulation is drawn as it flies. In real time that would hold up a tick, so the recording is read back.
-    drawn, paced = Drawn(loaded.name, loaded), flight.clock.paced
+    drawn = Drawn(loaded.name, loaded)
+    paced = flight.clock.paced
     with progress(
         lambda: flight.t, loaded.duration, "s", _new_events(flight.judge.events if paced else [], degrees)
     ):
         summary, folder = fly_recorded(flight, out, watch=None if paced else drawn.add)
-    recording, report, drawn.summary = Recording(folder), folder / outputs.REPORT, summary
+    recording = Recording(folder)
+    report = folder / outputs.REPORT
+    drawn.summary = summary
     write_report([from_recording(recording) if paced else drawn], report)
     if csv:
         write_rows(recording, csv)
@@ -108,7 +111,8 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
     if as_json:
         say_json(summary)
         return
-    warnings, units = summary["warnings"], Units(degrees)
+    warnings = summary["warnings"]
+    units = Units(degrees)
     say(f"{wording.verdict(summary)}  {summary['name']}  {wording.warning_count(len(warnings))}".rstrip())
     say(table(wording.facts(summary, scenario, units)))
     if hint := wording.hint(summary, scenario):

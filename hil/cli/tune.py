@@ -42,7 +42,9 @@ def tune(
 
     stacked = options.stack(scenario, rig, settings)
     given = loading.load(stacked)
-    loaded, proof, settles_in = links.as_linked(given), None, None
+    loaded = links.as_linked(given)
+    proof = None
+    settles_in = None
     if loaded.controller.law:
         raise InputError(
             "controller.law: tune analyses the PID, and not a law of your own. Leave controller.law out to tune the PID"

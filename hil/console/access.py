@@ -24,11 +24,14 @@ class RateLimit:
     """So many a second, and a burst of five seconds' worth."""
 
     def __init__(self, rate: float) -> None:
-        self._rate, self._left, self._at = rate, 5 * rate, time.monotonic()
+        self._rate = rate
+        self._left = 5 * rate
+        self._at = time.monotonic()
 
     def spend(self) -> bool:
         now = time.monotonic()
-        self._left, self._at = min(self._left + (now - self._at) * self._rate, 5 * self._rate), now
+        self._left = min(self._left + (now - self._at) * self._rate, 5 * self._rate)
+        self._at = now
         if self._left < 1:
             return False
         self._left -= 1
@@ -37,13 +40,16 @@ class RateLimit:
 
 class AccessControl:
     def __init__(self, app: ASGIApp, token: str, host: str, attend: Callable[[], None]) -> None:
-        self._app, self._token, self._attend = app, token, attend
+        self._app = app
+        self._token = token
+        self._attend = attend
         self._names = {"localhost", host.lower()}
         self._on_loopback = host == "localhost" or bool((address := _address(host)) and address.is_loopback)
         if not self._on_loopback:
             self._names |= {socket.gethostname().lower(), f"{socket.gethostname().lower()}.local"}
         # Apart, so that a stranger cannot use up an operator's share.
-        self._requests, self._public_requests = RateLimit(100), RateLimit(100)
+        self._requests = RateLimit(100)
+        self._public_requests = RateLimit(100)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = HTTPConnection(scope)
@@ -65,7 +71,8 @@ class AccessControl:
             await refuse(*refusal)(scope, receive, send_with_headers)
 
     def _refusal(self, request: HTTPConnection) -> tuple[int, str] | None:
-        host, path = request.headers.get("host", "").lower(), request.scope["path"]
+        host = request.headers.get("host", "").lower()
+        path = request.scope["path"]
         if not self._is_ours(host):
             return 403, "the Host header does not name this console"
         if request.headers.get("origin", f"http://{host}").lower() != f"http://{host}":

@@ -97,7 +97,8 @@ class Alarms:
         return str(alarm["message"])
 
     def _raise(self, key: str, cause: Json) -> None:
-        standing, name = self._standing, _name(cause)
+        standing = self._standing
+        name = _name(cause)
         earlier = standing.pop(key, None)
         if len(standing) >= _MOST:  # the oldest of the least grave
             del standing[max(standing, key=lambda key: SEVERITIES.index(standing[key]["severity"]))]

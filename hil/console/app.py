@@ -28,9 +28,11 @@ from hil.system.aliases import Json
 from hil.system.errors import InputError, WheelbenchError
 from hil.system.worker import Worker
 
-MAX_BODY, MAX_STREAMS = 16_384, 32
+MAX_BODY = 16_384  # bytes
+MAX_STREAMS = 32
 _STATIC = Path(__file__).with_name("static")
-_FRAME_EVERY, _SEND_TIMEOUT = 0.05, 10.0  # s
+_FRAME_EVERY = 0.05  # s
+_SEND_TIMEOUT = 10.0  # s
 
 
 def _dumps(value: object) -> bytes:
@@ -66,7 +68,9 @@ async def _body(request: Request) -> Json:
 
 class Routes:
     def __init__(self, scenario: Scenario, telemetry: Telemetry, loop: LoopProcess) -> None:
-        self._scenario, self._telemetry, self._loop = scenario, telemetry, loop
+        self._scenario = scenario
+        self._telemetry = telemetry
+        self._loop = loop
         self._commands = RateLimit(20)
         self._summaries = RateLimit(5)  # the loop works each one out between two ticks
         self._streams = self._jobs = self._previews = 0
@@ -162,7 +166,8 @@ class Routes:
         return _json(summary)
 
     async def plan(self, request: Request) -> Response:
-        body, orbit = await _body(request), self._telemetry.status.get("orbit")
+        body = await _body(request)
+        orbit = self._telemetry.status.get("orbit")
         if not orbit:
             raise InputError("the scenario has no [orbit] to plan from")
         if reason := self._telemetry.status.get("unavailable", {}).get("plan"):
@@ -208,7 +213,9 @@ class Routes:
 
     async def _send_frames(self, socket: WebSocket) -> None:
         """Nothing is queued for a client: each frame holds whatever it has not yet been sent."""
-        telemetry, points, events = self._telemetry, 0, 0
+        telemetry = self._telemetry
+        points = 0
+        events = 0
         first: Json = {"description": telemetry.description()}
         with suppress(TimeoutError, WebSocketDisconnect, RuntimeError):
             while True:

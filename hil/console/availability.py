@@ -30,7 +30,8 @@ def why_no_maneuver(scenario: Scenario, mode: str, is_maneuvering: bool) -> str:
 
 class Availability:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._modes = scenario, mode_table(scenario.unloading)
+        self._scenario = scenario
+        self._modes = mode_table(scenario.unloading)
         self._never = {name: reason for name, reason in self._misfits() if reason}
 
     def reasons(self, status: Json) -> dict[str, str]:
@@ -53,7 +54,8 @@ class Availability:
         return now | self._never
 
     def _misfits(self) -> Iterator[tuple[str, str]]:
-        scenario, configuration = self._scenario, self._scenario.configuration
+        scenario = self._scenario
+        configuration = self._scenario.configuration
 
         def misfit(**keys: Any) -> str:
             try:

@@ -22,9 +22,11 @@ def condition(key: str, t: float, kind: str, message: str, active: bool | None) 
 
 class Conditions:
     def __init__(self, flight: Flight) -> None:
-        self._flight, self._slips = flight, doubtful_inputs(flight.scenario)
+        self._flight = flight
+        self._slips = doubtful_inputs(flight.scenario)
         self._looked_at = 0.0
-        self._counted_at, self._missed = 0.0, 0
+        self._counted_at = 0.0
+        self._missed = 0
         self._recent: list[Event] = []
 
     def look(self, timing: Timing) -> list[Json]:
@@ -38,7 +40,8 @@ class Conditions:
         return found
 
     def _warnings(self, timing: Timing) -> Iterator[tuple[Event, bool | None]]:
-        flight, controller = self._flight, self._flight.chain.state.controller
+        flight = self._flight
+        controller = self._flight.chain.state.controller
         yield from ((slip, None) for slip in self._slips)
         for warning in flight.judge.conditions():
             last_at = warning.details.get("last_at")
@@ -54,13 +57,16 @@ class Conditions:
             )
 
     def _of_timing(self, timing: Timing) -> Iterator[tuple[Event, bool]]:
-        t, rate = self._flight.t, self._flight.scenario.controller.rate
-        span, missed = t - self._counted_at, timing["missed"] - self._missed
+        t = self._flight.t
+        rate = self._flight.scenario.controller.rate
+        span = t - self._counted_at
+        missed = timing["missed"] - self._missed
         if span >= _RECENT:
             recent = timing | {"missed": missed, "first_missed_at": self._counted_at}
             ticks = round(span * rate - missed)
             is_bad = any(from_timing(recent | {"longest_stall": 0.0}, ticks, span))
             self._recent = list(from_timing(recent, ticks, round(span))) if is_bad else []
-            self._counted_at, self._missed = t, timing["missed"]
+            self._counted_at = t
+            self._missed = timing["missed"]
         whole = from_timing(timing, round(t * rate + 1 - timing["missed"]), t) if t > _LINGERS else ()
         yield from ((warning, bool(self._recent)) for warning in self._recent or whole)

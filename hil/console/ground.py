@@ -12,7 +12,8 @@ from hil.scenario.schema import Scenario
 from hil.system.aliases import Json
 from plant.sky import EARTH_RATE
 
-_BEHIND, _AHEAD = 45, 90  # points of the track; those ahead make one lap
+_BEHIND = 45  # points of the track
+_AHEAD = 90  # points, which make one lap
 _LONGEST_LAP = 86_400.0  # s
 
 
@@ -38,7 +39,9 @@ class GroundView:
         samples["position"], samples["velocity"] = propagate(
             np.array(orbit["position"]), np.array(orbit["velocity"]), spans, self._mu
         )
-        (w, x, y, z), cos, sin = sky["earth"], np.cos(EARTH_RATE * spans / 2), np.sin(EARTH_RATE * spans / 2)
+        w, x, y, z = sky["earth"]
+        cos = np.cos(EARTH_RATE * spans / 2)
+        sin = np.sin(EARTH_RATE * spans / 2)
         samples["earth"] = np.column_stack(
             [w * cos - z * sin, x * cos + y * sin, y * cos - x * sin, z * cos + w * sin]
         )

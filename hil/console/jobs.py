@@ -31,7 +31,8 @@ def preview(scenario: Json, maneuver: Json, orbit: Json) -> tuple[Json, Json | N
     first = first_situation(flown)
     vehicle = first.vehicle and replace(first.vehicle, mass=orbit["mass"])
     planned = plan_for(flown, asked, replace(first, state=now, vehicle=vehicle, thrust_lines=None))
-    summary, assignment = planned.summary, planned.assignment(asked)
+    summary = planned.summary
+    assignment = planned.assignment(asked)
     if asked.acceleration:
         begins: float | None = assignment.begins
     elif planned.program:

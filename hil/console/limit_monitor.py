@@ -6,7 +6,8 @@ from firmware_iface.drivers.base import CELSIUS
 from firmware_iface.messages import Readings
 from hil.scenario.schema import Scenario
 
-_RAISED, _CLEARED = 0.9, 0.8  # of the way to a limit
+_RAISED = 0.9  # of the way to a limit
+_CLEARED = 0.8  # of the same
 _ROOM = 298.15  # K
 
 

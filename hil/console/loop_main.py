@@ -15,7 +15,8 @@ from hil.system.errors import WheelbenchError
 
 
 def main() -> None:
-    inbox, outbox = os.fdopen(os.dup(0), "rb"), pipes.Outbox(os.fdopen(os.dup(1), "wb"))
+    inbox = os.fdopen(os.dup(0), "rb")
+    outbox = pipes.Outbox(os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # so that a stray print cannot garble a message
     if not (line := inbox.readline()):
         return

@@ -23,7 +23,8 @@ class LoopProcess:
     def __init__(
         self, scenario: Scenario, telemetry: Telemetry, armed: bool, priority: bool, out: Path | None
     ) -> None:
-        self._scenario, self._telemetry = scenario, telemetry
+        self._scenario = scenario
+        self._telemetry = telemetry
         self.folder: Path | None = None
         self.summary: Summary | None = None
         self.error: WheelbenchError | None = None
@@ -43,7 +44,8 @@ class LoopProcess:
         """Sends a command and returns the loop's answer. Raises TimeoutError if none comes."""
         if self.ended.is_set():
             raise TimeoutError
-        number, timeout = next(self._numbers), _ANSWER_WITHIN + 2 / self._scenario.controller.rate
+        number = next(self._numbers)
+        timeout = _ANSWER_WITHIN + 2 / self._scenario.controller.rate
         self._waiting[number] = asyncio.get_running_loop().create_future()
         # It expires before the timeout, so that a stalled loop cannot obey it after the operator is told it failed.
         self._outbox.send(id=number, command=command, expires=time.monotonic() + timeout - 0.5)

@@ -31,7 +31,9 @@ _TOO_OLD = "the loop stalled, and it is too old now"
 
 class RemoteOperator:
     def __init__(self, flight: Flight, outbox: Outbox, armed: bool) -> None:
-        self._flight, self._outbox, self._armed = flight, outbox, armed
+        self._flight = flight
+        self._outbox = outbox
+        self._armed = armed
         self.inbox: deque[Json] = deque()  # another thread fills it
         self._clock = flight.clock if isinstance(flight.clock, Adjustable) else None
         if self._clock:
@@ -106,7 +108,8 @@ class RemoteOperator:
         now = time.monotonic()
         self._read_inbox(now)
         self._attended_at = self._attended_at or now
-        requests, self._requests = self._requests, []
+        requests = self._requests
+        self._requests = []
 
         given: list[tuple[int | None, Command]] = []
         stopping = any(request["command"]["do"] in ("safe", "disarm") for request in requests)
@@ -130,7 +133,8 @@ class RemoteOperator:
         return [command for _, command in given]
 
     def _refusal(self, message: Json, stopping: bool, now: float) -> str:
-        command, flight = message["command"], self._flight
+        command = message["command"]
+        flight = self._flight
         if command["do"] in ("safe", "disarm"):
             return ""
         if stopping:
@@ -199,7 +203,9 @@ class RemoteOperator:
             self._send_status()
 
     def _send_status(self) -> None:
-        blocks, self._unsent, self._sent_at = self._unsent, [], time.monotonic()
+        blocks = self._unsent
+        self._unsent = []
+        self._sent_at = time.monotonic()
         if self._outbox.is_backed_up:
             return
         is_paused = self._flight.clock.is_paused

@@ -55,7 +55,9 @@ async def serve(
     ready: Callable[[str], None],
 ) -> LoopProcess:
     """Serves until a signal's number appears in `signals`. Calls `ready` with the URL once the loop runs."""
-    flown, telemetry, token = _open_ended(scenario), Telemetry(scenario), secrets.token_urlsafe(24)
+    flown = _open_ended(scenario)
+    telemetry = Telemetry(scenario)
+    token = secrets.token_urlsafe(24)
     loop = LoopProcess(flown, telemetry, armed, priority, out)
     try:
         units.to_si("1 deg", "rad")  # loads pint now, and not while a SAFE waits

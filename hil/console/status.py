@@ -15,27 +15,33 @@ _SLOW_EVERY = 0.5  # s on the wall clock
 
 class StatusReader:
     def __init__(self, flight: Flight) -> None:
-        self._flight, self._judged = flight, flight.judge.state
-        self._sensors, self._status = (
-            flight.chain.state.controller.sensors,
-            flight.chain.state.controller.status,
-        )
-        self._limit_monitor, self._conditions = LimitMonitor(flight.scenario), Conditions(flight)
+        self._flight = flight
+        self._judged = flight.judge.state
+        self._sensors = flight.chain.state.controller.sensors
+        self._status = flight.chain.state.controller.status
+        self._limit_monitor = LimitMonitor(flight.scenario)
+        self._conditions = Conditions(flight)
         self._momentum = 0.0
         self._slow: Json = {}
-        self._slow_at, self._slow_t = -math.inf, -math.inf  # on the wall clock, and in the run
+        self._slow_at = -math.inf  # on the wall clock
+        self._slow_t = -math.inf  # in the run
 
     def fresh_warnings(self) -> list[str]:
         """Returns the warnings that have just been raised. Call it after each block of ticks."""
-        readings, stored = self._flight.chain.state.readings, ZERO
+        readings = self._flight.chain.state.readings
+        stored = ZERO
         for wheel, state in zip(self._flight.scenario.believed_wheels, self._sensors.wheels):
             stored = add_scaled(stored, wheel.axis, wheel.inertia * state.speed)
         self._momentum = math.hypot(*stored)
         return self._limit_monitor.fresh_warnings(readings, self._momentum / self._judged.monitors.capacity)
 
     def read(self, now: float, is_paused: bool) -> Json:
-        flight, executive, monitors = self._flight, self._flight.chain.executive, self._judged.monitors
-        readings, queue, burn = flight.chain.state.readings, executive.burn_queue, executive.state.burn
+        flight = self._flight
+        executive = self._flight.chain.executive
+        monitors = self._judged.monitors
+        readings = flight.chain.state.readings
+        queue = executive.burn_queue
+        burn = executive.state.burn
         if flight.t > self._slow_t and (is_paused or now >= self._slow_at + _SLOW_EVERY):
             self._slow = self._read_slowly(now)
         slew = {"t": monitors.acquisition.began, "angle": monitors.acquisition.first_error}
@@ -68,12 +74,10 @@ class StatusReader:
         }
 
     def _read_slowly(self, now: float) -> Json:
-        flight, status, sensors, timing = (
-            self._flight,
-            self._status,
-            self._sensors.body,
-            self._flight.timing(),
-        )
+        flight = self._flight
+        status = self._status
+        sensors = self._sensors.body
+        timing = self._flight.timing()
         is_filtering = not math.isnan(status.attitude_sigma)
         slow: Json = {
             "timing": timing,
@@ -88,10 +92,14 @@ class StatusReader:
             },
             "orbit": None,
         }
-        self._slow_at, self._slow_t = now, flight.t
+        self._slow_at = now
+        self._slow_t = flight.t
         if flight.judge.orbit:
-            orbit, scenario, navigator = flight.judge.orbit.now(), flight.scenario, flight.maneuvers.navigator
-            engine, station = scenario.true_engine, navigator and navigator.station
+            orbit = flight.judge.orbit.now()
+            scenario = flight.scenario
+            navigator = flight.maneuvers.navigator
+            engine = scenario.true_engine
+            station = navigator and navigator.station
             slow["orbit"] = {
                 **orbit,
                 "delta_v": sensors.delta_v,

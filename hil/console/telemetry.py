@@ -22,7 +22,8 @@ from plant.vectors import (
 )
 
 HISTORY = 300.0  # s on the wall clock
-_POINTS_A_SECOND, _MOST_EVENTS = 40, 300
+_POINTS_A_SECOND = 40
+_MOST_EVENTS = 300
 
 
 def extremes(block: columns.Block) -> columns.Block:

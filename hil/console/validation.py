@@ -28,7 +28,8 @@ class _Pace(Section):
 
 def checked_command(request: Json, scenario: Scenario) -> Json:
     """Returns the command that `request` asks for, in SI. Raises InputError."""
-    verb, arguments = request.get("do"), {name: value for name, value in request.items() if name != "do"}
+    verb = request.get("do")
+    arguments = {name: value for name, value in request.items() if name != "do"}
     if verb not in _VERBS:
         raise InputError(f"do: {unknown('command', str(verb), _VERBS)}")
     if verb == "safe":

@@ -118,7 +118,8 @@ class BurnJudge:
             self._meter.gained = ZERO
 
     def _judge(self, burn: Command, gained: Vector) -> None:
-        size, line = _size(burn), burn.dv or burn.tnb or ZERO
+        size = _size(burn)
+        line = burn.dv or burn.tnb or ZERO
         along = dot(gained, line) / size
         in_a_tick = self._path.thrust / self._path.mass * self._period  # before its thrust could be measured
         # Software cannot know how the engine is truly mounted, so that much of a miss is not the burn's.

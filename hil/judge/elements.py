@@ -41,7 +41,9 @@ def described(t: float, position: ArrayLike, velocity: ArrayLike, mu: float) -> 
     """Returns a state with its osculating elements."""
     r, v = _vector(position), _vector(velocity)
     momentum, eccentricity = _invariants(r, v, mu)
-    normal, e, p = scaled(momentum, 1 / norm(momentum)), norm(eccentricity), dot(momentum, momentum) / mu
+    normal = scaled(momentum, 1 / norm(momentum))
+    e = norm(eccentricity)
+    p = dot(momentum, momentum) / mu
     tilt = math.hypot(normal[0], normal[1])
     node = (-normal[1], normal[0], 0.0) if tilt > _UNDEFINED else (1.0, 0.0, 0.0)
     apse = eccentricity if e > _UNDEFINED else node
@@ -102,9 +104,13 @@ def _mean_invariants(now: summary.Orbit, body: CentralBody) -> tuple[Vector, Vec
 
     If an element changes at the rate f, its mean is its present value plus ∫(½ − τ/T)·f dτ over the coming period T.
     """
-    mu, e, position, velocity = body.mu, now["e"], _vector(now["position"]), _vector(now["velocity"])
+    mu = body.mu
+    e = now["e"]
+    position = _vector(now["position"])
+    velocity = _vector(now["velocity"])
     momentum, eccentricity = _invariants(position, velocity, mu)
-    h, outward = norm(momentum), scaled(position, 1 / norm(position))
+    h = norm(momentum)
+    outward = scaled(position, 1 / norm(position))
     forward = scaled(cross(momentum, outward), 1 / h)
 
     turned = np.concatenate([[0.0], math.pi * (_NODES + 1)])

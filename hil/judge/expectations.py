@@ -19,14 +19,16 @@ class Check:
     def __init__(self, expectation: Expectation, names: Sequence[str]) -> None:
         self._expectation = expectation
         self._column = names.index(expectation.signal) if expectation.signal in names else None
-        self._start, self._end = expectation.after - _SAME_TIME, expectation.end + _SAME_TIME
+        self._start = expectation.after - _SAME_TIME
+        self._end = expectation.end + _SAME_TIME
         self._worst: tuple[float, float, float] | None = None  # how far outside, the value, the time
 
     def take(self, block: Block) -> None:
         if self._column is None or block[-1, 0] < self._start or block[0, 0] > self._end:
             return
         is_inside = (block[:, 0] >= self._start) & (block[:, 0] <= self._end)
-        times, values = block[is_inside, 0], block[is_inside, self._column]
+        times = block[is_inside, 0]
+        values = block[is_inside, self._column]
         if not len(times):
             return
         outside = np.maximum(self._expectation.low - values, values - self._expectation.high)

@@ -144,7 +144,9 @@ class Judge:
 
     def _unfinished(self) -> Iterator[Event]:
         """Yields what was asked for, and is not done at the end."""
-        state, body, t = self.state, self._plant.body, self.state.t
+        state = self.state
+        body = self._plant.body
+        t = self.state.t
         if state.task == Task.DETUMBLE:
             yield from warnings.of_detumbling(body, t)
         if state.task == Task.SPEED:
@@ -158,7 +160,9 @@ class Judge:
             yield Event(t, "maneuver_unfinished", message)
 
     def _figures(self) -> Figures:
-        state, scenario, monitors = self.state, self._scenario, self.state.monitors
+        state = self.state
+        scenario = self._scenario
+        monitors = self.state.monitors
         figures: Figures = {
             "pointing": monitors.figures.pointing(scenario),
             "slews": monitors.figures.listed_slews(scenario),

@@ -32,7 +32,8 @@ class KeepingJudge:
     def sample(self, mean: summary.Orbit, has_burns: bool) -> Shortfall | None:
         """Takes in the mean orbit. Returns how far it is outside the band, if it is."""
         self.next_sample = mean["t"] + self._period / _SAMPLES
-        offset, uncertainty = (mean["a"] or math.inf) - self._a, uncertainty_of(mean, self._body)
+        offset = (mean["a"] or math.inf) - self._a
+        uncertainty = uncertainty_of(mean, self._body)
         self._lowest = min(self._lowest, offset)
         self._highest = max(self._highest, offset)
         if not self._has_arrived:
@@ -49,7 +50,8 @@ class KeepingJudge:
 
     def figures(self, mean: summary.Orbit) -> summary.Keeping:
         """Returns the figures so far. The orbit is somewhere in its band, so the Δv to put it back counts as spent."""
-        path, offset = self._path, (mean["a"] or math.inf) - self._a
+        path = self._path
+        offset = (mean["a"] or math.inf) - self._a
         spent = path.spent - self._spent_before - math.pi * offset / self._period
         rate = max(spent, 0.0) / max(mean["t"] - self._began, 1e-9)
         left = max(0.0, path.exhaust_speed * math.log(path.mass / path.dry_mass))

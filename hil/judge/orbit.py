@@ -93,7 +93,9 @@ class OrbitJudge:
         self._is_open = False
 
     def _measure(self) -> None:
-        maneuver, path, partner = self._maneuver, self._path, self._state.partner
+        maneuver = self._maneuver
+        path = self._path
+        partner = self._state.partner
         assert maneuver
         self._has_burned = True
         if maneuver.kind == "rendezvous":
@@ -133,7 +135,8 @@ class OrbitJudge:
         return cast(summary.FlownOrbit, {**orbit, "mass": path.mass, "dv": path.spent})
 
     def figures(self) -> summary.Figures:
-        orbit, maneuver = self.now(), self._maneuver
+        orbit = self.now()
+        maneuver = self._maneuver
         if maneuver and self._body.oblateness:
             orbit["mean"] = self._mean()
         if maneuver and maneuver.target:
@@ -148,16 +151,23 @@ class OrbitJudge:
         )
 
     def warnings(self) -> Iterator[Event]:
-        maneuver, body, path, now = self._maneuver, self._body, self._path, self.now()
+        maneuver = self._maneuver
+        body = self._body
+        path = self._path
+        now = self.now()
         if maneuver and maneuver.kind == "deorbit":
             return
         swing = _SWING if maneuver and body.oblateness else 0.0
         limit = body.radius + self._floor - _ROOM * abs(self._floor) - swing
         is_periapsis_ahead = now["e"] < 1 or dot(path.position, path.velocity) < 0
         if path.lowest < limit:
-            t, what, radius = path.lowest_at, "came down to", path.lowest
+            t = path.lowest_at
+            what = "came down to"
+            radius = path.lowest
         elif is_periapsis_ahead and now["periapsis"] < limit:
-            t, what, radius = self._state.t, "is on an orbit that comes down to", now["periapsis"]
+            t = self._state.t
+            what = "is on an orbit that comes down to"
+            radius = now["periapsis"]
         else:
             return
         yield Event(

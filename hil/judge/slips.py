@@ -59,7 +59,8 @@ def _wheels(scenario: Scenario) -> Iterator[str]:
 
 
 def _gains(scenario: Scenario) -> Iterator[str]:
-    tuning, usual = scenario.controller, Tuning()
+    tuning = scenario.controller
+    usual = Tuning()
     left = [name for name in ("k1", "k2") if getattr(tuning, name) == getattr(usual, name)]
     is_made_up = any("back_emf" in datasheet.chosen_keys(wheel) for wheel in scenario.given_wheels)
     if left and is_made_up and not (tuning.bandwidth or tuning.law):

@@ -235,7 +235,8 @@ def _line(target: AskedTarget, kind: int, plant: Plant) -> Vector:
     if kind == Line.GROUND:
         return sub(to_inertial(plant.earth, target.site), position)
     if kind == Line.STEERED:
-        (along, inward, normal), (t, n, b) = orbit_axes(position, velocity), target.fixed
+        along, inward, normal = orbit_axes(position, velocity)
+        t, n, b = target.fixed
         return add_scaled(add_scaled(scaled(along, t), inward, n), normal, b)
     return target.fixed
 

@@ -17,9 +17,12 @@ class Messages:
     def __init__(self, scenario: Scenario, planned: Planned) -> None:
         orbit = scenario.orbit
         assert orbit
-        self._scenario, self._planned = scenario, planned
-        frame, body = frames.frame_of(orbit), planned.body
-        self._epoch, self._frame = frame.epoch, frame.name
+        self._scenario = scenario
+        self._planned = planned
+        frame = frames.frame_of(orbit)
+        body = planned.body
+        self._epoch = frame.epoch
+        self._frame = frame.name
         self._gm = f"GM = {body.mu / 1e9:.15g} [km**3/s**2]"
         self._metadata = [
             f"{OUR_COMMENT} {self._gm}",
@@ -52,7 +55,9 @@ class Messages:
         for burn, flown in zip_longest(self._planned.summary["burns"], self._planned.passes):
             ignition, length, frame, dv = burn["t"], "0.0", self._frame, burn["dv"]  # an impulse
             if flown:
-                ignition, length, dv = flown.start.t, f"{flown.length:.6f}", flown.dv
+                ignition = flown.start.t
+                length = f"{flown.length:.6f}"
+                dv = flown.dv
                 frame = (
                     "TNW" if program and program.course.is_steered else frame
                 )  # the standard's name for t, n, b

@@ -35,7 +35,8 @@ from hil.system.aliases import Json
 from hil.system.errors import InputError
 
 _LONG_BURN = 1 / 6  # of a revolution: held in one direction, such a burn loses 5%
-_POINTS_PER_RADIAN, _MOST_POINTS = 25, 20_000
+_POINTS_PER_RADIAN = 25
+_MOST_POINTS = 20_000
 _SAME_COST = 0.01
 _INSTANT = 1e-3  # s
 
@@ -75,7 +76,9 @@ class Planned:
         """Returns the path in segments. They are like the legs, but each pass is a stretch of its own."""
         if not (self.program and self.vehicle and self.passes):
             return self.legs()
-        segments, state, vehicle = [], self.start, self.vehicle
+        segments = []
+        state = self.start
+        vehicle = self.vehicle
         for each in self.passes:
             if each.start.t > state.t + _INSTANT:
                 segments.append(self.arc(state, each.start.t))
@@ -87,7 +90,8 @@ class Planned:
                     for t in np.linspace(0, each.length, count)
                 ]
                 segments.append(np.array([[at.t, *at.position, *at.velocity] for at in states]))
-            state, vehicle = each.end, vehicle.after(math.hypot(*each.dv))
+            state = each.end
+            vehicle = vehicle.after(math.hypot(*each.dv))
         return [*segments, self.arc(state, state.t + self.lap(state))]
 
     def lap(self, state: State) -> float:
@@ -97,7 +101,8 @@ class Planned:
 
     def arc(self, start: State, end: float) -> Array:
         """Returns points along a coast, closest together where the path bends fastest."""
-        mu, times = self.body.mu, np.linspace(start.t, end, 9)
+        mu = self.body.mu
+        times = np.linspace(start.t, end, 9)
         while True:
             position, velocity = propagate(start.position, start.velocity, times - start.t, mu)
             pace = np.sqrt(np.linalg.norm(position, axis=1) ** 3 / mu)
@@ -122,7 +127,8 @@ def first_situation(scenario: Scenario) -> Situation:
     """Returns the situation at t = 0. The engine's line is known only if the body is to stay as it starts."""
     assert scenario.orbit
     body, configuration = scenario.central_body, scenario.configuration
-    start, engine = initial_state(scenario.orbit, body), configuration.engine
+    start = initial_state(scenario.orbit, body)
+    engine = configuration.engine
     if not engine:
         return Situation(body, start, None)
     is_held = not (scenario.target.track or scenario.commands or np.any(scenario.initial.rate))
@@ -148,14 +154,15 @@ def plan_for(scenario: Scenario, maneuver: Maneuver, now: Situation | None = Non
 
 def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
     assert scenario.orbit
-    body, start, program, station = now.body, now.state, None, None
+    body = now.body
+    start = now.state
+    program = None
+    station = None
     target = drift(initial_state(maneuver.target, body), start.t, body) if maneuver.target else None
     planning.check_clear(start, body, "orbit")
     if maneuver.kind == "keep":
-        station, ideal = (
-            _station(maneuver, now),
-            Plan((), start, notes=("it burns when the orbit nears the band's edge",)),
-        )
+        station = _station(maneuver, now)
+        ideal = Plan((), start, notes=("it burns when the orbit nears the band's edge",))
     elif maneuver.kind == "low_thrust":
         ideal = _low_thrust(maneuver, now)
     else:
@@ -163,16 +170,15 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
 
     # The ideal impulses stand for the burns, unless the engine or the flattening makes those differ.
     if program and (body.oblateness or not _is_as_planned(program, ideal)):
-        befores, afters = (
-            [drift(each.start, each.t, body) for each in program.passes],
-            [each.end for each in program.passes],
-        )
+        befores = [drift(each.start, each.t, body) for each in program.passes]
+        afters = [each.end for each in program.passes]
         burns = [Burn(each.t, program.course.inertial(each, at)) for each, at in zip(program.passes, befores)]
         found = Plan(tuple(burns), afters[-1], notes=(*ideal.notes, *_of_passes(program, ideal)))
         lowest = min(lowest_radius(mean_state(each, body), math.inf, body.mu) for each in (start, afters[-1]))
         lowest = min(lowest, _lowest_of_ideal(now, ideal))
     else:
-        found, lowest = ideal, _lowest_of_ideal(now, ideal)
+        found = ideal
+        lowest = _lowest_of_ideal(now, ideal)
         pairs = planning.states_at_burns(_mean_start(now, ideal), ideal, body.mu)
         befores, afters = [before for before, _ in pairs], [after for _, after in pairs]
 
@@ -223,7 +229,8 @@ def _station(maneuver: Maneuver, now: Situation) -> Station:
 
 def _low_thrust(maneuver: Maneuver, now: Situation) -> Plan:
     """Plans low thrust that begins once the engine is on its line."""
-    vehicle, push = now.vehicle, maneuver.acceleration or 0.0
+    vehicle = now.vehicle
+    push = maneuver.acceleration or 0.0
     if not (vehicle and push):
         return steering.ideal_plan(maneuver, now, None, now.state.t)[1]
     if abs(push) * vehicle.mass > vehicle.thrust * (1 + 1e-9):
@@ -250,7 +257,8 @@ def _lowest_of_ideal(now: Situation, ideal: Plan) -> float:
 
 
 def _of_passes(program: Program, ideal: Plan) -> Iterator[str]:
-    counts, dv = [leg.passes for leg in program.course.legs], program.course.dv
+    counts = [leg.passes for leg in program.course.legs]
+    dv = program.course.dv
     split = (
         f"{' + '.join(map(str, counts))} passes, steered along the orbit"
         if max(counts) > 1
@@ -282,7 +290,8 @@ def _beyond_the_engine(burns: list[Json], now: Situation, program: Program | Non
 def _check_the_cost(scenario: Scenario, now: Situation, maneuver: Maneuver, summary: Json) -> None:
     if not (engine := scenario.engine):
         return
-    mass, push = _mass(scenario, now), abs(maneuver.acceleration or 0.0)
+    mass = _mass(scenario, now)
+    push = abs(maneuver.acceleration or 0.0)
     summary["propellant"] = needed = engine.propellant_for(mass, summary["total_dv"])
     if needed > (left := mass - engine.dry_mass(scenario.spacecraft.mass)):
         cost = f"the plan's {summary['total_dv']:.6g} m/s needs {needed:.4g} kg of propellant"
@@ -307,9 +316,12 @@ def _described(state: State, body: CentralBody) -> Orbit:
 
 
 def _summary(scenario: Scenario, now: Situation, found: Plan, befores: list[State]) -> Json:
-    burns, engine, mass = [], scenario.engine, _mass(scenario, now)
+    burns = []
+    engine = scenario.engine
+    mass = _mass(scenario, now)
     for burn, before in zip(found.burns, befores):
-        size, place = math.hypot(*burn.dv), to_elements(before.position, before.velocity, now.body.mu)
+        size = math.hypot(*burn.dv)
+        place = to_elements(before.position, before.velocity, now.body.mu)
         propellant = engine and engine.propellant_for(mass, size)
         burns.append(
             {

@@ -51,7 +51,8 @@ class ControlLog(Record):
     pulse_count: int
 
     def __init__(self, capacity: int, wheel_count: int) -> None:
-        self.ticks, self.wheels = blank(LoggedTick, capacity), blank(LoggedWheel, capacity * wheel_count)
+        self.ticks = blank(LoggedTick, capacity)
+        self.wheels = blank(LoggedWheel, capacity * wheel_count)
         self.pulses = blank(Pulse, 3 * capacity)
 
     def take(self, commands: Mapping[float, list[Json]]) -> ControlBlock:

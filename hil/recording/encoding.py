@@ -59,7 +59,8 @@ def telemetry_messages(names: Sequence[str], rows: Block) -> list[bytes]:
 
 def control_messages(block: ControlBlock, span: slice) -> list[bytes]:
     ticks, wheels = block.ticks[span], block.wheels[span]
-    times, readings = ticks["sensors"]["t"], wheels["reading"]
+    times = ticks["sensors"]["t"]
+    readings = wheels["reading"]
     # A tick with commands or pulses is like no other.
     is_eventful = np.isin(times, [*block.commands, *block.pulses["start"]])
     shapes = [np.where(is_eventful, times, -1), readings["has_driver"]]
@@ -113,7 +114,9 @@ def _value(field: StoredField, values: NDArray[Any], texts: Sequence[str]) -> ob
 
 
 def _control_form(block: ControlBlock, ticks: NDArray[Any], wheels: NDArray[Any]) -> Json:
-    t, texts, readings = ticks["sensors"]["t"][0], block.fault_texts, wheels["reading"].T
+    t = ticks["sensors"]["t"][0]
+    texts = block.fault_texts
+    readings = wheels["reading"].T
     sensors = _object(stored_fields(BodySensors), ticks["sensors"], texts)
     sensors |= {field.key: [*readings[field.name]] for field in LISTED}
     sensors["drivers"] = [

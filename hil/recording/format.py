@@ -5,7 +5,8 @@ import zlib
 VERSION = 3
 MAGIC = b"\x89MCAP0\r\n"
 
-HEADER, SUMMARY = "wheelbench", "wheelbench.summary"  # metadata records
+HEADER = "wheelbench"  # these two name metadata records
+SUMMARY = "wheelbench.summary"
 SPARE_HEADER = "wheelbench.spare"  # the header again, at the other end of the file
 LOSS = "wheelbench.loss"  # in a copy, where the original was damaged
 CHECKSUM = "crc32"  # a key of each metadata record, as MCAP gives them no checksum

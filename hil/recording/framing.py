@@ -18,7 +18,9 @@ from mcap.opcode import Opcode
 
 from hil.recording import format
 
-MAX_CHUNK, MAX_HEADER, MAX_SUMMARY = 64_000_000, 16_000_000, 256_000_000  # bytes; a chunk is 4 MB at most
+MAX_CHUNK = 64_000_000  # bytes; a sound chunk is 4 MB at most
+MAX_HEADER = 16_000_000  # bytes
+MAX_SUMMARY = 256_000_000  # bytes
 MAX_EXPANSION = 2000  # of a chunk. Messages shrink least when they differ, and each has a time of its own
 MAX_FAULTS = 1000
 
@@ -39,7 +41,8 @@ _LAYOUTS = {
     Opcode.METADATA: (0, 0),
     Opcode.ATTACHMENT: (16, 0, 0),
 }
-_BROKEN, _CHECKSUM = "a damaged part cannot be read", "a damaged part fails its checksum"
+_BROKEN = "a damaged part cannot be read"
+_CHECKSUM = "a damaged part fails its checksum"
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,8 @@ def _unpacked(compression: bytes, data: bytes, size: int) -> bytes:
 
 class Framing:
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._size = file, os.fstat(file.fileno()).st_size  # it may be growing
+        self._file = file
+        self._size = os.fstat(file.fileno()).st_size  # it may be growing
         self._crc = zlib.crc32(format.MAGIC)
 
     def is_mcap(self) -> bool:
@@ -111,7 +115,9 @@ class Framing:
         return format.MAGIC in ends
 
     def parts(self) -> Iterator[Part]:
-        start, faults, channels = len(format.MAGIC), 0, b""
+        start = len(format.MAGIC)
+        faults = 0
+        channels = b""
         if self._read(0, start) != format.MAGIC:
             yield Loss(_BROKEN)
         while faults < MAX_FAULTS:
@@ -140,7 +146,8 @@ class Framing:
                 channels = b""
             elif part:
                 yield part
-            self._crc, start = zlib.crc32(self._read(start, end - start), self._crc), end
+            self._crc = zlib.crc32(self._read(start, end - start), self._crc)
+            start = end
         yield Loss(f"it is damaged in more than the limit of {MAX_FAULTS} places, so the rest was not read")
 
     def _read(self, start: int, count: int) -> bytes:
@@ -171,7 +178,8 @@ class Framing:
             return opcode, body, end
         if opcode == Opcode.MESSAGE and body[22:23] + body[-1:] == b"{}":
             return opcode, head + body, end
-        fields, place = [], 0
+        fields = []
+        place = 0
         for ahead in _LAYOUTS.get(opcode, ()):
             field, place = _field(body, place + ahead)
             fields.append(field)
@@ -187,7 +195,8 @@ class Framing:
         """Returns a chunk's records, and where it ends."""
         _, _, size, crc, name_length = _CHUNK.unpack(self._exactly(start, _CHUNK.size))
         named = self._exactly(start + _CHUNK.size, min(name_length, 5) + 8)
-        compression, length = named[:-8], int.from_bytes(named[-8:], "little")
+        compression = named[:-8]
+        length = int.from_bytes(named[-8:], "little")
         start += _CHUNK.size + len(named)
         if compression not in (b"zstd", b"lz4") and (compression or not size or size != length):
             raise _Unsound(_BROKEN)
@@ -218,7 +227,8 @@ class Framing:
         if (opcode, length, magic) != (Opcode.FOOTER, 20, format.MAGIC):
             yield Loss("its end is cut short or damaged")
             return
-        found, end = 0, self._size - len(magic) - 4
+        found = 0
+        end = self._size - len(magic) - 4
         for window in range(start, end, _WINDOW):
             found = zlib.crc32(self._read(window, min(_WINDOW, end - window)), found)
         if index not in (0, start) or crc not in (0, found):

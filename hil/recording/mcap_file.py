@@ -37,7 +37,8 @@ def _encoded(*parts: Any) -> bytes:
 
 class McapFile:
     def __init__(self, file: IO[bytes], header: dict[str, str], schemas: dict[str, Json]) -> None:
-        self._file, self._header = file, header
+        self._file = file
+        self._header = header
         self._size = self._crc = 0
         self._compressor = zstandard.ZstdCompressor(level=1)
         self._chunk = bytearray()
@@ -45,9 +46,11 @@ class McapFile:
         self._counts: Counter[int] = Counter()
         self._chunk_indexes: list[records.ChunkIndex] = []
         self._metadata_indexes: list[records.MetadataIndex] = []
-        self._schemas, self._channels = [], []
+        self._schemas = []
+        self._channels = []
         for number, topic in enumerate(format.TOPICS, 1):
-            name, schema = f"wheelbench.{topic[1:]}", orjson.dumps(schemas[topic])
+            name = f"wheelbench.{topic[1:]}"
+            schema = orjson.dumps(schemas[topic])
             self._schemas.append(records.Schema(id=number, name=name, encoding="jsonschema", data=schema))
             self._channels.append(
                 records.Channel(
@@ -59,11 +62,14 @@ class McapFile:
         self._write(_encoded(*self._schemas, *self._channels))
 
     def add(self, topic: str, times: ArrayLike, messages: Sequence[bytes]) -> None:
-        channel, head_size = format.TOPICS.index(topic) + 1, _MESSAGE_HEAD.itemsize
+        channel = format.TOPICS.index(topic) + 1
+        head_size = _MESSAGE_HEAD.itemsize
         nanoseconds = np.round(np.multiply(times, 1e9)).astype("<u8")
         sizes = np.fromiter(map(len, messages), "<u8", len(messages)) + head_size
         heads = np.zeros(len(messages), _MESSAGE_HEAD)
-        heads["opcode"], heads["length"], heads["channel"] = Opcode.MESSAGE, sizes - _RECORD_HEAD, channel
+        heads["opcode"] = Opcode.MESSAGE
+        heads["length"] = sizes - _RECORD_HEAD
+        heads["channel"] = channel
         heads["times"] = nanoseconds[:, None]
         self._places[channel].append(
             np.column_stack([nanoseconds, len(self._chunk) + sizes.cumsum() - sizes])
@@ -101,7 +107,8 @@ class McapFile:
             Opcode.CHUNK_INDEX: self._chunk_indexes,
             Opcode.METADATA_INDEX: self._metadata_indexes,
         }
-        start, offsets = self._size, []
+        start = self._size
+        offsets = []
         for opcode, group in groups.items():
             data = _encoded(*group)
             offsets.append(records.SummaryOffset(opcode, self._write(data), len(data)))
@@ -115,7 +122,8 @@ class McapFile:
     def _write(self, data: bytes) -> int:
         """Returns where it starts."""
         self._file.write(data)
-        self._size, self._crc = self._size + len(data), zlib.crc32(data, self._crc)
+        self._size += len(data)
+        self._crc = zlib.crc32(data, self._crc)
         return self._size - len(data)
 
     def _add_metadata(self, name: str, metadata: dict[str, str]) -> None:
@@ -134,7 +142,8 @@ class McapFile:
         }
         compressed = self._compressor.compress(self._chunk)
         chunk = _encoded(records.Chunk(data=compressed, uncompressed_crc=zlib.crc32(self._chunk), **shared))
-        start, offsets = self._write(chunk), {}
+        start = self._write(chunk)
+        offsets = {}
         for channel, entries in places.items():
             head = struct.pack("<BQHI", Opcode.MESSAGE_INDEX, entries.nbytes + 6, channel, entries.nbytes)
             offsets[channel] = self._write(head + entries.tobytes())

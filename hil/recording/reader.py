@@ -146,7 +146,8 @@ class Recording:
                     continue
                 found = loss
             if isinstance(found, Loss):
-                self._causes[found.cause], broken = None, set(latest)
+                self._causes[found.cause] = None
+                broken = set(latest)
             else:
                 for topic in (topic for topic in latest if found[topic]):
                     if topic in broken:
@@ -178,7 +179,8 @@ class Recording:
             and summary
             and damage.passes_against(summary, judge.summary("complete"), has_every_tick)
         ):
-            self._causes["its summary does not agree with its rows"], summary = None, None
+            self._causes["its summary does not agree with its rows"] = None
+            summary = None
         if not summary:
             reached_end = bool(self._causes) and last >= self.scenario.duration - 1e-9
             summary = judge.summary(
@@ -254,7 +256,9 @@ class Recording:
 
     def _batch(self, records: bytes, topics: tuple[str, ...]) -> Batch | Loss:
         batch: Batch = {topic: [] for topic in topics}
-        padded, end, message = records + bytes(_MESSAGE.size), 0, int(Opcode.MESSAGE)
+        padded = records + bytes(_MESSAGE.size)
+        end = 0
+        message = int(Opcode.MESSAGE)
         while (start := end) < len(records):
             opcode, length, channel, time = _MESSAGE.unpack_from(padded, start)
             end = start + RECORD.size + length

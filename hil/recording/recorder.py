@@ -37,7 +37,9 @@ class Recorder:
     keeps_controls = True
 
     def __init__(self, path: Path, scenario: Scenario, paced: bool, watch: Watch | None) -> None:
-        self._path, self._paced, self._watch = path, paced, watch
+        self._path = path
+        self._paced = paced
+        self._watch = watch
         # Only in real time can there be an operator, whose commands are not in the scenario.
         self._notes_commands = paced and scenario.ticks_per_row > 1
         self._queue: deque[bytes] = deque()

@@ -4,9 +4,11 @@ import math
 
 from hil.scenario.schema import Scenario
 
-_HUGE, _SENSIBLE = 200e6, 20e6  # bytes
+_HUGE = 200e6  # bytes
+_SENSIBLE = 20e6  # bytes
 # Compressed, from recordings of the built-in scenarios. A number that never changes costs almost nothing.
-_PER_TICK, _PER_NUMBER = 60, 8
+_PER_TICK = 60  # bytes
+_PER_NUMBER = 8  # bytes
 
 
 def expected_bytes(scenario: Scenario) -> float:

@@ -29,7 +29,8 @@ def _received(stream: IO[bytes]) -> Iterator[tuple[int, Any]]:
 
 
 def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) -> None:
-    names, flushed_at = opening["columns"], -_FLUSH_EVERY
+    names = opening["columns"]
+    flushed_at = -_FLUSH_EVERY
     mcap = McapFile(file, opening["header"], schemas(names))
     mcap.flush()
     print(flush=True)

@@ -43,7 +43,8 @@ def counted_notes(given: Scenario, linked: Scenario) -> list[str]:
 
 def margin_table(start: Margins, worst: Margins, units: Units = SI) -> list[list[str]]:
     def column(margins: Margins) -> list[str]:
-        gain, crosses = margins.gain_margin, math.isfinite(margins.crossover)
+        gain = margins.gain_margin
+        crosses = math.isfinite(margins.crossover)
         return [
             "yes" if margins.stable else "NO",
             f"× {gain:.3g} ({20 * math.log10(gain):+.1f} dB)" if math.isfinite(gain) else "–",
@@ -69,7 +70,8 @@ def write_bode(
     proof: Drawn | None,
     path: Path,
 ) -> None:
-    gains, tops = gains_of(scenario), [wheel.top_speed for wheel in scenario.believed_wheels]
+    gains = gains_of(scenario)
+    tops = [wheel.top_speed for wheel in scenario.believed_wheels]
     curves = []
     for name, axes in (("at the start", axes_at_start(scenario)), ("at top speed", axes_at(scenario, tops))):
         axis = min(axes, key=lambda axis: axis.margins(gains).phase_margin)

@@ -17,7 +17,9 @@ from hil.system.aliases import Json
 from hil.tools.campaign.findings import influence_table, warning_lines
 from hil.tools.campaign.trial import BINS, ENVELOPES
 
-_MOST_FAILURES, _MOST_SCATTERS, _MOST_POINTS = 200, 6, 3000
+_MOST_FAILURES = 200
+_MOST_SCATTERS = 6
+_MOST_POINTS = 3000
 
 
 def write_campaign(scenario: Scenario, results: Sequence[Json], summary: Json, path: Path) -> None:
@@ -59,7 +61,8 @@ def _hint(scenario: Scenario, results: Sequence[Json]) -> str:
 
 
 def _envelopes(scenario: Scenario, results: Sequence[Json]) -> Figure:
-    figure, t = Figure("Time, s", 150), (np.arange(BINS) + 0.5) * scenario.duration / BINS
+    figure = Figure("Time, s", 150)
+    t = (np.arange(BINS) + 0.5) * scenario.duration / BINS
     with warnings.catch_warnings(action="ignore"):  # a stretch of time with no row in it
         levels = np.nanpercentile([result["envelopes"] for result in results], [0, 5, 50, 95, 100], axis=0)
     for index, family in enumerate(ENVELOPES):

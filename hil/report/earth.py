@@ -60,7 +60,9 @@ def ground_track(samples: Samples) -> tuple[Array, Array]:
     """Returns the longitude and the geodetic latitude of each sample, in degrees."""
     import erfa
 
-    scalar, vector, position = samples["earth"][:, :1], -samples["earth"][:, 1:], samples["position"]
+    scalar = samples["earth"][:, :1]
+    vector = -samples["earth"][:, 1:]
+    position = samples["position"]
     fixed = position + 2 * np.cross(vector, np.cross(vector, position) + scalar * position)
     longitude, latitude, _ = erfa.gc2gd(erfa.WGS84, fixed)
     return np.degrees(longitude), np.degrees(latitude)
@@ -68,7 +70,9 @@ def ground_track(samples: Samples) -> tuple[Array, Array]:
 
 def _as_a_line(longitude: Array, latitude: Array, are_joined: NDArray[np.bool_]) -> Array:
     """Returns the track as two rows. It runs off one side of the map and on at the other, and NaN lifts the pen."""
-    points, start, lift = np.column_stack([longitude, latitude]), 0, [math.nan, math.nan]
+    points = np.column_stack([longitude, latitude])
+    start = 0
+    lift = [math.nan, math.nan]
     parts: list[Array] = []
     for index in np.flatnonzero(~are_joined | (np.abs(np.diff(longitude)) > 180)).tolist():
         round_the_map = np.array([math.copysign(360, longitude[index]), 0])
@@ -86,7 +90,8 @@ def track_figure(runs: list[tuple[str, Scenario, Samples]]) -> Figure:
     place = {"hovertemplate": "%{y:.2f}° N, %{x:.2f}° E<extra></extra>"}
     for number, (label, _, samples) in enumerate(runs):
         (longitude, latitude), are_joined = ground_track(samples), _are_joined(samples)
-        colour, mode = COLOURS[number % len(COLOURS)], "lines" if are_joined.all() else "lines+markers"
+        colour = COLOURS[number % len(COLOURS)]
+        mode = "lines" if are_joined.all() else "lines+markers"
         x, y = _as_a_line(longitude, latitude, are_joined)
         figure.line(x, y, label if len(runs) > 1 else "ground track", colour, mode=mode, **place)
         for name, index, symbol in (("start", 0, "circle"), ("end", -1, "square")):

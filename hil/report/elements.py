@@ -40,14 +40,16 @@ def elements_figure(scenario: Scenario, summary: Json, samples: Samples) -> Figu
     t, history = _history(samples, body)
     if not history:
         return None
-    goals, figure = _goals(scenario, summary), Figure("Time, s", range=[0, t[-1]])
+    goals = _goals(scenario, summary)
+    figure = Figure("Time, s", range=[0, t[-1]])
     for name, (title, unit, scale, least) in _PANELS.items():
         values = np.array([getattr(each, name) for each in history])
         if name == "a":
             values[[abs(each.e - 1) < 1 - _NEARLY_OPEN for each in history]] = math.nan
         if (name in _IF_ASKED and name not in goals) or not np.isfinite(values).any():
             continue
-        zero, (goal, allowed) = body.radius * (name == "periapsis"), goals.get(name, (None, None))
+        zero = body.radius * (name == "periapsis")
+        goal, allowed = goals.get(name, (None, None))
         if goal is not None and name in _IF_ASKED:
             values = goal + (values - goal + math.pi) % math.tau - math.pi
         values = (values - zero) * scale
@@ -84,7 +86,9 @@ def _history(samples: Samples, body: CentralBody) -> tuple[Array, list[Elements]
 
 def _goals(scenario: Scenario, summary: Json) -> Goals:
     """Returns the elements' goals, with the bands that the run is judged by."""
-    maneuver, plan, body = scenario.maneuver, summary.get("plan"), scenario.central_body
+    maneuver = scenario.maneuver
+    plan = summary.get("plan")
+    body = scenario.central_body
     if not (maneuver and plan):
         return {}
     first, last = (plan.get(f"mean_{name}", plan[name]) for name in ("initial", "final"))

@@ -13,11 +13,14 @@ from hil.system.aliases import Json
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999933"]
 # From Paul Tol's muted palette, so that no wheel has the colour of an axis.
 WHEEL_COLOURS = ["#332288", "#cc6677", "#999933", "#aa4499", "#44aa99", "#882255", "#88ccee", "#ddcc77"]
-LIMIT, GUIDE = "#b3261e", "#6b7785"
+LIMIT = "#b3261e"
+GUIDE = "#6b7785"
 _SHADE = "rgba(60, 80, 120, 0.12)"
 _GRID = {"gridcolor": "#e8ecf0", "zerolinecolor": "#c9d1d9", "exponentformat": "e", "minexponent": 6}
 _Y_AXIS = _GRID | {"automargin": True, "minorloglabels": "complete"}  # or 0.05 is labelled 5
-_PANEL_HEIGHT, _GAP, _LEGEND_GAP = 125, 18, 36  # pixels
+_PANEL_HEIGHT = 125  # pixels
+_GAP = 18  # pixels
+_LEGEND_GAP = 36  # pixels
 _MARGINS = {"l": 70, "r": 16, "t": 26, "b": 45}
 _LEGEND = {"orientation": "h", "x": 0, "yanchor": "bottom"}
 _BACKING = "rgba(255, 255, 255, 0.85)"  # of text that lines may cross

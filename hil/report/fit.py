@@ -39,17 +39,20 @@ def column_table(taken: list[Taken]) -> list[list[str]]:
 def write_fit(name: str, fit: Fit, taken: list[Taken], path: Path) -> None:
     figures = {}
     if solver := fit.solver:
-        figure, data = Figure("Time, s", 130), solver.data
+        figure = Figure("Time, s", 130)
+        data = solver.data
 
         def draw(values: Array, name: str, colour: str, **more: str) -> None:
-            thinned, seen = Thinned(), np.isfinite(values)
+            thinned = Thinned()
+            seen = np.isfinite(values)
             thinned.extend(data.t[seen] - data.t[0] * (data.t[0] > 1e5), values[seen])
             t, kept = thinned.points()
             gaps = np.flatnonzero(np.diff(t) > max(np.ptp(data.t) / 50, 8 * np.median(np.diff(data.t)))) + 1
             figure.line(np.insert(t, gaps, t[gaps]), np.insert(kept, gaps, np.nan), name, colour, **more)
 
         for (signal, logged), model, residuals in zip(data.signals.items(), solver.model, solver.residuals):
-            title, unit = signal.capitalize(), quantity_of(signal, _UNITS[signal]) or _UNITS[signal]
+            title = signal.capitalize()
+            unit = quantity_of(signal, _UNITS[signal]) or _UNITS[signal]
             if np.isfinite(logged).any():
                 figure.panel(title, unit)
                 draw(logged, "log", COLOURS[5], mode="markers")

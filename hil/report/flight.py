@@ -30,7 +30,8 @@ _ALARMING = (*ALARMS, "safe", "refused")
 _PASSES = ("site_rise", "site_set")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _STYLES = {"stored momentum": ("#333333", "solid"), "total momentum": ("#999933", "dash")}
-_MOST_MARKS, _MOST_EVENTS = 60, 500
+_MOST_MARKS = 60
+_MOST_EVENTS = 500
 _LEAST_SCALE = 1e-9  # rad or N·m·s: anything smaller is rounding, which is not to fill a panel
 
 

@@ -27,7 +27,9 @@ class NavigationHistory:
     def __init__(self) -> None:
         self._kept: Samples = np.empty(MOST_SAMPLES, SAMPLE)
         self._last: Samples = np.empty(0, SAMPLE)
-        self._count, self._seen, self._stride = 0, 0, 1
+        self._count = 0
+        self._seen = 0
+        self._stride = 1
 
     def samples(self) -> Samples:
         """Returns the samples in order of time. There are none without an orbit."""
@@ -43,7 +45,8 @@ class NavigationHistory:
 
     def read(self, recording: Recording) -> None:
         """Reads a recording as far as its messages make sense. The recording's summary tells of any damage."""
-        unknown, waiting = {name: (0,) * size for name, size in _SIZES.items()}, []
+        unknown = {name: (0,) * size for name, size in _SIZES.items()}
+        waiting = []
         with suppress(InputError, LookupError, TypeError, ValueError):
             for message in recording.controls():
                 known = unknown | message["sensors"]["navigation"]
@@ -57,7 +60,10 @@ class NavigationHistory:
     def _extend(self, samples: Samples) -> None:
         while self._count + len(fresh := samples[-self._seen % self._stride :: self._stride]) > MOST_SAMPLES:
             halved = self._kept[: self._count : 2].copy()
-            self._kept[: len(halved)], self._count, self._stride = halved, len(halved), 2 * self._stride
+            self._kept[: len(halved)] = halved
+            self._count = len(halved)
+            self._stride *= 2
         self._kept[self._count : self._count + len(fresh)] = fresh
-        self._count, self._seen = self._count + len(fresh), self._seen + len(samples)
+        self._count += len(fresh)
+        self._seen += len(samples)
         self._last = samples[-1:].copy() if len(samples) else self._last

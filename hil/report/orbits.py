@@ -128,7 +128,8 @@ def flown_tables(summary: Json, most_burns: int) -> list[Table]:
     """Returns tables of what was achieved beside what was planned."""
     if "orbit" not in summary:
         return []
-    plan, orbit = summary.get("plan"), summary["orbit"]
+    plan = summary.get("plan")
+    orbit = summary["orbit"]
     heading = ["Burn", "Due at, s", "Lit at, s", "Ended at, s", "Firing, s", "First plan, m/s", "Flown, m/s"]
     burns = list(_flown_burns(summary["events"], plan["burns"] if plan else []))
     tables = element_tables(plan, orbit) if plan else [element_table(achieved=orbit)]

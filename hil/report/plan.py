@@ -15,11 +15,13 @@ from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure, label
 from hil.report.page import write_page
 from hil.system.aliases import Json
 
-_MOST_LABELS, _MOST_MARKS = 4, 100  # of burns. Passes share a place, so more labels would overlap
+_MOST_LABELS = 4  # of burns. Passes share a place, so more labels would overlap
+_MOST_MARKS = 100  # of burns
 
 
 def write_plan(name: str, maneuver: Maneuver, planned: Planned, path: Path) -> None:
-    summary, legs = planned.summary, planned.legs()
+    summary = planned.summary
+    legs = planned.legs()
     write_page(
         path,
         "plan.html",
@@ -38,7 +40,8 @@ def _axes(planned: Planned) -> Array:
 
 
 def _from_above(planned: Planned, legs: list[Array]) -> Json:
-    axes, burns = _axes(planned), planned.summary["burns"]
+    axes = _axes(planned)
+    burns = planned.summary["burns"]
 
     def trace(name: str, positions: Array, colour: str, dash: str = "solid", **more: object) -> Json:
         x, y, _ = axes @ positions.T

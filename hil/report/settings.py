@@ -48,7 +48,8 @@ def chosen_and_defaults(runs: Sequence[tuple[Scenario, bool]]) -> tuple[Rows, Ro
 def _settings(table: Json, section: type[Section], path: structure.Path) -> Iterator[tuple[str, Setting]]:
     defaults = {} if path and path[0] in OVERLAYS else _defaults(section)
     for name, value in table.items():
-        key, inner = structure.dotted((*path, name)), structure.child(section, name)
+        key = structure.dotted((*path, name))
+        inner = structure.child(section, name)
         if not inner:
             if value != "":
                 si, degrees = (_text(section, name, value, units) for units in (SI, DEGREES))

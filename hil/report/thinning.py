@@ -31,9 +31,11 @@ class Thinned:
         # Widths are powers of two, so that earlier stretches nest inside later ones.
         width = 2.0 ** math.floor(math.log2(max(t[-1] - t[0], 1e-9) / BUCKETS))
         is_first = np.diff(np.floor(t / width), prepend=-math.inf) != 0
-        starts, bucket = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        starts = np.flatnonzero(is_first)
+        bucket = np.cumsum(is_first) - 1
         keep = np.array([0, len(t) - 1])
         for extreme in (np.minimum, np.maximum):
             places = np.flatnonzero((values == extreme.reduceat(values, starts)[bucket]) | np.isnan(values))
             keep = np.union1d(keep, places[np.diff(bucket[places], prepend=-1) != 0])
-        self._t, self._values = t[keep], values[keep]
+        self._t = t[keep]
+        self._values = values[keep]

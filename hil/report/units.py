@@ -74,4 +74,5 @@ class Units:
         return degrees if self.are_degrees else f"{radians:.3g} rad ({degrees})"
 
 
-SI, DEGREES = Units(False), Units(True)
+SI = Units(False)
+DEGREES = Units(True)

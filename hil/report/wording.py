@@ -88,7 +88,8 @@ def leading_facts(summary: Summary, scenario: Scenario, units: Units) -> Facts:
         return found
     known = {name for name, _ in found}
     has_settled = "Settled error, worst" in known and summary["settling_time"] is not None
-    error, time = "Settled error, worst" if has_settled else "Final error", "Settled to"
+    error = "Settled error, worst" if has_settled else "Final error"
+    time = "Settled to"
     if len(times := [slew["time"] for slew in summary.get("slews", ())]) > 1:
         time = f"Longest of {len(times)} slews"
         found.append((time, "did not arrive" if None in times else f"{max(times):.5g} s"))

@@ -32,7 +32,9 @@ class AirSupply:
 
     def __init__(self, scenario: Scenario, plant: Plant, worker: Worker) -> None:
         assert scenario.orbit
-        self._scenario, self._plant, self._worker = scenario, plant, worker
+        self._scenario = scenario
+        self._plant = plant
+        self._worker = worker
         epoch = epochs.start_of(scenario.orbit).to("UTC")
         self._epoch = (
             np.datetime64("0001-01-01", "us") + np.timedelta64(epoch.day - 1, "D") + epoch.microsecond
@@ -42,8 +44,10 @@ class AirSupply:
         self._times = _SPACING * np.arange(
             self._stretch / _SPACING + 2
         )  # a stretch's last tick looks beyond it
-        air.nodes, air.spacing = blank(AirNode, len(self._times)), _SPACING
-        self._start, self.next_tick = 0.0, 0
+        air.nodes = blank(AirNode, len(self._times))
+        air.spacing = _SPACING
+        self._start = 0.0
+        self.next_tick = 0
         self._ask()
         self.keep_up(0)
 
@@ -51,13 +55,15 @@ class AirSupply:
         """Keeps the table of the air ahead of the run. Call it before each tick from `next_tick` on."""
         while tick >= self.next_tick:
             air = self._plant.environment.air
-            as_array(air.nodes).view(float)[:], air.start = self._worker.result().ravel(), self._start
+            as_array(air.nodes).view(float)[:] = self._worker.result().ravel()
+            air.start = self._start
             self._start += self._stretch
             self.next_tick = self._scenario.first_tick_from(self._start)
             self._ask()
 
     def _ask(self) -> None:
-        path, times = self._plant.trajectory, self._start + self._times
+        path = self._plant.trajectory
+        times = self._start + self._times
         earths = [sun_and_earth(self._plant.sky, t)[1] for t in times.tolist()]
         state = path.position, path.velocity, times - path.t, path.mu
         dates = self._epoch + (times * 1e6).astype("timedelta64[us]")
@@ -86,7 +92,8 @@ def _air_along(state: Any, earths: list[Quaternion], dates: Any, environment: En
     )
     densities = pymsis.calculate(dates.repeat(3), *where, *indices)[:, 0].astype(float)
     below, level, above = np.log(densities).reshape(-1, 3).T
-    slope, curve = (above - below) / (2 * SPREAD), (above + below - 2 * level) / (2 * SPREAD**2)
+    slope = (above - below) / (2 * SPREAD)
+    curve = (above + below - 2 * level) / (2 * SPREAD**2)
     # The plant's own height stands for MSIS's, so that the small error in it cancels.
     own = np.array([height_of(place) for place in places]) + asked - heights
     return np.column_stack([own, level, slope, np.where(asked == heights, curve, 0.0)])

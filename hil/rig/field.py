@@ -13,8 +13,9 @@ from hil.scenario import epochs
 from plant.field import BORDER, COLUMNS, ROWS, FieldGrid, FieldNode
 from plant.sky import EARTH_RADIUS
 
-# Of closeness, which is the Earth's radius over the distance.
-_NEAREST, _STEP, _MOST_SHELLS = 1.0, 0.075, 14
+_NEAREST = 1.0  # in closeness, which is the Earth's radius over the distance
+_STEP = 0.075  # of closeness, from one shell to the next
+_MOST_SHELLS = 14
 _SHORTEST_DRIFT = timedelta(days=1)
 
 
@@ -22,13 +23,15 @@ def grid_of(orbit: Orbit, duration: float, farthest: float) -> tuple[FieldGrid, 
     """Returns the field's grid out to `farthest` metres from the centre, and a warning if there is one."""
     epoch = epochs.start_of(orbit)
     start = datetime.fromordinal(epoch.day)  # the field drifts by under 1 nT in a day
-    end, last = start + max(timedelta(seconds=duration), _SHORTEST_DRIFT), _last_date()
+    end = start + max(timedelta(seconds=duration), _SHORTEST_DRIFT)
+    last = _last_date()
     shells = min(max(math.ceil((_NEAREST - EARTH_RADIUS / farthest) / _STEP) + 1, 4), _MOST_SHELLS)
     first, second = _fields(min(start, last - _SHORTEST_DRIFT), min(end, last), shells)
     grid = FieldGrid(shells=shells, farthest=_NEAREST - (shells - 1) * _STEP, step=_STEP)
     grid.nodes = blank(FieldNode, len(first))
     nodes = as_array(grid.nodes)
-    nodes["field"], nodes["drift"] = first, (second - first) / (end - start).total_seconds()
+    nodes["field"] = first
+    nodes["drift"] = (second - first) / (end - start).total_seconds()
     finish = start + timedelta(seconds=duration, microseconds=epoch.microsecond)
     if finish <= last:
         return grid, ""

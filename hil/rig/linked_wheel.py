@@ -20,7 +20,8 @@ class LinkedWheel:
 
     def read(self, reading: WheelReading, now: float) -> None:
         """Fills in the reading from the driver's newest sample."""
-        driver, sample = self._driver, self._driver.sample
+        driver = self._driver
+        sample = self._driver.sample
         assert sample
         reading.has_driver = True
         reading.holds_current = driver.holds_current

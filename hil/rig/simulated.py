@@ -24,8 +24,10 @@ def true_body(scenario: Scenario) -> Body:
 
 def plant_for(scenario: Scenario, is_operated: bool = False) -> Plant:
     """Returns the plant, with no field or air yet. If it `is_operated`, it is ready for any command."""
-    rate, around = scenario.controller.rate, scenario.orbit_setting
-    sensor, thrusters = AttitudeSensor(scenario.sensor, rate), ThrusterSet(scenario.true_thrusters)
+    rate = scenario.controller.rate
+    around = scenario.orbit_setting
+    sensor = AttitudeSensor(scenario.sensor, rate)
+    thrusters = ThrusterSet(scenario.true_thrusters)
     trajectory = trajectory_of(scenario.orbit, scenario, scenario.true_engine) if scenario.orbit else None
     plant = Plant(true_body(scenario), sensor, thrusters, trajectory)
     plant.torquers = TorquerSet(scenario.magnetorquers)

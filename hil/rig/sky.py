@@ -18,7 +18,8 @@ def sky_of(orbit: Orbit, duration: float) -> Sky:
     from erfa import DAU, ufunc  # these give a status, where erfa's wrappers warn of a year past 2100
 
     times = np.arange(math.floor(duration / _SPACING) + 2) * _SPACING
-    (tt, ut1), into_frame = epochs.julian_dates(orbit, times), frames.from_gcrf(orbit)
+    tt, ut1 = epochs.julian_dates(orbit, times)
+    into_frame = frames.from_gcrf(orbit)
     sky = Sky(spacing=_SPACING)
     sky.nodes = blank(SkyNode, len(times))
     nodes = as_array(sky.nodes)

@@ -64,13 +64,16 @@ def _check_axes(scenario: Scenario) -> None:
     for path, given in three_axes_only.items():
         if given and scenario.axes == 1:
             raise KeyProblem(path, "is for three axes, but spacecraft.inertia is one number, which means one")
-    speeds, count = scenario.initial.wheel_speed, len(scenario.believed_wheels)
+    speeds = scenario.initial.wheel_speed
+    count = len(scenario.believed_wheels)
     if isinstance(speeds, tuple) and len(speeds) != count:
         raise KeyProblem("initial.wheel_speed", f"has {len(speeds)} values, but there are {count} wheels")
 
 
 def _check_pointing(scenario: Scenario) -> None:
-    configuration, bias, wheels = scenario.configuration, scenario.controller.wheel_bias, scenario.true_wheels
+    configuration = scenario.configuration
+    bias = scenario.controller.wheel_bias
+    wheels = scenario.true_wheels
     with inside("target"):
         configuration.check_aim(scenario.target)
     with inside("controller"):
@@ -116,7 +119,8 @@ def _check_wheels(scenario: Scenario) -> None:
 
 
 def _check_thrusters(scenario: Scenario) -> None:
-    thrusters, truth = scenario.true_thrusters, scenario.truth.thrusters
+    thrusters = scenario.true_thrusters
+    truth = scenario.truth.thrusters
     if thrusters is None:
         if truth:
             raise KeyProblem("truth.thrusters", "needs a [thrusters] table to differ from")

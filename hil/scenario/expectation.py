@@ -13,7 +13,8 @@ from hil.scenario import columns, results
 from hil.scenario.entries import MAX_DURATION
 from hil.scenario.spelling import unknown
 
-_BOUNDS, _SUBJECTS = ("within", "min", "max"), ("signal", "event", "result")
+_BOUNDS = ("within", "min", "max")
+_SUBJECTS = ("signal", "event", "result")
 
 
 def _unit(signal: str | None, result: str | None) -> str:

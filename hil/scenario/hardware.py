@@ -78,7 +78,7 @@ def check_connection(device: Connection, role: registry.Role) -> None:
 
 
 def without_inheritance(scenario: Scenario, given: Json) -> Json:
-    """Returns the resolved scenario, where a real wheel has only the constants that the user's own layers have `given`."""
+    """Returns the resolved scenario, where a real wheel has only the constants that the user has `given`."""
     table = scenario.resolved()
     own_entries = given.get("wheels") or [{}] * len(scenario.believed_wheels)
     for number, (wheel, own) in enumerate(zip(scenario.believed_wheels, own_entries), 1):

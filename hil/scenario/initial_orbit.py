@@ -12,7 +12,8 @@ from firmware_iface.common.keys import KeyProblem
 
 def initial_state(orbit: Orbit, body: CentralBody) -> State:
     if orbit.position and orbit.velocity:
-        key, typed = "position", math.hypot(*orbit.position)
+        key = "position"
+        typed = math.hypot(*orbit.position)
         position, velocity = np.array(orbit.position), np.array(orbit.velocity)
     else:
         key, typed = ("periapsis", orbit.periapsis) if orbit.periapsis else ("a", orbit.a or 0.0)

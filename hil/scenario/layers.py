@@ -17,7 +17,8 @@ from hil.system import limits
 from hil.system.errors import InputError
 from hil.system.textfile import read_text
 
-MAX_MEGABYTES, MAX_LAYERS = 1, 2000
+MAX_MEGABYTES = 1  # of one file
+MAX_LAYERS = 2000
 _BUILTIN = resources.files("hil.scenario") / "builtin"
 
 Table = dict[Any, Any]  # an integer key stands for one entry of a list

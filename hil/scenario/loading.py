@@ -89,7 +89,8 @@ def problems(error: ValidationError, root: type[Section]) -> list[tuple[structur
     found = []
     for item in error.errors()[:_MOST_PROBLEMS]:
         path: structure.Path = tuple(part + 1 if isinstance(part, int) else part for part in item["loc"])
-        section, name = structure.descend(root, path[:-1]), str(path[-1]) if path else ""
+        section = structure.descend(root, path[:-1])
+        name = str(path[-1]) if path else ""
         context = item.get("ctx", {})
         if isinstance(context.get("error"), KeyProblem):
             path += structure.split(context["error"].path)

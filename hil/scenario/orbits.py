@@ -31,7 +31,8 @@ def resolved(orbit: Orbit) -> Orbit:
 
 
 def _with_body(orbit: Orbit) -> Orbit:
-    body, has_mu = bodies.named(orbit.center), "mu" in orbit.model_fields_set
+    body = bodies.named(orbit.center)
+    has_mu = "mu" in orbit.model_fields_set
     if body is None:
         if orbit.center and not has_mu:
             cause = unknown("body", orbit.center, map(str.lower, bodies.BODIES))
@@ -97,7 +98,8 @@ def _from_file(orbit: Orbit, target: Orbit) -> Orbit:
 
 
 def _check_same_body(orbit: Orbit, target: Orbit) -> None:
-    ours, body = central_body(orbit), bodies.named(target.center)
+    ours = central_body(orbit)
+    body = bodies.named(target.center)
     theirs, own = (bodies.standard_name(each.center or "UNKNOWN") for each in (target, orbit))
     if "UNKNOWN" not in (theirs, own):
         differs = theirs != own

@@ -77,7 +77,8 @@ def _allowed(section: type[Section], name: str) -> str:
 
 
 def _default(section: type[Section], name: str) -> str:
-    field, key = section.model_fields[name], section.declaration(name)
+    field = section.model_fields[name]
+    key = section.declaration(name)
     if field.is_required() or field.default is None:
         return ""
     return toml_value(f"{field.default:g} {key.unit}" if key and key.unit_required else field.default)

@@ -288,7 +288,8 @@ def table_of(section: Section, given_only: bool = False) -> Json:
             or (given_only and name not in section.model_fields_set)
         ):
             continue
-        key, overlay = section.declaration(name), given_only or name in OVERLAYS
+        key = section.declaration(name)
+        overlay = given_only or name in OVERLAYS
         if key:
             table[name] = f"{value!r} {key.unit}" if key.unit_required else _as_lists(value)
         elif isinstance(value, Section):

@@ -33,7 +33,8 @@ class Distribution:
 
 def distribution(variation: Variation, scenario: Scenario) -> Distribution:
     """Returns the distribution of a varied key. Raises KeyProblem."""
-    key, pair = _declaration(variation.key, scenario), variation.uniform or variation.normal
+    key = _declaration(variation.key, scenario)
+    pair = variation.uniform or variation.normal
     if not pair:
         raise KeyProblem("uniform", "is missing: give uniform = [low, high] or normal = [mean, sigma]")
     try:
@@ -75,7 +76,9 @@ def _declaration(dotted: str, scenario: Scenario) -> Key:
             )
         if name not in section.model_fields:
             raise KeyProblem("key", unknown("key", name, section.model_fields))
-        key, section, node = section.declaration(name), structure.child(section, name), (node or {}).get(name)
+        key = section.declaration(name)
+        section = structure.child(section, name)
+        node = (node or {}).get(name)
     if isinstance(node, list) and key and "number" not in key.shapes:
         raise KeyProblem("key", f'"{dotted}" is a list: vary one item, such as "{dotted}.1"')
     if not key or key.shapes[0] in ("text", "names", "flag", "pair"):

@@ -42,7 +42,8 @@ def restart(kalman: Kalman, state: Four, sigmas: Four) -> None:
 
 @compiled
 def propagate_covariance(kalman: Kalman, transition: Square) -> None:
-    p, (a, b, c, d) = kalman.covariance, transition
+    p = kalman.covariance
+    a, b, c, d = transition
     kalman.covariance = (
         _times(transition, _times(p, a)),
         _times(transition, _times(p, b)),
@@ -53,7 +54,8 @@ def propagate_covariance(kalman: Kalman, transition: Square) -> None:
 
 @compiled
 def add_noise(kalman: Kalman, direction: Four, variance: float) -> None:
-    (a, b, c, d), (w, x, y, z) = kalman.covariance, direction
+    a, b, c, d = kalman.covariance
+    w, x, y, z = direction
     kalman.covariance = (
         _plus(a, direction, variance * w),
         _plus(b, direction, variance * x),

@@ -206,7 +206,8 @@ def _notice_seizing(observer: Observer, motor: DrivenMotor, reading: WheelReadin
         observer, motor, reading
     )
     if forecast.sees_emf:
-        emf, surplus = motor.state.back_emf, forecast.surplus
+        emf = motor.state.back_emf
+        surplus = forecast.surplus
         has_gone = surplus * emf > 0.5 * emf * emf and abs(surplus) > 0.4 * motor.full_net_voltage
         observer.has_lost_emf = has_gone or (
             observer.has_lost_emf and abs(reading.current) > motor.max_current
@@ -254,7 +255,8 @@ def _may_be_off(observer: Observer, motor: DrivenMotor, reading: WheelReading, s
 @compiled
 def _infer_emf(observer: Observer, motor: DrivenMotor) -> None:
     """Learns Ke from the acceleration, where there is no current. What Ke explains no longer counts as missed."""
-    errors, (angle, speed, missed, stronger) = observer.errors, observer.motion.kalman.state
+    errors = observer.errors
+    angle, speed, missed, stronger = observer.motion.kalman.state
     per_volt = motor.state.torque_per_volt * motor.mobility
     before = back_emf_at(errors, motor, speed)
     take_missing_voltage(

@@ -8,8 +8,10 @@ from typing import Any
 from hil.system.errors import InputError
 
 MAX_DEPTH = 16  # a scenario needs 5
-MAX_VALUES, MAX_ENTRIES = 500_000, 20_000  # in all, and in one list or table
-MAX_TEXT, MAX_KEY = 100_000, 200  # characters
+MAX_VALUES = 500_000  # in all
+MAX_ENTRIES = 20_000  # in one list or table
+MAX_TEXT = 100_000  # characters
+MAX_KEY = 200  # characters
 TOO_DEEP = f"is nested too deeply: the limit is {MAX_DEPTH} levels"
 
 # Each may lack its end, so that no text is searched twice.

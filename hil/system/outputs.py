@@ -10,7 +10,8 @@ from typing import TextIO
 
 from hil.system.errors import OutputError, cause
 
-RECORDING, REPORT = "run.mcap", "report.html"
+RECORDING = "run.mcap"
+REPORT = "report.html"
 
 
 @contextmanager

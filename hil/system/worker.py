@@ -27,7 +27,8 @@ class Worker:
     """It starts no process until it has a job, so give it one before the first tick."""
 
     def __init__(self, is_apart: bool) -> None:
-        self._is_apart, self._unwanted = is_apart, 0
+        self._is_apart = is_apart
+        self._unwanted = 0
         self._jobs: queue.SimpleQueue[bytes] | None = None
         self._processes: list[subprocess.Popen[bytes]] = []  # its own, once that has started
         self._outcomes: queue.SimpleQueue[Outcome] = queue.SimpleQueue()

@@ -37,7 +37,8 @@ class Reflight:
 
     def __init__(self, recording: Recording, scenario: Scenario) -> None:
         check_shape(recording, scenario)
-        self._recording, self._was_paced = recording, "started" in recording.header
+        self._recording = recording
+        self._was_paced = "started" in recording.header
         self.scenario = self._as_it_was_flown(scenario)
         self._found = Replayed(recording.header.get("software", "unknown"))
         self._messages = recording.controls()
@@ -72,7 +73,8 @@ class Reflight:
         """Compares the next recorded tick with the same one of this flight, if it has that."""
         assert self._next
         found, recorded = self._found, self._next
-        found.start, found.end = found.start or recorded["sensors"], recorded["sensors"]["t"]
+        found.start = found.start or recorded["sensors"]
+        found.end = recorded["sensors"]["t"]
         if self._was_paced and self._recording.gaps(CONTROLLER) and found.end > self._first_gap():
             found.ticks_not_compared += 1  # an operator's command may be lost with the gap
         else:

@@ -58,9 +58,11 @@ class Replayed:
 def replay(recording: Recording, scenario: Scenario) -> Replayed:
     """Replays a recording that has every tick."""
     check_shape(recording, scenario)
-    found, state = Replayed(recording.header.get("software", "unknown")), ChainState(scenario.configuration)
+    found = Replayed(recording.header.get("software", "unknown"))
+    state = ChainState(scenario.configuration)
     chain = Chain(scenario.configuration, state, lambda event: None, own_law(scenario.controller))
-    log, recorded = ControlLog(_TICKS_AT_ONCE, len(state.readings.wheels)), list[Json]()
+    log = ControlLog(_TICKS_AT_ONCE, len(state.readings.wheels))
+    recorded = list[Json]()
 
     def compare() -> None:
         for then, text in zip(recorded, control_messages(log.take({}), slice(None)) if recorded else ()):
@@ -68,7 +70,8 @@ def replay(recording: Recording, scenario: Scenario) -> Replayed:
         recorded.clear()
 
     for message in recording.controls():
-        found.start, found.end = found.start or message["sensors"], message["sensors"]["t"]
+        found.start = found.start or message["sensors"]
+        found.end = message["sensors"]["t"]
         found.commands += [table | {"at": found.end} for table in message["commands"]]
         if recording.gaps(CONTROLLER):  # what the chain remembered from the missing ticks is lost
             found.ticks_not_compared += 1
@@ -149,7 +152,8 @@ def model_of(recording: Recording, scenario: Scenario, found: Replayed) -> Scena
     operator's included.
     """
     faults = injected_faults(recording)
-    initial, has_start = {}, found.ticks > 0
+    initial = {}
+    has_start = found.ticks > 0
     if has_start and recording.scenario.connections and None not in found.start["speeds"]:
         initial["wheel_speed"] = found.start["speeds"]
     if has_start and recording.scenario.sensor.link:

@@ -42,7 +42,10 @@ class Outcome:
 class BurnModel:
     def __init__(self, request: Request, goal: Goal, impulse: Impulse, floor: float, reach: float) -> None:
         """Models plans whose path stays between the radii `floor` and `reach`."""
-        self.request, self.impulse, self.floor, self.reach = request, impulse, floor, reach
+        self.request = request
+        self.impulse = impulse
+        self.floor = floor
+        self.reach = reach
         self.now = now = to_elements(request.start.position, request.start.velocity, request.body.mu)
         self.speed_unit = math.sqrt(request.body.mu / now.p)
         self._axes = radial_axes(request.start.position, request.start.velocity)
@@ -67,7 +70,8 @@ class BurnModel:
         self.goal = goal
 
     def outcome(self, sequences: Numbers) -> Outcome:
-        count, p = len(sequences), self.now.p
+        count = len(sequences)
+        p = self.now.p
         outward, forward, normal = (np.repeat(axis[:, None], count, axis=1) for axis in self._axes)
         h: Numbers = np.ones(count)
         e_cos: Numbers = h * self.now.e * math.cos(self.now.true_anomaly)
@@ -75,7 +79,8 @@ class BurnModel:
         sizes: list[Numbers] = []
         margins = []
         for angle, along, across, turn in sequences.transpose(1, 2, 0):
-            e, anomaly = _length(e_cos, e_sin), np.arctan2(e_sin.real, e_cos.real)
+            e = _length(e_cos, e_sin)
+            anomaly = np.arctan2(e_sin.real, e_cos.real)
             cos, sin = np.cos(angle), np.sin(angle)
             outward, forward = cos * outward + sin * forward, cos * forward - sin * outward
             e_cos, e_sin = e_cos * cos - e_sin * sin, e_sin * cos + e_cos * sin
@@ -84,10 +89,12 @@ class BurnModel:
                 nearest = np.where(-anomaly % math.tau < swept, e, e_cos)
                 farthest = np.where((math.pi - anomaly) % math.tau < swept, -e, e_cos)
                 margins += [1 - self.floor / p * (1 + nearest) / h**2, (1 + farthest) / h**2 - p / self.reach]
-            rising, circling = e_sin / h, (1 + e_cos) / h
+            rising = e_sin / h
+            circling = (1 + e_cos) / h
             more_rising, more_circling = self._in_plane_burn(rising, circling, along, across)
             h = h * (1 + more_circling / circling)
-            e_cos, e_sin = h * (circling + more_circling) - 1, h * (rising + more_rising)
+            e_cos = h * (circling + more_circling) - 1
+            e_sin = h * (rising + more_rising)
             sideways = 4 * circling * (circling + more_circling) * np.sin(turn / 2) ** 2
             sizes.append(more_rising**2 + more_circling**2 + sideways)
             margins.append(h - math.sqrt(min(self.floor / p, 1)) / 10)
@@ -98,7 +105,8 @@ class BurnModel:
         e = _length(e_cos, e_sin)
         leaving = (e.real >= 1) & (e_sin.real > 0)
         margins.append(1 - self.floor / p * (1 + np.where(leaving, e_cos, e)) / h**2)
-        goal, misses = self.goal, []
+        goal = self.goal
+        misses = []
         node, ahead = self._wanted_axes[0][:, None], self._wanted_axes[1][:, None]
         # Plane errors are 2·tan(angle/2), which unlike a sine is not zero on the reversed orbit.
         if self.turns and goal.raan is None:
@@ -141,7 +149,9 @@ class BurnModel:
 
     def timed(self, sequence: Array) -> Plan:
         """Returns the same burns in seconds and inertial axes."""
-        mu, state, burns = self.request.body.mu, self.request.start, []
+        mu = self.request.body.mu
+        state = self.request.start
+        burns = []
         for angle, along, across, turn in sequence:
             if angle > 0:
                 orbit = to_elements(state.position, state.velocity, mu)
@@ -167,7 +177,8 @@ class BurnModel:
         speed = _length(rising, circling)
         if self.impulse == "normal":
             # Swinging the velocity keeps a exactly; a burn square to it would only do so to first order.
-            along, across = -2 * speed * np.sin(across / speed / 2) ** 2, speed * np.sin(across / speed)
+            along = -2 * speed * np.sin(across / speed / 2) ** 2
+            across = speed * np.sin(across / speed)
         return (along * rising + across * circling) / speed, (along * circling - across * rising) / speed
 
 
@@ -195,7 +206,8 @@ def _node_axes(i: float, raan: float) -> Array:
 def radius_limits(request: Request, goal: Goal, floor: Floor) -> tuple[float, float]:
     """Returns the nearest and the farthest that a plan may go."""
     now = to_elements(request.start.position, request.start.velocity, request.body.mu)
-    low, high = [now.periapsis], [now.apoapsis if now.e < 1 else math.hypot(*request.start.position)]
+    low = [now.periapsis]
+    high = [now.apoapsis if now.e < 1 else math.hypot(*request.start.position)]
     if goal.inverse_a:
         high.append(abs(1 / goal.inverse_a))
         if goal.e is not None:

@@ -11,12 +11,15 @@ from scipy.optimize import minimize
 from controller.planner.maneuvers.burn_model import ALONG, COAST, TURN, BurnModel, Outcome
 from firmware_iface.common.aliases import Array
 
-_DESCENT_STEPS, _POLISH_STEPS, _NEWTON_STEPS = 24, 80, 12
-_POLISHED, _POLISH_EVALUATIONS = 5, 150
+_DESCENT_STEPS = 24
+_POLISH_STEPS = 80
+_NEWTON_STEPS = 12
+_POLISHED = 5  # seeds, or twice as many while none has hit
+_POLISH_EVALUATIONS = 150  # for each seed
 _HIT = 2e-13
 _DUST = 2e-3  # of the total Δv
-# What a plan must save, as a share of its Δv, to be worth one more burn, or a radian more of waiting.
-_PER_BURN, _PER_RADIAN = 2e-3, 2e-5
+_PER_BURN = 2e-3  # what a plan must save to be worth one more burn, as a share of its Δv
+_PER_RADIAN = 2e-5  # and to be worth a radian more of waiting
 
 
 class _Stuck(Exception):
@@ -49,7 +52,8 @@ def search_far_out(model: BurnModel, found: list[Array]) -> list[Array]:
 
     Getting part of the way costs more than it saves, so no descent from nearer seeds goes there.
     """
-    now, far = model.now, 0.9 * model.reach / model.now.p
+    now = model.now
+    far = 0.9 * model.reach / model.now.p
     if now.e >= 1 or model.goal.inverse_a is not None or model.impulse != "any":
         return []
     least = math.sqrt(2 * (1 + now.e) / (1 + 1 / (far * (1 + now.e)))) - (1 + now.e)  # from periapsis
@@ -62,11 +66,10 @@ def search_far_out(model: BurnModel, found: list[Array]) -> list[Array]:
         (-1, 1) if model.turns else (0,),
         (0.05, 0.9) if model.goal.e is None else (min(model.goal.e, 0.98),),
     ):
-        rising, circling = (
-            now.e * math.sin(now.true_anomaly + angle),
-            1 + now.e * math.cos(now.true_anomaly + angle),
-        )
-        radius, climb = 1 / circling, math.atan2(rising, circling) + swing
+        rising = now.e * math.sin(now.true_anomaly + angle)
+        circling = 1 + now.e * math.cos(now.true_anomaly + angle)
+        radius = 1 / circling
+        climb = math.atan2(rising, circling) + swing
         speed = math.sqrt(2 / radius - 2 / (far + radius))
         up, ahead = speed * math.sin(climb), speed * math.cos(climb)
         h = radius * ahead
@@ -141,7 +144,8 @@ def _grid(model: BurnModel, burns: int) -> Array:
                 share * (math.sqrt(2 * closeness) - math.sqrt(2 * closeness - 1 + now.e**2)),
                 0,
             )
-            seed[1:, COAST], seed[1:, TURN] = math.pi, kicks[1]
+            seed[1:, COAST] = math.pi
+            seed[1:, TURN] = kicks[1]
             seeds.append(seed)
     return np.array(seeds)
 
@@ -165,9 +169,11 @@ def _descend(model: BurnModel, sequences: Array) -> Array:
     Short steps carry it through large changes.
     """
     burns = sequences.shape[1]
-    units, scale = _units(model, burns), model.scale
+    units = _units(model, burns)
+    scale = model.scale
     is_angle = np.tile(np.array(model.columns) == COAST, burns)
-    best, best_merit = sequences.copy(), np.full(len(sequences), np.inf)
+    best = sequences.copy()
+    best_merit = np.full(len(sequences), np.inf)
     for iteration in range(_DESCENT_STEPS):
         value, slope = model.linearised(sequences)
         sizes = np.sqrt(np.abs(value.sizes) / scale**2 + 1e-6)
@@ -176,7 +182,8 @@ def _descend(model: BurnModel, sequences: Array) -> Array:
             1 + _PER_RADIAN * (sequences[:, 0, COAST] % math.tau)
         )
         better = merit < best_merit
-        best[better], best_merit[better] = sequences[better], merit[better]
+        best[better] = sequences[better]
+        best_merit[better] = merit[better]
 
         gradient = (slope.sizes / (2 * scale**2 * sizes[..., None])).sum(axis=1) * units
         own_size = np.repeat(sizes, len(model.columns), axis=1)
@@ -209,7 +216,8 @@ def _descend(model: BurnModel, sequences: Array) -> Array:
 
 
 def _optimise(model: BurnModel, sequence: Array) -> Array:
-    units, scale = _units(model, len(sequence)), model.scale
+    units = _units(model, len(sequence))
+    scale = model.scale
 
     @lru_cache(maxsize=1)
     def evaluate(key: bytes) -> tuple[Outcome, Outcome]:

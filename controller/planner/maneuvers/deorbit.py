@@ -31,9 +31,11 @@ def plan(request: Request) -> Plan:
     # The farther out, the cheaper; an open orbit has no farthest point to wait for.
     if NEGLIGIBLE < now.e < 1:
         state = coast(state, state.t + time_to_anomaly(now, math.pi, body.mu), body.mu)
-    axes, radius = radial_axes(state.position, state.velocity), math.hypot(*state.position)
+    axes = radial_axes(state.position, state.velocity)
+    radius = math.hypot(*state.position)
     rising, circling, _ = axes @ state.velocity
-    depth, stretch = 2 * body.mu * (1 / wanted - 1 / radius), (radius / wanted) ** 2 - 1
+    depth = 2 * body.mu * (1 / wanted - 1 / radius)
+    stretch = (radius / wanted) ** 2 - 1
 
     def needed(climb: float) -> float:
         """Returns the level speed that goes with this climb, by energy and angular momentum."""

@@ -32,7 +32,8 @@ def doubts(request: Request, orbit: Orbit, found: Plan) -> list[str]:
 def _angles(request: Request, numbers: dict[str, float]) -> Iterator[str]:
     now = to_elements(request.start.position, request.start.velocity, request.body.mu)
     for path, value in numbers.items():
-        key, degrees = path.rpartition(".")[2], math.degrees(value)
+        key = path.rpartition(".")[2]
+        degrees = math.degrees(value)
         if key not in ("i", "raan", "argp", "true_anomaly") or abs(degrees - round(degrees, 4)) < 1e-9:
             continue  # a round number of degrees had its unit
         apart, as_degrees = (
@@ -66,9 +67,11 @@ def _altitudes(request: Request) -> Iterator[str]:
     ends = {"first": floor.first_radius(request)}
     if asked.kind != "deorbit" or asked.min_altitude is not None:
         ends["wanted"] = floor.wanted_radius(request)
-    which, least = min(ends, key=ends.__getitem__), floor.asked_radius(request)
+    which = min(ends, key=ends.__getitem__)
+    least = floor.asked_radius(request)
     if body.radius <= ends[which] < least * (1 - 1e-9):
-        lowest, least = (ends[which] - body.radius) / 1e3, (least - body.radius) / 1e3
+        lowest = (ends[which] - body.radius) / 1e3
+        least = (least - body.radius) / 1e3
         yield f"the {which} orbit goes down to {lowest:.1f} km, so the plan cannot keep to min_altitude, {least:g} km"
 
 

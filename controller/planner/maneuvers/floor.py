@@ -25,7 +25,9 @@ NO_FLOOR = Floor(0.0, 0.0, "")
 
 
 def floor_of(request: Request) -> Floor:
-    body, asked, radius = request.body, asked_radius(request), floor_radius(request)
+    body = request.body
+    asked = asked_radius(request)
+    radius = floor_radius(request)
     ends = max(min(first_radius(request), wanted_radius(request)), body.radius)
     aim = min(max(asked * (1 + 10 * _ROOM), body.radius * (1 + _OVER_THE_SURFACE)), ends * (1 - _ROOM))
     source = (

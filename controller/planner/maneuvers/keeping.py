@@ -17,7 +17,8 @@ from firmware_iface.common.keys import KeyProblem
 from firmware_iface.common.wording import worded
 
 LOOKS = 4  # in a revolution
-_ACTS_AT, _AIMS_AT = 0.85, 0.7  # of the band. It aims across it, against the drift, so that it burns seldom
+_ACTS_AT = 0.85  # of the band
+_AIMS_AT = 0.7  # of the band, on its far side, against the drift, so that it burns seldom
 _FORESIGHT = 1.5  # revolutions: the next look, and then the wait for the right place
 _MEMORY = 8  # looks over which the drift is smoothed, as the air is thicker by day
 _TOLERANCE = 0.3  # of a correction: the next look mends the rest
@@ -63,10 +64,12 @@ def look(
     station: Station, now: Situation, has_burned: bool, can_correct: bool
 ) -> tuple[Station, Program | None, str]:
     """Returns what is known of the drift now, a correction if one is due, and why to give up if it must."""
-    elements, t = mean_elements(now.state, station.body), now.state.t
+    elements = mean_elements(now.state, station.body)
+    t = now.state.t
     offset = elements.a - station.wanted.a
     if t > station.t and not has_burned:
-        drift, looks = (offset - station.offset) / (t - station.t), min(station.looks + 1, _MEMORY)
+        drift = (offset - station.offset) / (t - station.t)
+        looks = min(station.looks + 1, _MEMORY)
         station = replace(station, drift=station.drift + (drift - station.drift) / looks, looks=looks)
     station = replace(
         station,
@@ -98,7 +101,8 @@ def _has_strayed(station: Station, elements: Elements) -> bool:
 
 def _correction(station: Station, now: Situation, elements: Elements) -> Program | None:
     assert now.vehicle
-    offset, named = station.offset, _named(station)
+    offset = station.offset
+    named = _named(station)
     coming = offset + station.drift * (_FORESIGHT * station.period + now.vehicle.turn_time())
     is_leaving = abs(coming) > _ACTS_AT * station.band
     a = station.wanted.a - math.copysign(_AIMS_AT * station.band, coming) if is_leaving else elements.a
@@ -119,7 +123,8 @@ def _correction(station: Station, now: Situation, elements: Elements) -> Program
 def _resize(station: Station, now: Situation, elements: Elements, a: float) -> Program:
     """Plans one burn along the velocity, at whichever apsis brings e back to where it began."""
     assert now.vehicle
-    body, start = now.body, mean_state(now.state, now.body)
+    body = now.body
+    start = mean_state(now.state, now.body)
     is_too_eccentric = elements.e > station.wanted.e
     apsis = math.pi if is_too_eccentric == (a > elements.a) else 0.0
     soonest = max(TIME_TO_TURN, now.vehicle.turn_time()) + now.vehicle.burn_time(

@@ -18,14 +18,16 @@ from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 
 MOST_REVOLUTIONS = 20_000
-_POINTS_PER_STEP, _MOST_POINTS = 8, 100_000
+_POINTS_PER_STEP = 8
+_MOST_POINTS = 100_000
 
 
 def plan(request: Request, floor: Floor) -> Plan:
     start, body, asked = request.start, request.body, request.maneuver
     now = to_elements(start.position, start.velocity, body.mu)
     time_unit = math.sqrt(now.p**3 / body.mu)
-    push, span = (asked.acceleration or 0.0) * now.p**2 / body.mu, (asked.duration or 0.0) / time_unit
+    push = (asked.acceleration or 0.0) * now.p**2 / body.mu
+    span = (asked.duration or 0.0) / time_unit
     ground = max(body.radius, 1e-4 * now.periapsis) / now.p
     if now.e < 1 and (turns := _revolutions(now.a / now.p, ground, push, span)) > MOST_REVOLUTIONS:
         raise KeyProblem(
@@ -35,8 +37,11 @@ def plan(request: Request, floor: Floor) -> Plan:
     def rates(_: float, values: Array) -> list[float]:
         """Evaluates Gauss's equations."""
         p, ex, ey, angle, _ = values.tolist()
-        cos, sin, h = math.cos(angle), math.sin(angle), math.sqrt(abs(p))
-        closeness, climb = 1 + ex * cos + ey * sin, ex * sin - ey * cos
+        cos = math.cos(angle)
+        sin = math.sin(angle)
+        h = math.sqrt(abs(p))
+        closeness = 1 + ex * cos + ey * sin
+        climb = ex * sin - ey * cos
         pace = p * h / closeness
         gain = 2 * push * h * pace / math.hypot(closeness, climb)
         return [gain * p, gain * (ex + cos), gain * (ey + sin), closeness, pace]
@@ -85,7 +90,9 @@ def plan(request: Request, floor: Floor) -> Plan:
     steps = len(solution.t) - 1
     places = np.linspace(0, steps, min(max(steps * _POINTS_PER_STEP, 200), _MOST_POINTS))
     p, ex, ey, angle, t = solution.sol(np.interp(places, np.arange(steps + 1), solution.t))
-    cos, sin, plane = np.cos(angle), np.sin(angle), radial_axes(start.position, start.velocity)[:2]
+    cos = np.cos(angle)
+    sin = np.sin(angle)
+    plane = radial_axes(start.position, start.velocity)[:2]
     positions = (now.p * p / (1 + ex * cos + ey * sin) * (cos, sin)).T @ plane
     velocities = (now.p / time_unit / np.sqrt(p) * (-sin - ey, cos + ex)).T @ plane
     times = np.append(start.t + t[:-1] * time_unit, start.t + (asked.duration or 0.0))

@@ -68,7 +68,8 @@ class OrbitObjective:
 
     def errors(self, state: State) -> Array:
         """Returns the errors in metres, smooth through zero: an e or an i that is to vanish is taken as a vector."""
-        reached, errors = mean_elements(state, self.body), []
+        reached = mean_elements(state, self.body)
+        errors = []
         for name in self.names:
             if name == "e" and self.size * self.wanted.e < self.allowed / 4:
                 angle = reached.argp + math.copysign(reached.raan, math.cos(reached.i))
@@ -106,7 +107,8 @@ class MeetingObjective:
         A velocity counts as the distance that it makes in a radian of it.
         """
         target = drift(self.target, state.t, self.body)
-        theirs, radius = radial_axes(target.position, target.velocity), math.hypot(*target.position)
+        theirs = radial_axes(target.position, target.velocity)
+        radius = math.hypot(*target.position)
         up, ahead, aside = theirs @ state.position
         angle = math.atan2(ahead, up)
         cos, sin = math.cos(angle), math.sin(angle)

@@ -56,12 +56,14 @@ class Course:
         return flown.dv @ local_axes(state.position, state.velocity) if self.is_steered else flown.dv
 
     def thrust(self, dv: Array, vehicle: Vehicle) -> perturbed.Thrust:
-        push, way = vehicle.thrust / vehicle.mass, (dv / (math.hypot(*dv) or 1.0)).tolist()
+        push = vehicle.thrust / vehicle.mass
+        way = (dv / (math.hypot(*dv) or 1.0)).tolist()
         return push, push / vehicle.exhaust_speed, tuple(way), self.is_steered
 
     def flown(self, state: State, vehicle: Vehicle, body: CentralBody) -> list[Pass]:
         """Returns the passes that fly this course. Raises ArithmeticError if a pass would never come round."""
-        passes, t = [], self.origin
+        passes = []
+        t = self.origin
         for leg in self.legs:
             t, dv = t + leg.wait, leg.dv / leg.passes
             size = math.hypot(*dv)

@@ -24,7 +24,8 @@ SEARCHES: dict[str, Callable[[Request, Floor], Plan]] = {
 
 def plan(request: Request) -> Plan:
     """Returns the ideal plan for a request. Raises KeyProblem."""
-    body, kind = request.body, request.maneuver.kind
+    body = request.body
+    kind = request.maneuver.kind
     check_clear(request.start, body, "orbit")
     if request.target:
         check_clear(request.target, body, "maneuver.target")

@@ -15,8 +15,14 @@ from controller.planner.maneuvers.shooting import Meeting, arc_radii
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 
-_SAMPLES, _SEEDS, _ROUNDS, _TRIALS, _POLISHED = 40_000, 120, 22, 16, 8
-_PHASING_SAMPLES, _PHASING_POLISHED, _TIMING_SAMPLES = 12_000, 6, 3000
+_SAMPLES = 40_000  # of departure, arrival and period
+_SEEDS = 120  # the cheapest of those, which are refined
+_ROUNDS = 22
+_TRIALS = 16  # in each round
+_POLISHED = 8  # the cheapest after that
+_PHASING_SAMPLES = 12_000
+_PHASING_POLISHED = 6
+_TIMING_SAMPLES = 3000
 # Times the circular speed: enough to reverse the orbit. With no limit, a dash round the body meets any deadline.
 _MOST_PHASING_DV = 2.0
 
@@ -79,21 +85,26 @@ def _last_arcs(
     meeting: Meeting, r1: Array, v1: Array, departure: Array, arrival: Array, period: Array
 ) -> tuple[Array, Array]:
     """Returns the cost and the first burn of the cheapest clear arc to the target, of those with about this period."""
-    (r2, v2), mu, span = meeting.at(meeting.target, arrival), meeting.mu, arrival - departure
+    r2, v2 = meeting.at(meeting.target, arrival)
+    mu = meeting.mu
+    span = arrival - departure
     laps = np.rint(span / period)
-    costs, burns = np.full(len(r1), np.inf), np.zeros((len(r1), 3))
+    costs = np.full(len(r1), np.inf)
+    burns = np.zeros((len(r1), 3))
     radius = np.linalg.norm(r1, axis=1)
     for normal in meeting.normals:
         for turns in (laps - 1, laps):
             leaving, arriving, angles = arcs(r1, r2, span, mu, turns, normal[None])
             h = np.linalg.norm(np.cross(r1, leaving), axis=2)
-            e_cos, e_sin = h * h / (mu * radius) - 1, h * (r1 * leaving).sum(axis=2) / (mu * radius)
+            e_cos = h * h / (mu * radius) - 1
+            e_sin = h * (r1 * leaving).sum(axis=2) / (mu * radius)
             passes_periapsis = (turns > 0) | (-np.arctan2(e_sin, e_cos) % math.tau < angles)
             too_low = passes_periapsis & (h * h / mu < meeting.floor.aim * (1 + np.hypot(e_cos, e_sin)))
             sizes = np.linalg.norm(leaving - v1, axis=2) + np.linalg.norm(v2 - arriving, axis=2)
             for size, velocity in zip(np.where(too_low, np.inf, sizes), leaving):
                 better = size < costs
-                costs[better], burns[better] = size[better], (velocity - v1)[better]
+                costs[better] = size[better]
+                burns[better] = (velocity - v1)[better]
     return costs, burns
 
 
@@ -110,7 +121,8 @@ def _choices(meeting: Meeting, count: int) -> Array:
 
     Each is a departure, an arrival, and the transfer's period as a place between the two orbits' periods.
     """
-    span, longest = meeting.end - meeting.start.t, meeting.periods.max()
+    span = meeting.end - meeting.start.t
+    longest = meeting.periods.max()
     # A third are spread evenly, a third use nearly all the time, and a third take no longer than a few laps.
     u, v, place = _spread(count // 3).T
     edge, brief = min(span, 1.5 * longest), min(span, 2 * longest)
@@ -120,12 +132,15 @@ def _choices(meeting: Meeting, count: int) -> Array:
 
 
 def _two_burns(meeting: Meeting) -> list[Array]:
-    start, end = meeting.start.t, meeting.end
-    choices, stretch = _choices(meeting, _SAMPLES), min(end - start, meeting.periods.min())
+    start = meeting.start.t
+    end = meeting.end
+    choices = _choices(meeting, _SAMPLES)
+    stretch = min(end - start, meeting.periods.min())
     costs, _ = _direct(meeting, choices)
     reach = stretch / 8
     kept = _distinct(choices[:, :2], costs, reach, _SEEDS)
-    choices, rows = choices[kept], np.arange(len(kept))
+    choices = choices[kept]
+    rows = np.arange(len(kept))
     if not len(kept):
         return []
     for steps in (2 * _spread(_ROUNDS * _TRIALS) - 1).reshape(_ROUNDS, _TRIALS, 3):
@@ -135,7 +150,9 @@ def _two_burns(meeting: Meeting) -> list[Array]:
         trials = trials.clip((start, start, -0.5), (end, end, 1.5))
         tried, burns = _direct(meeting, trials.reshape(-1, 3))
         best = tried.reshape(-1, _TRIALS).argmin(axis=1) + rows * _TRIALS
-        choices, costs, reach = trials.reshape(-1, 3)[best], tried[best], reach * 0.8
+        choices = trials.reshape(-1, 3)[best]
+        costs = tried[best]
+        reach = reach * 0.8
     shots = np.column_stack([choices[:, :2], burns[best]])
     return list(shots[_distinct(choices[:, :2], costs, stretch / 20, _POLISHED)])
 
@@ -145,10 +162,13 @@ def _phasings(meeting: Meeting, count: int, samples: int, clear: bool = False) -
 
     A way in that is too low is only made dearer, as the polish may lift it, unless it has to be `clear`.
     """
-    mu, floor, span = meeting.mu, meeting.floor.aim, meeting.end - meeting.start.t
+    mu = meeting.mu
+    floor = meeting.floor.aim
+    span = meeting.end - meeting.start.t
     wait, spare, way_in, way_out, height, shape, steep, side = _spread(samples, 8).T
     lap = min(span, meeting.periods.max())
-    first, last = wait**3 * lap, span - spare**3 * lap
+    first = wait**3 * lap
+    last = span - spare**3 * lap
     inner = [
         first + way_in * np.minimum(0.75 * lap, last - first),
         last - way_out * np.minimum(lap, last - first),
@@ -161,9 +181,11 @@ def _phasings(meeting: Meeting, count: int, samples: int, clear: bool = False) -
     highest = max(meeting.radius, math.hypot(*meeting.target.position))
     # Most go between the floor and the two orbits, to catch up; the rest go above them, to fall back.
     other = np.where(side < 0.7, floor + (highest - floor) * height**2, highest * (1 + 2 * height**3))
-    costs, burns = np.zeros(samples), []
+    costs = np.zeros(samples)
+    burns = []
     for arc in range(count - 2):
-        radius, coasting = np.linalg.norm(position, axis=1), times[:, arc + 1] - times[:, arc]
+        radius = np.linalg.norm(position, axis=1)
+        coasting = times[:, arc + 1] - times[:, arc]
         outward = position / radius[:, None]
         climb = (velocity * outward).sum(axis=1)
         level = velocity - climb[:, None] * outward
@@ -174,11 +196,14 @@ def _phasings(meeting: Meeting, count: int, samples: int, clear: bool = False) -
             e = ((radius - other) / (other - radius * np.cos(angle))).clip(-0.9, 3)
             p = radius * (1 + e * np.cos(angle))
             p = np.where(p > 0.05 * radius, p, radius)
-            speed, climb = np.sqrt(mu * p) / radius, -np.sqrt(mu / p) * e * np.sin(angle)
+            speed = np.sqrt(mu * p) / radius
+            climb = -np.sqrt(mu / p) * e * np.sin(angle)
             if count == 3:
-                speed, climb = speed * (1 + steep**6 / 2), (2 * shape - 1) ** 5 * circular / 2
+                speed = speed * (1 + steep**6 / 2)
+                climb = (2 * shape - 1) ** 5 * circular / 2
         else:
-            speed, climb = circular * (1 + shape**6 / 2), -(shape**6) * steep * circular / 4
+            speed = circular * (1 + shape**6 / 2)
+            climb = -(shape**6) * steep * circular / 4
         leaving = climb[:, None] * outward + (speed / np.linalg.norm(level, axis=1))[:, None] * level
         burns.append(leaving - velocity)
         end, velocity = propagate(position, leaving, coasting, mu)

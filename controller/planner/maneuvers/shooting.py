@@ -44,10 +44,12 @@ def arc_radii(position: Array, velocity: Array, span: Array, end: Array, mu: flo
 
     The lowest alone would not do for an optimiser: it has a corner at a circle, which is where a low plan likes to be.
     """
-    radius, normal = np.linalg.norm(position, axis=-1), np.cross(position, velocity)
+    radius = np.linalg.norm(position, axis=-1)
+    normal = np.cross(position, velocity)
     h = np.linalg.norm(normal, axis=-1)
     p = h * h / mu
-    e_cos, e_sin = p / radius - 1, h * (position * velocity).sum(axis=-1) / (mu * radius)
+    e_cos = p / radius - 1
+    e_sin = h * (position * velocity).sum(axis=-1) / (mu * radius)
     e, anomaly = np.hypot(e_cos, e_sin), np.arctan2(e_sin, e_cos)
     swept = np.arctan2((np.cross(position, end) * normal).sum(axis=-1), h * (position * end).sum(axis=-1))
     laps = span * np.sqrt(mu * np.maximum((1 - e * e) / p, 0) ** 3) / math.tau
@@ -64,8 +66,11 @@ def arc_radii(position: Array, velocity: Array, span: Array, end: Array, mu: flo
 class Meeting:
     def __init__(self, request: Request, floor: Floor, end: float) -> None:
         assert request.target
-        self.start, self.target, self.mu = request.start, request.target, request.body.mu
-        self.floor, self.end = floor, end
+        self.start = request.start
+        self.target = request.target
+        self.mu = request.body.mu
+        self.floor = floor
+        self.end = end
         pair = (request.start, request.target)
         self.radius = math.hypot(*request.start.position)
         self.pace = math.sqrt(self.radius**3 / self.mu)
@@ -87,15 +92,18 @@ class Meeting:
 
     def fly(self, shots: Array) -> Flown:
         count = burns_in(shots)
-        spans, burns = np.diff(shots[:, :count]), shots[:, count:].reshape(len(shots), -1, 3)
+        spans = np.diff(shots[:, :count])
+        burns = shots[:, count:].reshape(len(shots), -1, 3)
         position, velocity = self.at(self.start, shots[:, 0])
-        places, leaving = [position], []
+        places = [position]
+        leaving = []
         for arc in range(count - 1):
             leaving.append(velocity + burns[:, arc])
             position, velocity = propagate(position, leaving[-1], spans[:, arc], self.mu)
             places.append(position)
         there, moving = self.at(self.target, shots[:, count - 1])
-        path, radii = np.stack(places, axis=1), np.zeros((*spans.shape, 1))
+        path = np.stack(places, axis=1)
+        radii = np.zeros((*spans.shape, 1))
         if self.floor.aim:
             radii = arc_radii(path[:, :-1], np.stack(leaving, axis=1), spans, path[:, 1:], self.mu)
         return Flown(np.concatenate([burns, (moving - velocity)[:, None]], axis=1), position - there, radii)
@@ -104,7 +112,8 @@ class Meeting:
         """Returns the shot itself and its nearest optimum, if they can be made to hit, and that without a needless
         burn.
         """
-        shot, count = self._polish(rough), burns_in(rough)
+        shot = self._polish(rough)
+        count = burns_in(rough)
         found = [plan for plan in (self._hit(rough), self._hit(shot)) if plan]
         burns = self.fly(shot[None]).burns[0]
         sizes = np.linalg.norm(burns, axis=1)
@@ -128,7 +137,8 @@ class Meeting:
         def evaluate(key: bytes) -> tuple[Array, Array]:
             """Columns: the cost, three misses, and margins."""
             shots = rough + (np.frombuffer(key) + nudges) * units
-            flown, length = self.fly(shots), size * self.pace
+            flown = self.fly(shots)
+            length = size * self.pace
             cost = np.sqrt((flown.burns**2).sum(axis=2) / size**2 + 1e-10).sum(axis=1)
             parts = [cost, flown.misses / (length * laps), np.diff(shots[:, :count]) / self.pace]
             if self.floor.aim:
@@ -169,7 +179,9 @@ class Meeting:
 
     def _hit(self, shot: Array) -> Plan | None:
         """Closes what is left of the miss by Newton's method on the burns, and lifts any arc that is too low."""
-        count, shot, nudge = burns_in(shot), shot.copy(), 1e-8 * self.radius / self.pace
+        count = burns_in(shot)
+        shot = shot.copy()
+        nudge = 1e-8 * self.radius / self.pace
         shot[:count] = shot[:count].clip(self.start.t, self.end)
         nudges = nudge * np.vstack([np.zeros(len(shot)), np.eye(len(shot))[count:]])
         held = np.zeros(count - 1, dtype=bool)

@@ -84,7 +84,9 @@ def begin(
     maneuver: Maneuver, now: Situation, target: State | None, aim: Objective | None = None
 ) -> tuple[Plan, Program | None]:
     """Returns the ideal plan and, if it has burns and a vehicle, how to fly it. Raises KeyProblem."""
-    vehicle, t, asked = now.vehicle, now.state.t, maneuver
+    vehicle = now.vehicle
+    t = now.state.t
+    asked = maneuver
     waits = vehicle and maneuver.after is None
     earliest = max(maneuver.after or 0.0, t + (TIME_TO_TURN if waits else 0.0))
     for tries_left in range(3, -1, -1):
@@ -147,7 +149,8 @@ def carry_on(program: Program, now: Situation) -> Outcome:
 def _trim(program: Program, now: Situation, miss: Miss) -> Program | None:
     if program.trims == _MOST_TRIMS or miss.distance > _PROGRESS * program.last_miss:
         return None
-    aim, changes = program.aim, {"after": None, "impulse": None}
+    aim = program.aim
+    changes = {"after": None, "impulse": None}
     asked = program.maneuver.model_copy(update=changes)
     if asked.kind == "transfer" and isinstance(
         aim, OrbitObjective
@@ -159,7 +162,8 @@ def _trim(program: Program, now: Situation, miss: Miss) -> Program | None:
 
 def shortage(program: Program, vehicle: Vehicle, within: float | None) -> str:
     """Returns why its next burn should not be flown, if there is a reason."""
-    needed, left = vehicle.propellant_for(program.course.dv), vehicle.mass - vehicle.dry_mass
+    needed = vehicle.propellant_for(program.course.dv)
+    left = vehicle.mass - vehicle.dry_mass
     if needed > left * (1 + 1e-9):
         return f"it is out of propellant: the rest needs {needed:.4g} kg, and {left:.4g} kg is left"
     if within is not None and program.passes[0].start.t > within:

@@ -20,9 +20,11 @@ from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 
 MOST_LOSS = 0.05  # of the ideal Δv
-_STEERED_FROM, _SHORTEST_PASS = 0.2, 0.7  # rad of the orbit. Passes that short lose under 2.5%
+_STEERED_FROM = 0.2  # rad of the orbit
+_SHORTEST_PASS = 0.7  # rad of the orbit. Passes that short lose under 2.5%
 _MOST_PASSES = 3000
-_GOOD_ENOUGH, _AIMED_FOR = 0.3, 0.01  # of the miss that is allowed
+_GOOD_ENOUGH = 0.3  # of the miss that is allowed
+_AIMED_FOR = 0.01  # of the same
 _ITERATIONS = 15
 _DAMPING = 1e-5  # leaves alone what would take over 300 times the usual Δv to mend
 _MIDWAY = (0.2, 0.35, 0.5, 0.7)  # of a coast: where a correction on the way to a meeting is tried
@@ -76,14 +78,20 @@ class Targeting:
         return replace(course, legs=tuple(legs))
 
     def _fitted(self, start: State, ideal: Plan, within: float) -> Solution:
-        legs, local, arcs, vehicle, last = [], [], [], self.vehicle, 0.0
+        legs = []
+        local = []
+        arcs = []
+        vehicle = self.vehicle
+        last = 0.0
         for impulse in ideal.burns:
-            before, size = coast(start, impulse.t, self.aim.body.mu), math.hypot(*impulse.dv)
+            before = coast(start, impulse.t, self.aim.body.mu)
+            size = math.hypot(*impulse.dv)
             start = State(impulse.t, before.position, before.velocity + impulse.dv)
             legs.append(Leg(impulse.t - last, impulse.dv))
             local.append(Leg(impulse.t - last, local_axes(before.position, before.velocity) @ impulse.dv))
             arcs.append(vehicle.burn_time(size) * math.hypot(*before.velocity) / math.hypot(*before.position))
-            vehicle, last = vehicle.after(size), impulse.t
+            vehicle = vehicle.after(size)
+            last = impulse.t
         if max(arcs) < _STEERED_FROM and not self.aim.body.oblateness:
             return self.correct(Course(tuple(legs), is_steered=False))
         if isinstance(self.aim, MeetingObjective):  # more passes would change when it gets there
@@ -148,8 +156,10 @@ class Targeting:
     def _with_a_burn_on_the_way(self, course: Course) -> Iterator[Course]:
         if not isinstance(self.aim, MeetingObjective):
             return
-        passes, (*first, last) = self._solution(course).passes, course.legs
-        begins, ends = passes[-2].end.t if first else self.state.t, passes[-1].start.t
+        passes = self._solution(course).passes
+        *first, last = course.legs
+        begins = passes[-2].end.t if first else self.state.t
+        ends = passes[-1].start.t
         room = 1.2 * self.vehicle.turn_time() + 0.05 * passes[-1].length + 10.0
         # Within the last revolution it mends the plane as well, and leaves less time for new errors to grow.
         lap = math.tau * math.hypot(*self.state.position) / math.hypot(*self.state.velocity)
@@ -190,7 +200,8 @@ class Targeting:
                 self.aim.errors(changed(change).flown(self.state, self.vehicle, self.aim.body)[-1].end) / pace
             )
 
-        change, nudge = np.zeros(4 * len(course.legs)), 1e-5 * max(course.dv, 1e-2)
+        change = np.zeros(4 * len(course.legs))
+        nudge = 1e-5 * max(course.dv, 1e-2)
         now = errors(change)
         for _ in range(_ITERATIONS):
             if np.abs(now).max() * pace <= _AIMED_FOR * self.aim.allowed:

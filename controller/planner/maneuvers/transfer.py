@@ -56,9 +56,11 @@ def _goal(request: Request, now: Elements) -> Goal:
                 "maneuver.e", "is missing: a negative a is a hyperbola, which needs an e above 1"
             )
         check_size(asked.a, asked.e, request.body)
-        inverse_a, e = 1 / asked.a, asked.e or 0.0
+        inverse_a = 1 / asked.a
+        e = asked.e or 0.0
     else:
-        inverse_a, e = 1 / now.a, now.e if asked.e is None else asked.e
+        inverse_a = 1 / now.a
+        e = now.e if asked.e is None else asked.e
         if e != now.e and not (1 - e) * inverse_a > 0:
             raise KeyProblem(
                 "maneuver.e", f"{e:.10g} does not go with the present a, which stays unless named"
@@ -96,7 +98,8 @@ def _half_ellipses(model: BurnModel, departure: float, radii: list[float]) -> Ar
     sequence = np.zeros((len(radii), 4))
     sequence[:, COAST] = math.pi
     sequence[0, :TURN] = departure, 0.0, -now.e * math.sin(anomaly)
-    stops, speed = [here, *radii[:-1]], 1 / here
+    stops = [here, *radii[:-1]]
+    speed = 1 / here
     for row, (radius, opposite) in enumerate(zip(stops, radii)):
         leaving = math.sqrt(2 * opposite / (radius * (radius + opposite)))
         sequence[row, ALONG] = leaving - speed
@@ -135,7 +138,8 @@ def _out_and_back(
     """Returns sequences of three burns, which go no farther out than the time allows."""
     now, request = model.now, model.request
     anomaly = now.true_anomaly + departure
-    here, time_unit = 1 / (1 + now.e * math.cos(anomaly)), now.p / model.speed_unit
+    here = 1 / (1 + now.e * math.cos(anomaly))
+    time_unit = now.p / model.speed_unit
     wait = time_to_anomaly(now, anomaly, request.body.mu) if departure else 0.0
 
     def overrun(far: float, allowed: float) -> float:
@@ -144,7 +148,8 @@ def _out_and_back(
             - allowed
         )
 
-    nearest, allowed = max(here, apsides[0]), within * (1 - 1e-9) - request.start.t - wait
+    nearest = max(here, apsides[0])
+    allowed = within * (1 - 1e-9) - request.start.t - wait
     for attempt in range(_REACH_TRIES):
         if overrun(nearest, allowed) >= 0:
             break

@@ -47,7 +47,8 @@ _advance = EntryPoint(advance_through_pulses)
 class Bench:
     def __init__(self, scenario: Scenario, tell: Callable[[str], None] = lambda line: None) -> None:
         """Sets up the scenario's emulated devices. `tell` hears of each change in what a device does."""
-        self._tell, self._seed = tell, scenario.seed
+        self._tell = tell
+        self._seed = scenario.seed
         self._sensor: EmulatedSensor | None = None
         self._thrusters = ThrusterSet(scenario.true_thrusters)
         if scenario.sensor.is_emulated:  # an air-bearing table
@@ -66,7 +67,8 @@ class Bench:
         self.stopping = False
         for index, wheel in enumerate(scenario.true_wheels):
             if wheel.is_emulated:
-                name, kind = f"wheel {index + 1}", DRIVERS[wheel.driver][wheel.bus]
+                name = f"wheel {index + 1}"
+                kind = DRIVERS[wheel.driver][wheel.bus]
                 self.motors[name] = motor = EmulatedMotor(self.body.wheels[index], wheel, kind.watchdog)
                 self._attach(name, wheel, kind(motor, scenario.controller.rate), self._seed + index)
         if (thrusters := scenario.connections.get("thrusters")) and thrusters.is_emulated:
@@ -91,7 +93,8 @@ class Bench:
             bus.insists_on_speed = connection.baud is not None
         self.wires[name] = Wire(seed)
         bus.devices.append((device, self.wires[name]))
-        self.links[name], self.devices[name] = bus.link, device
+        self.links[name] = bus.link
+        self.devices[name] = device
 
     def configure(self, setting: str) -> None:
         """Applies NAME=VALUE to every wheel's driver that has such a setting of its own."""

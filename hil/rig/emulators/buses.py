@@ -20,7 +20,8 @@ _BACKLOG = 0.25  # s of data; past it a buffer overflows
 
 class Bus(ABC):
     def __init__(self, terminal: Terminal, speed: int) -> None:
-        self.terminal, self.speed = terminal, speed
+        self.terminal = terminal
+        self.speed = speed
         self.devices: list[tuple[EmulatedDevice, Wire]] = []
         self._queue: list[tuple[float, int, Callable[[float], None]]] = []
         self._order = count()

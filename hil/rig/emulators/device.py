@@ -39,7 +39,8 @@ class EmulatedDriver(EmulatedDevice):
     watchdog: ClassVar[float]  # s, as the device comes
 
     def __init__(self, motor: EmulatedMotor, loop_rate: float) -> None:
-        self.motor, self.loop_rate = motor, loop_rate
+        self.motor = motor
+        self.loop_rate = loop_rate
         self.node = motor.wheel.node or 0
         self.config: dict[str, float] = {}  # the device's own settings, which `emulate --device` changes
 
@@ -53,7 +54,9 @@ class EmulatedSensor(EmulatedDevice):
     rate: float  # Hz
 
     def __init__(self, body: Body, scenario: Scenario, baud: int) -> None:
-        self._body, self._mounting, self.baud = body, scenario.sensor.mounting, baud
+        self._body = body
+        self._mounting = scenario.sensor.mounting
+        self.baud = baud
         self.errors = AttitudeSensor(scenario.sensor, _HIGHEST_RATE)
         self._noise = NoiseSource(self.errors, scenario.sensor, scenario.axes, scenario.seed, batch=64)
 

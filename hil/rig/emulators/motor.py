@@ -11,7 +11,8 @@ from plant.wheel import Flywheel, motor_current, voltage_for
 
 class EmulatedMotor:
     def __init__(self, flywheel: Flywheel, wheel: Wheel, watchdog: float) -> None:
-        self._flywheel, self.wheel = flywheel, wheel
+        self._flywheel = flywheel
+        self.wheel = wheel
         self.stage = power_stage.PowerStage(wheel, watchdog)
 
     @property

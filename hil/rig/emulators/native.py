@@ -33,7 +33,8 @@ class Native(EmulatedDriver):
         return []
 
     def take_events(self) -> list[str]:
-        events, self._events = self._events, []
+        events = self._events
+        self._events = []
         return events
 
     def receive(self, t: float, data: bytes | Frame) -> list[bytes | Frame]:
@@ -46,7 +47,9 @@ class Native(EmulatedDriver):
         motor = self.motor
         if kind == Kind.HELLO:
             if values["version"] == native.VERSION:
-                self._greeted, self._last_command, self._last_pulses = True, None, {}
+                self._greeted = True
+                self._last_command = None
+                self._last_pulses = {}
                 motor.stage.watchdog = values["watchdog"] or self.watchdog
             identity = {
                 "version": native.VERSION,

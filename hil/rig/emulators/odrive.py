@@ -10,10 +10,12 @@ from firmware_iface.protocols.odrive import Command
 from hil.rig.emulators.device import EmulatedDriver
 from hil.rig.emulators.motor import EmulatedMotor
 
-_ENCODER_EVERY, _HEARTBEAT_EVERY = 0.01, 0.1  # s
+_ENCODER_EVERY = 0.01  # s
+_HEARTBEAT_EVERY = 0.1  # s
 _OVERSPEED = 1.2  # times the velocity limit
 _POWER_BANDWIDTH = 20.0  # rad/s
-_ENCODER_COUNTS, _CONTROL_RATE = 8192, 8000  # in a turn; Hz
+_ENCODER_COUNTS = 8192  # in a turn
+_CONTROL_RATE = 8000  # Hz
 # Firmware 0.5 gives the part that failed in its heartbeat, and the cause only when asked.
 _ON_OLD_FIRMWARE = {
     "gate driver": ("motor", "gate driver"),
@@ -33,7 +35,8 @@ class _SpeedPll:
     """The rate of the counted angle through b²/(s + b)², which lags by 2/b."""
 
     def __init__(self, motor: EmulatedMotor) -> None:
-        self._motor, self._half_lag = motor, motor.wheel.lag / 2
+        self._motor = motor
+        self._half_lag = motor.wheel.lag / 2
         self._first = self._second = self._true_speed = motor.speed
         self._angle = motor.sensed.angle
         count = motor.sensed.hall_step or math.tau / _ENCODER_COUNTS
@@ -48,16 +51,21 @@ class _SpeedPll:
 
         With Halls, that is the steps spread over the span.
         """
-        sensed, start, end = self._motor.sensed, self._true_speed, self._motor.speed
+        sensed = self._motor.sensed
+        start = self._true_speed
+        end = self._motor.speed
         if sensed.hall_step:
             start = end = (sensed.angle - self._angle) / span
-        self._true_speed, self._angle = self._motor.speed, sensed.angle
+        self._true_speed = self._motor.speed
+        self._angle = sensed.angle
         if not self._half_lag:
             self._second = sensed.speed
             return
         lags = span / self._half_lag
-        behind, decay = (end - start) / lags, math.exp(-lags)
-        first, second = self._first - start + behind, self._second - start + 2 * behind
+        behind = (end - start) / lags
+        decay = math.exp(-lags)
+        first = self._first - start + behind
+        second = self._second - start + 2 * behind
         self._first = end - behind + first * decay
         self._second = end - 2 * behind + (second + first * lags) * decay
 
@@ -80,9 +88,14 @@ class ODrive(EmulatedDriver):
             "spinout_electrical_power_threshold": 10.0,
         }
         self._firmware = motor.wheel.firmware or 0.6
-        self._state, self._errors, self._causes = odrive.IDLE, 0, dict.fromkeys(odrive.CAUSES, 0)
-        self._torque, self._in_torque_mode, self._iq_setpoint = 0.0, False, 0.0
-        self._speed_limit, self._current_limit = 2.0, 10.0  # turns a second, and A of Iq
+        self._state = odrive.IDLE
+        self._errors = 0
+        self._causes = dict.fromkeys(odrive.CAUSES, 0)
+        self._torque = 0.0
+        self._in_torque_mode = False
+        self._iq_setpoint = 0.0
+        self._speed_limit = 2.0  # turns a second
+        self._current_limit = 10.0  # A of Iq
         self._sees_its_encoder = self._firmware == 0.6
         self._pll = _SpeedPll(motor)
         self._mechanical_power = self._electrical_power = 0.0
@@ -100,7 +113,8 @@ class ODrive(EmulatedDriver):
         return self.motor.current * (self.motor.voltage or 0.0)
 
     def _estimate(self, t: float) -> None:
-        span, config = t - self._t, self.config
+        span = t - self._t
+        config = self.config
         if span <= 0:
             return
         self._t = t
@@ -112,7 +126,8 @@ class ODrive(EmulatedDriver):
         self._electrical_power += share * (electrical - self._electrical_power)
 
     def _trouble(self) -> str:
-        config, closed = self.config, self._state == odrive.CLOSED_LOOP
+        config = self.config
+        closed = self._state == odrive.CLOSED_LOOP
         found = {
             "watchdog": self._t - self._fed_at > config["watchdog_timeout"],
             "velocity limit": closed and abs(self._pll.speed) / math.tau > _OVERSPEED * self._speed_limit,
@@ -131,7 +146,9 @@ class ODrive(EmulatedDriver):
             self._iq_setpoint = 0.0
             self.motor.drive(None)
             return
-        turns, gain, most = self._pll.speed / math.tau, self.config["vel_gain"], self._current_limit
+        turns = self._pll.speed / math.tau
+        gain = self.config["vel_gain"]
+        most = self._current_limit
         low, high = ((limit - turns) * gain for limit in (-self._speed_limit, self._speed_limit))
         torque = min(max(self._torque, low), high) if self._in_torque_mode else -turns * gain
         self._iq_setpoint = min(max(torque / self.config["torque_constant"], -most), most)
@@ -150,7 +167,8 @@ class ODrive(EmulatedDriver):
         return frames
 
     def _reply(self, command: Command) -> list[Frame]:
-        motor, bus = self.motor, self.motor.stage.bus_voltage
+        motor = self.motor
+        bus = self.motor.stage.bus_voltage
         estimates = (motor.sensed.angle / math.tau, self._pll.speed / math.tau)
         values: dict[Command, tuple[float, ...]] = {
             Command.GET_ENCODER: estimates if self._sees_its_encoder else (0.0, 0.0),
@@ -174,7 +192,8 @@ class ODrive(EmulatedDriver):
             self._fed_at = t
         match command, odrive.values_of(command, data):
             case Command.CLEAR_ERRORS, _:
-                self._errors, self._causes = 0, dict.fromkeys(self._causes, 0)
+                self._errors = 0
+                self._causes = dict.fromkeys(self._causes, 0)
             case Command.ESTOP, _:
                 self._fail("emergency stop")
             case _, None:
@@ -187,6 +206,7 @@ class ODrive(EmulatedDriver):
             case Command.SET_TORQUE, (torque,):
                 self._torque = torque if math.isfinite(torque) else 0.0
             case Command.SET_LIMITS, (speed, current):
-                self._speed_limit, self._current_limit = speed, current
+                self._speed_limit = speed
+                self._current_limit = current
         self._control()
         return []

@@ -8,9 +8,13 @@ from firmware_iface.protocols.field_oriented import VQ_PER_VOLT
 from hil.rig.emulators.device import EmulatedDriver
 from hil.rig.emulators.motor import EmulatedMotor
 
-_LONGEST_COMMAND, _SERIAL_BUFFER = 20, 64  # bytes
+_LONGEST_COMMAND = 20  # bytes
+_SERIAL_BUFFER = 64  # bytes
 # Seconds from a reset. The library enables the bridge, sweeps and holds; the vendor's examples then wait for 1 s.
-_SWEEP_BEGINS, _SWEEP_ENDS, _HOLD_ENDS, _LISTENS = 1.0, 3.2, 4.1, 5.1
+_SWEEP_BEGINS = 1.0
+_SWEEP_ENDS = 3.2
+_HOLD_ENDS = 4.1
+_LISTENS = 5.1
 _ALIGNING_VOLTAGE = 3.0  # V of Vq
 _PULL = 12.0  # rad/s: how quickly the rotor follows the field that aligns it
 _CONTROLS = ("torque", "vel", "angle", "vel open", "angle open")
@@ -31,10 +35,15 @@ class SimpleFoc(EmulatedDriver):
     def __init__(self, motor: EmulatedMotor, loop_rate: float) -> None:
         super().__init__(motor, loop_rate)
         self.config = {"watchdog_timeout": math.inf, "phase_resistance": math.nan}
-        self._line, self._mode, self._decimals = "", 2, 3
-        self._target, self._vq, self._limit = 0.0, 0.0, 12.0
+        self._line = ""
+        self._mode = 2
+        self._decimals = 3
+        self._target = 0.0
+        self._vq = 0.0
+        self._limit = 12.0
         self._control = self._torque_type = 0
-        self._unread, self._heard_at = b"", 0.0
+        self._unread = b""
+        self._heard_at = 0.0
         # A start would stop the wheel, so one that is spinning has a board that started long ago.
         self._starting = self._enabled = not motor.speed
 
@@ -45,7 +54,8 @@ class SimpleFoc(EmulatedDriver):
         if t < _LISTENS:
             self.motor.drive(self._aligning_voltage(t))
             return []
-        self._starting, self._heard_at = False, t
+        self._starting = False
+        self._heard_at = t
         return [b"MOT: Ready.\r\n", *self.receive(t, self._unread)]
 
     def _aligning_voltage(self, t: float) -> float:
@@ -55,7 +65,8 @@ class SimpleFoc(EmulatedDriver):
         """
         if not _SWEEP_BEGINS <= t < _HOLD_ENDS:
             return 0.0
-        motor, wheel = self.motor, self.motor.wheel
+        motor = self.motor
+        wheel = self.motor.wheel
         progress = min((t - _SWEEP_BEGINS) / (_SWEEP_ENDS - _SWEEP_BEGINS), 1.0)
         field = math.tau / wheel.pole_pairs * math.sin(math.pi * progress) ** 2
         torque = wheel.inertia * _PULL * (_PULL * (field - motor.angle) - 2 * motor.speed)
@@ -115,7 +126,8 @@ class SimpleFoc(EmulatedDriver):
                 return str(int(self._enabled))
             case "C":
                 if argument and 0 <= number < len(_CONTROLS) and int(number) != self._control:
-                    self._control, self._target = int(number), 0.0
+                    self._control = int(number)
+                    self._target = 0.0
                 return _CONTROLS[self._control]
             case "T":
                 if argument and 0 <= number < len(_TORQUE_TYPES):

@@ -15,7 +15,8 @@ _LOWEST_SUPPLY = 8.4  # V: two full lithium cells. Under 8 V it would give nothi
 _LONGEST_OFF_DELAY = 5.0  # s
 _SLOW_STATUS = 0.02  # s
 # Between its steps the plant holds a voltage. With this many to the wheel's time constant, a current sags by 1%.
-_STEPS_PER_TIME_CONSTANT, _SHORTEST_STEP = 50, 5e-4  # s
+_STEPS_PER_TIME_CONSTANT = 50
+_SHORTEST_STEP = 5e-4  # s
 _AVERAGED = ("motor_current", "input_current", "iq", "vq")
 
 
@@ -27,12 +28,15 @@ class _Vesc(EmulatedDriver):
         super().__init__(motor, loop_rate)
         stage, wheel = motor.stage, motor.wheel
         stage.supply_voltage = stage.bus_voltage = max(stage.supply_voltage, _LOWEST_SUPPLY)
-        self.control, self._pll = Control(motor), Pll(motor)
+        self.control = Control(motor)
+        self._pll = Pll(motor)
         time_constant = 2 * wheel.resistance * wheel.inertia / wheel.ke**2
         self._step = max(time_constant / _STEPS_PER_TIME_CONSTANT, _SHORTEST_STEP)
-        self._t, self._at_last_step = stage.t, self._electrical()
+        self._t = stage.t
+        self._at_last_step = self._electrical()
         # For each averaged field, its integral since it was last read, and when that was.
-        self._sums, self._read_at = dict.fromkeys(_AVERAGED, 0.0), dict.fromkeys(_AVERAGED, stage.t)
+        self._sums = dict.fromkeys(_AVERAGED, 0.0)
+        self._read_at = dict.fromkeys(_AVERAGED, stage.t)
 
     @property
     def is_driving(self) -> bool:
@@ -45,8 +49,10 @@ class _Vesc(EmulatedDriver):
 
     def _advance(self) -> None:
         """Moves the firmware on to the plant's time."""
-        motor, stage = self.motor, self.motor.stage
-        span, self._t = stage.t - self._t, stage.t
+        motor = self.motor
+        stage = self.motor.stage
+        span = stage.t - self._t
+        self._t = stage.t
         if span <= 0:
             return
         self._pll.advance(span)
@@ -62,7 +68,8 @@ class _Vesc(EmulatedDriver):
     def _apply(self, span: float | None) -> None:
         """Runs the control loop for `span`. With no span, the bridge is off, and only a command can turn it on."""
         if self.motor.fault or self.motor.stage.timed_out:
-            self.control.mode, self.control.setting = "SET_CURRENT", 0.0
+            self.control.mode = "SET_CURRENT"
+            self.control.setting = 0.0
         if span is not None:
             self.control.apply(span)
         self._at_last_step = self._electrical()
@@ -73,19 +80,23 @@ class _Vesc(EmulatedDriver):
 
     def _set(self, mode: str, data: bytes) -> None:
         if values := vesc.SETTERS[mode].unpack(data):
-            self.control.mode, self.control.setting = mode, values["value"]
+            self.control.mode = mode
+            self.control.setting = values["value"]
             self.motor.feed()
             self._apply(0.0)
 
     def _electrical(self) -> tuple[float, ...]:
         """Returns the fields of _AVERAGED, as they are now."""
         voltage, current = self.control.voltage, self.motor.current
-        iq, supplied = current * IQ_PER_AMPERE, current * voltage / self.motor.stage.bus_voltage
+        iq = current * IQ_PER_AMPERE
+        supplied = current * voltage / self.motor.stage.bus_voltage
         return iq * math.copysign(1, voltage), supplied, iq, voltage * VQ_PER_VOLT
 
     def _values(self) -> dict[str, float]:
-        motor, pole_pairs = self.motor, self.motor.wheel.pole_pairs
-        temperature, bus = motor.stage.temperature - CELSIUS, motor.stage.bus_voltage
+        motor = self.motor
+        pole_pairs = self.motor.wheel.pole_pairs
+        temperature = motor.stage.temperature - CELSIUS
+        bus = motor.stage.bus_voltage
         count = math.floor(motor.angle / vesc.tachometer_step(pole_pairs) + 0.5)
         return dict(zip(_AVERAGED, self._at_last_step)) | {
             "fet_temperature": temperature,
@@ -100,11 +111,13 @@ class _Vesc(EmulatedDriver):
         }
 
     def _read(self, mask: int) -> bytes:
-        layout, values = vesc.selection(mask), self._values()
+        layout = vesc.selection(mask)
+        values = self._values()
         for name in (field.name for field in layout.fields if field.name in self._sums):
             if span := self._t - self._read_at[name]:
                 values[name] = self._sums[name] / span
-            self._sums[name], self._read_at[name] = 0.0, self._t
+            self._sums[name] = 0.0
+            self._read_at[name] = self._t
         return layout.pack(values)
 
     def _execute(self, payload: bytes) -> list[bytes]:
@@ -154,7 +167,8 @@ class VescCan(_Vesc):
         self._schedule()
         packets = [Packet.STATUS, Packet.STATUS_5]
         if t >= self._slow_status_at:
-            packets, self._slow_status_at = list(vesc.STATUSES), t + _SLOW_STATUS
+            packets = list(vesc.STATUSES)
+            self._slow_status_at = t + _SLOW_STATUS
         values = self._values()
         return [vesc.can_frame(packet, self.node, vesc.STATUSES[packet].pack(values)) for packet in packets]
 

@@ -11,7 +11,9 @@ from hil.rig.emulators.motor import EmulatedMotor
 # The defaults of firmware 6.05.
 _MAX_DUTY = 0.95
 _MOST_SUPPLY_CURRENT = 99.0  # A
-_DUTY_MARGIN, _DUTY_KP, _DUTY_KI = 0.01, 50.0, 1000.0  # of the loop through which a duty falls
+_DUTY_MARGIN = 0.01  # these three are of the loop through which a duty falls
+_DUTY_KP = 50.0
+_DUTY_KI = 1000.0
 _HALL_STEPS_BELOW = 500.0  # ERPM; above it the angle is interpolated
 _RATE_FILTER = 100 / 12_500  # s: 0.01 in each control cycle
 _MOST_OVER_RATE = 3.0
@@ -21,7 +23,8 @@ class Pll:
     """The speed that it reports: the rate of the commutation angle through a lag, capped by that rate."""
 
     def __init__(self, motor: EmulatedMotor) -> None:
-        self._motor, wheel = motor, motor.wheel
+        self._motor = motor
+        wheel = motor.wheel
         self._lag = wheel.lag
         self._steps_below = _HALL_STEPS_BELOW / vesc.erpm_per_speed(wheel.pole_pairs) if wheel.hall else 0.0
         self.speed = self._rate = motor.speed
@@ -35,7 +38,8 @@ class Pll:
         if not self._lag:
             self.speed = self._motor.sensed.speed
             return
-        before, self._angle = self._angle, self._commutation_angle()
+        before = self._angle
+        self._angle = self._commutation_angle()
         rate = (self._angle - before) / span
         self._rate -= (rate - self._rate) * math.expm1(-span / _RATE_FILTER)
         speed = self.speed - (rate - self.speed) * math.expm1(-span / self._lag)
@@ -46,14 +50,18 @@ class Control:
     """Its modes and limits. The current loop itself is taken to be instant."""
 
     def __init__(self, motor: EmulatedMotor) -> None:
-        self._motor, wheel = motor, motor.wheel
+        self._motor = motor
+        wheel = motor.wheel
         stock = Configuration()
         self.settings = replace(
             stock, sensor_mode=HALL if wheel.hall else ENCODER, pll_ki=stock.pll_kp / max(wheel.lag, 1e-6)
         )
-        self._ke, self._dead_band, self._weakening = wheel.ke, wheel.lost_voltage, wheel.weakening
+        self._ke = wheel.ke
+        self._dead_band = wheel.lost_voltage
+        self._weakening = wheel.weakening
         self._resistance = 2 * wheel.resistance / IQ_PER_AMPERE  # V of the model's U for each A of Iq
-        self.mode, self.setting = "SET_CURRENT", 0.0
+        self.mode = "SET_CURRENT"
+        self.setting = 0.0
         self.stays_on_until = 0.0  # the end of the off-delay
         self._integral = 0.0
 
@@ -66,9 +74,12 @@ class Control:
     def apply(self, span: float = 0.0) -> None:
         """Sets the motor's voltage. `span` is the time since it last did."""
         motor = self._motor
-        speed, bus = motor.speed, motor.stage.bus_voltage
-        back_emf, resistance = self._ke * speed, self._resistance * (1 + self._weakening * speed * speed)
-        iq, duty = self.setting, _within(self.setting, _MAX_DUTY)
+        speed = motor.speed
+        bus = motor.stage.bus_voltage
+        back_emf = self._ke * speed
+        resistance = self._resistance * (1 + self._weakening * speed * speed)
+        iq = self.setting
+        duty = _within(self.setting, _MAX_DUTY)
         if self.mode != "SET_DUTY":
             is_held_on = motor.voltage is not None and motor.stage.t < self.stays_on_until
             if abs(iq) < self.settings.least_current and not is_held_on:

@@ -11,13 +11,16 @@ from hil.scenario.schema import Scenario
 from plant.body import Body
 from plant.vectors import conjugate, to_inertial
 
-_FIELD, _SUPPORT = (0.2, 0.0, 0.4), (0.0, 0.0, -9.807)  # gauss and m/s², north, east and down
+_FIELD = (0.2, 0.0, 0.4)  # gauss: north, east and down
+_SUPPORT = (0.0, 0.0, -9.807)  # m/s², in the same axes
 
 
 class Vn100(EmulatedSensor):
     def __init__(self, body: Body, scenario: Scenario, baud: int) -> None:
         super().__init__(body, scenario, baud)
-        self._decoder, self._stream, self.rate = LineDecoder(), vn100.YMR, 40
+        self._decoder = LineDecoder()
+        self._stream = vn100.YMR
+        self.rate = 40
 
     def message(self, attitude: Quaternion, rate: Vector) -> bytes:
         if self._stream == vn100.QMR:
@@ -49,6 +52,7 @@ class Vn100(EmulatedSensor):
                     return "VNERR,07"
                 if 10 * vn100.LINE_BYTES.get(stream, 0) * rate > self.baud:
                     return "VNERR,0C"
-                self._stream, self.rate = stream, rate
+                self._stream = stream
+                self.rate = rate
                 return body
         return "VNERR,03" if not body else "VNERR,08" if command in ("VNRRG", "VNWRG") else "VNERR,04"

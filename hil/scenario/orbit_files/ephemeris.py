@@ -46,14 +46,16 @@ def state_at(segment: Message, epoch: Epoch, mu: float) -> Array:
     around = range(max(at - _MOST_POINTS, 0), min(at + _MOST_POINTS, len(times)))
     lines = {times[row].since(epoch): segment.lines[row] for row in around}
     nearest = sorted(lines, key=abs)[:_MOST_POINTS]
-    offsets, states = np.array(nearest), np.array([_state(lines[offset]) for offset in nearest])
+    offsets = np.array(nearest)
+    states = np.array([_state(lines[offset]) for offset in nearest])
     if abs(offsets[0]) < _ROUNDING:
         return np.asarray(states[0])
     from controller.orbit.propagation import propagate
 
     conic = np.hstack(propagate(states[0, :3], states[0, 3:], np.append(offsets, 0.0) - offsets[0], mu))
     # Neville's scheme. The order at which a further state changes least is the best, and tells the error.
-    column, estimates = states - conic[:-1], [np.zeros(6)]
+    column = states - conic[:-1]
+    estimates = [np.zeros(6)]
     for order in range(1, len(offsets)):
         near, far = offsets[:-order, None], offsets[order:, None]
         column = (far * column[:-1] - near * column[1:]) / (far - near)

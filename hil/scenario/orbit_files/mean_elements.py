@@ -32,7 +32,8 @@ def epoch_of(message: Message) -> Epoch:
 
 def state_at(message: Message, epoch: Epoch) -> Array:
     """Returns the position and velocity, in TEME. Raises ValueError."""
-    own, epoch = epoch_of(message), epoch.to("UTC")
+    own = epoch_of(message)
+    epoch = epoch.to("UTC")
     satellite = _from_omm(message, own) if message.kind == "OMM" else _from_tle(message.lines)
     if "DECAY_DATE" in message.fields and epoch.day > (decay := message.epoch("DECAY_DATE")).day:
         raise ValueError(f"the object decayed on {str(decay)[:10]}, before the epoch {str(epoch)[:19]}")
@@ -62,7 +63,8 @@ def _check_aloft(satellite: Satrec, own: Epoch, minutes: float) -> None:
     perigee = 1e3 * np.sum(h * h, axis=1) / mu / (1 + e)
     down = (failures != 0) | ~(perigee > EARTH_RADIUS)
     if down.any():
-        day, given = str(own.after(days[down.argmax()] * epochs.DAY))[:10], str(own)[:10]
+        day = str(own.after(days[down.argmax()] * epochs.DAY))[:10]
+        given = str(own)[:10]
         if minutes > 0:
             raise ValueError(f"has decayed before the epoch: its elements of {given} come down about {day}")
         raise ValueError(f"its elements of {given} do not reach back to the epoch: SGP4 fails about {day}")
@@ -103,7 +105,8 @@ def _from_omm(message: Message, own: Epoch) -> Satrec:
     )
     e, i = within("ECCENTRICITY", "", 0, 0.9999999), math.radians(within("INCLINATION", "deg", 0, 180))
     motion = within("MEAN_MOTION", "rev/day", 1e-3, 20) * math.tau / 1440
-    drag, days = within("BSTAR", "1/ER", -1e3, 1e3), own.clock_since(_SGP4_DAY_0) / epochs.DAY
+    drag = within("BSTAR", "1/ER", -1e3, 1e3)
+    days = own.clock_since(_SGP4_DAY_0) / epochs.DAY
     satellite = Satrec()
     # SGP4 uses neither the mean motion's derivatives nor the number, and takes none past 339 999.
     satellite.sgp4init(WGS72, "i", 0, days, drag, 0.0, 0.0, e, argp, i, anomaly, motion, raan)

@@ -40,7 +40,8 @@ class Message:
         return self.word("TIME_SYSTEM", "UTC" if self.kind in ("TLE", "OMM") else "")
 
     def epoch(self, key: str = "EPOCH") -> epochs.Epoch:
-        text, system = self.word(key), self.time_system
+        text = self.word(key)
+        system = self.time_system
         try:
             return epochs.parse(text, system)
         except ValueError as error:

@@ -74,7 +74,8 @@ def _from_tles(text: str) -> list[Message]:
 
 def _from_kvn(text: str) -> list[Message]:
     found: list[Message] = []
-    message, in_covariance = Message(""), False
+    message = Message("")
+    in_covariance = False
     for line in map(str.strip, text.split("\n")):
         key, equals, value = line.removeprefix(OUR_COMMENT).partition("=")
         key = key.strip().upper()
@@ -83,9 +84,11 @@ def _from_kvn(text: str) -> list[Message]:
         if key.startswith("CCSDS_") and key.endswith("_VERS"):
             if key[6:-5] not in _KINDS:
                 raise ValueError(f"is a CCSDS {key[6:-5][:20]}, and not an OPM, OMM or OEM")
-            message, in_covariance = _begin(found, key[6:-5]), False
+            message = _begin(found, key[6:-5])
+            in_covariance = False
         elif key == "META_START" and message.kind == "OEM":
-            message, in_covariance = _begin(found, "OEM"), False
+            message = _begin(found, "OEM")
+            in_covariance = False
         elif key in ("COVARIANCE_START", "COVARIANCE_STOP"):
             in_covariance = key == "COVARIANCE_START"
         elif equals:
@@ -152,7 +155,8 @@ class _Xml:
         parser = expat.ParserCreate()
         parser.buffer_text = True
         parser.StartDoctypeDeclHandler = self._refuse_doctype
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = self._end
         parser.CharacterDataHandler = self._text.append
         try:
             parser.Parse(text, True)
@@ -177,7 +181,9 @@ class _Xml:
             self._state = Message("OEM")
 
     def _end(self, tag: str) -> None:
-        name, unit, value = tag.rpartition(":")[2].upper(), self._units.pop(), "".join(self._text).strip()
+        name = tag.rpartition(":")[2].upper()
+        unit = self._units.pop()
+        value = "".join(self._text).strip()
         self._text.clear()
         if name in _KINDS:
             self._message = Message("")

@@ -40,7 +40,8 @@ def check_effects(scenario: Scenario) -> None:
                 f"vary.{number}.key: {spread.path} would replace {lost}, and what follows from that "
                 f"would fall back to the defaults; vary {lost}"
             )
-    table, random = given_table(scenario), np.random.default_rng(0)
+    table = given_table(scenario)
+    random = np.random.default_rng(0)
     settings = {spread.path: spread.setting(spread.draw(random)) for spread in spreads}
     flown = _flown(table, settings)
     for number, spread in enumerate(spreads if flown else (), 1):

@@ -17,7 +17,9 @@ from hil.system.version import version
 from hil.tools.campaign.effects import check_effects
 from hil.tools.campaign.trial import BINS, ENVELOPES
 
-JOURNAL, PAGE, JUNIT = "runs.jsonl", "report.html", "junit.xml"
+JOURNAL = "runs.jsonl"
+PAGE = "report.html"
+JUNIT = "junit.xml"
 MAX_LINE = 16_000_000  # bytes; a run takes about 3000
 
 
@@ -44,7 +46,8 @@ class Journal:
         Without `out`, it resumes an unfinished campaign of the same scenario under runs/, if there is one.
         """
         check_effects(scenario)  # before a folder is made for it
-        heading, self._varied = _heading(scenario), len(scenario.vary)
+        heading = _heading(scenario)
+        self._varied = len(scenario.vary)
         unfinished = (
             path for path in sorted(Path("runs").glob(f"*/{JOURNAL}")) if not path.with_name(JUNIT).exists()
         )

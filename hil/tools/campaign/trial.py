@@ -12,7 +12,8 @@ from hil.scenario.variations import distribution
 from hil.system.aliases import Json
 from hil.system.errors import InputError
 
-ENVELOPES, BINS = ("angle_error", "wheel_speed", "current"), 120
+ENVELOPES = ("angle_error", "wheel_speed", "current")
+BINS = 120  # of time, in each envelope
 
 # A Dask worker calls from several threads, which would race to load the compiled loop. A flight holds the
 # interpreter's lock anyway, so taking turns costs nothing.
@@ -37,7 +38,8 @@ class Trials:
     """What all runs share, worked out once. It is pickled and sent to the workers."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._seed, self._duration = scenario.seed, scenario.duration
+        self._seed = scenario.seed
+        self._duration = scenario.duration
         self._distributions = [distribution(variation, scenario) for variation in scenario.vary]
         self._table = given_table(scenario)
         self._picks = [[columns.family(name) == family for name in scenario.columns] for family in ENVELOPES]

@@ -14,7 +14,8 @@ from hil.system.errors import InputError
 from hil.tools.identify.log import Log, Mask
 
 FEWEST_ROWS = 20
-_LONGEST_DROPOUT, _SHORTEST_COAST = 3, 5  # rows
+_LONGEST_DROPOUT = 3  # rows
+_SHORTEST_COAST = 5  # rows
 _LONGEST_SILENCE = 0.3  # s for which a turning wheel's speed may read 0
 _CATCHING_UP = 0.3  # s for which a lagging speed may still rise once the drive has ended
 
@@ -57,7 +58,8 @@ def _lasting(mask: Mask, rows: int) -> Mask:
 def _dropouts(values: Array, longest: int = _LONGEST_DROPOUT) -> Mask:
     """Marks runs of a few zeros, where the signal is far from zero on both sides."""
     zero = values == 0
-    places, others = np.flatnonzero(zero & ~_lasting(zero, longest + 1)), np.flatnonzero(~zero)
+    places = np.flatnonzero(zero & ~_lasting(zero, longest + 1))
+    others = np.flatnonzero(~zero)
     found = np.zeros(len(values), dtype=bool)
     if len(places) and len(others) > 1:
         after = np.searchsorted(others, places)
@@ -124,7 +126,8 @@ def readings(log: Log) -> list[Log]:
         log = replace(log, current=np.full(len(log.t), np.nan))  # a column with nothing in it
     if log.coasting is not None:
         return [log]
-    zero, blank = _is_nil(log.voltage, volts), np.isnan(log.voltage)
+    zero = _is_nil(log.voltage, volts)
+    blank = np.isnan(log.voltage)
     may_coast = _lasting((zero | blank) & no_current, _SHORTEST_COAST)
     # Zero volts means braking in some logs, and coasting in others. A logged current tells which.
     must_coast = may_coast.copy()

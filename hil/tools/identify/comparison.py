@@ -9,7 +9,8 @@ from hil.tools.identify.verdict import Fit
 
 _FAR = math.log(4 / 3)  # a guess that is 20% low is out by a factor of 1.25
 _FAR_FOR_A_LOSS = math.log(2)
-_NEAR, _EXACT = math.log(1.1), math.log(1.04)
+_NEAR = math.log(1.1)
+_EXACT = math.log(1.04)
 _LEAST_DIFFERENCE = {"speed_lag": 0.01, "dead_band": 0.02}  # s and V
 
 
@@ -25,7 +26,8 @@ def unit_of(key: str) -> str:
 
 def differences(fit: Fit, flown: Wheel, pole_pairs: float) -> list[str]:
     """Notes on the constants that are far from the rig file's. `pole_pairs` is what the fit took."""
-    own, notes = constants_of(flown), []
+    own = constants_of(flown)
+    notes = []
     fitted = {key: value for key, value in fit.wheel.items() if fit.uncertainty[key]}
     far = [key for key, value in fitted.items() if _is_far(key, value, fit.uncertainty[key], own[key])]
     for key in far:
@@ -75,7 +77,8 @@ def _pole_pairs_that_fit(fitted: dict[str, float], flown: Wheel, far: list[str])
         return None
 
     def misses(pairs: int) -> tuple[float, float]:
-        times, ke = flown.pole_pairs / pairs, flown.model_copy(update={"pole_pairs": pairs}).ke
+        times = flown.pole_pairs / pairs
+        ke = flown.model_copy(update={"pole_pairs": pairs}).ke
         inertia = _apart(fitted["inertia"] / times**2, flown.inertia) if "inertia" in fitted else 0.0
         return _apart(fitted["back_emf"] / times, ke), inertia
 

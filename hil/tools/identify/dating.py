@@ -11,7 +11,8 @@ import numpy as np
 
 from hil.tools.identify.log import Log
 
-_WINDOW, _FEWEST_WINDOWS = 0.25, 8  # s
+_WINDOW = 0.25  # s
+_FEWEST_WINDOWS = 8
 
 
 def lag_against_angle(log: Log) -> tuple[float, float] | None:

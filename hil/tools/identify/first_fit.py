@@ -24,7 +24,8 @@ from hil.tools.identify.solver import (
 from hil.tools.identify.stretches import Stretches
 
 # A VESC's speed lags by 0.067 s, and its bridge loses 0.45% of the bus, which is 0.1 V at 24 V.
-_USUAL_LAG, _USUAL_DEAD_BAND = 0.1, 0.1  # s, V
+_USUAL_LAG = 0.1  # s
+_USUAL_DEAD_BAND = 0.1  # V
 
 
 class SignError(InputError):
@@ -64,9 +65,11 @@ def first_fit(data: Stretches, known: dict[str, float], expected: tuple[float, f
 
     voltage = data.answer if data.holds_current else np.where(data.kind == BY_VOLTAGE, data.drive, np.nan)
     current = np.where(data.kind == BY_CURRENT, data.drive, data.answer)
-    by_voltage, changes = np.isfinite(voltage), np.add.reduceat(change, windows)
+    by_voltage = np.isfinite(voltage)
+    changes = np.add.reduceat(change, windows)
     volts = summed(lagged(np.where(by_voltage, voltage, 0.0)) * by_voltage)
-    turns, charge = summed(lagged(by_voltage * 1.0) * speed * by_voltage), summed(lagged(current))
+    turns = summed(lagged(by_voltage * 1.0) * speed * by_voltage)
+    charge = summed(lagged(current))
     gained = np.add.reduceat(change * by_voltage, windows)
     (ke, slowness), *_ = np.linalg.lstsq(np.column_stack([turns, gained]), volts, rcond=None)
     if ke < 0 and slowness < 0 and volts @ turns < -0.5 * math.sqrt((volts @ volts) * (turns @ turns)):
@@ -86,7 +89,8 @@ def first_fit(data: Stretches, known: dict[str, float], expected: tuple[float, f
     if not charge.any() and "inertia" in known and "resistance" not in known:
         resistance *= slope(torques, changes, inertia) / inertia
 
-    top, lasting = float(np.abs(speed).max()), summed(np.ones(len(speed)))
+    top = float(np.abs(speed).max())
+    lasting = summed(np.ones(len(speed)))
     quickest = (
         float(np.quantile(np.abs(changes[lasting > 0] / lasting[lasting > 0]), 0.98))
         if lasting.any()
@@ -105,15 +109,14 @@ def first_fit(data: Stretches, known: dict[str, float], expected: tuple[float, f
     prior[LAG] = known.get("speed_lag", expected[0]) / scales.lag
     prior[DEAD_BAND] = known.get("dead_band", expected[1]) / scales.dead_band
     x = prior.copy()
-    x[LAG], x[DEAD_BAND] = (
-        lag / scales.lag,
-        prior[DEAD_BAND] if "dead_band" in known else min(prior[DEAD_BAND], 1.0),
-    )
+    x[LAG] = lag / scales.lag
+    x[DEAD_BAND] = prior[DEAD_BAND] if "dead_band" in known else min(prior[DEAD_BAND], 1.0)
     return Solver(data, scales, x, prior, _constraints(known, scales)).solve(40)
 
 
 def _constraints(known: dict[str, float], scales: Scales) -> Constraints:
-    free, ties = np.array([key not in known for key in KEYS] + [True]), []
+    free = np.array([key not in known for key in KEYS] + [True])
+    ties = []
     if "coulomb_friction" in known:
         ties.append((DRY, INERTIA, known["coulomb_friction"] / scales.acceleration, -1.0))
     if "viscous_friction" in known:

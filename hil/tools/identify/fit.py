@@ -36,7 +36,8 @@ _AS_GOOD = 6.0  # in twice the log-likelihood
 
 def identify(log: Log, known: dict[str, float]) -> Fit:
     """Fits a motor's constants to a log. `known` holds any of KEYS, and pole_pairs."""
-    log, told = cleaning.cleaned(log), known
+    log = cleaning.cleaned(log)
+    told = known
     given = {key: known[key] for key in KEYS if key in known}
     nothing = Fit(given, dict.fromkeys(given, 0.0), [key for key in KEYS if key not in given], {}, log.notes)
     speeds = log.speed[np.isfinite(log.speed)]
@@ -62,7 +63,8 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
             ]
             raise InputError(misfit.slip_in(log) or f"{error}{''.join(flags)}") from None
         best = min(range(len(ways)), key=lambda index: rough[index].deviance)
-        interval, first = float(np.median(np.diff(log.t))), rough[best]
+        interval = float(np.median(np.diff(log.t)))
+        first = rough[best]
         if log.may_be_smoothed and first.x[LAG] * first.scales.lag > _SHORTEST_LAG * interval:
             ways.append(replace(ways[best], smoothing_step=interval))
             rough.append(smoothing.by_recursion(first, interval))
@@ -70,7 +72,9 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
         data, start = ways[best], rough[best]
         is_whole = len(start.data.t) == len(data.t)
         if log.may_be_smoothed and is_whole and (mean := smoothing.by_moving_mean(start, interval)):
-            data, start, rough = mean.data, mean, [mean]
+            data = mean.data
+            start = mean
+            rough = [mean]
             log.notes.append(f"the speed was taken as a moving mean of {data.mean_of[0]} rows")
         # Another reading of the log that fits as well could be the right one, so it widens the uncertainty.
         close = [other for other in rough if (other.deviance - start.deviance) * len(start.data.t) < _AS_GOOD]
@@ -89,7 +93,8 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
             solver.hold(negative[-1], 0.0)
         covariance = solver.covariance(constraints) + np.outer(dropped, dropped) / 2
     common = _common_errors(solver, log) * constraints.free
-    covariance, notes = covariance + ambiguity + common.T @ common, list(log.notes)
+    covariance = covariance + ambiguity + common.T @ common
+    notes = list(log.notes)
     if misses := misfit.misfits(solver):
         sizes = np.append(np.ones(3), np.abs(solver.x[3:])) * constraints.free
         covariance = covariance + np.diag((_PER_MISFIT * max(misses.values()) * sizes) ** 2)
@@ -115,7 +120,8 @@ def _dated(log: Log, data: Stretches, known: dict[str, float]) -> Log:
         others = {key: value for key, value in known.items() if key != "speed_lag"}
         solver = _rough_fit(data.thinned(_ROUGH_ROWS), others, log.expected)
         spread = math.sqrt(solver.covariance(solver.constraints)[LAG, LAG]) * solver.scales.lag
-        age, doubt = solver.x[LAG] * solver.scales.lag - true_lag[0], math.hypot(spread, true_lag[1])
+        age = solver.x[LAG] * solver.scales.lag - true_lag[0]
+        doubt = math.hypot(spread, true_lag[1])
         if doubt < interval / 4:
             return dating.aged(log, age, doubt)
     return dating.aged(log, interval / 4, interval / 4)
@@ -139,11 +145,13 @@ def _rough_fit(data: Stretches, known: dict[str, float], expected: tuple[float, 
 
 
 def _either_way_round(found: Solver) -> Solver:
-    """Also tries the lag and the wheel's time constant swapped.
+    """Fits again with the lag and the wheel's time constant swapped, and returns the likelier.
 
     With no current they look alike, and only friction and the dead band differ.
     """
-    ratios, x, free = found.scales.ratios(found.x), found.x.copy(), found.constraints.free
+    ratios = found.scales.ratios(found.x)
+    x = found.x.copy()
+    free = found.constraints.free
     time_constant = 1 / (ratios[kernel.KE] * ratios[kernel.PUSH])
     if not (free[RESISTANCE] or free[INERTIA]) or not 0.02 < ratios[kernel.LAG] / time_constant < 50:
         return found
@@ -159,7 +167,8 @@ def _drop_what_is_not_shown(solver: Solver, log: Log) -> Array:
 
     Returns how far that has moved the variables.
     """
-    before, common = solver.x.copy(), (_common_errors(solver, log) ** 2).sum(axis=0)
+    before = solver.x.copy()
+    common = (_common_errors(solver, log) ** 2).sum(axis=0)
     doubts = _SIGNIFICANT * np.sqrt(np.diag(solver.covariance(solver.constraints)) + common)
     if not solver.data.holds_current:
         doubts[LAG] = max(doubts[LAG], _SHORTEST_LAG * np.median(np.diff(log.t)) / solver.scales.lag)
@@ -173,24 +182,25 @@ def _drop_what_is_not_shown(solver: Solver, log: Log) -> Array:
 def _common_errors(solver: Solver, log: Log) -> Array:
     """Returns a row for each of the log's uncertainties: how far its 1σ would move the variables."""
     data, scales, doubts = solver.data, solver.scales, log.doubts
-    ratios, timing = scales.ratios(solver.x), doubts.timing
+    ratios = scales.ratios(solver.x)
+    timing = doubts.timing
     if log.held_for is None and (data.kind == kernel.BY_CURRENT).any():
         timing += (
             float(np.median(np.diff(data.t))) / 2
         )  # a current may have changed anywhere between two rows
     moves = np.zeros((6, COUNT))
-    moves[0, :3], moves[1, :3] = doubts.voltage_scale, np.array([-1, 0, 1]) * doubts.current_scale
+    moves[0, :3] = doubts.voltage_scale
+    moves[1, :3] = np.array([-1, 0, 1]) * doubts.current_scale
     moves[0, DEAD_BAND] = doubts.voltage_scale * solver.x[DEAD_BAND]
     moves[2, DEAD_BAND] = doubts.voltage_offset / scales.dead_band
     offset = doubts.current_offset / ratios[kernel.CONDUCTANCE]  # in volts
-    moves[3, DEAD_BAND], moves[3, DRY] = (
-        offset / scales.dead_band,
-        offset * ratios[kernel.PUSH] / scales.acceleration,
-    )
+    moves[3, DEAD_BAND] = offset / scales.dead_band
+    moves[3, DRY] = offset * ratios[kernel.PUSH] / scales.acceleration
     moves[3, VISCOUS] = -moves[3, DRY]
     per_second = ratios[kernel.KE] * ratios[kernel.PUSH]  # one over the wheel's time constant
     # While the current is held, the back-EMF rises in proportion to it, so a late voltage looks like resistance.
-    moves[4, LAG], moves[4, RESISTANCE] = timing / scales.lag, -timing * per_second * data.holds_current
+    moves[4, LAG] = timing / scales.lag
+    moves[4, RESISTANCE] = -timing * per_second * data.holds_current
     # Drivers differ in how they time Hall edges, by about half of the delay that the model gives them.
     changes = np.nan_to_num(np.abs(np.diff(data.speed, prepend=np.nan)))
     hall = float(changes @ data.hall_delay / (changes.sum() or 1.0)) / 2

@@ -39,7 +39,8 @@ def _advanced(
     There is no pull within the dead band about the `idle` speed, and a wheel at rest may stick. So the equation
     is linear between three corners, and the speed passes each at most once.
     """
-    half, dry = ratios[DEAD_BAND] / ratios[KE], ratios[DRY]
+    half = ratios[DEAD_BAND] / ratios[KE]
+    dry = ratios[DRY]
     low, high = idle - half, idle + half
     for _ in range(4):
         slope = push + pull * (max(low - speed, 0.0) + min(high - speed, 0.0)) - ratios[VISCOUS] * speed
@@ -48,14 +49,18 @@ def _advanced(
         slope -= dry * math.copysign(1.0, speed if speed else slope)
         is_in_band = low <= speed < high if slope > 0 else low < speed <= high
         damping = ratios[VISCOUS] + (0.0 if is_in_band else pull)
-        after, lasts, is_cut_short = speed + slope * span * _mean_decay(damping * span), span, False
+        after = speed + slope * span * _mean_decay(damping * span)
+        lasts = span
+        is_cut_short = False
         for corner in (0.0, low, high):
             if (corner - speed) * (after - corner) > 0:
                 after, is_cut_short = corner, True
         if is_cut_short:
             share = damping * (after - speed) / slope
             lasts = (after - speed) / slope * (-math.log1p(-share) / share if 1e-9 < abs(share) < 1 else 1.0)
-        speed, trail, span = after, _trailed(trail, slope, damping, lag, lasts), span - lasts
+        speed = after
+        trail = _trailed(trail, slope, damping, lag, lasts)
+        span = span - lasts
         if span <= 0:
             break
     return speed, trail
@@ -68,7 +73,9 @@ def _driven(
     if kind != BY_VOLTAGE:
         push = drive * ratios[PUSH] / ratios[CONDUCTANCE]
         return _advanced(ratios, speed, trail, push - recoil, 0.0, 0.0, lag, span)
-    pull, idle, weakening = ratios[KE] * ratios[PUSH], drive / ratios[KE], ratios[WEAKENING]
+    pull = ratios[KE] * ratios[PUSH]
+    idle = drive / ratios[KE]
+    weakening = ratios[WEAKENING]
     halfway = speed + (idle - speed) * pull * span / (2 * max(1 + weakening * speed**2, 0.1) + pull * span)
     return _advanced(
         ratios, speed, trail, -recoil, pull / max(1 + weakening * halfway**2, 0.1), idle, lag, span
@@ -100,7 +107,8 @@ def respond(
 
     A filter that is updated only once each `smoothing_step` trails by less than a continuous one that decays as fast.
     """
-    found, stretch = np.zeros((2, len(t))), -1
+    found = np.zeros((2, len(t)))
+    stretch = -1
     speed = trail = unbroken = carried = 0.0
     ke, weakening, dead_band = ratios[KE], ratios[WEAKENING], ratios[DEAD_BAND]
     steps = min(smoothing_step / ratios[LAG], 50.0) if ratios[LAG] > 0 else 0.0
@@ -108,7 +116,8 @@ def respond(
     for row in range(len(t)):
         before = speed
         if row and not after_gap[row] and t[row] > t[row - 1]:
-            span, lag = t[row] - t[row - 1], ratios[LAG] + hall_delay[row]
+            span = t[row] - t[row - 1]
+            lag = ratios[LAG] + hall_delay[row]
             recoil = (body_rate[row] - body_rate[row - 1]) / span
             share = ratios[LEAD] if kind[row] == BY_VOLTAGE or kind[row - 1] == BY_VOLTAGE else lead[row]
             if not first[row]:

@@ -39,7 +39,8 @@ def slip_in(log: Log) -> str:
     windows = np.arange(0, len(gain), max(len(gain) // 100, 3))
 
     def alike(one: Array, gains: Array) -> float:
-        one, other = np.add.reduceat(one * spans, windows), np.add.reduceat(gains, windows)
+        one = np.add.reduceat(one * spans, windows)
+        other = np.add.reduceat(gains, windows)
         return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) or 1.0))
 
     slips = {

@@ -45,7 +45,8 @@ def counts_electrical_turns(wheel: Wheel) -> bool:
 
 def from_recording(recording: Recording, number: int, pole_pairs: float) -> Log:
     """Returns one wheel's log from a recording. `pole_pairs` may correct the number that it was flown with."""
-    scenario, wheel = recording.scenario, wheel_of(recording.scenario, number)
+    scenario = recording.scenario
+    wheel = wheel_of(recording.scenario, number)
     ticks = np.array([_numbers(message, number) for message in recording.controls()], dtype=float)
     t, command, speed, angle, current, age, reported, bus, holds_current, is_off = ticks.reshape(-1, 10).T
     if counts_electrical_turns(wheel):
@@ -58,7 +59,8 @@ def from_recording(recording: Recording, number: int, pole_pairs: float) -> Log:
     current = current + np.sign(current) * driver.current_step / 2
     if wheel.link and wheel.driver == "simplefoc":  # sent in whole millivolts, which shows on a slow wheel
         command = np.round(command * VQ_PER_VOLT, 3) / VQ_PER_VOLT
-    period, coasting = 1 / scenario.controller.rate, np.isnan(command) | (is_off > 0)
+    period = 1 / scenario.controller.rate
+    coasting = np.isnan(command) | (is_off > 0)
 
     log = Log(t, np.nan_to_num(command), current, speed, coasting, expected=(wheel.lag, wheel.lost_voltage))
     log.lags = (0, 1) if scenario.ticks_per_row > 1 else (1, 2) if wheel.link else (1,)
@@ -70,7 +72,8 @@ def from_recording(recording: Recording, number: int, pole_pairs: float) -> Log:
     else:
         log.doubts = _IN_MEMORY
     if holds_current.any() or not driver.sets_voltage:
-        log.voltage, log.angle = reported, angle
+        log.voltage = reported
+        log.angle = angle
         if wheel.driver == "vesc":
             # Its means are over one tick. With fewer rows than ticks, they are just samples that are a little old.
             log.is_averaged = wheel.bus == "serial" and scenario.ticks_per_row == 1
@@ -97,7 +100,8 @@ def _numbers(message: Json, number: int) -> tuple[float | None, ...]:
 
     Format 1 has no `angles`, `voltage` or `holds_current`, and a wheel in memory has no driver.
     """
-    sensors, index = message["sensors"], number - 1
+    sensors = message["sensors"]
+    index = number - 1
     driver: Json = next((each for each in sensors["drivers"] if each["wheel"] == number), {})
     return (
         sensors["t"],
@@ -119,8 +123,12 @@ def _as_held(log: Log, age: Array, period: float) -> Log:
     taken = log.t - age
     is_new = np.diff(np.maximum.accumulate(taken), prepend=-np.inf) > 0.25 * period
     tick = np.maximum(np.searchsorted(log.t, taken[is_new] - _LEAST_TIMING) - 1, 0)
-    log.t, log.coasting, log.lags = taken[is_new], log.coasting[tick], (0,)
-    log.voltage, log.current, log.speed = log.voltage[is_new], log.current[is_new], log.speed[is_new]
+    log.t = taken[is_new]
+    log.coasting = log.coasting[tick]
+    log.lags = (0,)
+    log.voltage = log.voltage[is_new]
+    log.current = log.current[is_new]
+    log.speed = log.speed[is_new]
     log.angle = log.angle[is_new]
     # A current flows from its tick to the next. Those of the ticks between two samples are not known.
     began = (np.ceil((log.t - _LEAST_TIMING) / period) - 1) * period + _LEAST_TIMING

@@ -28,7 +28,8 @@ def carried_over(scenario: Scenario, wheel: int) -> Json:
     """Returns the settings to copy from a recording: the wheel's driver and limits, and the tables that its rig
     changed.
     """
-    mounted, bandwidth = table_of(scenario.believed_wheels[wheel - 1]), scenario.controller.bandwidth
+    mounted = table_of(scenario.believed_wheels[wheel - 1])
+    bandwidth = scenario.controller.bandwidth
     # A bandwidth changes other keys' defaults. The bias needs the other wheels, which are not carried over.
     defaults = Scenario.model_validate(
         {"controller": {"bandwidth": bandwidth}} if bandwidth else {}
@@ -96,21 +97,21 @@ def write_fitted_rig(fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: 
     wheel = {key: value for key, value in base.get("wheel", {}).items() if key not in _FITTED}
     comments = {}
     if link := wheel.pop("link", None):
-        wheel["link"], comments["wheel.link"] = (
-            None,
-            f"left out, so that this file flies the plant; it was {link}",
-        )
+        wheel["link"] = None
+        comments["wheel.link"] = f"left out, so that this file flies the plant; it was {link}"
     for key in KEYS:
         if key in fit.wheel:
             spread = fit.uncertainty[key]
-            value, comment = fit.wheel[key], f"± {spread:.2g} {unit_of(key)}" if spread else "given"
+            value = fit.wheel[key]
+            comment = f"± {spread:.2g} {unit_of(key)}" if spread else "given"
         elif key in stand_ins:
             value, comment = stand_ins[key].value, stand_ins[key].reason
         else:
             value, comment = None, "not determined"
         for figure in Wheel.displaced_by(key) if value else ():  # a datasheet's, for the same thing
             wheel.pop(figure, None)
-        wheel[key], comments[f"wheel.{key}"] = value and float(f"{value:.6g}"), comment
+        wheel[key] = value and float(f"{value:.6g}")
+        comments[f"wheel.{key}"] = comment
     if wheel["inductance"] is None:  # left out, the default wheel's would apply and cut the torque at speed
         product = fit.ratios.get("inductance · pole_pairs")
         pairs = wheel.get("pole_pairs", Wheel().pole_pairs)

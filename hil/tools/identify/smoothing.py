@@ -13,7 +13,7 @@ _MOST_TRIES = 12
 
 
 def by_recursion(found: Solver, interval: float) -> Solver:
-    """Fits the usual filter y += a·(x − y), which has half a row less lag than a continuous filter of the same decay."""
+    """Fits the filter y += a·(x − y), which has half a row less lag than a continuous filter of the same decay."""
     data = replace(found.data, smoothing_step=interval)
     return Solver(data, found.scales, found.x, found.prior, found.constraints).solve(20)
 
@@ -22,7 +22,8 @@ def by_moving_mean(found: Solver, interval: float) -> Solver | None:
     """Fits the mean of the last rows, or of those on both sides, if some number of them fits far better."""
     if found.scatter[0] < 2 * cleaning.noise(found.residuals[0]) or not found.constraints.free[LAG]:
         return None
-    x, constraints = found.x.copy(), found.constraints.without(np.arange(len(found.x)) == LAG)
+    x = found.x.copy()
+    constraints = found.constraints.without(np.arange(len(found.x)) == LAG)
     x[LAG] = 0.0
 
     def best_from(rows: int, is_centred: bool) -> Solver:
@@ -32,7 +33,8 @@ def by_moving_mean(found: Solver, interval: float) -> Solver | None:
             for count in {max(rows - step, 1), rows, rows + step} - tried.keys():
                 data = replace(found.data, smoothing_step=0.0, mean_of=(count, count // 2 * is_centred))
                 tried[count] = Solver(data, found.scales, x, found.prior, constraints).solve(6, enough=5)
-            before, rows = rows, min(tried, key=lambda count: tried[count].deviance)
+            before = rows
+            rows = min(tried, key=lambda count: tried[count].deviance)
             if rows == before:
                 break
         return tried[rows]

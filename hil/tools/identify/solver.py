@@ -27,7 +27,9 @@ KEYS = (
     "speed_lag",
     "dead_band",
 )  # of [wheel]
-_DIFFERENCE_STEP, _OUTLIER, _BATCHES = 1e-6, 5.0, 60
+_DIFFERENCE_STEP = 1e-6  # of a variable's scale
+_OUTLIER = 5.0  # σ: where the Cauchy loss leaves the square
+_BATCHES = 60  # of residuals, whose scatter may widen the covariance
 _PRIOR_SIGMA = np.array([30, 30, 30, 1e3, 1e3, 1e3, 1, 1, 0.4])  # 1σ before the log is seen
 _NEVER_NEGATIVE = np.isin(np.arange(COUNT), (LAG, DEAD_BAND))
 
@@ -79,10 +81,13 @@ class Solver:
     def __init__(
         self, data: Stretches, scales: Scales, x: Array, prior: Array, constraints: Constraints
     ) -> None:
-        self.data, self.scales, self.constraints = data, scales, constraints
+        self.data = data
+        self.scales = scales
+        self.constraints = constraints
         self.x = constraints.applied(x)
         logged = np.array([data.speed, data.answer])
-        self._seen, self._logged = np.isfinite(logged), np.nan_to_num(logged)
+        self._seen = np.isfinite(logged)
+        self._logged = np.nan_to_num(logged)
         self.prior = prior
         # A step may add no more viscous friction than would halve the speed over the longest free run.
         free_runs = np.bincount(
@@ -93,7 +98,8 @@ class Solver:
         speeds = np.interp(data.starts, places, data.speed[places])
         # A voltage draws the model to the right speed by itself, with none of a reading's noise.
         is_drawn = (data.kind[data.starts - 1] == kernel.BY_VOLTAGE) & ~data.after_gap[data.starts]
-        self._beginnings, self._anchors = np.outer([1, 0], speeds), np.where(is_drawn, np.nan, speeds)
+        self._beginnings = np.outer([1, 0], speeds)
+        self._anchors = np.where(is_drawn, np.nan, speeds)
         self.model = self._respond(scales.ratios(self.x), self._beginnings)
         self._rescale()
 
@@ -147,8 +153,10 @@ class Solver:
         return bool(constraints.free[LAG] or self.x[LAG] or self.data.hall_delay.any())
 
     def _linearised(self, constraints: Constraints) -> tuple[Array, Array, Array, Array]:
-        """Returns the weighted Jacobian and residuals with the beginnings eliminated, and the terms that recover those."""
-        data, ratios, misses = self.data, self.scales.ratios(self.x), self._misses(self.model)
+        """Returns the weighted Jacobian and residuals without the beginnings, and the terms to recover those."""
+        data = self.data
+        ratios = self.scales.ratios(self.x)
+        misses = self._misses(self.model)
         roots = self._seen / np.sqrt(1 + (misses / _OUTLIER) ** 2)
         weights = roots / self.scatter[:, None]
 
@@ -158,17 +166,16 @@ class Solver:
         def by_stretch(one: Array, other: Array) -> Array:
             return np.add.reduceat(np.einsum("bsr,sr->br", one, other), data.starts, axis=1)
 
-        delta, count = _DIFFERENCE_STEP * self.scales.speed, 1 + self._may_trail(constraints)
+        delta = _DIFFERENCE_STEP * self.scales.speed
+        count = 1 + self._may_trail(constraints)
         ways = np.eye(2)[:count, :, None] * [data.first[data.starts], data.after_blank[data.starts]]
         by_start = np.array([slope(ratios, self._beginnings + delta * way, delta) for way in ways])
         strength = np.array([by_stretch(by_start, each) for each in by_start]).T
         weakness = np.linalg.inv(strength + np.eye(count) * self.scales.speed**-2)
         steps = _DIFFERENCE_STEP * np.append(ratios[:3], self.scales.ratios(np.ones(COUNT))[3:])
 
-        columns, follows = (
-            np.zeros((COUNT + 1, *misses.shape)),
-            np.zeros((COUNT + 1, *self._beginnings.shape)),
-        )
+        columns = np.zeros((COUNT + 1, *misses.shape))
+        follows = np.zeros((COUNT + 1, *self._beginnings.shape))
         for index in (*np.flatnonzero((_CHAIN @ constraints.basis(self.x)).any(axis=1)), COUNT):
             if index < COUNT:
                 column = slope(ratios + steps * np.eye(COUNT)[index], self._beginnings, _DIFFERENCE_STEP)
@@ -180,7 +187,8 @@ class Solver:
 
     def _inverse(self, slopes: Array, constraints: Constraints, damping: float = 0.0) -> Array:
         """Inverts the normal matrix in square-root form, so that rounding cannot make a direction look observable."""
-        flat, basis = slopes.reshape(COUNT, -1), constraints.basis(self.x)
+        flat = slopes.reshape(COUNT, -1)
+        basis = constraints.basis(self.x)
         normal = flat @ flat.T
         sizes = np.sqrt(np.diag(normal)) + 1e-100
         values, vectors = np.linalg.eigh(normal / np.outer(sizes, sizes))
@@ -195,7 +203,8 @@ class Solver:
 
         A variable that it would take below zero stops there, and the others make up for that.
         """
-        held, fixed = np.zeros(COUNT, dtype=bool), np.zeros(COUNT)
+        held = np.zeros(COUNT, dtype=bool)
+        fixed = np.zeros(COUNT)
         while True:
             pull = (
                 gradient - _CHAIN.T @ np.tensordot(slopes, np.tensordot(fixed, slopes, 1), 2)
@@ -213,7 +222,8 @@ class Solver:
         for _ in range(rounds):
             slopes, misses, follow_x, follow_misses = self._linearised(self.constraints)
             gradient = self._gradient(slopes, misses)
-            cost, root_count = self._total(self.x, self.model), math.sqrt(misses.size)
+            cost = self._total(self.x, self.model)
+            root_count = math.sqrt(misses.size)
             for damping, share in ((0, 1), (0.3, 1), (3, 0.5), (30, 0.2), (300, 0.05)):
                 step = self._step(slopes, gradient, damping * root_count)
                 step /= max(
@@ -228,7 +238,9 @@ class Solver:
                 )
                 model = self._respond(self.scales.ratios(x), beginnings)
                 if (gain := cost - self._total(x, model)) > 0:
-                    self.x, self._beginnings, self.model = x, beginnings, model
+                    self.x = x
+                    self._beginnings = beginnings
+                    self.model = model
                     break
             before = self.scatter
             self._rescale()

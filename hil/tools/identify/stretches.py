@@ -15,8 +15,10 @@ from hil.tools.identify.kernel import BY_CURRENT, BY_VOLTAGE, COASTING
 from hil.tools.identify.log import Log, Mask
 
 _GAP = 8  # times the usual interval
-_LONGEST_HELD, _FEWEST_HELD = 1.0, 30  # s and rows: an error in a current adds up in the speed
-_LONGEST_HALL_DELAY, _MOST_LEFT_OUT = 0.02, 0.15  # s, and a share of the top speed
+_LONGEST_HELD = 1.0  # s: an error in a current adds up in the speed
+_FEWEST_HELD = 30  # rows
+_LONGEST_HALL_DELAY = 0.02  # s
+_MOST_LEFT_OUT = 0.15  # of the top speed
 
 
 @dataclass
@@ -88,12 +90,14 @@ def _cut(log: Log, lag: int, scatters: tuple[float, float], unseen: Mask) -> Str
     def late(values: NDArray[np.generic]) -> NDArray[np.generic]:
         return np.concatenate([values[:lag], values[: len(values) - lag]])
 
-    holds_current, coasting = log.held_for is not None, late(log.coasting).astype(bool)
+    holds_current = log.held_for is not None
+    coasting = late(log.coasting).astype(bool)
     voltage = np.full(len(log.t), np.nan) if holds_current else late(log.voltage).astype(float)
     kind = np.where(coasting, COASTING, np.where(np.isfinite(voltage), BY_VOLTAGE, BY_CURRENT))
     intervals = np.diff(log.t, prepend=-np.inf)
     gaps = (intervals < 0) | (intervals > _GAP * np.median(intervals[intervals > 0]))
-    scatter, is_free = scatters[0], (kind == BY_CURRENT) & (not holds_current)
+    scatter = scatters[0]
+    is_free = (kind == BY_CURRENT) & (not holds_current)
     steps = _steps(voltage, scatter) | (_steps(log.current, scatters[1]) & is_free)
     first = gaps | steps | (np.diff(kind, prepend=-1) != 0)
 
@@ -150,7 +154,8 @@ def _between_hall_edges(log: Log) -> tuple[Array, Array, Mask]:
 
 def _without_noise(voltage: Array, first: Mask, scatter: float) -> Array:
     """Replaces a measured voltage that is steady over a stretch by its mean, which is better known."""
-    number, values = np.cumsum(first) - 1, np.nan_to_num(voltage)
+    number = np.cumsum(first) - 1
+    values = np.nan_to_num(voltage)
     counts = np.bincount(number)
     means = (np.bincount(number, values) / counts)[number]
     variances = np.bincount(number, (values - means) ** 2) / counts

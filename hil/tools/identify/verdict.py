@@ -40,7 +40,9 @@ class Fit:
 def judged(
     solver: Solver, covariance: Array, known: dict[str, float], notes: list[str], shows_lag: bool
 ) -> Fit:
-    x, scales, unit = solver.x, solver.scales, np.eye(COUNT)
+    x = solver.x
+    scales = solver.scales
+    unit = np.eye(COUNT)
 
     def sigma(gradient: Array) -> float:
         return math.sqrt(max(float(gradient @ covariance @ gradient), 0.0))
@@ -51,7 +53,8 @@ def judged(
         if sigma(unit[index]) < _TOO_UNSURE:
             found[KEYS[index]] = math.exp(x[index]), math.exp(x[index]) * sigma(unit[index])
     for index, size in ((DRY, scales.acceleration), (VISCOUS, scales.acceleration / scales.speed)):
-        torque, spread = size * math.exp(x[INERTIA]), sigma(unit[index] + x[index] * unit[INERTIA])
+        torque = size * math.exp(x[INERTIA])
+        spread = sigma(unit[index] + x[index] * unit[INERTIA])
         enough = max(2 * _TOO_UNSURE * x[index], _NEGLIGIBLE)
         if spread < enough and ("inertia" in found or (spread < _TOO_UNSURE * x[index])):
             found[KEYS[index]] = x[index] * torque, spread * torque
@@ -92,7 +95,8 @@ def judged(
 
 
 def _remarks(solver: Solver, ratios: dict[str, float]) -> list[str]:
-    data, remarks = solver.data, []
+    data = solver.data
+    remarks = []
     if data.unseen:
         remarks.append(
             f"{data.unseen} rows were left out, where the wheel speeds up with no voltage or current logged"

@@ -19,11 +19,13 @@ from hil.tools.tune.slew import first_slew
 _WORST_PHASE = math.radians(25)
 _AIM = 0.95  # share of the time asked for, so that a slightly different wheel still settles in time
 # A real wheel may be this much weaker or stronger than its model, and should then take at most this much longer.
-_MISMATCH, _MOST_LONGER = 1.25, 1.25
+_MISMATCH = 1.25
+_MOST_LONGER = 1.25
 _SHAPED_MISMATCH = 1.15  # what a shaped slew keeps torque in hand for
 _MOST_FRAGILE = 25  # gains that are passed over for that, before the first of them is taken
 _DAMPINGS = (0.9, 1.3, 2.0, 3.2, 5.0)
-_MOST_FLIGHTS, _MOST_TICKS = 120, 3e7
+_MOST_FLIGHTS = 120
+_MOST_TICKS = 3e7
 
 
 class _Run(Protocol):
@@ -49,12 +51,15 @@ def propose(scenario: Scenario, settling_time: float, fly: Callable[[Scenario], 
     Raises InputError, with the reason, if no gains settle in time.
     """
     first = first_slew(scenario)
-    angle, (floor, limit) = first.angle, first.least_time()
+    angle = first.angle
+    floor, limit = first.least_time()
     cannot = f"--settling-time: no gains settle a slew of {angle:.3g} rad in {settling_time:g} s"
     if floor > settling_time:
         raise InputError(f"{cannot}: {limit}, so it takes at least {floor:.3g} s")
 
-    slew, best, least = first.to_prove(settling_time), None, math.inf
+    slew = first.to_prove(settling_time)
+    best = None
+    least = math.inf
     fragile: list[Run] = []
     for gains in islice(
         _candidates(scenario, settling_time, angle),
@@ -95,9 +100,12 @@ def _bears_a_mismatch(
 
     A shaped slew is tried so on any rig: with a perfect model it would arrive with no feedback at all.
     """
-    slew, mismatch, allowed = run.scenario, _MISMATCH, _MOST_LONGER * (time_to_settle(run) or 0.0)
+    slew = run.scenario
+    mismatch = _MISMATCH
+    allowed = _MOST_LONGER * (time_to_settle(run) or 0.0)
     if scenario.controller.slew == "shaped":
-        mismatch, allowed = _SHAPED_MISMATCH, max(allowed, settling_time)
+        mismatch = _SHAPED_MISMATCH
+        allowed = max(allowed, settling_time)
     elif not links.link_delay(scenario):
         return True
     for factor in (mismatch, 1 / mismatch):
@@ -128,8 +136,9 @@ def _candidates(scenario: Scenario, settling_time: float, angle: float) -> Itera
 
 
 def _bandwidths(scenario: Scenario, settling_time: float) -> Iterator[Tuning]:
-    """Yields bandwidths, from one whose time constant is a quarter of the time, to the highest that the loop can carry."""
-    highest, bandwidth = highest_bandwidth(scenario.configuration), 4 / settling_time
+    """Yields bandwidths, from one whose time constant is a quarter of the time, to the highest that the loop allows."""
+    highest = highest_bandwidth(scenario.configuration)
+    bandwidth = 4 / settling_time
     while (rounded := float(f"{bandwidth:.3g}")) < highest:
         yield scenario.controller.model_copy(update={"bandwidth": rounded})
         bandwidth *= 1.15
@@ -140,7 +149,8 @@ def _placed(scenario: Scenario, axis: margins.Axis, settling_time: float, angle:
     """Gains from pole placement on the axis with the most inertia, slowest first."""
     tolerance = scenario.target.tolerance
     needed = math.log(angle / tolerance) / settling_time
-    per_acceleration, tried = axis.inertia / axis.torque_per_volt, set()
+    per_acceleration = axis.inertia / axis.torque_per_volt
+    tried = set()
     for slow_pole in needed * 1.15 ** np.arange(0, 26):
         for damping in _DAMPINGS:
             natural = slow_pole * (damping + math.sqrt(max(damping**2 - 1, 0)))

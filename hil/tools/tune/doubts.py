@@ -81,7 +81,8 @@ def of_a_flight(scenario: Scenario) -> Iterator[str]:
     if is_open_loop and not any(each.do in ("point", "reset") for each in moves):
         yield f'"{scenario.name}" starts with {moves[0].do} and never points, so it does not use these gains'
         return
-    flown, longest = links.for_proof(scenario).changed(strict=False), _MOST_TICKS / scenario.controller.rate
+    flown = links.for_proof(scenario).changed(strict=False)
+    longest = _MOST_TICKS / scenario.controller.rate
     if scenario.maneuver or scenario.duration > longest:
         flown = flown.changed(duration=min(scenario.duration, longest), maneuver=None, expect=[])
     try:

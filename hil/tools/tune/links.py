@@ -41,7 +41,8 @@ def as_linked(scenario: Scenario) -> Scenario:
     """
     table = scenario.resolved()
     for index, own in enumerate(scenario.wheels or [scenario.wheel]):
-        wheel, given = scenario.believed_wheels[index], own.model_fields_set | scenario.wheel.model_fields_set
+        wheel = scenario.believed_wheels[index]
+        given = own.model_fields_set | scenario.wheel.model_fields_set
         if "driver" in given and not wheel.link:
             buses = registry.by_bus("wheel", wheel.driver)
             on_can = "serial" not in buses or ("can" in buses and bool(given & {"node", "bitrate"}))
@@ -61,7 +62,7 @@ def holds_current(wheel: Wheel) -> bool:
 
 
 def link_delay(scenario: Scenario) -> float:
-    """Returns a tick's traffic on the busiest link, and half a tick for a reading that is broadcast, averaged or late."""
+    """Returns a tick's traffic on the busiest link, and half a tick for a broadcast, averaged or late reading."""
     period = 1 / scenario.controller.rate
     busy: dict[object, float] = defaultdict(float)
     for index, wheel in enumerate(scenario.believed_wheels):

@@ -18,7 +18,8 @@ from hil.scenario.schema import Scenario
 from hil.system.errors import InputError
 from hil.tools.tune import links
 
-SAFE_PHASE, SAFE_GAIN = math.radians(45), 2.0
+SAFE_PHASE = math.radians(45)
+SAFE_GAIN = 2.0  # which is 6 dB
 _MOST_DELAY = 500  # ticks
 _SPEEDS = 9
 _LONGEST_HALL_LAG = 0.05  # s; the observer's model bridges longer waits for an edge
@@ -75,8 +76,10 @@ class Axis:
     def __init__(
         self, scenario: Scenario, inertia: float, weight: float, speeds: ArrayLike, share: float, waits: bool
     ) -> None:
-        self.inertia, self.period = inertia, 1 / scenario.controller.rate
-        wheels, speed = scenario.true_wheels, np.broadcast_to(speeds, len(scenario.true_wheels))
+        self.inertia = inertia
+        self.period = 1 / scenario.controller.rate
+        wheels = scenario.true_wheels
+        speed = np.broadcast_to(speeds, len(scenario.true_wheels))
         # Where a driver holds a current, the controller's own model of the motor turns the voltage into it.
         holding = [links.holds_current(wheel) for wheel in scenario.believed_wheels]
         motors = [
@@ -86,7 +89,9 @@ class Axis:
             w.ke / (2 * m.resistance) / (1 + m.weakening * at**2) for w, m, at in zip(wheels, motors, speed)
         ]
         index = int(np.argmin(strengths))
-        wheel, believed, self.speed = wheels[index], scenario.believed_wheels[index], float(speed[index])
+        wheel = wheels[index]
+        believed = scenario.believed_wheels[index]
+        self.speed = float(speed[index])
         self.torque_per_volt = share * float(strengths[index])
         exchange = 1 + inertia / wheel.inertia  # with no outside torque, Ω = −exchange·ω
         back_emf = believed.ke * exchange
@@ -100,8 +105,10 @@ class Axis:
             believed.lag,
         )
         size = 2 + len(filters)
-        slopes, rate = np.zeros((size + 1, size + 1)), np.eye(size)[1]
-        slopes[0, 1], slopes[1, [1, -1]] = 1, (-braking / inertia, self.torque_per_volt / inertia)
+        slopes = np.zeros((size + 1, size + 1))
+        rate = np.eye(size)[1]
+        slopes[0, 1] = 1
+        slopes[1, [1, -1]] = (-braking / inertia, self.torque_per_volt / inertia)
         estimate = np.eye(2, size)  # the angle and the rate that follow from the observer's speed
         for place, (lag, sign) in enumerate(filters, 2):
             slopes[place, [1, place]] = 1 / lag, -1 / lag
@@ -137,13 +144,12 @@ class Axis:
         Its states are the motion's, the integral, and the demands that are still on their way.
         """
         own, late = len(self._input), int(self._ticks_late)
-        size, (angle, rate) = own + 2 + late, self._sensed
+        size = own + 2 + late
+        angle, rate = self._sensed
         step = np.eye(size, k=-1)
         step[: own + 1] = 0
-        step[:own, :own], step[own, : own + 1] = (
-            self._motion,
-            (*(gains.k3 * self.period * angle), bool(gains.k3)),
-        )
+        step[:own, :own] = self._motion
+        step[own, : own + 1] = (*(gains.k3 * self.period * angle), bool(gains.k3))
         step[own + 1, : own + 1] = *(gains.k1 * angle + gains.k2 * rate), 1
         newer = np.eye(size)[-2] if late else step[own + 1]
         step[:own] -= np.outer(self._input, (1 - self._fraction) * newer + self._fraction * np.eye(size)[-1])

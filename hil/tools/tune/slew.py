@@ -64,7 +64,9 @@ def first_slew(scenario: Scenario) -> Slew:
 def _least_time(scenario: Scenario, direction: Array, angle: float) -> tuple[float, str]:
     """Returns a lower bound on the settling time from rest, by the wheels' torque or the body's rate, and its cause."""
     inertia = direction @ np.array(scenario.true_spacecraft.tensor) @ direction
-    torque, momentum, tolerance = 0.0, 0.0, scenario.target.tolerance
+    torque = 0.0
+    momentum = 0.0
+    tolerance = scenario.target.tolerance
     speeds = np.broadcast_to(scenario.initial.wheel_speed, len(scenario.true_wheels))
     for wheel, speed in zip(scenario.true_wheels, speeds):
         share = abs(float(direction @ wheel.axis))

@@ -24,11 +24,14 @@ def speed_of(t: Array, angle: Array, turn: float) -> tuple[Array, bool]:
     """Returns the speed in the angle's units, of which `turn` make a turn, and whether it wraps faster than the rows
     can show.
     """
-    speed, rows = np.full(len(t), math.nan), np.flatnonzero(np.isfinite(t + angle))
+    speed = np.full(len(t), math.nan)
+    rows = np.flatnonzero(np.isfinite(t + angle))
     rows = rows[np.diff(t[rows], prepend=math.inf) != 0]
     if len(rows) < 3:
         return speed, False
-    spans, moves, is_aliased = np.diff(t[rows]), np.diff(angle[rows]), False
+    spans = np.diff(t[rows])
+    moves = np.diff(angle[rows])
+    is_aliased = False
     if _jumps(angle):
         size = float(np.ptp(angle[rows]))
         period = turn if size < 1.001 * turn else 2.0 ** math.ceil(math.log2(size))  # or a counter overflows
@@ -47,7 +50,8 @@ def speed_of(t: Array, angle: Array, turn: float) -> tuple[Array, bool]:
 
 def _unwrapped(spans: Array, moves: Array, period: float) -> Array:
     """Unwraps the moves. Each is the one nearest to what the speed so far would give, so it may be many turns."""
-    speed, found = 0.0, []
+    speed = 0.0
+    found = []
     for span, move in zip(spans.tolist(), moves.tolist()):
         found.append(move + period * round((speed * span - move) / period))
         speed += 0.6 * (found[-1] / span - speed)  # less than 1, so that one bad reading does not slip a turn

@@ -41,13 +41,15 @@ def header_of(table: Table, wheel: int) -> list[str]:
 
 
 def _candidates(table: Table, header: list[str], wheel: int) -> list[Column]:
-    tool, found = tools.tool_of(header), []
+    tool = tools.tool_of(header)
+    found = []
     axes = sorted(set(re.findall(r"axis\d", " ".join(header))))
     for place in range(max(len(header), table.width)):
         heading = header[place] if place < len(header) else ""
         if len(axes) > 1 and "axis" in heading and f"axis{wheel - 1}" not in heading:
             continue
-        column, in_cells = naming.read(place, heading, wheel), table.unit_in_cells(place)
+        column = naming.read(place, heading, wheel)
+        in_cells = table.unit_in_cells(place)
         if tool and (key := tools.key_of(heading)) in tool.meanings:
             meant = naming.read(place, tool.meanings[key], wheel)
             assert meant
@@ -161,7 +163,8 @@ def _by_flag(flag: str, table: Table, header: list[str], found: list[Column]) ->
     Each item is `signal[unit]` at its own place, or `signal[unit]=` a heading or a number from 1.
     """
     chosen: Chosen = {}
-    items, headed = flag.split(","), {column.place: column for column in found}
+    items = flag.split(",")
+    headed = {column.place: column for column in found}
     # Items beyond the table's width count a monitor's time stamp, and perhaps its arrow.
     extra = min(max(len(items) - table.width, 0), 2) * table.has_stamps
     for number, item in enumerate(items):

@@ -24,7 +24,9 @@ _ORDERS = ((0, 1, 2), (2, 1, 0), (2, 0, 1))  # where the year, the month and the
 
 def seconds(cells: Sequence[str]) -> Array:
     """Returns each cell's time in seconds, or NaN for a cell that is no time."""
-    found, dates, turn = np.full(len(cells), math.nan), [""] * len(cells), DAY
+    found = np.full(len(cells), math.nan)
+    dates = [""] * len(cells)
+    turn = DAY
     for row, cell in enumerate(cells):
         if len(cell) < 50 and (clock := CLOCK.fullmatch(cell.strip())):
             parts = [clock["h"] or "0", clock["m"], f"{clock['s']}.{clock['part'] or 0}"]
@@ -36,8 +38,10 @@ def seconds(cells: Sequence[str]) -> Array:
             if clock["half"]:
                 hours = hours % 12 + 12 * (clock["half"].lower() == "pm")
             if zone := clock["zone"]:
-                hours, minutes = hours - int(zone), minutes - int(zone[0] + (clock["zone_m"] or "0"))
-            found[row], dates[row] = 3600 * hours + 60 * minutes + rest, clock["date"] or ""
+                hours = hours - int(zone)
+                minutes = minutes - int(zone[0] + (clock["zone_m"] or "0"))
+            found[row] = 3600 * hours + 60 * minutes + rest
+            dates[row] = clock["date"] or ""
     if not any(dates):
         return past_midnight(found, turn)
     days = _days(set(dates) - {""})
@@ -45,7 +49,8 @@ def seconds(cells: Sequence[str]) -> Array:
 
 
 def past_midnight(t: Array, turn: float = DAY) -> Array:
-    seen, t = np.isfinite(t), t.copy()
+    seen = np.isfinite(t)
+    t = t.copy()
     steps = np.diff(t[seen], prepend=t[seen][:1])
     t[seen] -= turn * np.cumsum(np.sign(steps) * (np.abs(np.abs(steps) - turn) < 0.01 * turn))
     return t
@@ -74,7 +79,8 @@ def evened(t: Array) -> Array:
     ticks = rows[np.diff(t[rows], prepend=math.inf) != 0]
     if len(ticks) < 4:
         return t
-    every, step = np.arange(len(t)), float(np.median(np.abs(np.diff(t[ticks]))))
+    every = np.arange(len(t))
+    step = float(np.median(np.abs(np.diff(t[ticks]))))
     line = np.polyval(np.polyfit(ticks[1:], t[ticks[1:]] - t[ticks[0]], 1), every) + t[ticks[0]]
     # Rows that were lost, or a pause, take the stamps off a straight line.
     if np.abs(line - t)[ticks[1:]].max() < max(step, 0.05):

@@ -11,9 +11,12 @@ from hil.tools.identify.logs.choosing import Chosen, flag_for
 from hil.tools.identify.logs.naming import OURS, SI, Column
 
 _TOO_FAST_FOR_RADIANS = 1500.0  # rad/s, or 14 000 rpm
-_MUCH_CURRENT, _TOO_MUCH_CURRENT, _TOO_MUCH_VOLTAGE = 60.0, 500.0, 500.0  # A, A, V
+_MUCH_CURRENT = 60.0  # A
+_TOO_MUCH_CURRENT = 500.0  # A
+_TOO_MUCH_VOLTAGE = 500.0  # V
 _LEAST_MILLIAMPERES = 10.0
-_SHORTEST_ROW, _SHORTEST_TEST = 1e-5, 1.0  # s
+_SHORTEST_ROW = 1e-5  # s
+_SHORTEST_TEST = 1.0  # s
 
 
 def with_units(chosen: Chosen, values: dict[str, Array], notes: list[str]) -> Chosen:
@@ -39,7 +42,8 @@ def with_units(chosen: Chosen, values: dict[str, Array], notes: list[str]) -> Ch
 
 def _ways(column: Column, values: Array) -> tuple[list[str], bool]:
     """Returns the units that it could be in, and whether the first may be taken."""
-    seen, signal = values[np.isfinite(values)], column.signal
+    seen = values[np.isfinite(values)]
+    signal = column.signal
     peak = float(np.quantile(np.abs(seen), 0.99)) if len(seen) else 0.0
     if column.tool and column.unit == "mA" and "mA" not in column.heading and 0 < peak < _LEAST_MILLIAMPERES:
         return ["mA", "A"], False  # SimpleFOC streams milliamperes, but answers a query in amperes

@@ -4,8 +4,13 @@ from pathlib import Path
 
 from hil.system.errors import InputError
 
-MEGABYTES, LINES, LINE_BYTES, COLUMNS = 500, 20_000_000, 100_000, 1000
-WORKBOOK_MEGABYTES, WORKBOOK_PARTS, WORKBOOK_DEPTH = 200, 1000, 64
+MEGABYTES = 500
+LINES = 20_000_000
+LINE_BYTES = 100_000
+COLUMNS = 1000
+WORKBOOK_MEGABYTES = 200
+WORKBOOK_PARTS = 1000
+WORKBOOK_DEPTH = 64
 SHARED_MEGABYTES = 20  # a workbook's styles and texts, which are read whole
 SHEET_ROWS = 1_048_576  # Excel's own limit
 

@@ -55,7 +55,9 @@ def without_names(lines: list[str], stamps: list[str]) -> tuple[list[str], list[
     names = [name for name, count in counts.items() if 4 * count >= max(counts.values())][: limits.COLUMNS]
     if len(names) < 2 or 2 * len(paired) <= len(sample_of(lines)):
         return lines, stamps
-    rows, kept, row = ["\t".join(names)], [""], dict[str, str]()
+    rows = ["\t".join(names)]
+    kept = [""]
+    row = dict[str, str]()
     for number, line in enumerate(lines):
         pairs = {name: value for name, value in _pairs(line).items() if name in names}
         if row.keys() & pairs.keys():
@@ -64,6 +66,7 @@ def without_names(lines: list[str], stamps: list[str]) -> tuple[list[str], list[
         if pairs and not row:
             kept.append(stamps[number] if stamps else "")
             if len(pairs) == len(names) and len(rows) == 1:  # the order as printed, for --columns
-                names, rows = list(pairs), ["\t".join(pairs)]
+                names = list(pairs)
+                rows = ["\t".join(pairs)]
         row |= pairs
     return [*rows, "\t".join(row.get(name, "") for name in names)], kept if stamps else []

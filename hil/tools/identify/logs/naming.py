@@ -120,11 +120,13 @@ def read(place: int, heading: str, wheel: int) -> Column | None:
     if own := re.fullmatch(r"(t|voltage|current|wheel_speed)(?:_(\d))?", name.strip().lower()):
         if int(own[2] or wheel) != wheel:
             return None
-        signal, rank = own[1].removeprefix("wheel_"), OURS
+        signal = own[1].removeprefix("wheel_")
+        rank = OURS
     else:
         named = [signal for word in words for signal, known in _WORDS.items() if word in known.split()]
         if said & _ELECTRICAL and (unit.lower() == "hz" or said & {"frequency", "freq"}):
-            named, unit = ["speed"], unit or "Hz"
+            named = ["speed"]
+            unit = unit or "Hz"
         signal = signal_in(unit) or (named[-1] if named else "")
         rank = DOUBTFUL if said & set(_NOT_THE_MOTOR.split()) else BY_WORD if named else BY_UNIT
         if signal == "voltage" and said & set(_SUPPLY.split()) and rank != BY_WORD:

@@ -110,7 +110,8 @@ class Table:
         values = min(sum(map(_is_value, row)) for row in rows if len(row) == self.width)
         starts = (n for n, row in enumerate(top) if _is_data(row) and sum(map(_is_value, row)) >= values)
         first = next((n for n in starts if all(map(_is_data, top[n : n + 3]))), 0)
-        self._lines, self._stamps = lines[first:], stamps[first:]
+        self._lines = lines[first:]
+        self._stamps = stamps[first:]
         self.has_stamps = bool(stamps)
         # Any of the lines just above the data may be the heading.
         self.headings = [self._heading(line) for line in lines[max(first - 6, 0) : first]]

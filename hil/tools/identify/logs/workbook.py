@@ -14,7 +14,8 @@ from hil.system.errors import InputError
 from hil.tools.identify.cleaning import FEWEST_ROWS
 from hil.tools.identify.logs import limits
 
-_ZIP, _OLD_EXCEL = b"PK\3\4", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\3\4"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _FIRST_ROWS = 200  # in which a sheet must show that it is a log
 
 
@@ -57,7 +58,8 @@ def _check(path: Path, archive: zipfile.ZipFile) -> None:
             while block := file.read(1 << 20):
                 if b"<!DOCTYPE" in (block := last + block):
                     raise InputError(f"{path}: declares XML entities, which no workbook needs")
-                text, last = np.frombuffer(block, np.uint8), block[-1:]
+                text = np.frombuffer(block, np.uint8)
+                last = block[-1:]
                 after = text[1:][text[:-1] == ord("<")]
                 # Counting tags is far quicker than parsing them. One that closes itself adds no depth.
                 depth += len(after) - int(np.isin(after, list(b"?!")).sum() + 2 * (after == ord("/")).sum())
