@@ -38,7 +38,7 @@ EVENT_KINDS: Final = {
     "maneuver_stopped": "A burn of a maneuver was called off. It says how far the maneuver got.",
     "characterized": "The steps of `characterize` are done, and the wheels coast down.",
     "fault": "A fault was injected. It has the fault's keys, with its kind as `fault`.",
-    "warning": "Something is amiss, and the run goes on. Its `cause` is the kind of warning.",
+    "warning": "Something is wrong, and the run goes on. Its `cause` is the kind of warning.",
     "acknowledged": "An operator acknowledged an alarm.",
     "error": "The run could not go on.",
     "interrupted": "A signal ended the run.",

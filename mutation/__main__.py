@@ -29,25 +29,25 @@ _LONGEST_TEST = 600.0  # s
 _FINDINGS = ("survived", "wrongly listed as equivalent")
 
 
-def _patience(sandbox: Sandbox, guard: Guard, source: str) -> dict[str, float]:
+def _timeouts(sandbox: Sandbox, guard: Guard, source: str) -> dict[str, float]:
     """Returns each test's timeout.
 
     Each must pass on the file as a mutant is written, without its comments and layout.
     """
-    patience = {}
+    timeouts = {}
     with sandbox.rewritten(guard.file, ast.unparse(ast.parse(source))):
         for test in guard.tests:
             start = time.monotonic()
             if sandbox.status_of(test, _LONGEST_TEST) != 0:
                 raise SetupError(f"{test} does not pass without a mutant:\n{sandbox.output}")
-            patience[test] = _HANG_FACTOR * (time.monotonic() - start) + _HANG_MARGIN
-    return patience
+            timeouts[test] = _HANG_FACTOR * (time.monotonic() - start) + _HANG_MARGIN
+    return timeouts
 
 
-def _outcome(sandbox: Sandbox, guard: Guard, mutant: Mutant, patience: dict[str, float]) -> str:
+def _outcome(sandbox: Sandbox, guard: Guard, mutant: Mutant, timeouts: dict[str, float]) -> str:
     compile(mutant.source, guard.file, "exec")  # a faulty operator must not pass for a noticed mutant
     with sandbox.rewritten(guard.file, mutant.source):
-        noticed = any(sandbox.status_of(test, patience[test]) != 0 for test in guard.tests)
+        noticed = any(sandbox.status_of(test, timeouts[test]) != 0 for test in guard.tests)
     if mutant.name in guard.equivalent:
         return "wrongly listed as equivalent" if noticed else "equivalent"
     return "noticed" if noticed else "survived"
@@ -58,12 +58,12 @@ def _run(sandbox: Sandbox, chosen: list[Guard]) -> Counter[str]:
     mutants = [guard.mutants(source) for guard, source in zip(chosen, sources)]
     load_libraries()
     print("Running the tests without a mutant", flush=True)
-    patiences = [_patience(sandbox, guard, source) for guard, source in zip(chosen, sources)]
+    all_timeouts = [_timeouts(sandbox, guard, source) for guard, source in zip(chosen, sources)]
     outcomes = Counter[str]()
-    for guard, its_mutants, patience in zip(chosen, mutants, patiences):
+    for guard, its_mutants, timeouts in zip(chosen, mutants, all_timeouts):
         print(f"{guard.group}: {guard.file}: {len(its_mutants)} mutants", flush=True)
         for mutant in its_mutants:
-            outcome = _outcome(sandbox, guard, mutant, patience)
+            outcome = _outcome(sandbox, guard, mutant, timeouts)
             outcomes[outcome] += 1
             if outcome in _FINDINGS:
                 print(f"  {outcome}, line {mutant.line}: {mutant.name}", flush=True)

@@ -46,13 +46,13 @@ class Sandbox:
         finally:
             _write(path, original)
 
-    def status_of(self, test: str, patience: float) -> int | None:
+    def status_of(self, test: str, timeout: float) -> int | None:
         """Returns pytest's exit status, or None if it hangs."""
         process = get_context("fork").Process(target=self._become_pytest, args=(test,))
         process.start()
         assert process.pid
         try:
-            process.join(patience)
+            process.join(timeout)
             return process.exitcode
         finally:
             with suppress(ProcessLookupError, PermissionError):

@@ -99,8 +99,8 @@ def start(*arguments, cwd, **more):
     return subprocess.Popen([*COMMAND, *map(str, arguments)], cwd=cwd, text=True, **pipes | more)
 
 
-def wait_for(condition, patience=60):
-    deadline = time.monotonic() + patience
+def wait_for(condition, timeout=60):
+    deadline = time.monotonic() + timeout
     while not (found := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"
         time.sleep(0.02)

@@ -136,8 +136,8 @@ class SimpleFoc(WheelDriver):
             return True
         self._polled_at = now
         self._unanswered_since = min(self._unanswered_since, now)
-        is_in_doubt = self._enabled and self._unit and not self._unit.is_volts
-        if is_in_doubt or self._ticks_since_state >= self._state_every:
+        is_unit_unknown = self._enabled and self._unit and not self._unit.is_volts
+        if is_unit_unknown or self._ticks_since_state >= self._state_every:
             self._ticks_since_state = 0
             self._state_due = now + self.typical_round_trip + 2 * self.serial_time(_MORE_FOR_THE_STATE)
             self._send("MG7")

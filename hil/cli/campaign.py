@@ -70,8 +70,8 @@ def campaign(
             "warning: the scenario has no [[expect]], so a run that only warns will pass. "
             "Add --strict to fail such runs"
         )
-    for doubt in effects.doubts(stacked, loaded):
-        warn(f"warning: {doubt}")
+    for warning in effects.warnings_about(stacked, loaded):
+        warn(f"warning: {warning}")
     Flight(loaded, FreeRunning())  # what is wrong with every run is told now, and once
 
     with workers.pool(min(jobs or workers.cores(), runs), scheduler) as pool:

@@ -38,7 +38,7 @@ def tune(
     from hil.scenario import layers, loading
     from hil.scenario.writing import RIG_FILE, write_rig
     from hil.system import outputs
-    from hil.tools.tune import design, doubts, links, margins
+    from hil.tools.tune import caveats, design, links, margins
 
     stacked = options.stack(scenario, rig, settings)
     given = loading.load(stacked)
@@ -50,7 +50,7 @@ def tune(
             "controller.law: tune analyses the PID, and not a law of your own. Leave controller.law out to tune the PID"
         )
     outputs.check_unused(out, PAGE, *([RIG_FILE] if settling_time else []))
-    warnings = list(doubts.of_the_inputs(stacked, given))
+    warnings = list(caveats.of_the_inputs(stacked, given))
     if settling_time is not None:
         try:
             wanted = Key("", ("number",), "s", 1e-3, 1e5).number(settling_time)
@@ -68,8 +68,8 @@ def tune(
     chosen = {"bandwidth": flown.bandwidth} if flown.bandwidth else gains
     start = margins.worst(margins.axes_at_start(loaded), flown)
     worst = margins.worst(margins.axes_over_range(loaded) + margins.axes_in_dead_band(loaded, flown), flown)
-    warnings += doubts.of_the_margins(loaded, start, worst)
-    warnings += doubts.of_a_flight(loaded) if start.stable else ()
+    warnings += caveats.of_the_margins(loaded, start, worst)
+    warnings += caveats.of_a_flight(loaded) if start.stable else ()
     notes = gain_notes(loaded)
     notes += [f"On the full plant, limits included, these settle in {settles_in:g} s."] if proof else []
     notes += counted_notes(given, loaded)

@@ -43,7 +43,7 @@ _ERROR_SWINGS = 6  # a well-damped loop overshoots once
 
 
 class Episode(Record):
-    """All the ticks on which one thing was amiss."""
+    """All the ticks on which one condition held."""
 
     ticks: int
     began: float

@@ -49,7 +49,7 @@ class RowJudge:
         self.events: list[Event] = []
         # Kept as the run goes, so that a summary in mid-run is quick.
         self._events_as_json: list[Json] = []
-        self._doubts = doubtful_inputs(scenario)
+        self._slips = doubtful_inputs(scenario)
         self._warnings = EventWarnings()
         self._failing: list[Event] = []
         self._characterizing_since: float | None = None
@@ -85,7 +85,7 @@ class RowJudge:
         scenario = self._scenario
         row = self._last_row
         figures = figures or {}
-        found = [*self._doubts, *self._warnings.found, *warnings]
+        found = [*self._slips, *self._warnings.found, *warnings]
         found += from_timing(figures["timing"], self._ticks, row[0]) if row and "timing" in figures else []
         found.sort(key=lambda warning: warning.t)
         is_settled = row and abs(row[1]) <= scenario.target.tolerance

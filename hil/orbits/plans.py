@@ -18,9 +18,9 @@ from controller.orbit.perturbed import drift
 from controller.orbit.propagation import coast, lowest_radius, propagate
 from controller.orbit.records import Burn, CentralBody, Plan, Request, State
 from controller.planner.maneuvers import planning, steering
-from controller.planner.maneuvers.doubts import doubts
 from controller.planner.maneuvers.floor import floor_radius
 from controller.planner.maneuvers.keeping import Station
+from controller.planner.maneuvers.notes import notes_on
 from controller.planner.maneuvers.passes import Pass, hurried_turn
 from controller.planner.maneuvers.steering import Program, Situation
 from controller.planner.navigator import Assignment
@@ -190,7 +190,7 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
         "min_altitude": floor_radius(request) - body.radius,
     }
     summary["notes"] += [
-        *doubts(request, scenario.orbit, ideal),
+        *notes_on(request, scenario.orbit, ideal),
         *_beyond_the_engine(summary["burns"], now, program),
     ]
     if body.oblateness:

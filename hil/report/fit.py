@@ -62,7 +62,7 @@ def write_fit(name: str, fit: Fit, taken: list[Taken], path: Path) -> None:
         for kind, signal in ((BY_VOLTAGE, "voltage"), (BY_CURRENT, "current")):
             if (data.kind == kind).any():
                 figure.panel(f"Driving {signal}", _UNITS[signal])
-                draw(np.where(data.kind == kind, data.drive, np.nan), "", COLOURS[0])
+                draw(np.where(data.kind == kind, data.forcing, np.nan), "", COLOURS[0])
         figures["plot"] = figure.json()
     write_page(
         path,

@@ -28,7 +28,7 @@ def test_drain():
     toy.drain([1])
 """
 GUARD = '[[guard]]\ngroup = "toy"\nfile = "toy.py"\ntests = ["test_toy.py"]\n'
-# With no libraries to load and less patience, to keep the test short.
+# With no libraries to load and shorter timeouts, to keep the test short.
 RUNNER = """
 from mutation import __main__ as runner, sandbox
 sandbox._LIBRARIES, runner._HANG_MARGIN = ["pytest"], 3

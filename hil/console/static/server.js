@@ -5,13 +5,13 @@ const SILENCE = 600, GIVE_UP = 3000, RETRY = 500; // ms
 
 export const withToken = (path) => `${path}?token=${encodeURIComponent(token)}`;
 
-export async function post(path, body, patience = 8000) {
+export async function post(path, body, timeout = 8000) {
   try {
     const response = await fetch(path, {
       method: "POST",
       headers: {Authorization: `Bearer ${token}`, "Content-Type": "application/json", Prefer: "status=200"},
       body: JSON.stringify(body),
-      signal: AbortSignal.timeout(patience),
+      signal: AbortSignal.timeout(timeout),
       priority: "high",
     });
     return {accepted: response.ok, ...await response.json()};

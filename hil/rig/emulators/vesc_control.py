@@ -99,7 +99,7 @@ class Control:
         lost = math.copysign(self._dead_band, iq) if iq else 0.0
         motor.drive(_within(back_emf + lost + resistance * iq, _MAX_DUTY * bus))
 
-    def _lower_duty(self, drive: float, resistance: float, bus: float, span: float) -> float:
+    def _lower_duty(self, net_voltage: float, resistance: float, bus: float, span: float) -> float:
         """Returns the PI loop's current.
 
         The duty that it sees depends on that current, so the two are solved together.
@@ -108,9 +108,11 @@ class Control:
             self._integral = 0.0
         most = self.settings.most_current
         gain = most * (_DUTY_KP + _DUTY_KI * span) / bus**2  # A/V
-        iq = _beyond(gain * drive + most * self._integral, gain * self._dead_band) / (1 + gain * resistance)
+        iq = _beyond(gain * net_voltage + most * self._integral, gain * self._dead_band) / (
+            1 + gain * resistance
+        )
         lost = math.copysign(self._dead_band, iq) if iq else 0.0
-        error = (drive - lost - resistance * _within(iq, most)) / bus**2
+        error = (net_voltage - lost - resistance * _within(iq, most)) / bus**2
         self._integral = _within(self._integral + _DUTY_KI * span * error, 1.0)
         return iq
 

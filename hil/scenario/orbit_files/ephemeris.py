@@ -11,7 +11,7 @@ from hil.scenario import epochs
 from hil.scenario.epochs import Epoch
 from hil.scenario.orbit_files.messages import STATE_UNITS, Message, amount
 
-MAX_DOUBT = 1000.0  # m
+MAX_UNCERTAINTY = 1000.0  # m
 _MOST_POINTS = 10
 _ROUNDING = 2e-6  # s: epochs are kept to a microsecond
 
@@ -61,12 +61,12 @@ def state_at(segment: Message, epoch: Epoch, mu: float) -> Array:
         column = (far * column[:-1] - near * column[1:]) / (far - near)
         estimates.append(column[0])
     changes = [math.dist(one[:3], other[:3]) for one, other in pairwise(estimates)]
-    doubts = [max(changes[max(order - 1, 0) : order + 1]) for order in range(len(changes))]
-    best = min(range(min(2, len(doubts) - 1), len(doubts)), key=doubts.__getitem__)
-    if doubts[best] > MAX_DOUBT:
+    uncertainties = [max(changes[max(order - 1, 0) : order + 1]) for order in range(len(changes))]
+    best = min(range(min(2, len(uncertainties) - 1), len(uncertainties)), key=uncertainties.__getitem__)
+    if uncertainties[best] > MAX_UNCERTAINTY:
         raise ValueError(
             f"its states near {epoch} are too far apart, or do not lie on one path: the position is uncertain "
-            f"by {doubts[best] / 1e3:.3g} km; give the time of one of them as the epoch"
+            f"by {uncertainties[best] / 1e3:.3g} km; give the time of one of them as the epoch"
         )
     return np.asarray(conic[-1] + estimates[best + 1])
 

@@ -51,7 +51,7 @@ def check_effects(scenario: Scenario) -> None:
             raise InputError(f"vary.{number}.key: {spread.path} would have no effect: {_why(spread.path)}")
 
 
-def doubts(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
+def warnings_about(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
     """Entries that are allowed, but look like a slip. `scenario` is as it was loaded from `stacked`."""
     for number, variation in enumerate(scenario.vary, 1):
         spread = distribution(variation, scenario)

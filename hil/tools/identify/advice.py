@@ -26,7 +26,7 @@ def tests_for(fit: Fit) -> dict[str, str]:
     tests = dict(_TESTS)
     if fit.solver:
         data = fit.solver.data
-        volts = data.answer if data.holds_current else data.drive[data.kind == BY_VOLTAGE]
+        volts = data.answer if data.holds_current else data.forcing[data.kind == BY_VOLTAGE]
         volts = volts[np.isfinite(volts)]
         if not len(volts) and data.has_current:
             tests["resistance"] = tests["dead_band"] = "the log has no voltage: log the motor's too"

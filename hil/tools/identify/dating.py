@@ -37,10 +37,12 @@ def lag_against_angle(log: Log) -> tuple[float, float] | None:
     return lag, float(np.linalg.norm((misses * faster)[kept]) / size)
 
 
-def aged(log: Log, age: float, doubt: float) -> Log:
+def aged(log: Log, age: float, sigma: float) -> Log:
     """Returns the log with every sample older by `age`, which leaves less of the time before it to its own current."""
     assert log.held_for is not None
     held_for = np.clip(log.held_for - age / np.diff(log.t, prepend=-np.inf), 0.0, 1.0)
     return replace(
-        log, held_for=held_for, doubts=replace(log.doubts, timing=math.hypot(doubt, log.doubts.timing))
+        log,
+        held_for=held_for,
+        uncertainty=replace(log.uncertainty, timing=math.hypot(sigma, log.uncertainty.timing)),
     )

@@ -63,8 +63,8 @@ def first_fit(data: Stretches, known: dict[str, float], expected: tuple[float, f
         found = float(abs(x @ y) / (x @ x))
         return found if 1e-12 < found < 1e12 else otherwise
 
-    voltage = data.answer if data.holds_current else np.where(data.kind == BY_VOLTAGE, data.drive, np.nan)
-    current = np.where(data.kind == BY_CURRENT, data.drive, data.answer)
+    voltage = data.answer if data.holds_current else np.where(data.kind == BY_VOLTAGE, data.forcing, np.nan)
+    current = np.where(data.kind == BY_CURRENT, data.forcing, data.answer)
     by_voltage = np.isfinite(voltage)
     changes = np.add.reduceat(change, windows)
     volts = summed(lagged(np.where(by_voltage, voltage, 0.0)) * by_voltage)

@@ -121,9 +121,9 @@ def _dated(log: Log, data: Stretches, known: dict[str, float]) -> Log:
         solver = _rough_fit(data.thinned(_ROUGH_ROWS), others, log.expected)
         spread = math.sqrt(solver.covariance(solver.constraints)[LAG, LAG]) * solver.scales.lag
         age = solver.x[LAG] * solver.scales.lag - true_lag[0]
-        doubt = math.hypot(spread, true_lag[1])
-        if doubt < interval / 4:
-            return dating.aged(log, age, doubt)
+        sigma = math.hypot(spread, true_lag[1])
+        if sigma < interval / 4:
+            return dating.aged(log, age, sigma)
     return dating.aged(log, interval / 4, interval / 4)
 
 
@@ -169,31 +169,33 @@ def _drop_what_is_not_shown(solver: Solver, log: Log) -> Array:
     """
     before = solver.x.copy()
     common = (_common_errors(solver, log) ** 2).sum(axis=0)
-    doubts = _SIGNIFICANT * np.sqrt(np.diag(solver.covariance(solver.constraints)) + common)
+    least_shown = _SIGNIFICANT * np.sqrt(np.diag(solver.covariance(solver.constraints)) + common)
     if not solver.data.holds_current:
-        doubts[LAG] = max(doubts[LAG], _SHORTEST_LAG * np.median(np.diff(log.t)) / solver.scales.lag)
+        least_shown[LAG] = max(
+            least_shown[LAG], _SHORTEST_LAG * np.median(np.diff(log.t)) / solver.scales.lag
+        )
     for index in (LAG, DEAD_BAND):
         found, expected = solver.x[index], solver.prior[index]
-        if solver.constraints.free[index] and found < doubts[index]:
-            solver.hold(index, expected if abs(found - expected) < doubts[index] else 0.0)
+        if solver.constraints.free[index] and found < least_shown[index]:
+            solver.hold(index, expected if abs(found - expected) < least_shown[index] else 0.0)
     return solver.x - before
 
 
 def _common_errors(solver: Solver, log: Log) -> Array:
     """Returns a row for each of the log's uncertainties: how far its 1σ would move the variables."""
-    data, scales, doubts = solver.data, solver.scales, log.doubts
+    data, scales, uncertainty = solver.data, solver.scales, log.uncertainty
     ratios = scales.ratios(solver.x)
-    timing = doubts.timing
+    timing = uncertainty.timing
     if log.held_for is None and (data.kind == kernel.BY_CURRENT).any():
         timing += (
             float(np.median(np.diff(data.t))) / 2
         )  # a current may have changed anywhere between two rows
     moves = np.zeros((6, COUNT))
-    moves[0, :3] = doubts.voltage_scale
-    moves[1, :3] = np.array([-1, 0, 1]) * doubts.current_scale
-    moves[0, DEAD_BAND] = doubts.voltage_scale * solver.x[DEAD_BAND]
-    moves[2, DEAD_BAND] = doubts.voltage_offset / scales.dead_band
-    offset = doubts.current_offset / ratios[kernel.CONDUCTANCE]  # in volts
+    moves[0, :3] = uncertainty.voltage_scale
+    moves[1, :3] = np.array([-1, 0, 1]) * uncertainty.current_scale
+    moves[0, DEAD_BAND] = uncertainty.voltage_scale * solver.x[DEAD_BAND]
+    moves[2, DEAD_BAND] = uncertainty.voltage_offset / scales.dead_band
+    offset = uncertainty.current_offset / ratios[kernel.CONDUCTANCE]  # in volts
     moves[3, DEAD_BAND] = offset / scales.dead_band
     moves[3, DRY] = offset * ratios[kernel.PUSH] / scales.acceleration
     moves[3, VISCOUS] = -moves[3, DRY]

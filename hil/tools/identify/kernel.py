@@ -68,13 +68,20 @@ def _advanced(
 
 @compiled
 def _driven(
-    ratios: Array, speed: float, trail: float, kind: int, drive: float, recoil: float, lag: float, span: float
+    ratios: Array,
+    speed: float,
+    trail: float,
+    kind: int,
+    forcing: float,
+    recoil: float,
+    lag: float,
+    span: float,
 ) -> tuple[float, float]:
     if kind != BY_VOLTAGE:
-        push = drive * ratios[PUSH] / ratios[CONDUCTANCE]
+        push = forcing * ratios[PUSH] / ratios[CONDUCTANCE]
         return _advanced(ratios, speed, trail, push - recoil, 0.0, 0.0, lag, span)
     pull = ratios[KE] * ratios[PUSH]
-    idle = drive / ratios[KE]
+    idle = forcing / ratios[KE]
     weakening = ratios[WEAKENING]
     halfway = speed + (idle - speed) * pull * span / (2 * max(1 + weakening * speed**2, 0.1) + pull * span)
     return _advanced(
@@ -89,7 +96,7 @@ def respond(
     anchors: Array,
     t: Array,
     kind: NDArray[np.int64],
-    drive: Array,
+    forcing: Array,
     lead: Array,
     hall_delay: Array,
     body_rate: Array,
@@ -121,7 +128,7 @@ def respond(
             recoil = (body_rate[row] - body_rate[row - 1]) / span
             share = ratios[LEAD] if kind[row] == BY_VOLTAGE or kind[row - 1] == BY_VOLTAGE else lead[row]
             if not first[row]:
-                mean = drive[row - 1] + share * (drive[row] - drive[row - 1])
+                mean = forcing[row - 1] + share * (forcing[row] - forcing[row - 1])
                 speed, trail = _driven(ratios, speed, trail, kind[row], mean, recoil, lag, span)
                 if lag > 0:
                     unbroken, carried = _driven(ratios, unbroken, carried, kind[row], mean, recoil, lag, span)
@@ -129,7 +136,7 @@ def respond(
                 late = span * min(max(share, 0.0), 1.0)
                 for at, part in ((row - 1, span - late), (row, late)):
                     unbroken, carried = _driven(
-                        ratios, unbroken, carried, kind[at], drive[at], recoil, lag, part
+                        ratios, unbroken, carried, kind[at], forcing[at], recoil, lag, part
                     )
         if first[row]:
             stretch += 1
@@ -140,8 +147,8 @@ def respond(
         then = (before + speed) / 2 if is_averaged else speed
         conductance = ratios[CONDUCTANCE] / max(1 + weakening * then**2, 0.1)
         if kind[row] == BY_VOLTAGE:
-            excess = drive[row] - ke * then
+            excess = forcing[row] - ke * then
             found[1, row] = (excess - min(max(excess, -dead_band), dead_band)) * conductance
         else:
-            found[1, row] = ke * then + drive[row] / conductance + math.copysign(dead_band, drive[row])
+            found[1, row] = ke * then + forcing[row] / conductance + math.copysign(dead_band, forcing[row])
     return found

@@ -11,7 +11,7 @@ Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Doubts:
+class Uncertainty:
     """The 1σ of errors that are common to every row, so that no scatter shows them."""
 
     voltage_scale: float = 0.0
@@ -50,7 +50,7 @@ class Log:
     hall_step: float = 0.0  # rad, if the speed comes from Hall sensors
     is_edge_timed: bool = True  # False if a PLL follows their steps, which adds no delay of its own
     expected: tuple[float, float] = (0.0, 0.0)  # the lag and the dead band, unless the log shows others
-    doubts: Doubts = Doubts()
+    uncertainty: Uncertainty = Uncertainty()
     notes: list[str] = field(default_factory=list)
     may_be_smoothed: bool = False  # by its logger, from one row to the next
     is_from_angle: bool = False  # the speed is the angle's rate, which has no lag

@@ -16,10 +16,10 @@ from hil.recording.reader import Recording
 from hil.scenario.schema import Scenario
 from hil.system.aliases import Json
 from hil.system.errors import InputError
-from hil.tools.identify.log import Doubts, Log
+from hil.tools.identify.log import Log, Uncertainty
 
 _ROUNDING = 0.002  # relative uncertainty from a driver's own rounding and timing
-_IN_MEMORY = Doubts(2e-4, 2e-4)  # the fit takes the body's acceleration to be steady over a tick
+_IN_MEMORY = Uncertainty(2e-4, 2e-4)  # the fit takes the body's acceleration to be steady over a tick
 _LEAST_TIMING = 5e-4  # s
 _DUTY_STEP = 0.001  # of the bus
 
@@ -68,9 +68,9 @@ def from_recording(recording: Recording, number: int, pole_pairs: float) -> Log:
         scale = math.hypot(_ROUNDING, driver.bus_step / math.sqrt(3) / wheel.max_voltage)
         timing = max(_LEAST_TIMING, recording.summary.get("timing", {}).get("round_trip_p50", 0.0) / 2)
         voltage_step = _DUTY_STEP * float(np.nanmax(bus, initial=0.0)) * bool(driver.bus_step)
-        log.doubts = Doubts(scale, _ROUNDING, voltage_step / 2, driver.current_step / 10, timing)
+        log.uncertainty = Uncertainty(scale, _ROUNDING, voltage_step / 2, driver.current_step / 10, timing)
     else:
-        log.doubts = _IN_MEMORY
+        log.uncertainty = _IN_MEMORY
     if holds_current.any() or not driver.sets_voltage:
         log.voltage = reported
         log.angle = angle

@@ -103,13 +103,13 @@ class Solver:
         self.model = self._respond(scales.ratios(self.x), self._beginnings)
         self._rescale()
 
-    def _respond(self, ratios: Array, beginnings: Array, more_drive: Array | None = None) -> Array:
+    def _respond(self, ratios: Array, beginnings: Array, more_forcing: Array | None = None) -> Array:
         data = self.data
-        drive = data.drive if more_drive is None else data.drive + more_drive
+        forcing = data.forcing if more_forcing is None else data.forcing + more_forcing
         rows = (
             data.t,
             data.kind,
-            drive,
+            forcing,
             data.lead,
             data.hall_delay,
             data.body_rate,
@@ -170,8 +170,8 @@ class Solver:
         count = 1 + self._may_trail(constraints)
         ways = np.eye(2)[:count, :, None] * [data.first[data.starts], data.after_blank[data.starts]]
         by_start = np.array([slope(ratios, self._beginnings + delta * way, delta) for way in ways])
-        strength = np.array([by_stretch(by_start, each) for each in by_start]).T
-        weakness = np.linalg.inv(strength + np.eye(count) * self.scales.speed**-2)
+        information = np.array([by_stretch(by_start, each) for each in by_start]).T
+        inverse = np.linalg.inv(information + np.eye(count) * self.scales.speed**-2)
         steps = _DIFFERENCE_STEP * np.append(ratios[:3], self.scales.ratios(np.ones(COUNT))[3:])
 
         columns = np.zeros((COUNT + 1, *misses.shape))
@@ -181,7 +181,7 @@ class Solver:
                 column = slope(ratios + steps * np.eye(COUNT)[index], self._beginnings, _DIFFERENCE_STEP)
             else:
                 column = misses * roots
-            follows[index, :count] = found = np.einsum("nab,bn->an", weakness, by_stretch(by_start, column))
+            follows[index, :count] = found = np.einsum("nab,bn->an", inverse, by_stretch(by_start, column))
             columns[index] = column - np.einsum("br,bsr->sr", found.take(data.number, axis=1), by_start)
         return columns[:COUNT], columns[COUNT], follows[:COUNT], follows[COUNT]
 
@@ -255,7 +255,7 @@ class Solver:
         The slopes of the neighbouring rows have none of that row's noise, so they serve as instrumental variables.
         """
         data = self.data
-        rows = np.flatnonzero(~data.first[1:-1] & ~data.first[2:] & (np.diff(data.drive[1:]) != 0)) + 1
+        rows = np.flatnonzero(~data.first[1:-1] & ~data.first[2:] & (np.diff(data.forcing[1:]) != 0)) + 1
         for _ in range(3 if data.voltage_noise and len(rows) else 0):
             slopes, misses, follow_x, follow_misses = self._linearised(self.constraints)
             instruments = slopes.copy()

@@ -8,7 +8,7 @@ import numpy as np
 from firmware_iface.common.aliases import Array
 from hil.system.errors import InputError
 from hil.tools.identify.log import Log, Taken
-from hil.tools.identify.logs import angles, choosing, clocks, doubts
+from hil.tools.identify.logs import angles, choosing, clocks, missing_units
 from hil.tools.identify.logs.choosing import Chosen, flag_for
 from hil.tools.identify.logs.naming import SI, Column
 from hil.tools.identify.logs.table import STAMP, Table
@@ -58,7 +58,7 @@ def _log(
         notes.append(f'--sample-rate was used in place of the times in column "{chosen["t"].heading}"')
         chosen = {signal: column for signal, column in chosen.items() if signal != "t"}
     raw = dict(zip(chosen, table.columns([column.place for column in chosen.values()])))
-    chosen = doubts.with_units(chosen, raw, notes)
+    chosen = missing_units.with_units(chosen, raw, notes)
     scales = {signal: _scale(table, chosen, signal, pole_pairs) for signal in chosen}
     values = {signal: raw[signal] * scales[signal] for signal in chosen}
     taken = [_taken(column, pole_pairs) for column in chosen.values()]

@@ -25,7 +25,7 @@ _MOST_LEFT_OUT = 0.15  # of the top speed
 class Stretches:
     t: Array
     kind: NDArray[np.int64]  # what drives the wheel
-    drive: Array  # that voltage or current
+    forcing: Array  # that voltage or current
     speed: Array
     answer: Array  # the current, or the voltage if `holds_current`; NaN where it says nothing of the model
     lead: Array  # the row's share in the current of the interval before it
@@ -61,7 +61,7 @@ class Stretches:
     def rows(self, keep: Mask) -> "Stretches":
         arrays = {
             name: getattr(self, name)[keep]
-            for name in ("t", "kind", "drive", "speed", "answer", "lead", "hall_delay", "body_rate")
+            for name in ("t", "kind", "forcing", "speed", "answer", "lead", "hall_delay", "body_rate")
         }
         first = np.diff(self.number[keep], prepend=-1) > 0
         gap = first & (self.after_gap[keep] | (np.diff(np.flatnonzero(keep), prepend=-2) > 1))
@@ -108,19 +108,19 @@ def _cut(log: Log, lag: int, scatters: tuple[float, float], unseen: Mask) -> Str
     if holds_current:
         longest = max(_LONGEST_HELD, _FEWEST_HELD * float(np.median(intervals)))
         first[1:] |= (np.diff(log.t // longest) != 0) & ~coasting[1:]
-    drive = np.where(
+    forcing = np.where(
         kind == BY_CURRENT, log.current, np.where(coasting, 0.0, _without_noise(voltage, first, scatter))
     )
     if holds_current:  # with no current, the bridge may be off, and its dead band has no sign
-        answer = np.where((drive != 0) & ~(first & log.is_averaged), log.voltage, np.nan)
+        answer = np.where((forcing != 0) & ~(first & log.is_averaged), log.voltage, np.nan)
     else:
         answer = np.where((kind == BY_VOLTAGE) & ~log.coasting, log.current, np.nan)
     lead = np.full(len(log.t), 0.5) if log.held_for is None else log.held_for
     body_rate = np.zeros(len(log.t)) if log.body_rate is None else log.body_rate
-    keep = np.isfinite(drive) & ~unseen
+    keep = np.isfinite(forcing) & ~unseen
     for offset in range(lag):  # their voltage was set before the log, or in a gap
         keep &= ~np.roll(gaps, offset)
-    arrays = log.t, kind, drive, speed, answer, lead, hall_delay, body_rate, first, gaps, after_blank
+    arrays = log.t, kind, forcing, speed, answer, lead, hall_delay, body_rate, first, gaps, after_blank
     return Stretches(
         *arrays, 0.0 if holds_current else scatter, int(unseen.sum()), holds_current, log.is_averaged
     ).rows(keep)

@@ -103,5 +103,5 @@ def test_a_key_that_would_bring_back_the_defaults_is_refused(tmp_path, key, inst
 )
 def test_a_likely_slip_is_told(settings, told):
     stacked = loading.stack("agile", None, settings.items())
-    found = " ".join(effects.doubts(stacked, loading.load(stacked)))
+    found = " ".join(effects.warnings_about(stacked, loading.load(stacked)))
     assert told in found if told else not found

@@ -7,7 +7,7 @@ import numpy as np
 
 from hil.system.errors import InputError
 from hil.tools.identify.logs import naming, tools
-from hil.tools.identify.logs.naming import BY_FLAG, BY_UNIT, BY_WORD, DOUBTFUL, SI, Column
+from hil.tools.identify.logs.naming import BY_FLAG, BY_UNIT, BY_WORD, SI, UNCERTAIN, Column
 from hil.tools.identify.logs.table import STAMP, Table
 
 Chosen = dict[str, Column]
@@ -103,14 +103,14 @@ def _by_header(table: Table, found: list[Column], given: Chosen, has_rate: bool)
         # A tool writes every column that it knows, with zeros where the device gave nothing.
         spare = [each for each in found if each.tool and is_filled(each)]
         if any(each.signal in (signal, {"voltage": "duty"}.get(signal)) for each in spare):
-            candidates = [each for each in candidates if each.rank != DOUBTFUL and is_filled(each)]
+            candidates = [each for each in candidates if each.rank != UNCERTAIN and is_filled(each)]
         worths = [(min(column.rank, BY_WORD), column.preference) for column in candidates]
         if candidates:
             best[signal] = [column for column, worth in zip(candidates, worths) if worth == max(worths)]
     best |= {signal: [column] for signal, column in given.items()}
 
     def is_sure(signal: str) -> bool:
-        return signal in best and best[signal][0].rank != DOUBTFUL
+        return signal in best and best[signal][0].rank != UNCERTAIN
 
     unused = set() if has_rate else {"sample"}
     if has_rate and "t" in best:
@@ -123,7 +123,7 @@ def _by_header(table: Table, found: list[Column], given: Chosen, has_rate: bool)
         unused |= {"duty", "supply"}
         supply = best.get("supply", [])
         if "voltage" not in best and supply and supply[0].rank == BY_WORD and not supply[0].tool:
-            best["voltage"] = [replace(supply[0], signal="voltage", rank=DOUBTFUL)]
+            best["voltage"] = [replace(supply[0], signal="voltage", rank=UNCERTAIN)]
     by_angle = is_sure("angle") and "speed" not in given and ("angle" in given or not is_sure("speed"))
     unused.add("speed" if by_angle else "angle")
     chosen = {signal: best[signal][0] for signal in SI if signal in best and signal not in unused}
@@ -134,7 +134,7 @@ def _by_header(table: Table, found: list[Column], given: Chosen, has_rate: bool)
             raise InputError(
                 f"the {signal} column is ambiguous: it could be {names}. For the first, add {flag_for(chosen)}"
             )
-        if column.rank == DOUBTFUL:
+        if column.rank == UNCERTAIN:
             rest = {each: other for each, other in chosen.items() if each != signal}
             without = f"; to fit without it, add {flag_for(rest)}" * (signal in ("voltage", "current"))
             raise InputError(

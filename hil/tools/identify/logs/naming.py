@@ -13,7 +13,7 @@ from firmware_iface.protocols.field_oriented import IQ_PER_AMPERE, VQ_PER_VOLT
 _FITTED = {"t": "s", "voltage": "V", "current": "A", "speed": "rad/s"}
 SI = _FITTED | {"duty": "", "supply": "V", "angle": "rad", "sample": ""}
 # How surely a column is its signal.
-DOUBTFUL, BY_UNIT, BY_WORD, OURS, BY_FLAG = range(5)
+UNCERTAIN, BY_UNIT, BY_WORD, OURS, BY_FLAG = range(5)
 _WORDS = {
     "t": "t time timestamp elapsed seconds millis micros zeit temps tiempo время",
     "voltage": "u v volt volts voltage vq uq spannung tension напряжение",
@@ -128,7 +128,7 @@ def read(place: int, heading: str, wheel: int) -> Column | None:
             named = ["speed"]
             unit = unit or "Hz"
         signal = signal_in(unit) or (named[-1] if named else "")
-        rank = DOUBTFUL if said & set(_NOT_THE_MOTOR.split()) else BY_WORD if named else BY_UNIT
+        rank = UNCERTAIN if said & set(_NOT_THE_MOTOR.split()) else BY_WORD if named else BY_UNIT
         if signal == "voltage" and said & set(_SUPPLY.split()) and rank != BY_WORD:
             signal, rank = "supply", BY_WORD
         elif not signal:

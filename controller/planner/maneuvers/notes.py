@@ -16,7 +16,7 @@ _LARGE_TURN = math.radians(10)
 _DEAR = 0.05  # of the circular speed: 380 m/s in low orbit, which is more than most spacecraft carry
 
 
-def doubts(request: Request, orbit: Orbit, found: Plan) -> list[str]:
+def notes_on(request: Request, orbit: Orbit, found: Plan) -> list[str]:
     asked = request.maneuver
     tables = {"orbit": orbit, "maneuver": asked, "maneuver.target": asked.target}
     typed = {f"{name}.{key}": value for name, table in tables.items() for key, value in table or ()}
