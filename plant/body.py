@@ -6,27 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from firmware_iface.common.compiling import compiled
-from firmware_iface.common.records import Record, blank
+from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
 from firmware_iface.parameters import MountedWheel, Spacecraft
 from plant.parameters import Disturbance, Initial, as_vector
-from plant.vectors import (
-    add,
-    add_scaled,
-    cross,
-    dot,
-    matvec,
-    sub,
-    to_body,
-)
-from plant.wheel import STAGES, Flywheel, motor_current
-
-
-class Slope(Record):
-    """How fast the body's state changes."""
-
-    attitude: Quaternion
-    rate: Vector
+from plant.state import StateVector, put, quaternion_at, vector_at
+from plant.vectors import add, add_scaled, cross, dot, matvec, normalised, sub, to_body
+from plant.wheel import Flywheel, end_step, motor_current
 
 
 class Body(Record):
@@ -46,12 +32,9 @@ class Body(Record):
     wheels: Sequence[Flywheel]
 
     # The integrator's working values.
+    state: StateVector
+    constant_torque: Vector  # the thrusters', the engine's and the held one, together
     inverse_inertia: Matrix
-    slopes: Sequence[Slope]  # at each stage
-    trial_attitude: Quaternion
-    trial_rate: Vector
-    peak_rate: float  # so far. Both are sums of sizes, over the axes or the wheels
-    peak_speed: float
     next_step: float
     steps: int  # tried so far
 
@@ -69,8 +52,9 @@ class Body(Record):
         self.attitude = initial.quaternion
         self.rate = as_vector(initial.rate)
         self.wheels = list(map(Flywheel, wheels, np.broadcast_to(initial.wheel_speed, len(wheels))))
-        self.slopes = blank(Slope, STAGES)
+        self.state = StateVector(len(wheels))
         self.next_step = 1e-3
+        invert_inertia(self)
 
 
 @compiled
@@ -89,38 +73,65 @@ def invert_inertia(body: Body) -> None:
 
 
 @compiled
-def find_slopes(body: Body, t: float, attitude: Quaternion, rate: Vector, stage: int) -> None:
-    """Evaluates the equations of motion, with each wheel at its `trial_speed`, and keeps the results under `stage`."""
-    torque = add(add(disturbance_at(body, t), body.thruster_torque), body.held_torque)
-    torque = add(torque, body.engine_torque)
+def pack_state(body: Body) -> None:
+    """Writes the motion into the state vector, as the start of a step."""
+    state = body.state
+    put(state.values, state.attitude, body.attitude)
+    put(state.values, state.rate, body.rate)
+    for index, wheel in enumerate(body.wheels):
+        state.values[state.wheel_speeds + index] = wheel.speed
+
+
+@compiled
+def unpack_state(body: Body, step: float) -> None:
+    """Takes up the motion at the end of a step."""
+    state = body.state
+    body.attitude = normalised(quaternion_at(state.trial, state.attitude))
+    body.rate = vector_at(state.trial, state.rate)
+    for index, wheel in enumerate(body.wheels):
+        at = state.wheel_speeds + index
+        end_step(wheel, step, state.trial[at], state.slopes[-1].values[at] - state.slopes[0].values[at])
+
+
+@compiled
+def find_slope(body: Body, t: float, values: list[float], slope: list[float]) -> None:
+    """Evaluates the equations of motion at the state `values`, and writes how fast each changes into `slope`."""
+    state = body.state
+    attitude = quaternion_at(values, state.attitude)
+    rate = vector_at(values, state.rate)
+    torque = add(disturbance_at(body, t), body.constant_torque)
     if body.dipole != ZERO:
         torque = add(torque, cross(body.dipole, to_body(attitude, body.field)))
     momentum = matvec(body.inertia, rate)
-    for wheel in body.wheels:
-        speed = wheel.trial_speed
+    for index, wheel in enumerate(body.wheels):
+        speed = values[state.wheel_speeds + index]
         momentum = add_scaled(momentum, wheel.axis, wheel.inertia * (speed + dot(wheel.axis, rate)))
         if wheel.slip != 0:
             friction = wheel.coulomb_friction * wheel.slip + wheel.viscous_friction * speed
             on_wheel = wheel.ke * motor_current(wheel, speed) - friction
         else:
             on_wheel = wheel.inertia * wheel.measured_acceleration
-        wheel.accelerations[stage] = on_wheel * (1 / wheel.inertia)
+        slope[state.wheel_speeds + index] = on_wheel * (1 / wheel.inertia)
         torque = add_scaled(torque, wheel.axis, -on_wheel)
 
-    (w, x, y, z) = attitude
-    (p, q, r) = rate
-    gyroscopic = cross(rate, momentum)
-    slope = body.slopes[stage]
-    slope.rate = acceleration = matvec(body.inverse_inertia, sub(torque, gyroscopic))
-    slope.attitude = (
+    acceleration = matvec(body.inverse_inertia, sub(torque, cross(rate, momentum)))
+    put(slope, state.attitude, _attitude_slope(attitude, rate))
+    put(slope, state.rate, acceleration)
+    for index, wheel in enumerate(body.wheels):
+        if wheel.slip != 0:
+            slope[state.wheel_speeds + index] -= dot(wheel.axis, acceleration)
+
+
+@compiled
+def _attitude_slope(attitude: Quaternion, rate: Vector) -> Quaternion:
+    w, x, y, z = attitude
+    p, q, r = rate
+    return (
         -0.5 * (x * p + y * q + z * r),
         0.5 * (w * p + y * r - z * q),
         0.5 * (w * q + z * p - x * r),
         0.5 * (w * r + x * q - y * p),
     )
-    for wheel in body.wheels:
-        if wheel.slip != 0:
-            wheel.accelerations[stage] -= dot(wheel.axis, acceleration)
 
 
 @compiled

@@ -4,19 +4,15 @@ import math
 
 import numpy as np
 
+from firmware_iface.common.aliases import Array
 from firmware_iface.common.compiling import compiled
-from firmware_iface.messages import ZERO, Vector
-from plant.body import Body, find_slopes
+from plant.body import Body, find_slope, pack_state, unpack_state
 from plant.errors import PlantError
 from plant.friction import choose_slip, fraction_before_stop, stop_wheels_at_rest
 from plant.speed_sensor import follow_shaft
-from plant.vectors import (
-    add_scaled,
-    add_scaled_quaternion,
-    dot,
-    normalised,
-)
-from plant.wheel import STAGES, end_step, turn_round_if_due
+from plant.state import STAGES, Slope, StateVector
+from plant.vectors import add, dot
+from plant.wheel import turn_round_if_due
 
 _MAX_RATE = 1e3  # rad/s
 _MAX_STEPS_PER_SECOND = 1e6
@@ -26,8 +22,6 @@ _RUNAWAY = (
 )
 _TOO_STIFF = "the motion needs steps shorter than a microsecond: an inertia is far too small for its motor"
 
-_RELATIVE = 1e-10  # the error allowed in a step, as a share of a signal's peak
-_ABSOLUTE = 1e-12  # rad/s, besides that
 _BREAKAWAY_STEP = 1e-3  # s: how often a held wheel is checked for having come free
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -50,13 +44,15 @@ def advance(body: Body, end: float) -> None:
     """Moves on to the time `end`, with the voltages and the thrusters' torque held. Raises PlantError."""
     for wheel in body.wheels:
         turn_round_if_due(wheel, body.t)
+    body.constant_torque = add(add(body.thruster_torque, body.held_torque), body.engine_torque)
     left = end - body.t
     wanted = body.next_step
     for _ in range(1000 + int(left * _MAX_STEPS_PER_SECOND)):
         now = end - left
+        pack_state(body)
         step = min(min(wanted, left), _BREAKAWAY_STEP if choose_slip(body, now) else left)
         _try_step(body, now, step)
-        error = _error_of_step(body, step)
+        error = _error_of_step(body.state, step)
         if error > 1:
             wanted = step * max(0.1, 0.9 * error**-0.2)
             continue
@@ -79,70 +75,43 @@ def advance(body: Body, end: float) -> None:
 def _try_step(body: Body, t: float, step: float) -> None:
     """Works out one trial step. The last stage is at the end of the step, so its state is the result."""
     body.steps += 1
-    attitude, rate = body.attitude, body.rate
+    state = body.state
+    values, trial, slopes = state.values, state.trial, state.slopes
     for stage in range(STAGES):
-        turning = (0.0, 0.0, 0.0, 0.0)
-        accelerating = ZERO
-        for earlier in range(stage):
-            slope = body.slopes[earlier]
-            weight = _WEIGHTS[stage, earlier]
-            turning = add_scaled_quaternion(turning, slope.attitude, weight)
-            accelerating = add_scaled(accelerating, slope.rate, weight)
-        attitude = add_scaled_quaternion(body.attitude, turning, step)
-        rate = add_scaled(body.rate, accelerating, step)
-        for wheel in body.wheels:
-            acceleration = 0.0
-            for earlier in range(stage):
-                acceleration += _WEIGHTS[stage, earlier] * wheel.accelerations[earlier]
-            wheel.trial_speed = wheel.speed + step * acceleration
-        find_slopes(body, t + _NODES[stage] * step, attitude, rate, stage)
-    body.trial_attitude = attitude
-    body.trial_rate = rate
+        for index in range(len(values)):
+            trial[index] = values[index] + step * _weighted_sum(slopes, index, _WEIGHTS[stage], stage)
+        find_slope(body, t + _NODES[stage] * step, trial, slopes[stage].values)
 
 
 @compiled
-def _error_of_step(body: Body, step: float) -> float:
-    """Returns the step's error as a fraction of what is allowed, which goes by each signal's peak so far."""
-    attitude = (0.0, 0.0, 0.0, 0.0)
-    rate = ZERO
-    for stage in range(STAGES):
-        attitude = add_scaled_quaternion(attitude, body.slopes[stage].attitude, _ERRORS[stage])
-        rate = add_scaled(rate, body.slopes[stage].rate, _ERRORS[stage])
-    speeds = 0.0
-    for wheel in body.wheels:
-        error = 0.0
-        for stage in range(STAGES):
-            error += _ERRORS[stage] * wheel.accelerations[stage]
-        speeds += abs(error)
-    peak_rate, peak_speed = _peaks_after_step(body)
-    fraction = step * (
-        (abs(attitude[0]) + _size(attitude[1:])) / _RELATIVE
-        + _size(rate) / (_ABSOLUTE + _RELATIVE * peak_rate)
-        + speeds / (_ABSOLUTE + _RELATIVE * peak_speed)
-    )
+def _weighted_sum(slopes: list[Slope], index: int, weights: Array, stages: int) -> float:
+    """Returns the weighted sum of one value's slopes at the first so many stages."""
+    total = 0.0
+    for stage in range(STAGES):  # a fixed count, so that the compiler unrolls it
+        if stage < stages:
+            total += weights[stage] * slopes[stage].values[index]
+    return total
+
+
+@compiled
+def _error_of_step(state: StateVector, step: float) -> float:
+    """Returns the step's error as a fraction of what is allowed, which goes by each part's peak so far."""
+    fraction = 0.0
+    for part in state.parts:
+        error = size = 0.0
+        for index in range(part.start, part.stop):
+            error += abs(_weighted_sum(state.slopes, index, _ERRORS, STAGES))
+            size += abs(state.trial[index])
+        part.trial_peak = max(part.peak, size)
+        fraction += step * error / (part.absolute + part.relative * part.trial_peak)
     return fraction if math.isfinite(fraction) else 1e10
 
 
 @compiled
-def _size(vector: Vector) -> float:
-    return abs(vector[0]) + abs(vector[1]) + abs(vector[2])
-
-
-@compiled
-def _peaks_after_step(body: Body) -> tuple[float, float]:
-    speeds = 0.0
-    for wheel in body.wheels:
-        speeds += abs(wheel.trial_speed)
-    return max(body.peak_rate, _size(body.trial_rate)), max(body.peak_speed, speeds)
-
-
-@compiled
 def _accept_step(body: Body, step: float) -> None:
-    body.peak_rate, body.peak_speed = _peaks_after_step(body)
-    body.attitude = normalised(body.trial_attitude)
-    body.rate = body.trial_rate
-    for wheel in body.wheels:
-        end_step(wheel, step)
+    for part in body.state.parts:
+        part.peak = part.trial_peak
+    unpack_state(body, step)
     stop_wheels_at_rest(body)
     for wheel in body.wheels:
         follow_shaft(wheel.sensor, wheel.angle, wheel.speed, step)

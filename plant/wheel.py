@@ -3,7 +3,7 @@
 import math
 
 from firmware_iface.common.compiling import compiled
-from firmware_iface.common.records import Record, zeros
+from firmware_iface.common.records import Record
 from firmware_iface.messages import COAST, NOT_MEASURED, Vector, WheelReading
 from firmware_iface.parameters import MountedWheel
 from plant.speed_sensor import SpeedSensor
@@ -11,7 +11,6 @@ from plant.vectors import (
     scaled,
 )
 
-STAGES = 7  # of one step of the integrator
 _CATCHES_UP_IN = 0.5  # s
 
 
@@ -31,20 +30,12 @@ class Flywheel(Record):
     sensor: SpeedSensor
     reversed_until: float  # the end of a fault that turns its axis round
     is_reversed: bool
-    is_measured: (
-        bool  # it is on a link, so the motor's torque is unknown and `measured_acceleration` stands in
-    )
+    is_measured: bool  # it is on a link, so its torque is unknown and `measured_acceleration` stands in
     measured_acceleration: float
     measured_speed: float  # these two stand for the truth in rows
     measured_current: float  # or NOT_MEASURED
     angle_origin: float  # of the real wheel's angle; NaN until that is known
-
-    # The integrator's working values.
-    slip: (
-        float  # the sign of the speed throughout a step; 0 while friction holds the wheel, or it is measured
-    )
-    trial_speed: float
-    accelerations: list[float]  # at each stage
+    slip: float  # the speed's sign throughout a step; 0 while friction holds the wheel, or it is measured
 
     def __init__(self, wheel: MountedWheel, speed: float) -> None:
         self.axis = wheel.axis
@@ -57,7 +48,6 @@ class Flywheel(Record):
         self.viscous_friction = wheel.viscous_friction
         self.speed = speed
         self.voltage = COAST
-        self.accelerations = zeros(STAGES)
         self.dead_band = wheel.lost_voltage
         self.sensor = SpeedSensor(wheel, speed)
 
@@ -99,11 +89,10 @@ def read_wheel(wheel: Flywheel, reading: WheelReading) -> None:
 
 
 @compiled
-def end_step(wheel: Flywheel, step: float) -> None:
-    """Takes up the trial speed. The angle follows from the speeds and accelerations at both ends."""
-    curve = step * (wheel.accelerations[0] - wheel.accelerations[STAGES - 1]) / 12
-    wheel.angle += step * ((wheel.speed + wheel.trial_speed) / 2 + curve)
-    wheel.speed = wheel.trial_speed
+def end_step(wheel: Flywheel, step: float, speed: float, change_in_acceleration: float) -> None:
+    """Takes up the speed at the end of a step. The angle follows from the speeds and accelerations at both ends."""
+    wheel.angle += step * ((wheel.speed + speed) / 2 - step * change_in_acceleration / 12)
+    wheel.speed = speed
 
 
 @compiled

@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, cast, get_args, get_origin
 
 import numpy as np
@@ -134,6 +135,7 @@ def zeros(count: int) -> list[float]:
     return cast(list[float], (ctypes.c_double * count)())
 
 
+@cache
 def _dtype(kind: Any) -> Any:
     if not hasattr(kind, "layout"):
         return np.dtype(kind)

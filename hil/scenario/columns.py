@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Annotated, Literal, TypeAlias, get_origin
 
 from firmware_iface.common.aliases import Array
@@ -130,7 +131,8 @@ def layout(axes: int, wheels: int, extras: Collection[str] = ()) -> Iterator[Col
                 yield Column(f"{each.name}_{index + 1}" if axes == 3 else each.name, each, index)
 
 
-def names(axes: int, wheels: int, extras: Collection[str] = ()) -> tuple[str, ...]:
+@cache
+def names(axes: int, wheels: int, extras: frozenset[str]) -> tuple[str, ...]:
     return tuple(column.name for column in layout(axes, wheels, extras))
 
 

@@ -223,7 +223,9 @@ class Scenario(Section):
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns that are recorded."""
-        return columns.names(self.axes, len(self.given_wheels), [*map(columns.extra_of, self.record.columns)])
+        return columns.names(
+            self.axes, len(self.given_wheels), frozenset(map(columns.extra_of, self.record.columns))
+        )
 
     @property
     def watched_extras(self) -> set[str]:
@@ -233,7 +235,7 @@ class Scenario(Section):
 
     @property
     def watched_columns(self) -> tuple[str, ...]:
-        return columns.names(self.axes, len(self.given_wheels), self.watched_extras)
+        return columns.names(self.axes, len(self.given_wheels), frozenset(self.watched_extras))
 
     @property
     def last_tick(self) -> int:
