@@ -54,7 +54,7 @@ WARNING_KINDS: Final = {
     "refused": "A command was refused, or an entry was due after the end.",
     "bad_reading": "A reading was impossible, and was ignored.",
     "too_fast_to_detumble": "The body turns so far in a tick that B-dot would spin it up.",
-    "unloading_unfinished": "Unloading was given up, or the run ended before a commanded one did.",
+    "unloading_unfinished": "Unloading was given up or left the wheels full, or a commanded one never ended.",
     "maneuver_unfinished": "A maneuver was not flown, or the run ended first.",
     "low_altitude": "The orbit went, or will go, below `maneuver.min_altitude`, or 150 km over the Earth.",
     "missed_ticks": "In real time, over 5% of the ticks were missed, or the loop stalled for over 0.2 s.",

@@ -25,9 +25,6 @@ _TASKS = dict.fromkeys(("point", "reset", "unload"), Task.POINT) | {
     "detumble": Task.DETUMBLE,
 }
 _TASKS |= dict.fromkeys(("voltage", "characterize", "safe"), Task.OTHER)
-_UNLOADING = (
-    "the run ended at {t:g s}, in the unloading that was commanded at {began:g s}; give it a longer duration"
-)
 
 
 class Judge:
@@ -49,7 +46,6 @@ class Judge:
         self._verdict = RowJudge(scenario, scenario.watched_columns)
         self.events = self._verdict.events
         self._speeds: Sequence[float] = ()  # that were asked for
-        self._told_to_unload_at = 0.0
         self.orbit = OrbitJudge(scenario, state, plant.trajectory, self._announce) if scenario.orbit else None
         self._burns: BurnJudge | None = None
         if scenario.engine and not scenario.why_it_cannot_burn:
@@ -68,13 +64,20 @@ class Judge:
             self.state.task = Task.OTHER
         elif event.kind in ("burn_end", "burn_called_off") and self._burns:
             self._burns.hear(event)
-        if (
-            event.kind in ("unloaded", "trip", "burn_start")
-            or event.details.get("cause") == "unloading_unfinished"
-        ):
-            self.state.was_told_to_unload = False
+        self._follow_unloading(event)
         if self.orbit:
             self.orbit.hear(event)
+
+    def _follow_unloading(self, event: Event) -> None:
+        unloading = self.state.unloading
+        gives_way = event.kind == "burn_start" and self._burns and self._burns.waiting
+        is_given_up = event.kind == "trip" or event.details.get("cause") == "unloading_unfinished"
+        if event.kind == "unloaded" or gives_way or is_given_up:
+            unloading.is_commanded = False
+        if event.kind == "unloaded" and (
+            why := unloading.why_not_unloaded(self._plant.body, self.state.monitors)
+        ):
+            self._announce("warning", why, cause="unloading_unfinished")
 
     def _obey(self, command: Command, t: float) -> None:
         state = self.state
@@ -85,12 +88,12 @@ class Judge:
         elif command.do == "speed":
             self._speeds = command.per_wheel(len(state.monitors.wheels))
         elif command.do == "unload":
-            state.was_told_to_unload = True
-            self._told_to_unload_at = t
+            state.unloading.is_commanded = True
+            state.unloading.commanded_at = t
         elif command.do in ("burn", "cancel") and self._burns:
             self._burns.obey(command)
         if state.task != Task.POINT:
-            self.state.was_told_to_unload = False
+            state.unloading.is_commanded = False
 
     @property
     def target_attitude(self) -> Quaternion:
@@ -151,8 +154,7 @@ class Judge:
             yield from warnings.of_detumbling(body, t)
         if state.task == Task.SPEED:
             yield from warnings.of_speeds(state.monitors, body, self._speeds, t)
-        if state.was_told_to_unload:
-            yield Event(t, "unloading_unfinished", worded(_UNLOADING, t=t, began=self._told_to_unload_at))
+        yield from state.unloading.unfinished(t)
         if self._burns and self._burns.waiting and not (self.orbit and self.orbit.is_keeping):
             message = worded(
                 "the run ended at {t:g s} with a burn that was neither flown nor called off", t=t
@@ -172,7 +174,7 @@ class Judge:
             figures["estimate"] = state.estimate.figures(self._status)
         if budget := state.budget.figures():
             figures["budget"] = budget
-        if state.has_thrusters:
+        if state.unloading.has_thrusters:
             figures["unloading"] = {
                 "impulse": self._plant.thrusters.impulse,
                 "propellant": self._plant.thrusters.propellant,

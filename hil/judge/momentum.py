@@ -35,6 +35,18 @@ class MomentumTrend(Record):
 
 
 @compiled
+def momentum_in_use(body: Body, wheels: Sequence[WheelMonitor]) -> Vector:
+    """Returns the momentum of the body and of the wheels that have not been dropped, in body axes."""
+    momentum = matvec(body.inertia, body.rate)
+    for index, wheel in enumerate(body.wheels):
+        if wheels[index].is_in_use:
+            momentum = add_scaled(
+                momentum, wheel.axis, wheel.inertia * (wheel.speed + dot(wheel.axis, body.rate))
+            )
+    return momentum
+
+
+@compiled
 def follow_momentum(
     trend: MomentumTrend, body: Body, wheels: Sequence[WheelMonitor], is_unloading: bool
 ) -> None:
@@ -42,13 +54,7 @@ def follow_momentum(
     if is_unloading or body.t < trend.next_sample:
         return
     trend.next_sample = body.t + _SAMPLE_EVERY - 1e-9
-    momentum = matvec(body.inertia, body.rate)
-    for index, wheel in enumerate(body.wheels):
-        if wheels[index].is_in_use:
-            momentum = add_scaled(
-                momentum, wheel.axis, wheel.inertia * (wheel.speed + dot(wheel.axis, body.rate))
-            )
-    trend.momentum = to_inertial(body.attitude, momentum)
+    trend.momentum = to_inertial(body.attitude, momentum_in_use(body, wheels))
     if not trend.has_trend:
         trend.has_trend = True
         trend.trend_began = body.t

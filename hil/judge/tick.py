@@ -14,14 +14,12 @@ from hil.judge.momentum import MomentumTrend, follow_momentum
 from hil.judge.monitors import Monitors, begin_acquisition, watch_attitude, watch_wheel
 from hil.judge.rows import RowBlock, fill_extras, fill_row, fill_wheel_row
 from hil.judge.target import AskedTarget, measure_error, target_of
+from hil.judge.unloading import UnloadingMonitor, watch_unloading
 from hil.scenario.schema import Scenario
-from plant.body import momentum_of
 from plant.orbit import Trajectory, advance_orbit
 from plant.tick import Plant
-from plant.vectors import norm
 from plant.wheel import true_current
 
-_EARLY_UNLOADING = 0.5  # of unloading.start: software knows the momentum only as well as its constants
 _PARTNER_STEP = 100.0  # s, at most, in one tick: an operator may name a partner long after t = 0
 _PARTNER_LAG = 1.0  # s by which it may be behind. Python makes that up when it needs the place
 
@@ -41,11 +39,7 @@ class JudgeState(Record):
     has_new_target: bool
     burn: BurnMeter
     aimed_burn: int  # the number of the burn whose target is in force, or 0
-    has_thrusters: bool  # that unload the wheels
-    stops_to_unload: bool
-    unloads_from: float  # the least share of the capacity at which software may start by itself
-    was_told_to_unload: bool  # and has not finished
-    is_unloading: bool
+    unloading: UnloadingMonitor
     has_three_axes: bool
     t: float
     monitors: Monitors
@@ -59,9 +53,7 @@ class JudgeState(Record):
 
     def __init__(self, scenario: Scenario, plant: Plant, rows_per_block: int) -> None:
         self.target = target_of(scenario.target, scenario)
-        self.has_thrusters = bool(scenario.thrusters) and scenario.unloading.method != "magnetic"
-        self.stops_to_unload = scenario.unloading.method == "stop"
-        self.unloads_from = _EARLY_UNLOADING * scenario.unloading.start
+        self.unloading = UnloadingMonitor(scenario)
         self.has_three_axes = scenario.axes == 3
         self.monitors = Monitors(scenario)
         self.energy = EnergyMeter(scenario)
@@ -83,14 +75,11 @@ def judge_tick(
     body, rows = plant.body, state.rows
     dt = body.t - state.t
     state.t = body.t
-    if not (state.has_thrusters and status.mode == UNLOAD_MODE):
-        state.is_unloading = False
-    elif not state.is_unloading:  # the claim is believed if it was commanded, or the wheels are truly filling
-        state.is_unloading = (
-            state.was_told_to_unload
-            or norm(momentum_of(body)) >= state.unloads_from * state.monitors.capacity
-        )
-    is_pointing = state.task == Task.POINT and not (state.is_unloading and state.stops_to_unload)
+    unloading = state.unloading
+    if unloading.has_thrusters:
+        watch_unloading(unloading, body, state.monitors.capacity, status.mode == UNLOAD_MODE)
+    is_unloading = unloading.is_believed
+    is_pointing = state.task == Task.POINT and not (is_unloading and unloading.stops_wheels)
     meter_burn(state.burn, plant.trajectory)
     error = _judge_attitude(state, plant, status, is_pointing, dt)
 
@@ -100,11 +89,11 @@ def judge_tick(
         voltage = commands.wheels[index].voltage
         power += meter_wheel(state.energy, index, wheel, current, dt)
         if not math.isnan(voltage):
-            watch_wheel(state.monitors, body, index, voltage, current, is_pointing and not state.is_unloading)
+            watch_wheel(state.monitors, body, index, voltage, current, is_pointing and not is_unloading)
         fill_wheel_row(rows.wheels[rows.count * len(body.wheels) + index], plant, commands, index, current)
     meter_estimate(state.estimate, body, status)
-    if state.has_thrusters:
-        follow_momentum(state.momentum, body, state.monitors.wheels, state.is_unloading)
+    if unloading.has_thrusters:
+        follow_momentum(state.momentum, body, state.monitors.wheels, is_unloading)
     if plant.environment.is_on:
         add_to_budget(state.budget, plant, dt)
     if state.has_partner and body.t > state.partner.t + _PARTNER_LAG:

@@ -13,6 +13,7 @@ from controller.executive.executive import Executive
 from controller.planner import navigator
 from controller.planner.maneuvers import keeping, steering
 from controller.planner.maneuvers.miss import Miss
+from controller.planner.unloading import Unloader
 from controller.vectors import composed, scaled, turn_by
 from firmware_iface.messages import UNLOAD_MODE
 from hil.flight import loop
@@ -34,6 +35,8 @@ BURN = NIMBLE | {
     "engine": {"thrust": 10, "max_delay": 2},
     "commands": [{"do": "burn", "time": 7, "dv": [0, 1, 0]}],
 }
+FULL = NIMBLE | {"duration": 40, "thrusters.torque": 0.005, "initial.wheel_speed": [590, 0, 0]}
+TOLD_TO_UNLOAD = FULL | {"initial.wheel_speed": [200, 100, 0], "commands": [{"at": 2, "do": "unload"}]}
 ASKEW = {"strict": True, "truth.engine.axis": [1, 0.2, 0.2]}
 
 
@@ -62,7 +65,7 @@ def wrap(monkeypatch, holder, name, changed):
     monkeypatch.setattr(holder, name, lambda *arguments, **keys: changed(sound, *arguments, **keys))
 
 
-@pytest.mark.parametrize("settings", [NADIR, TURNED, BURN])
+@pytest.mark.parametrize("settings", [NADIR, TURNED, BURN, FULL, TOLD_TO_UNLOAD])
 def test_the_sound_controller_passes(uncompiled, settings):
     assert not reasons(settings)
 
@@ -114,6 +117,19 @@ def test_a_false_status_does_not_excuse_an_error(uncompiled, monkeypatch, claim)
     wrap(monkeypatch, tick, "_publish", publish)
     wrap(monkeypatch, Executive, "_aim_at", lambda sound, self, aim: self.state.t or sound(self, aim))
     assert "not_settled" in reasons(TURNED | {"thrusters": {}, "unloading.method": "stop"})
+
+
+@pytest.mark.parametrize("settings", [FULL, TOLD_TO_UNLOAD])
+def test_a_false_claim_to_have_unloaded(uncompiled, monkeypatch, settings):
+    monkeypatch.setattr(Unloader, "fire", lambda self, *_: self._announce("unloaded", "unloaded"))
+    assert reasons(settings | {"duration": 3}) >= {"strict", "unloading_unfinished"}
+
+
+def test_an_unloading_that_never_ends_does_not_excuse_an_error(uncompiled, monkeypatch):
+    settings = FULL | {"unloading.method": "stop", "duration": 130}
+    assert not reasons(settings)
+    monkeypatch.setattr(Unloader, "fire", lambda *_: True)
+    assert reasons(settings) & {"not_settled", "pointing_lost"}
 
 
 def test_a_burn_that_is_claimed_and_not_flown(uncompiled, monkeypatch):
