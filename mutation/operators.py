@@ -1,9 +1,9 @@
-"""The ways to break a function. Each changes one node of its syntax tree, and leaves messages alone."""
+"""The ways to break code. Each changes one node of its syntax tree, and leaves messages alone."""
 
 import ast
-import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 Function = ast.FunctionDef | ast.AsyncFunctionDef
 
@@ -17,6 +17,30 @@ _OPPOSITES = [
 _OPPOSITE: dict[type[ast.cmpop], type[ast.cmpop]] = {
     one: other for pair in _OPPOSITES for one, other in (pair, pair[::-1])
 }
+_BOUNDARY: dict[type[ast.cmpop], type[ast.cmpop]] = {
+    ast.Lt: ast.LtE,
+    ast.LtE: ast.Lt,
+    ast.Gt: ast.GtE,
+    ast.GtE: ast.Gt,
+}
+_INVERSE: dict[type[ast.operator], type[ast.operator]] = {
+    ast.Add: ast.Sub,
+    ast.Sub: ast.Add,
+    ast.Mult: ast.Div,
+    ast.Div: ast.Mult,
+    ast.FloorDiv: ast.Mult,
+    ast.Mod: ast.FloorDiv,
+    ast.Pow: ast.Mult,
+    ast.BitOr: ast.BitAnd,
+    ast.BitAnd: ast.BitOr,
+}
+_SHAPING = (
+    "clamp",
+    "copysign",
+    "sqrt",
+    "sorted",
+    "round",
+)  # in the names of calls that reshape their first argument
 
 
 @dataclass(frozen=True)
@@ -25,32 +49,86 @@ class Change:
     replacement: ast.expr | ast.stmt
     description: str
 
-    def applied_to(self, tree: ast.Module) -> str:
-        # Through the memo, the copy gets the replacement wherever the tree has the node.
-        return ast.unparse(ast.fix_missing_locations(copy.deepcopy(tree, {id(self.node): self.replacement})))
+    def applied_to(self, source: str) -> str:
+        node = self.node
+        assert node.end_lineno
+        text = ast.unparse(ast.fix_missing_locations(self.replacement))
+        text = f"({text})" if isinstance(node, ast.expr) else text.replace("\n", "\n" + " " * node.col_offset)
+        lines = source.encode().splitlines(keepends=True)  # the columns count bytes
+        before = [*lines[: node.lineno - 1], lines[node.lineno - 1][: node.col_offset]]
+        after = [lines[node.end_lineno - 1][node.end_col_offset :], *lines[node.end_lineno :]]
+        return b"".join([*before, text.encode(), *after]).decode()
 
 
 def first_line(node: ast.AST) -> str:
     return ast.unparse(node).partition("\n")[0]
 
 
-def changes(function: Function) -> Iterator[Change]:
-    for parent, node in _walk(function):
+def changes(scope: Function | ast.Assign, logic_only: bool, is_in_record: bool) -> Iterator[Change]:
+    """Yields each change to a function, or to the definition of a constant."""
+    for parent, node in _walk(scope):
         if isinstance(node, ast.expr):
-            for new in _expressions(node, parent):
+            for new in chain(_expressions(node, parent), () if logic_only else _numerical(node, parent)):
                 yield Change(node, new, f"{ast.unparse(node)} -> {ast.unparse(new)}")
-        elif isinstance(node, ast.stmt):
-            for replacement, effect in _statements(node, parent, function):
+        elif isinstance(node, ast.stmt) and isinstance(scope, Function):
+            found = list(_statements(node, parent, scope))
+            if not logic_only:
+                found += _assignments(node, is_in_record and scope.name == "__init__")
+            for replacement, effect in found:
                 yield Change(node, replacement, f"{first_line(node)} -> {effect}")
 
 
 def _walk(parent: ast.AST) -> Iterator[tuple[ast.AST, ast.AST]]:
     if isinstance(parent, ast.Raise | ast.JoinedStr | ast.Assert):
         return
+    annotations = [getattr(parent, name, None) for name in ("annotation", "returns")]
     for node in ast.iter_child_nodes(parent):
-        if node not in getattr(parent, "decorator_list", ()):
+        if node not in [*getattr(parent, "decorator_list", ()), *annotations]:
             yield parent, node
             yield from _walk(node)
+
+
+def _numerical(node: ast.expr, parent: ast.AST) -> Iterator[ast.expr]:
+    """Yields the changes to a number, a sign, an operator, a boundary or a call."""
+    match node:
+        case ast.Constant(bool()):
+            pass
+        case ast.Constant(int(number)):
+            yield ast.Constant(number + 1)
+        case ast.Constant(float(number)):
+            yield ast.Constant(2 * number or 1.0)
+        case ast.UnaryOp(ast.USub(), operand):
+            yield operand
+        case ast.BinOp(left, operator, right) if type(operator) in _INVERSE and not _is_worded(node):
+            yield ast.BinOp(left, _INVERSE[type(operator)](), right)
+        case ast.Compare(left, operators, rest):
+            for index, old in enumerate(operators):
+                if new := _BOUNDARY.get(type(old)):
+                    yield ast.Compare(left, [*operators[:index], new(), *operators[index + 1 :]], rest)
+        case ast.Call(ast.Attribute(module, "isfinite"), values):
+            yield ast.UnaryOp(ast.Not(), ast.Call(ast.Attribute(module, "isnan"), values, []))
+        case ast.Call(ast.Name(name) | ast.Attribute(_, name), [first, *_]) if not isinstance(
+            parent, ast.Expr
+        ):
+            if name != "clamp" and any(word in name for word in _SHAPING):  # `clamp` counts as logic
+                yield first
+
+
+def _is_worded(node: ast.BinOp) -> bool:
+    """Returns whether it joins text or lists, for which another operator merely raises an error."""
+    return any(
+        isinstance(side, ast.JoinedStr | ast.List) or isinstance(getattr(side, "value", None), str)
+        for side in (node.left, node.right)
+    )
+
+
+def _assignments(node: ast.stmt, fills_record: bool) -> Iterator[tuple[ast.stmt, str]]:
+    match node:
+        case ast.AugAssign(target, ast.Add() | ast.Sub() | ast.Mult() | ast.Div() as operator, value):
+            new = ast.AugAssign(target, _INVERSE[type(operator)](), value)
+            yield new, ast.unparse(new)
+        case ast.Assign([ast.Attribute(), *_]) if fills_record:  # the field then stays zero
+            yield ast.Pass(), "removed"
 
 
 def _expressions(node: ast.expr, parent: ast.AST) -> Iterator[ast.expr]:

@@ -6,20 +6,24 @@ import shutil
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from importlib.util import cache_from_source
-from multiprocessing import get_context
+from multiprocessing import Pipe, get_context
+from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
+
+LONGEST_TEST = 900.0  # s
 
 # Each pytest is forked with these loaded, as importing them takes longer than most of the tests do.
 _LIBRARIES = ("can", "fastapi", "httpx", "hypothesis", "numba", "pint", "pytest", "scipy.linalg", "typer")
 
 
-def load_libraries() -> None:
-    # Compiling each mutant would take most of a minute. Both are read on import, and subprocesses inherit them.
-    os.environ.update(NUMBA_DISABLE_JIT="1", OPENBLAS_NUM_THREADS="1")
+def load_libraries(compiles: bool) -> None:
+    # Both are read on import, and subprocesses inherit them.
+    os.environ.update(NUMBA_DISABLE_JIT="0" if compiles else "1", OPENBLAS_NUM_THREADS="1")
     for name in _LIBRARIES:
         import_module(name)
     gc.freeze()  # or each collection in a fork would copy all of their memory
@@ -31,10 +35,12 @@ class Sandbox:
         self._log = folder / "log"
         self._temporary = folder / "tmp"
         command = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]
-        for name in os.fsdecode(subprocess.check_output(command, cwd=root)).split("\0"):
+        names = os.fsdecode(subprocess.check_output(command, cwd=root)).split("\0")
+        machine_code = [str(path.relative_to(root)) for path in root.glob("[!.]*/**/__pycache__/*.nb[ic]")]
+        for name in names + machine_code:
             if (root / name).is_file():
                 (self.tree / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy(root / name, self.tree / name)
+                shutil.copy2(root / name, self.tree / name)  # numba's cache goes by the source's time
 
     @contextmanager
     def rewritten(self, file: str, source: str) -> Iterator[None]:
@@ -46,26 +52,32 @@ class Sandbox:
         finally:
             _write(path, original)
 
-    def status_of(self, test: str, timeout: float) -> int | None:
-        """Returns pytest's exit status, or None if it hangs."""
-        process = get_context("fork").Process(target=self._become_pytest, args=(test,))
+    def run(self, paths: Iterable[str], plugin: Callable[[Connection], object]) -> Generator[Any, None, None]:
+        """Runs pytest, and yields what the plugin reports. It ends early if the plugin misses a deadline."""
+        reports, sender = Pipe(duplex=False)
+        process = get_context("fork").Process(target=self._become_pytest, args=(paths, plugin(sender)))
         process.start()
+        sender.close()
         assert process.pid
         try:
-            process.join(timeout)
-            return process.exitcode
+            timeout = LONGEST_TEST
+            with suppress(EOFError):
+                while reports.poll(timeout):
+                    report, timeout = reports.recv()
+                    yield report
         finally:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)  # with whatever its tests left running
             process.kill()
             process.join()
+            reports.close()
 
     @property
     def output(self) -> str:
-        """The output of the last test."""
+        """The output of the last run."""
         return self._log.read_text("utf-8", "replace")
 
-    def _become_pytest(self, test: str) -> None:
+    def _become_pytest(self, paths: Iterable[str], plugin: object) -> None:
         import pytest
 
         os.setsid()
@@ -77,8 +89,9 @@ class Sandbox:
         # The copy must hide the installed tree, here and in the tests' subprocesses.
         sys.path.insert(0, str(self.tree))
         os.environ["PYTHONPATH"] = str(self.tree)
-        options = ["-xq", "--tb=line", "--assert=plain", f"--basetemp={self._temporary}"]
-        sys.exit(pytest.main([*options, test]))
+        options = ["-q", "--tb=line", "--assert=plain", f"--basetemp={self._temporary}"]
+        sys.dont_write_bytecode = False  # or each run would compile the whole tree again
+        sys.exit(pytest.main([*options, *paths], [plugin]))
 
 
 def _write(path: Path, source: str) -> None:
