@@ -173,7 +173,12 @@ class Wheel(Connection):
         0.0353, "Ω", 1e-5, 1e4, "The resistance of one phase, which is half of that between two leads."
     )
     inductance: float = number(
-        9.15e-5, "H", 0, 10, "The inductance of one phase. It lowers the torque at high speed."
+        9.15e-5,
+        "H",
+        0,
+        10,
+        "The inductance of one phase. It lowers the torque at high speed. Without it, 0 for a motor"
+        " whose resistance and back-EMF you give.",
     )
     pole_pairs: int = integer(3, 1, 200, "Half the number of magnets.")
     turns: float = number(36.0, "", 0.1, 1e5, "Effective turns of a phase. Used with `flux` only.")
@@ -257,6 +262,15 @@ class Wheel(Connection):
         if self.flux is not None:
             return 3 * math.sqrt(3) / math.pi * self.pole_pairs * self.turns * self.flux
         return self.back_emf or 1 / (self.kv or math.nan)
+
+    @property
+    def has_own_ke(self) -> bool:
+        """Whether the back-EMF constant was given, with nothing of the default wheel's in it."""
+        return any(map(self.was_given, ("back_emf", "kv"))) or all(map(self.was_given, ("flux", "turns")))
+
+    @property
+    def has_own_motor(self) -> bool:
+        return self.has_own_ke and self.was_given("resistance")
 
     @property
     def lag(self) -> float:

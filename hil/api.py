@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from firmware_iface.messages import MODES
 from hil.flight.unrecorded import fly_unrecorded
 from hil.rig.hardware import warn_a_program
-from hil.scenario import loading
+from hil.scenario import layers, loading
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
@@ -58,9 +58,8 @@ def simulate(
     Nothing is written. Raises InputError for bad input; a run that fails says so in its summary.
     A scenario with a link runs in real time, and a real link needs `arm`.
     """
-    return fly_in_memory(
-        loading.load(loading.stack(scenario, rig, (settings or {}).items(), "settings")), arm
-    )
+    stacked = loading.stack(scenario, rig, (settings or {}).items(), "settings")
+    return fly_in_memory(loading.load(stacked + layers.from_arm_option(arm)), arm)
 
 
 def fly_in_memory(scenario: Scenario, arm: bool = False) -> Run:

@@ -43,6 +43,7 @@ def fly(
     ]
     if option.wheelbench_strict:
         stacked.append(layers.from_setting("pytest's options", "strict", True))
+    stacked += layers.from_arm_option(option.wheelbench_arm)
     _check_real(stacked, config)
     loaded = loading.load(stacked)
     try:

@@ -33,7 +33,7 @@ def console(
     from hil.system import outputs
     from hil.system.signals import deferred_signals
 
-    loaded = loading.load(options.stack(scenario, rig, settings, driver, link))
+    loaded = loading.load(options.stack(scenario, rig, settings, driver, link, arm=arm))
     outputs.check_unused(out)
     armed = arm or loaded.rig_kind != "real"
 

@@ -92,6 +92,7 @@ def stack(
     driver: str | None = None,
     link: str | None = None,
     strict: bool = False,
+    arm: bool = False,
 ) -> "list[Layer]":
     from hil.scenario import layers, loading
 
@@ -101,6 +102,7 @@ def stack(
         *loading.stack(scenario, rig),
         *layers.from_set_options(settings),
         *([layers.from_setting("--strict", "strict", True)] if strict else []),
+        *layers.from_arm_option(arm),
         *(
             layers.from_setting(f"--{key}", f"{device}.{key}", value)
             for key, value in flags.items()

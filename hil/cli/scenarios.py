@@ -32,7 +32,8 @@ def scenarios(
     if name:
         text = layers.builtin_text(name) if short else reference.starting_file(name)
         if as_json:
-            say_json(loading.load(loading.stack(name)).resolved())
+            resolved = loading.load(loading.stack(name)).resolved()
+            say_json({key: value for key, value in resolved.items() if key != "provenance"})
         else:
             typer.echo(text.encode(), nl=False)  # TOML is UTF-8, whatever the terminal
         return

@@ -9,7 +9,8 @@ from importlib.util import module_from_spec
 from pathlib import Path
 from typing import Any
 
-from controller.parameters import Tuning
+from controller.attitude.gains import with_gains
+from controller.parameters import Configuration, Tuning
 from hil.system.errors import InputError
 
 
@@ -56,6 +57,11 @@ def law_class(tuning: Tuning) -> Any:
             f'controller.law: "{tuning.law}" must be module:Class, for a class with a step method'
         )
     return found
+
+
+def law_for(configuration: Configuration) -> object:
+    """Returns an instance of the user's law, made with the gains in force, or None if there is no such law."""
+    return own_law(with_gains(configuration.tuning, configuration))
 
 
 def own_law(tuning: Tuning) -> object:

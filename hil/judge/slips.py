@@ -13,19 +13,35 @@ from controller.parameters import Tuning, Unloading
 from firmware_iface import datasheet
 from firmware_iface.common.keys import Section
 from firmware_iface.events import Event
+from firmware_iface.parameters import Spacecraft, Wheel
+from hil.scenario.defaults import deciding_defaults
 from hil.scenario.schema import Scenario
+from hil.scenario.vacuous import vacuous_bounds
 
 _FAR_BEYOND = 3.0  # rpm for rad/s is 9.5 times
+# These are chosen to lie well beyond any sound design, and well short of a slip of units.
+_FASTEST_WHEEL = 1500.0  # rad/s, or 14 300 rpm
+_QUICKEST_SPIN_UP = (
+    0.05  # s from rest to full momentum; millinewtons read as newtons give a thousandth of a few seconds
+)
+_FASTEST_BODY = 50.0  # rad/s that a wheel's momentum would give the body
+_BEYOND_THE_BOX = 2.0  # times the inertia with all the mass in the furthest corner, which allows for booms
+_LOST_IN_THE_BOX = 300.0  # times less inertia than a uniform box has; centimetres read as metres give 10 000
+_DENSE = 3000.0  # kg/m³, more than solid aluminium
 
 
 def doubtful_inputs(scenario: Scenario) -> list[Event]:
     messages = [
         *_degrees_as_radians(scenario, ""),
         *_wheels(scenario),
+        *_box(scenario.spacecraft),
+        *_box(scenario.true_spacecraft),
         *_gains(scenario),
         *_sensor(scenario),
         *_centre(scenario),
         *_unused(scenario),
+        *deciding_defaults(scenario),
+        *vacuous_bounds(scenario),
     ]
     return [Event(0.0, "doubtful_input", message) for message in dict.fromkeys(messages)]
 
@@ -56,6 +72,58 @@ def _wheels(scenario: Scenario) -> Iterator[str]:
             )
         if wheel.inertia > largest:
             yield f"wheel.inertia, {wheel.inertia:g} kg·m², is more than the spacecraft's; is its unit missing?"
+    for wheel in scenario.given_wheels:
+        yield from _datasheet(wheel, largest)
+
+
+def _datasheet(wheel: Wheel, body_inertia: float) -> Iterator[str]:
+    """Checks a datasheet's figures, which have no motor's constants to be held against."""
+    speed, torque, momentum = wheel.max_speed, wheel.max_torque, wheel.max_momentum
+    if (
+        speed
+        and (torque or momentum)
+        and not wheel.has_own_ke
+        and speed >= _FASTEST_WHEEL
+        and speed.is_integer()
+    ):
+        rpm = speed * 60 / math.tau
+        yield f'wheel.max_speed is {speed:g} rad/s, which is {rpm:.0f} rpm; did you mean "{speed:g} rpm"?'
+    if torque and momentum and momentum < _QUICKEST_SPIN_UP * torque:
+        yield (
+            f"wheel.max_torque, {torque:g} N·m, would fill the wheel in {momentum / torque:.2g} s; "
+            f'did you mean "{torque:g} mNm"?'
+        )
+    if momentum and momentum > _FASTEST_BODY * body_inertia:
+        yield (
+            f"wheel.max_momentum, {momentum:g} N·m·s, would spin the spacecraft at "
+            f'{momentum / body_inertia:.3g} rad/s; did you mean "{momentum:g} mNms"?'
+        )
+
+
+def _box(body: Spacecraft) -> Iterator[str]:
+    """Checks that the size, the centre, the mass and the inertia could be those of one body."""
+    if not body.size:
+        return
+    size, centre = np.array(body.size), np.abs(body.centre)
+    edges = " × ".join(f"{edge:g}" for edge in size)
+    if (centre > size / 2).any():
+        yield f"spacecraft.centre puts the centre of mass outside the box of {edges} m; is its unit missing?"
+    mass = body.mass if body.was_given("mass") else min(body.mass, _DENSE * size.prod())
+    moments = np.diag(body.tensor)[-body.axes :]
+    corner = size / 2 + np.minimum(centre, size / 2)
+    most = mass * (corner @ corner - corner**2)[-body.axes :]
+    uniform = mass / 12 * (size @ size - size**2)[-body.axes :]
+    worst = int(np.argmax(moments / most))
+    if body.was_given("inertia") and moments[worst] > _BEYOND_THE_BOX * most[worst]:
+        yield (
+            f"spacecraft.inertia has {moments[worst]:g} kg·m², but {mass:.3g} kg in a box of {edges} m "
+            f"can have at most {most[worst]:.2g}; check the units of all three"
+        )
+    if uniform.max() > _LOST_IN_THE_BOX * moments.max():
+        yield (
+            f"spacecraft.size is {edges} m, and {mass:g} kg spread through that would have {uniform.max():.3g} kg·m², "
+            f"not {moments.max():g}; is the size in mm, or the mass in grams?"
+        )
 
 
 def _gains(scenario: Scenario) -> Iterator[str]:
@@ -81,6 +149,8 @@ def _centre(scenario: Scenario) -> Iterator[str]:
 
 
 def _unused(scenario: Scenario) -> Iterator[str]:
+    if scenario.provenance.arm_option and scenario.rig_kind != "real":
+        yield f"the run was armed, but no device has a real link, so it was {scenario.rig_kind}; give the wheel's link"
     if scenario.unloading != Unloading() and not (
         scenario.thrusters or scenario.unloading.method == "magnetic"
     ):

@@ -1,7 +1,8 @@
-"""What a scenario must say before it may use a link."""
+"""What a scenario must say before it may use a link, and what a user's own motor does not inherit."""
 
 import re
 
+from firmware_iface import datasheet
 from firmware_iface.common.keys import KeyProblem, inside
 from firmware_iface.drivers import registry
 from firmware_iface.errors import LinkError
@@ -11,7 +12,6 @@ from hil.scenario.spelling import unknown
 from hil.system.aliases import Json
 
 _REQUIRED = ("inertia", "resistance", "pole_pairs", "max_voltage", "max_current", "max_speed")
-_UNLESS_GIVEN = {"inductance": 0.0, "coulomb_friction": 0.0, "viscous_friction": 0.0}
 
 
 def _path(scenario: Scenario, number: int, key: str) -> str:
@@ -77,9 +77,27 @@ def check_connection(device: Connection, role: registry.Role) -> None:
         raise KeyProblem("node", f'must be from {nodes[0]} to {nodes[-1]} for driver "{device.driver}"')
 
 
-def without_inheritance(scenario: Scenario, given: Json) -> Json:
-    """Returns the resolved scenario, where a real wheel has only the constants that the user has `given`."""
-    table = scenario.resolved()
+def with_own_motors(table: Json, scenario: Scenario) -> Json | None:
+    """Returns the scenario's `table` with an inductance of 0 for each motor of the user's own that was given none.
+
+    Returns None if there is no such motor.
+    """
+    lacking = [
+        wheel.has_own_motor and not (wheel.was_given("inductance") or datasheet.chosen_keys(wheel))
+        for wheel in scenario.given_wheels
+    ]
+    if not any(lacking):
+        return None
+    none = {"inductance": 0.0}
+    if all(lacking):
+        return table | {"wheel": table.get("wheel", {}) | none}
+    return table | {
+        "wheels": [entry | none if lacks else entry for entry, lacks in zip(table["wheels"], lacking)]
+    }
+
+
+def check_real_wheels(scenario: Scenario, given: Json) -> None:
+    """Raises KeyProblem unless the user has `given` each real wheel its constants and its limits."""
     own_entries = given.get("wheels") or [{}] * len(scenario.believed_wheels)
     for number, (wheel, own) in enumerate(zip(scenario.believed_wheels, own_entries), 1):
         if not wheel.is_real:
@@ -92,6 +110,3 @@ def without_inheritance(scenario: Scenario, given: Json) -> Json:
         if missing:
             cause = f"is real, so it does not inherit the default wheel: give its {', '.join(missing)}"
             raise KeyProblem(_path(scenario, number, "link"), f"{wheel.link} {cause}")
-        entry = table["wheels"][number - 1] if scenario.wheels else table["wheel"]
-        entry |= {key: value for key, value in _UNLESS_GIVEN.items() if key not in keys}
-    return table

@@ -72,7 +72,16 @@ def from_scenario(source: str | Path) -> Layer:
             f"no file of that name, and {unknown('built-in scenario', str(source), builtin_names())}"
         )
     layer = from_file(path)
-    return Layer(layer.origin, {"name": "".join(filter(str.isprintable, path.stem))} | layer.table)
+    named = {"name": "".join(filter(str.isprintable, path.stem))}
+    is_empty = all(layer.table[name] == {} for name in layer.table)
+    return Layer(
+        layer.origin, named | layer.table | ({"provenance": {"empty_file": True}} if is_empty else {})
+    )
+
+
+def from_arm_option(is_given: bool) -> list[Layer]:
+    """Returns the layer that notes a request to arm, so that a run with no real link can warn of it."""
+    return [from_setting("arm", "provenance.arm_option", True)] if is_given else []
 
 
 def from_file(path: Path) -> Layer:

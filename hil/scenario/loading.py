@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from firmware_iface.common.keys import KeyProblem, Section
 from hil.scenario import checks, hardware, layers, orbits, structure
 from hil.scenario.layers import Layer
-from hil.scenario.schema import Scenario
+from hil.scenario.schema import MISSION, TESTING, Scenario
 from hil.scenario.spelling import closest, unknown
 from hil.system.errors import InputError
 
@@ -27,8 +27,17 @@ def stack(
     else:
         stacked = [layers.from_scenario(source)]
     if rig is not None:
-        stacked.append(layers.from_file(Path(rig)))
+        stacked.append(_with_replaced_noted(layers.from_file(Path(rig)), stacked))
     return stacked + [layers.from_setting(settings_origin, key, value) for key, value in settings]
+
+
+def _with_replaced_noted(rig: Layer, below: list[Layer]) -> Layer:
+    """Returns the rig file's layer, with a note of the parts of the scenario's mission and tests that it changes."""
+    before, after = layers.merge(below), layers.merge([*below, rig])
+    replaced = [
+        name for name in ("duration", *MISSION, *TESTING) if name in before and before[name] != after[name]
+    ]
+    return Layer(rig.origin, rig.table | {"provenance": {"replaced": replaced}}) if replaced else rig
 
 
 def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False) -> Scenario:
@@ -39,14 +48,17 @@ def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False)
     One that was `recorded` opens even where its driver's package is not installed.
     """
     try:
-        scenario = _with_orbits_resolved(Scenario.model_validate(layers.merge(stacked)), recorded)
+        table = layers.merge(stacked)
+        scenario = Scenario.model_validate(table)
+        if not recorded and (own := hardware.with_own_motors(table, scenario)):
+            scenario = Scenario.model_validate(own)
+        scenario = _with_orbits_resolved(scenario, recorded)
         checks.check(scenario)
         if recorded:
             return scenario
         hardware.check_links(scenario)
         if to_drive and scenario.rig_kind == "real":
-            given = layers.merge([layer for layer in stacked if not layer.builtin])
-            scenario = Scenario.model_validate(hardware.without_inheritance(scenario, given))
+            hardware.check_real_wheels(scenario, layers.merge([each for each in stacked if not each.builtin]))
     except ValidationError as error:
         found = problems(error, Scenario)
     except KeyProblem as problem:

@@ -10,7 +10,7 @@ from firmware_iface.common.keys import SHAPE_NAMES, Section
 from firmware_iface.events import EVENT_KINDS, WARNING_KINDS
 from firmware_iface.parameters import Wheel
 from hil.scenario import layers, structure
-from hil.scenario.schema import Scenario
+from hil.scenario.schema import HARDWARE, MISSION, SOFTWARE, TESTING, Scenario
 from hil.system.aliases import Json
 
 _INTRODUCTION = """\
@@ -25,19 +25,10 @@ target, command, fault, maneuver or driver.
 """
 _GROUPS = {
     "The run": ("", "record", "console"),
-    "The hardware": (
-        "spacecraft",
-        "wheel",
-        "wheels",
-        "truth",
-        "sensor",
-        "magnetorquers",
-        "thrusters",
-        "engine",
-    ),
-    "The flight software": ("controller", "protection", "estimator", "unloading"),
-    "The mission": ("initial", "target", "disturbance", "environment", "orbit", "maneuver", "commands"),
-    "Testing": ("faults", "expect", "vary"),
+    "The hardware": HARDWARE,
+    "The flight software": SOFTWARE,
+    "The mission": MISSION,
+    "Testing": TESTING,
 }
 
 
@@ -52,7 +43,7 @@ def toml_value(value: object) -> str:
 def _documented() -> Iterator[tuple[str, structure.Path, type[Section], list[str]]]:
     """Yields each table with its heading and keys. An overlay does not repeat the keys that it borrows."""
     for path, section, listed in structure.tables(Scenario):
-        if len(path) > 1 and path[0] == "truth":
+        if path == ("provenance",) or (len(path) > 1 and path[0] == "truth"):
             continue
         names = [
             name for name in structure.keys(section) if path != ("wheels",) or name not in Wheel.model_fields

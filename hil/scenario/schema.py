@@ -3,10 +3,10 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from controller.orbit.bodies import central_body
 from controller.orbit.maneuver import Maneuver
@@ -45,11 +45,17 @@ from hil.scenario.entries import (
     Variation,
 )
 from hil.scenario.expectation import Expectation
+from hil.scenario.provenance import PAPERS_TABLES, Provenance
 from hil.system.aliases import Json
 from plant.parameters import Disturbance, Environment, Initial
 
 # Tables that lie on top of another, so that a key left out is not the same as its default.
 OVERLAYS = ("truth", "wheels")
+# The tables by subject. The first two say what a spacecraft is, and the others what is asked of it.
+HARDWARE = ("spacecraft", "wheel", "wheels", "truth", "sensor", "magnetorquers", "thrusters", "engine")
+SOFTWARE = ("controller", "protection", "estimator", "unloading")
+MISSION = ("initial", "target", "disturbance", "environment", "orbit", "maneuver", "commands")
+TESTING = ("faults", "expect", "vary")
 _THRUSTERS_NODE = 9
 _BODY_AXES: tuple[Vector, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
@@ -87,6 +93,25 @@ class Scenario(Section):
     faults: tuple[TimedFault, ...] = Field((), max_length=10_000)
     expect: tuple[Expectation, ...] = Field((), max_length=1000)
     vary: tuple[Variation, ...] = Field((), max_length=100)
+    provenance: Provenance = Field(default_factory=Provenance)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _leave_out_again(cls, table: Any) -> Any:
+        """Drops the defaults that `resolved` filled in, unless they have been changed since."""
+        noted = isinstance(table, dict) and table.get("provenance")
+        left_out = isinstance(noted, dict) and noted.get("left_out")
+        if not isinstance(left_out, list):
+            return table
+        table = dict(table)
+        for name, defaults in _papers_defaults().items():
+            if isinstance(table.get(name), dict):
+                table[name] = {
+                    key: value
+                    for key, value in table[name].items()
+                    if f"{name}.{key}" not in left_out or value != defaults.get(key)
+                }
+        return table
 
     @property
     def axes(self) -> int:
@@ -265,6 +290,7 @@ class Scenario(Section):
         A wheel keeps its stock driver's lag and dead band.
         """
         table = self.resolved()
+        table["provenance"]["arm_option"] &= self.rig_kind != "real"
         entries = table["wheels"] or [table["wheel"]]
         for entry, wheel in zip(entries, self.believed_wheels):
             entry |= {"speed_lag": wheel.lag, "dead_band": wheel.lost_voltage} if wheel.link else {}
@@ -277,7 +303,18 @@ class Scenario(Section):
         table = table_of(self)
         if any(wheel.max_torque for wheel in self.given_wheels):  # a default would count as a given constant
             table["wheel"] = table_of(self.wheel, given_only=True)
+        table["provenance"]["left_out"] = [
+            f"{name}.{key}"
+            for name in PAPERS_TABLES
+            for key in table[name]
+            if not getattr(self, name).was_given(key)
+        ]
         return table
+
+
+@cache
+def _papers_defaults() -> Json:
+    return {name: table_of(getattr(Scenario.model_validate({}), name)) for name in PAPERS_TABLES}
 
 
 def table_of(section: Section, given_only: bool = False) -> Json:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import orjson
 
 from hil.flight.chain import Chain, ChainState
-from hil.flight.laws import own_law
+from hil.flight.laws import law_for
 from hil.recording.controls import ControlLog, log_controls
 from hil.recording.decoding import load_readings
 from hil.recording.encoding import control_messages
@@ -60,7 +60,7 @@ def replay(recording: Recording, scenario: Scenario) -> Replayed:
     check_shape(recording, scenario)
     found = Replayed(recording.header.get("software", "unknown"))
     state = ChainState(scenario.configuration)
-    chain = Chain(scenario.configuration, state, lambda event: None, own_law(scenario.controller))
+    chain = Chain(scenario.configuration, state, lambda event: None, law_for(scenario.configuration))
     log = ControlLog(_TICKS_AT_ONCE, len(state.readings.wheels))
     recorded = list[Json]()
 
