@@ -70,6 +70,38 @@ WARNING_KINDS: Final = {
     "near_limit": "At the console, a wheel came close to a limit, or its telemetry was late.",
     "unattended": "At the console, real hardware went `safe` because no operator was there.",
 }
+TRIP_CAUSES: Final = (
+    "driver_fault",
+    "frozen_sensor",
+    "guard",
+    "law",
+    "non_finite",
+    "not_following",
+    "over_current",
+    "over_speed",
+    "over_temperature",
+    "over_voltage",
+    "stale",
+    "wrong_way",
+)
+# The kinds that have a `cause`, and those that may have a `wheel`.
+CAUSES: Final = {
+    "trip": TRIP_CAUSES,
+    "wheel_failed": TRIP_CAUSES,
+    "burn_called_off": ("unfinished",),
+    "warning": tuple(WARNING_KINDS),
+}
+OF_A_WHEEL: Final = (
+    "trip",
+    "wheel_failed",
+    "fault",
+    "warning",
+    "bad_reading",
+    "saturated",
+    "oscillating",
+    "over_limit",
+    "clamped",
+)
 
 
 @dataclass(frozen=True)

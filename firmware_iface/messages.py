@@ -97,6 +97,11 @@ class BodySensors(Record):
     faults: Annotated[
         int, About("", "The fault of each failed device that is not a wheel."), Recorded(form="lines")
     ]
+    guard_tripped: Annotated[
+        bool,
+        About("", "The guard has coasted the wheels since the last tick, as the loop was silent."),
+        _OPTIONAL,
+    ]
 
 
 class WheelReading(Record):
@@ -272,6 +277,16 @@ class WheelSetpoint(Record):
     torque: Annotated[float, About("N·m", "The torque, for a device that takes one."), Recorded("torques")]
 
 
+class GateAction(IntEnum):
+    """What the safety gate did to a command, and why."""
+
+    NONE = 0
+    CLAMPED = auto()
+    MALFORMED = auto()  # this and the rest were switched off
+    STALE = auto()
+    FORBIDDEN = auto()
+
+
 class DeviceCommands(Record):
     """From the wheel servos, through the safety gate, to the plant or the devices."""
 
@@ -279,6 +294,9 @@ class DeviceCommands(Record):
     body: BodyActuators
     pulses: list[Pulse]
     wheels: list[WheelSetpoint]
+    gate_action: Annotated[
+        int, About("", "Why the gate changed a command on this tick. It is 0 if it did not.")
+    ]
 
     def __init__(self, wheel_count: int) -> None:
         self.pulses = blank(Pulse, 3)

@@ -11,7 +11,9 @@ from firmware_iface.common.records import Record, zeros
 from firmware_iface.messages import (
     COAST,
     ZERO,
+    BodyActuators,
     DeviceCommands,
+    GateAction,
     Pulse,
     Readings,
     Vector,
@@ -22,6 +24,7 @@ from firmware_iface.parameters import Magnetorquers, Wheel
 from firmware_iface.protection import TripLimits
 
 _SAME_TIME = 1e-9  # s: rounding
+_ROUNDING = 1e-9  # of a limit: a command that is over it by less is clamped without a word
 
 
 class WheelGate(Record):
@@ -57,52 +60,91 @@ class Gate(Record):
 
 @compiled
 def apply_gate(gate: Gate, readings: Readings, commands: DeviceCommands, is_permitted: bool) -> None:
-    """Clamps or switches off each of the commands, in place."""
+    """Clamps or switches off each of the commands, in place, and says in `gate_action` whether it had to."""
     t = readings.body.t
-    is_open = is_permitted and 0.0 <= t - commands.t <= gate.stale
+    refusal = GateAction.NONE.value
+    if not is_permitted:
+        refusal = GateAction.FORBIDDEN.value
+    elif not 0.0 <= t - commands.t <= gate.stale:
+        refusal = GateAction.STALE.value
+    action = max(_gate_dipole(gate, commands.body, refusal), _gate_engine(gate, commands.body, refusal))
     for index, wheel in enumerate(gate.wheels):
         reading = readings.wheels[index]
         wheel.stale_ticks = wheel.stale_ticks + 1 if reading.has_driver and reading.age > gate.stale else 0
-        _gate_wheel(wheel, reading, commands.wheels[index], is_open and wheel.stale_ticks < gate.persistence)
+        staleness = GateAction.STALE.value if wheel.stale_ticks >= gate.persistence else GateAction.NONE.value
+        action = max(action, _gate_wheel(wheel, reading, commands.wheels[index], refusal or staleness))
     for axis, pulse in enumerate(commands.pulses):
-        _gate_pulse(gate, axis, pulse, t, is_open)
+        action = max(action, _gate_pulse(gate, axis, pulse, t, refusal))
+    commands.gate_action = action
 
-    body = commands.body
-    x, y, z = body.dipole
-    if is_open and math.isfinite(x + y + z):
-        most_x, most_y, most_z = gate.max_dipole
-        body.dipole = _clamped(x, most_x), _clamped(y, most_y), _clamped(z, most_z)
-    else:
-        body.dipole = ZERO
-    body.engine = min(body.engine, gate.period) if is_open and 0.0 < body.engine < math.inf else 0.0
+
+# Each of these takes the GateAction by which its command is refused, if any, and returns the one that it took.
 
 
 @compiled
-def _gate_wheel(wheel: WheelGate, reading: WheelReading, setpoint: WheelSetpoint, is_open: bool) -> None:
-    sent = setpoint.voltage
+def _gate_wheel(wheel: WheelGate, reading: WheelReading, setpoint: WheelSetpoint, refusal: int) -> int:
+    voltage = setpoint.voltage
+    sent = voltage
+    limit = wheel.max_voltage
     if reading.holds_current:
         sent = setpoint.torque if reading.takes_torque else setpoint.current
-    if is_open and math.isfinite(setpoint.voltage) and math.isfinite(sent):
-        setpoint.voltage = _clamped(setpoint.voltage, wheel.max_voltage)
-        setpoint.current = _clamped(setpoint.current, wheel.max_current)
-        setpoint.torque = _clamped(setpoint.torque, wheel.max_torque)
-    else:
+        limit = wheel.max_torque if reading.takes_torque else wheel.max_current
+    if refusal or not (math.isfinite(voltage) and math.isfinite(sent)):
         setpoint.voltage = setpoint.current = setpoint.torque = COAST
+        return GateAction.NONE.value if math.isnan(voltage) else refusal or GateAction.MALFORMED.value
+    setpoint.voltage = _clamped(voltage, wheel.max_voltage)
+    setpoint.current = _clamped(setpoint.current, wheel.max_current)
+    setpoint.torque = _clamped(setpoint.torque, wheel.max_torque)
+    return max(_action_on(voltage, wheel.max_voltage), _action_on(sent, limit))
 
 
 @compiled
-def _gate_pulse(gate: Gate, axis: int, pulse: Pulse, t: float, is_open: bool) -> None:
+def _gate_dipole(gate: Gate, body: BodyActuators, refusal: int) -> int:
+    if body.dipole == ZERO:
+        return GateAction.NONE.value
+    x, y, z = body.dipole
+    if refusal or not math.isfinite(x + y + z):
+        body.dipole = ZERO
+        return refusal or GateAction.MALFORMED.value
+    most_x, most_y, most_z = gate.max_dipole
+    body.dipole = _clamped(x, most_x), _clamped(y, most_y), _clamped(z, most_z)
+    return max(_action_on(x, most_x), _action_on(y, most_y), _action_on(z, most_z))
+
+
+@compiled
+def _gate_engine(gate: Gate, body: BodyActuators, refusal: int) -> int:
+    on_time = body.engine
+    if on_time and (refusal or not 0.0 < on_time < math.inf):
+        body.engine = 0.0
+        return refusal or GateAction.MALFORMED.value
+    body.engine = min(on_time, gate.period)
+    return _action_on(on_time, gate.period)
+
+
+@compiled
+def _gate_pulse(gate: Gate, axis: int, pulse: Pulse, t: float, refusal: int) -> int:
     """Turns a pulse that may not be fired, or may not go on, into a command to close its valves."""
-    is_sound = pulse.axis == axis and abs(pulse.direction) <= 1 and 0.0 <= pulse.length < math.inf
-    is_refused = pulse.is_new and not (is_open and is_sound)
-    if is_refused or (not is_open and gate.open_until[axis] > t + _SAME_TIME):
+    action = GateAction.NONE.value
+    if not pulse.is_new:
+        action = refusal if gate.open_until[axis] > t + _SAME_TIME else action
+    elif not (pulse.axis == axis and abs(pulse.direction) <= 1 and 0.0 <= pulse.length < math.inf):
+        action = GateAction.MALFORMED.value
+    elif pulse.direction:
+        action = refusal
+    if action:
         pulse.axis = axis
         pulse.direction = 0
         pulse.length = 0.0
         pulse.is_new = True
     if pulse.is_new:
         pulse.start = t
-        gate.open_until[axis] = t + pulse.length
+        gate.open_until[axis] = t + abs(pulse.direction) * pulse.length
+    return action
+
+
+@compiled
+def _action_on(value: float, limit: float) -> int:
+    return GateAction.CLAMPED.value if abs(value) > limit * (1 + _ROUNDING) else GateAction.NONE.value
 
 
 @compiled

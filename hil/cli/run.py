@@ -139,7 +139,8 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
         say(f"Plan: {note}")
     for check in summary["expectations"]:
         if check["passed"]:
-            say(f"Met: {units.stored(check, 'expect')} ({units.stored(check, 'detail')})")
+            label = f"{check['name']}: " if check.get("name") else ""
+            say(f"Met: {label}{units.stored(check, 'expect')} ({units.stored(check, 'detail')})")
     for warning in warnings:
         say(f"Warning ({warning['kind']}): {units.stored(warning)}")
     for reason in summary["reasons"]:

@@ -41,6 +41,8 @@ def meter_wheel(meter: EnergyMeter, index: int, wheel: Flywheel, current: float,
             (wheel.speed - draw.speed) * wheel.ke * wheel.conductance / (1 + wheel.weakening * wheel.speed**2)
         )
         draw.current = _mean_of_decay(draw.current, draw.current - worn)
+    if wheel.is_measured:  # a reading tells of the command before it
+        draw.current = wheel.measured_current
     meter.energy += draw.voltage * draw.current * dt
     draw.voltage = 0.0 if math.isnan(wheel.voltage) else wheel.voltage
     draw.current = current

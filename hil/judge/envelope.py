@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from firmware_iface.common.aliases import Array
-from firmware_iface.parameters import MountedWheel
+from firmware_iface.parameters import MountedWheel, Wheel
+
+
+def usable(declared: Wheel, true: Wheel) -> tuple[float, float]:
+    """Returns the most current and speed that a wheel may be given, and can truly take. The first may be infinite."""
+    current = min(declared.max_current or math.inf, true.max_current or math.inf)
+    return current, min(declared.top_speed, true.max_speed or math.inf)
 
 
 class Envelope:

@@ -8,10 +8,10 @@ from firmware_iface.common.wording import worded
 from firmware_iface.events import Event
 from firmware_iface.messages import Quaternion, Status
 from hil.judge import warnings
+from hil.judge.arrivals import TargetJudge
 from hil.judge.burns import BurnJudge
 from hil.judge.orbit import OrbitJudge
 from hil.judge.rows import RowReader
-from hil.judge.target import target_of
 from hil.judge.tick import JudgeState, Task, target_in_force
 from hil.judge.verdict import RowJudge, Stage
 from hil.scenario.columns import Block
@@ -45,6 +45,7 @@ class Judge:
         self._reader = RowReader(scenario, state.rows)
         self._verdict = RowJudge(scenario, scenario.watched_columns)
         self.events = self._verdict.events
+        self._targets = TargetJudge(scenario, state)
         self._speeds: Sequence[float] = ()  # that were asked for
         self.orbit = OrbitJudge(scenario, state, plant.trajectory, self._announce) if scenario.orbit else None
         self._burns: BurnJudge | None = None
@@ -83,8 +84,7 @@ class Judge:
         state = self.state
         state.task = _TASKS.get(command.do, state.task)
         if command.do == "point" and command.arguments:
-            state.target = target_of(command, self._scenario)
-            state.has_new_target = True
+            self._targets.replace(command, t)
         elif command.do == "speed":
             self._speeds = command.per_wheel(len(state.monitors.wheels))
         elif command.do == "unload":
@@ -133,12 +133,16 @@ class Judge:
         """Returns the summary as far as rows have been taken, with `more` figures that only the flight knows."""
         found = list(self.conditions(stage))
         found += self._unfinished() if stage == "complete" else ()
-        return self._verdict.summary(stage, self._figures() | more, found)
+        return self._verdict.summary(
+            stage, self._figures() | more, found, self._targets.unfit(stage == "complete")
+        )
 
     def conditions(self, stage: Stage = "running") -> Iterator[Event]:
         """Yields the summary's warnings that come from the true motion, and not from an event or the settings."""
         state = self.state
         yield from warnings.from_monitors(state.monitors, self._scenario)
+        yield from warnings.of_gate(state.gated, state.first_gate_action)
+        yield from self._targets.warnings(stage == "complete")
         yield from warnings.of_commands(self._scenario, state.t)
         if self.orbit:
             yield from self.orbit.warnings()
@@ -150,6 +154,8 @@ class Judge:
         state = self.state
         body = self._plant.body
         t = self.state.t
+        if state.target.is_pursued and not (self._plant.body_is_measured or self._plant.sensor.has_fix):
+            yield warnings.of_blindness(t)
         if state.task == Task.DETUMBLE:
             yield from warnings.of_detumbling(body, t)
         if state.task == Task.SPEED:

@@ -9,12 +9,24 @@ from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Vector
 from firmware_iface.parameters import Wheel
-from hil.judge.envelope import Envelope
+from hil.judge.envelope import Envelope, usable
+from hil.judge.episodes import Episode, note
 from hil.judge.slews import PointingFigures, begin_slew, follow_slew
+from hil.judge.swings import (
+    CurrentSwings,
+    ErrorSwings,
+    forget_rounds,
+    is_ringing,
+    is_tumbling,
+    restart_swings,
+    swing_interval,
+    watch_current,
+)
 from hil.judge.target import AskedTarget, drift_from
 from hil.scenario.schema import Scenario
 from plant.body import Body, momentum_of
 from plant.vectors import dot, matvec
+from plant.wheel import motor_current
 
 _FULL = 0.95  # of a wheel's top speed
 _FULL_AT_TOP_VOLTAGE = 0.8  # the same, where the supply has no more to give
@@ -35,54 +47,36 @@ _SHORT_SLEW = 12.0  # tolerances: a longer shaped slew is over before the error 
 _SHAPED_TICKS = 5  # that it takes beyond its least time, as its torque changes only from tick to tick
 _LOST = 1.2  # of the tolerance, so that an error which grazes it is no loss
 _NEXT_TO_NONE = 0.01  # of the tolerance
-_SWING = 0.3  # of a motor's full current, either way
-_CURRENT_SWINGS = 16  # in a row, at even intervals. Noise reverses the current too, but not evenly
-_EVEN = 1.35  # the largest ratio of two intervals that are alike
-_TUMBLING = 2.5  # rad: a body that goes right round changes sides too, and that is no swing
-_ERROR_SWINGS = 6  # a well-damped loop overshoots once
-
-
-class Episode(Record):
-    """All the ticks on which one condition held."""
-
-    ticks: int
-    began: float
-    last_at: float
-    worst: float
-    worst_at: float
-    wheel: int  # the index of the worst
-
-
-class Swings(Record):
-    """Of a wheel's current."""
-
-    sign: float
-    reversed_at: float
-    interval: float  # between the last two reversals
-    count: int  # at even intervals, in a row
-    began: float
-    size: float  # the largest since then
 
 
 class WheelMonitor(Record):
     max_voltage: float  # these four as declared
     max_current: float
     max_speed: float
-    top_speed: float
+    declared_top_speed: float
+    top_speed: float  # these two are the true wheel's, where those are less
+    top_current: float
     true_top_speed: float  # with its true back-EMF
-    full_current: float  # the limit or, without one, a current that is large for this motor
     is_in_use: bool
     share: Vector  # of a momentum along each body axis
-    swings: Swings
+    swings: CurrentSwings
     ticks_over: int
+    saturated: Episode  # its worst is a speed
+    over_current: Episode
+    over_speed: Episode
 
     def __init__(self, declared: Wheel, true: Wheel) -> None:
         self.max_voltage = declared.max_voltage
         self.max_current = declared.max_current or math.inf
         self.max_speed = declared.max_speed or math.inf
-        self.top_speed = declared.top_speed
-        self.true_top_speed = min(self.max_speed, declared.max_voltage / true.ke)
-        self.full_current = declared.max_current or 0.1 * declared.max_voltage / (2 * declared.resistance)
+        self.declared_top_speed = declared.top_speed
+        self.top_current, self.top_speed = usable(declared, true)
+        self.true_top_speed = min(self.max_speed, true.max_speed or math.inf, declared.max_voltage / true.ke)
+        large_current = 0.1 * declared.max_voltage / (2 * declared.resistance)
+        self.swings = CurrentSwings(declared.max_current or large_current)
+        self.saturated = Episode()
+        self.over_current = Episode()
+        self.over_speed = Episode()
 
 
 class EnvelopeFace(Record):
@@ -100,9 +94,9 @@ class Acquisition(Record):
     outside_at: float  # the last tick outside the tolerance
     took: float  # to arrive for the first time, or NaN
     lost_beyond: float  # infinite until it has settled
-    side: Vector  # of the last error beyond the tolerance
-    swings: int  # from one side to the other
-    second_swing_at: float
+    drift: float  # from the target, until it has settled
+    is_passing: bool  # through the tolerance, too fast to stop there
+    swings: ErrorSwings
 
 
 class Monitors(Record):
@@ -118,23 +112,22 @@ class Monitors(Record):
     acquisition: Acquisition
     figures: PointingFigures
     error: float
-    is_closing: bool  # the error fell on the last tick
+    closing_rate: float  # at which the error fell on the last tick
+    dt: float  # since the last tick
 
-    saturated: Episode  # its worst is a speed
-    lost: Episode  # an error
+    lost: Episode  # the worst of these three is an error
+    ringing: Episode
+    tumbling: Episode
     was_lost_blind: bool  # it began with no attitude fixes coming
-    ringing: Episode  # an error
-    chattering: Episode  # a current
-    chatter_interval: float
-    chatters_until: float  # at least, by its last reversal
-    over_current: Episode
-    over_speed: Episode
 
     def __init__(self, scenario: Scenario) -> None:
         disturbance = scenario.disturbance
         self.tolerance = scenario.target.tolerance
         self.driven_interval = disturbance.period / 2 if disturbance.amplitude else math.inf
         self.figures = PointingFigures()
+        self.lost = Episode()
+        self.ringing = Episode()
+        self.tumbling = Episode()
         self.wheels = list(map(WheelMonitor, scenario.believed_wheels, scenario.true_wheels))
         self.use_wheels(scenario, range(len(self.wheels)))
 
@@ -168,12 +161,14 @@ def begin_acquisition(monitors: Monitors, target: AskedTarget, t: float, is_auto
         acquisition.under_way_until += (
             2 * math.sqrt(angle / monitors.shaped_acceleration) + monitors.shaped_lag
         )
-    acquisition.side = ZERO
-    acquisition.swings = 0
+    restart_swings(acquisition.swings)
+    forget_rounds(acquisition.swings)
+    acquisition.drift = math.nan
     acquisition.took = math.nan
     acquisition.lost_beyond = math.inf
     for wheel in monitors.wheels:
-        wheel.swings.count = 0
+        wheel.swings.even_count = 0
+        wheel.swings.even_since = t
     begin_slew(monitors.figures, t, target.error, target.side, target.error > 2 * monitors.tolerance)
 
 
@@ -184,42 +179,55 @@ def watch_attitude(
     """Follows the error: whether it has settled, is lost, or swings to and fro."""
     t = body.t
     error = target.error
-    side = target.side
     monitors.was_pointing = is_pointing
-    monitors.is_closing = error < monitors.error
+    monitors.closing_rate = (monitors.error - error) / monitors.dt if monitors.dt else 0.0
     monitors.error = error
     if not is_pointing:
         return
 
     acquisition = monitors.acquisition
-    if acquisition.may_be_settled:
-        drift = drift_from(target, body)
-        acquisition.may_be_settled = math.isnan(drift)
-        if error + _STILL_FOR * drift <= monitors.tolerance:
-            acquisition.lost_beyond = _LOST * monitors.tolerance
+    is_inside = error <= monitors.tolerance
+    if acquisition.lost_beyond == math.inf:
+        _watch_approach(monitors, error, drift_from(target, body))
+    target.is_pursued = True
+    target.has_settled |= acquisition.lost_beyond < math.inf
+    acquisition.is_passing &= acquisition.lost_beyond == math.inf
+    target.is_reached = target.has_settled or (is_inside and not acquisition.is_passing)
     # The end of the approach is left out: it has settled once the error stops falling, or has long been inside.
-    has_calmed = not monitors.is_closing or t - acquisition.outside_at > max(acquisition.took, _LEAST_DWELL)
+    has_calmed = t - acquisition.outside_at > max(acquisition.took, _LEAST_DWELL)
+    has_calmed |= monitors.closing_rate <= 0
     has_calmed |= error < _NEXT_TO_NONE * monitors.tolerance  # a sound slew's error may fall for ever
     is_settled = acquisition.lost_beyond < math.inf and has_calmed and t >= acquisition.under_way_until
-    follow_slew(monitors.figures, t, error, error <= monitors.tolerance, is_settled)
-    if error <= monitors.tolerance:
+    follow_slew(monitors.figures, t, error, is_inside, is_settled)
+    if is_inside:
         _dwell(acquisition, t, _LOST * monitors.tolerance)
+        if t - acquisition.outside_at >= _LEAST_DWELL:
+            forget_rounds(acquisition.swings)
         return
     acquisition.outside_at = t
     if error > acquisition.lost_beyond:
         monitors.was_lost_blind |= is_blind and not monitors.lost.ticks
-        _note(monitors.lost, t, error, 0)
-    if error > _TUMBLING:
-        acquisition.swings = 0
-    elif dot(side, acquisition.side) < 0:
-        acquisition.swings += 1
-        if acquisition.swings == 2:
-            acquisition.second_swing_at = t
-    acquisition.side = side
-    if acquisition.swings >= _ERROR_SWINGS:
-        interval = (t - acquisition.second_swing_at) / (acquisition.swings - 2)
-        if not _are_alike(interval, monitors.driven_interval):
-            _note(monitors.ringing, t, error, 0)
+        note(monitors.lost, t, t, monitors.dt, error)
+    swings = acquisition.swings
+    if is_ringing(swings, t, error, target.side, monitors.tolerance, monitors.driven_interval):
+        note(monitors.ringing, t, t, swing_interval(swings), error)
+    if is_tumbling(swings, error, dot(body.rate, matvec(body.inertia, body.rate))):
+        note(monitors.tumbling, t, t, _LEAST_DWELL + monitors.dt, error)
+
+
+@compiled
+def _watch_approach(monitors: Monitors, error: float, drift: float) -> None:
+    """Finds whether the body began on target, or is only passing through the tolerance."""
+    acquisition = monitors.acquisition
+    tolerance = monitors.tolerance
+    if acquisition.may_be_settled:
+        acquisition.may_be_settled = math.isnan(drift)
+        if error + _STILL_FOR * drift <= tolerance:
+            acquisition.lost_beyond = _LOST * tolerance
+    width = 2 * tolerance
+    cannot_stop = drift * drift * monitors.dt > 2 * width * (acquisition.drift - drift)
+    acquisition.is_passing = error <= tolerance and cannot_stop and drift * _LEAST_DWELL > width
+    acquisition.drift = drift
 
 
 @compiled
@@ -243,20 +251,25 @@ def watch_wheel(
     is_over = abs(current) > _OVER_CURRENT * monitor.max_current
     monitor.ticks_over = monitor.ticks_over + 1 if is_over else 0
     if monitor.ticks_over >= _LEAST_TICKS:
-        _note(monitors.over_current, t, abs(current), index)
+        note(monitor.over_current, t, t, monitors.dt, abs(current))
     if abs(speed) > _OVER_SPEED * monitor.max_speed:
-        _note(monitors.over_speed, t, abs(speed), index)
+        note(monitor.over_speed, t, t, monitors.dt, abs(speed))
     if not is_holding:
+        forget_rounds(monitors.acquisition.swings)
         return
     figures = monitors.figures
     if figures.is_counting:
-        figures.most_torque = max(figures.most_torque, abs(current) / monitor.max_current)
+        share = abs(current) / monitor.top_current
+        if share > figures.most_torque or math.isnan(share):  # a NaN stays
+            figures.most_torque = share
         figures.most_momentum = max(figures.most_momentum, abs(speed) / monitor.top_speed)
     full = (_FULL_AT_TOP_VOLTAGE if abs(voltage) >= monitor.max_voltage else _FULL) * monitor.true_top_speed
     if abs(speed) > full and _speed_at_rest(monitors, body, index) > full:
-        _note(monitors.saturated, t, abs(speed), index)
-    if abs(current) > _SWING * monitor.full_current:
-        _count_swings(monitors, monitor.swings, t, current, index)
+        note(monitor.saturated, t, t, monitors.dt, abs(speed))
+        forget_rounds(monitors.acquisition.swings)  # no loop could slow it
+    if math.isnan(current):  # the model's is good enough to show chatter
+        current = motor_current(body.wheels[index], speed)
+    watch_current(monitor.swings, t, monitors.dt, current, monitors.driven_interval)
 
 
 @compiled
@@ -271,41 +284,4 @@ def _speed_at_rest(monitors: Monitors, body: Body, index: int) -> float:
     momentum = momentum_of(body)
     for face in monitors.faces:  # the spares take over from a wheel, until all are full
         filled = max(filled, abs(dot(face.share, momentum)))
-    return filled * monitor.top_speed
-
-
-@compiled
-def _count_swings(monitors: Monitors, swings: Swings, t: float, current: float, index: int) -> None:
-    if current * swings.sign <= 0:
-        interval = t - swings.reversed_at
-        if _are_alike(interval, swings.interval) and not _are_alike(interval, monitors.driven_interval):
-            swings.count += 1
-        else:
-            swings.count = 0
-            swings.began = t
-            swings.size = 0.0
-        swings.sign = math.copysign(1.0, current)
-        swings.reversed_at = t
-        swings.interval = interval
-        if swings.count >= _CURRENT_SWINGS:
-            _note(monitors.chattering, swings.began, swings.size, index)
-            monitors.chatter_interval = (t - swings.began) / swings.count
-            monitors.chatters_until = t + interval
-    swings.size = max(swings.size, abs(current))
-
-
-@compiled
-def _are_alike(a: float, b: float) -> bool:
-    return a < _EVEN * b and b < _EVEN * a
-
-
-@compiled
-def _note(episode: Episode, t: float, value: float, wheel: int) -> None:
-    if not episode.ticks:
-        episode.began = t
-    if value > episode.worst:
-        episode.worst = value
-        episode.worst_at = t
-        episode.wheel = wheel
-    episode.ticks = episode.ticks + (not episode.ticks or t > episode.last_at)
-    episode.last_at = t
+    return filled * monitor.declared_top_speed

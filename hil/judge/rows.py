@@ -13,7 +13,7 @@ from hil.scenario.schema import Scenario
 from plant.body import disturbance_at, momentum_of
 from plant.environment import Source
 from plant.tick import Plant
-from plant.vectors import add, attitude_error, euler_angles
+from plant.vectors import add, attitude_error, euler_angles, norm
 
 
 class RowBlock(Record):
@@ -75,6 +75,7 @@ def fill_row(row: Row, plant: Plant, status: Status, error: float) -> None:
 @compiled
 def fill_extras(row: Row, plant: Plant, status: Status, power: float) -> None:
     body, environment = plant.body, plant.environment
+    row.rate_size = norm(body.rate)
     row.position = plant.trajectory.position
     row.velocity = plant.trajectory.velocity
     row.euler = euler_angles(body.attitude)

@@ -45,7 +45,7 @@ class PointingFigures(Record):
         return {
             "rms": math.sqrt(self.square_sum / self.ticks),
             "worst": self.worst,
-            "torque": self.most_torque if has_limit else None,
+            "torque": self.most_torque if has_limit and math.isfinite(self.most_torque) else None,
             "momentum": self.most_momentum,
         }
 

@@ -62,7 +62,8 @@ class AskedTarget(Record):
     axis: Vector  # both in body axes, and square to each other
     second_axis: Vector
     fixed: Vector  # the direction of a STAR or a STEERED line
-    site: Vector  # Earth-fixed
+    site: Vector  # these two are Earth-fixed, and zeros with no site
+    zenith: Vector
     max_roll_rate: float  # beyond these two, the roll is free for `catch_up_time`
     max_roll_acceleration: float
     catch_up_time: float
@@ -76,6 +77,12 @@ class AskedTarget(Record):
     is_roll_free: bool
     error: float
     side: Vector  # along the turn from the target to the body, in body axes and of any length
+
+    given_at: float
+    has_risen: bool  # the site has been over the horizon
+    is_pursued: bool  # the software has been asked to point at it, for a tick or more
+    has_settled: bool
+    is_reached: bool  # it has settled, or is inside the tolerance and stopping there
 
     def attitude_from(self, attitude: Quaternion) -> Quaternion:
         """Returns the nearest attitude that is on target, given the true one."""
@@ -109,6 +116,7 @@ def target_of(aim: Aim, scenario: Scenario) -> AskedTarget:
         zenith = _zenith(aim.latitude or 0.0, aim.longitude or 0.0)
         surface = _SEMI_AXES**2 * zenith / np.linalg.norm(_SEMI_AXES * zenith)
         target.site = (surface + (aim.height or 0.0) * zenith).tolist()
+        target.zenith = zenith.tolist()
     _allow_slow_rolls(target, scenario)
     return target
 
@@ -155,6 +163,10 @@ def measure_error(target: AskedTarget, plant: Plant, dt: float) -> None:
     if not target.first:
         target.error, target.side = attitude_error(attitude, target.attitude)
         return
+    if target.zenith != ZERO and not target.has_risen:
+        target.has_risen = (
+            dot(_line(target, Line.GROUND.value, plant), to_inertial(plant.earth, target.zenith)) < 0
+        )
     line = _unit(_line(target, target.first, plant))
     if target.ticks:
         target.rate = scaled(cross(target.first_line, line), 1 / dt)

@@ -5,10 +5,11 @@ from enum import IntEnum, auto
 
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
-from firmware_iface.messages import UNLOAD_MODE, DeviceCommands, Status
+from firmware_iface.messages import NOT_MEASURED, UNLOAD_MODE, DeviceCommands, Status
 from hil.judge.budget import BudgetMeter, add_to_budget
 from hil.judge.burns import BurnMeter, meter_burn
 from hil.judge.energy import EnergyMeter, meter_wheel
+from hil.judge.episodes import Episode, note
 from hil.judge.estimation import EstimateMeter, meter_estimate
 from hil.judge.momentum import MomentumTrend, follow_momentum
 from hil.judge.monitors import Monitors, begin_acquisition, watch_attitude, watch_wheel
@@ -18,7 +19,7 @@ from hil.judge.unloading import UnloadingMonitor, watch_unloading
 from hil.scenario.schema import Scenario
 from plant.orbit import Trajectory, advance_orbit
 from plant.tick import Plant
-from plant.wheel import true_current
+from plant.wheel import Flywheel, motor_current
 
 _PARTNER_STEP = 100.0  # s, at most, in one tick: an operator may name a partner long after t = 0
 _PARTNER_LAG = 1.0  # s by which it may be behind. Python makes that up when it needs the place
@@ -49,6 +50,8 @@ class JudgeState(Record):
     momentum: MomentumTrend
     has_partner: bool
     partner: Trajectory  # of what a rendezvous meets
+    gated: Episode
+    first_gate_action: int
     rows: RowBlock
 
     def __init__(self, scenario: Scenario, plant: Plant, rows_per_block: int) -> None:
@@ -59,6 +62,7 @@ class JudgeState(Record):
         self.energy = EnergyMeter(scenario)
         self.budget = BudgetMeter(plant)
         self.estimate.counts_from = min(0.1 * scenario.duration, 100.0) if scenario.estimator else math.inf
+        self.gated = Episode()
         self.rows = RowBlock(scenario, rows_per_block)
 
 
@@ -75,6 +79,10 @@ def judge_tick(
     body, rows = plant.body, state.rows
     dt = body.t - state.t
     state.t = body.t
+    state.monitors.dt = dt
+    if commands.gate_action:
+        state.first_gate_action = state.first_gate_action or commands.gate_action
+        note(state.gated, body.t, body.t, dt, 0.0)
     unloading = state.unloading
     if unloading.has_thrusters:
         watch_unloading(unloading, body, state.monitors.capacity, status.mode == UNLOAD_MODE)
@@ -85,7 +93,7 @@ def judge_tick(
 
     power = state.energy.idle_power
     for index, wheel in enumerate(body.wheels):
-        current = true_current(wheel)
+        current = _current_of(wheel)
         voltage = commands.wheels[index].voltage
         power += meter_wheel(state.energy, index, wheel, current, dt)
         if not math.isnan(voltage):
@@ -104,6 +112,16 @@ def judge_tick(
         fill_extras(rows.rows[rows.count], plant, status, power)
     rows.kept[rows.count] = 1.0 if is_kept else 0.0
     rows.count += 1
+
+
+@compiled
+def _current_of(wheel: Flywheel) -> float:
+    """Returns the true current. For a wheel on a link the last reading stands for it, and that may be NaN."""
+    if not wheel.is_measured:
+        return motor_current(wheel, wheel.speed)
+    if not math.isfinite(wheel.measured_current):
+        return NOT_MEASURED
+    return 0.0 if math.isnan(wheel.voltage) else wheel.measured_current
 
 
 @compiled

@@ -26,6 +26,9 @@ _NOT_EMPTY = (
 _UNFINISHED = (
     "the run ended at {t:g s}, in the unloading that was commanded at {began:g s}; give it a longer duration"
 )
+_NOT_POINTING = (
+    "the run ended at {t:g s}, in an unloading that had stopped the pointing; give it a longer duration"
+)
 
 
 class UnloadingMonitor(Record):
@@ -68,6 +71,8 @@ class UnloadingMonitor(Record):
     def unfinished(self, t: float) -> Iterator[Event]:
         if self.is_commanded:
             yield Event(t, "unloading_unfinished", worded(_UNFINISHED, t=t, began=self.commanded_at))
+        elif self.is_believed and self.stops_wheels:
+            yield Event(t, "unloading_unfinished", worded(_NOT_POINTING, t=t))
 
 
 @compiled

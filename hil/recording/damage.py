@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 
 import orjson
 
+from hil.judge.verdict import RowJudge
 from hil.scenario.summary import Summary
 from hil.system.aliases import Json
 
@@ -62,8 +63,11 @@ def _has(table: object, *names: str) -> bool:
     return isinstance(table, dict) and all(name in table for name in names)
 
 
-def passes_against(stored: Summary, from_rows: Summary, has_every_tick: bool) -> bool:
+def passes_against(stored: Summary, judge: RowJudge, has_every_tick: bool) -> bool:
     """Returns whether a summary says PASSED where the rows do not. Format 1 has no checksum to show that."""
+    from_rows = judge.summary("complete")
+    if from_rows["ticks"]:  # format 1 took the largest part of the rate, and not its size
+        from_rows["peaks"]["rate"] = max(map(abs, judge.peaks.of_each("rate")))
     found = orjson.loads(orjson.dumps(from_rows))  # what is not finite is stored as null
     names = ["name", "rig", *(["ticks", "final", "peaks", "settling_time"] if has_every_tick else [])]
     return stored["passed"] and not (

@@ -174,11 +174,7 @@ class Recording:
         summary = self._stored
         is_unchecked = not (self._stored_has_checksum or self._causes)
         has_every_tick = self.scenario.ticks_per_row == 1
-        if (
-            is_unchecked
-            and summary
-            and damage.passes_against(summary, judge.summary("complete"), has_every_tick)
-        ):
+        if is_unchecked and summary and damage.passes_against(summary, judge, has_every_tick):
             self._causes["its summary does not agree with its rows"] = None
             summary = None
         if not summary:

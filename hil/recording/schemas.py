@@ -63,6 +63,7 @@ def schemas(names: Sequence[str]) -> dict[str, Json]:
         field.name: (_NUMBER if field.name == "t" else kinds.get(field.kind, _PARTS))
         | _description(field.about)
         for field in declared(Happening)
+        if field.name != "spans"  # only the summary's warnings have those
     }
     return {
         format.TELEMETRY: _object(**row | {"mode": _TEXT | {"enum": MODES}}),

@@ -146,7 +146,7 @@ def _settled_scale(runs: Sequence[Drawn]) -> list[float] | None:
     """
     settled = [worst for run in runs if (worst := _worst_settled(run)) is not None]
     top = 1.5 * max([_LEAST_SCALE, *settled])
-    if not settled or 3 * top > max(run.summary["peaks"]["angle_error"] for run in runs):
+    if not settled or 3 * top > max(run.summary["peaks"]["angle_error"] or 0 for run in runs):
         return None
     is_signed = any(run.scenario.axes == 1 for run in runs)
     return [top * (-1 if is_signed else -0.05), top]

@@ -40,6 +40,7 @@ def signals_of(scenario: Scenario, block: Block) -> dict[Signal, Array]:
     signals = {}
     for name, values in zip(scenario.columns, block.T):
         part = name.removeprefix(panel := panel_of(name)).lstrip("_")
+        part = "size" if name == "rate" and scenario.axes == 3 else part
         signals[panel, f"wheel {part}" if part.isdigit() else part] = values
     if scenario.axes == 3:
         angles = euler_angles(*(signals[f"q{part}", ""] for part in "wxyz"))
@@ -68,7 +69,8 @@ def euler_angles(w: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array, 
 def _momenta(scenario: Scenario, signals: dict[Signal, Array]) -> dict[Signal, Array]:
     """Returns the sizes of the momentum in the wheels alone, and with the body's."""
     rates, speeds = (
-        np.array([v for (panel, _), v in signals.items() if panel == of]) for of in ("rate", "wheel_speed")
+        np.array([v for (panel, name), v in signals.items() if panel == of and name != "size"])
+        for of in ("rate", "wheel_speed")
     )
     rates = np.pad(rates, ((3 - len(rates), 0), (0, 0)))
     axes = np.array([wheel.axis for wheel in scenario.true_wheels])

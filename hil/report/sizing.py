@@ -41,6 +41,8 @@ def facts(summary: Summary, scenario: Scenario, units: Units) -> list[tuple[str,
         found.append(("Energy", f"{energy:.4g} J" if abs(energy) < 3600 else f"{energy / 3600:.4g} W·h"))
     elif not scenario.knows_power:
         found.append(("Energy", "not known without wheel.max_power"))
+    elif "energy" in summary:
+        found.append(("Energy", "not known, as a current was not measured"))
     return found
 
 

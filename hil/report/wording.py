@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
+from firmware_iface.common.wording import Message
 from hil.report import sizing
 from hil.report.units import SI, Units
 from hil.scenario import columns
+from hil.scenario.expectation import Expectation
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
+from hil.system.aliases import Json
 
 Facts = list[tuple[str, str]]
 
@@ -61,9 +64,9 @@ def facts(summary: Summary, scenario: Scenario, units: Units = SI) -> Facts:
     ]
     made_up = sizing.made_up_columns(scenario)
     for name in (name for name in ("rate", "wheel_speed", "voltage", "current") if name not in made_up):
-        found.append(
-            (f"Peak {name.replace('_', ' ')}", units.text(name, summary["peaks"][name], columns.unit(name)))
-        )
+        peak = summary["peaks"][name]
+        size = "not measured" if peak is None else units.text(name, peak, columns.unit(name))
+        found.append((f"Peak {name.replace('_', ' ')}", size))
     if unloading := summary.get("unloading"):
         found.append(
             ("Impulse spent", f"{unloading['impulse']:.4g} N·m·s, {unloading['propellant'] * 1e3:.3g} g")
@@ -123,6 +126,12 @@ def _maneuver_facts(summary: Summary) -> Iterator[tuple[str, str]]:
         yield "Mean a kept within", f"{low:+.0f} to {high:+.0f} m, in a band of ±{band:g} m"
         yield "A year takes", f"{keeping['dv_per_year']:.4g} m/s, {keeping['propellant_per_year']:.4g} kg"
         yield "Tank lasts", "over 1000 years" if lasts is None else f"{seconds(lasts)} more"
+
+
+def margin(outcome: Json, expectation: Expectation, units: Units) -> str:
+    """Returns an expectation's margin in words, or "" if it has none. An older summary has none."""
+    size = outcome.get("margin")
+    return "" if size is None else "margin " + units.message(Message(expectation.quantity(size, ".3g")))
 
 
 def hint(summary: Summary, scenario: Scenario) -> str:

@@ -1,5 +1,6 @@
 """The telemetry row. Each column is declared here, and filled in by `hil/judge/rows.py`."""
 
+import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -33,7 +34,10 @@ class Parts:
 class WheelRow(Record):
     wheel_speed: Annotated[float, About("rad/s", "The wheel's speed, relative to the body.")]
     voltage: Annotated[float, About("V", "The voltage that it is commanded. It is 0 while the wheel coasts.")]
-    current: Annotated[float, About("A", "The current that this command draws.")]
+    current: Annotated[
+        float,
+        About("A", "The current that this command draws. On a link it is the reading, or NaN with none."),
+    ]
 
 
 class Row(Record):
@@ -50,6 +54,12 @@ class Row(Record):
     ]
     rate: Annotated[Vector, About("rad/s", "The body's true rate.", "body")]
     thruster_torque: Annotated[Vector, About("N·m", "The thrusters' torque.", "body")]
+    rate_size: Annotated[
+        float,
+        About("rad/s", "The size of the body's rate, with three axes."),
+        Extra("Body rate"),
+        Parts(("rate",)),
+    ]
     position: Annotated[Vector, About("m", "The position.", "inertial"), Extra("Position", "an orbit")]
     velocity: Annotated[Vector, About("m/s", "The velocity.", "inertial"), Extra("Velocity", "an orbit")]
     euler: Annotated[
@@ -119,10 +129,19 @@ def _columns_of(field: Declared) -> tuple[str, ...]:
     return tuple(f"{field.name}_{axis}" for axis in "xyz") if get_origin(field.kind) else (field.name,)
 
 
+def _extra_name(field: Declared) -> str:
+    """Returns what `record.columns` calls an extra."""
+    given = _columns_of(field)
+    return given[0] if len(given) == 1 else field.name
+
+
 def layout(axes: int, wheels: int, extras: Collection[str] = ()) -> Iterator[Column]:
     """Yields a run's columns, in order."""
     for field in declared(Row):
-        if field.name in extras or (not field.option(Extra) and (axes == 3 or field.kind is float)):
+        is_asked_for = _extra_name(field) in extras and (axes == 3 or field.name != "rate_size")
+        if (field.option(Extra) and is_asked_for) or (
+            not field.option(Extra) and (axes == 3 or field.kind is float)
+        ):
             yield from (Column(name, field, part) for part, name in enumerate(_columns_of(field)))
         elif not field.option(Extra) and field.kind == Vector:  # one axis is z
             yield Column(field.name, field, 2)
@@ -142,8 +161,8 @@ def family(column: str) -> str:
 
 
 # What `record.columns` may name, with its options and the columns that it gives.
-OPTIONS = {field.name: extra for field in declared(Row) if (extra := field.option(Extra))}
-EXTRAS = {field.name: _columns_of(field) for field in declared(Row) if field.name in OPTIONS}
+OPTIONS = {_extra_name(field): extra for field in declared(Row) if (extra := field.option(Extra))}
+EXTRAS = {_extra_name(field): _columns_of(field) for field in declared(Row) if field.option(Extra)}
 _ABOUT = {family(column.name): column.field.about for column in layout(3, 1, EXTRAS)}
 
 
@@ -156,7 +175,12 @@ def unit(column: str) -> str:
     return about.unit if (about := _ABOUT.get(family(column))) else ""
 
 
-def as_dict(columns: Sequence[str], row: Sequence[float]) -> dict[str, float | str]:
-    named: dict[str, float | str] = dict(zip(columns, row))
+def measured(value: float) -> float | None:
+    """Returns a figure as the summary holds it: None if it is not known."""
+    return value if math.isfinite(value) else None
+
+
+def as_dict(columns: Sequence[str], row: Sequence[float]) -> dict[str, float | str | None]:
+    named: dict[str, float | str | None] = {name: measured(value) for name, value in zip(columns, row)}
     named["mode"] = MODES[int(row[-1])]
     return named

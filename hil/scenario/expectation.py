@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from firmware_iface.common.keys import KeyProblem, Section, flag, number, text
+from firmware_iface.common.keys import KeyProblem, Section, flag, integer, number, text
 from firmware_iface.common.wording import Message, Quantity, worded
-from firmware_iface.events import EVENT_KINDS, WARNING_KINDS
+from firmware_iface.events import CAUSES, EVENT_KINDS, OF_A_WHEEL, TRIP_CAUSES, WARNING_KINDS
 from hil.scenario import columns, results
 from hil.scenario.entries import MAX_DURATION
 from hil.scenario.spelling import unknown
@@ -24,11 +24,14 @@ def _unit(signal: str | None, result: str | None) -> str:
 class Expectation(Section):
     """A bound on a signal or a result, or an event that must or must not happen. These decide the exit status."""
 
+    name: str | None = text(None, "The requirement's own label, shown with its outcome.")
     signal: str | None = text(None, "A column of the results.")
     event: str | None = text(None, "A kind of event or of warning, in place of `signal`.")
     result: str | None = text(
         None, "A field of the summary, dotted like `peaks.current`, in place of `signal`."
     )
+    cause: str | None = text(None, "Only an `event` with this cause counts, such as `over_temperature`.")
+    wheel: int | None = integer(None, 1, 8, "Only an `event` of this wheel counts.")
     never: bool = flag(False, "The `event` must not happen.")
     after: float = number(0.0, "s", 0, MAX_DURATION, "The expectation applies from this time.")
     before: float | None = number(
@@ -60,8 +63,15 @@ class Expectation(Section):
             raise KeyProblem("signal", "give either a signal or an event or a result")
         if self.event is not None and self.event not in EVENT_KINDS | WARNING_KINDS:
             raise KeyProblem("event", unknown("event", self.event, EVENT_KINDS | WARNING_KINDS))
-        if self.never and not self.event:
-            raise KeyProblem("never", "goes with an event")
+        for name in ("never", "cause", "wheel"):
+            if getattr(self, name) not in (None, False) and not self.event:
+                raise KeyProblem(name, "goes with an event")
+        if self.cause is not None and self.event not in CAUSES:
+            raise KeyProblem("cause", f"goes only with the events {', '.join(CAUSES)}")
+        if self.cause is not None and self.cause not in (causes := CAUSES[self.event or ""]):
+            raise KeyProblem("cause", unknown("cause", self.cause, causes))
+        if self.wheel and not {self.event, self.cause or self.event} <= {*OF_A_WHEEL, *TRIP_CAUSES}:
+            raise KeyProblem("wheel", f"goes only with the events {', '.join(OF_A_WHEEL)}")
         if self.result is not None and (self.after or self.before is not None):
             raise KeyProblem(
                 "after" if self.after else "before", "does not go with a result, which is of the whole run"
@@ -81,7 +91,8 @@ class Expectation(Section):
     def column(self) -> str:
         """The column or family of columns that it needs, if any."""
         table, _, name = (self.result or "").partition(".")
-        return self.signal or (name if table in ("final", "peaks") else "")
+        is_always_known = self.result == "peaks.rate"
+        return self.signal or (name if table in ("final", "peaks") and not is_always_known else "")
 
     @property
     def unit(self) -> str:
@@ -110,6 +121,7 @@ class Expectation(Section):
     @property
     def in_words(self) -> Message:
         message = Message(self.signal or self.result or f"{'no' if self.never else 'event'} {self.event}")
+        message += f" ({self.cause})" * bool(self.cause) + f" of wheel {self.wheel}" * bool(self.wheel)
         for name, words in zip(_BOUNDS, (" within ±", " at least ", " at most ")):
             if (bound := getattr(self, name)) is not None:
                 message = Message(message, words, self.quantity(bound, ".6g"))

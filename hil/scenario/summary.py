@@ -35,6 +35,13 @@ class Happening(Worded, total=False):
 
     t: Annotated[float, About("s", "When it happened, or began.")]
     last_at: Annotated[float, About("s", "When a warning's cause last held.")]
+    spans: Annotated[
+        list[list[float]],
+        About(
+            "s",
+            "The start and the end of each stretch in which a warning held. Past 100, the nearest are merged.",
+        ),
+    ]
     cause: Annotated[str, About("", "Which check or kind of warning it is.")]
     do: Annotated[str, About("", "The command that it answers.")]
     wheel: Annotated[int, About("", "The wheel's number.")]
@@ -55,8 +62,18 @@ class Happening(Worded, total=False):
 class Outcome(TypedDict):
     """The outcome of one expectation."""
 
+    name: Annotated[str | None, About("", "Its `name`, if it has one.")]
     expect: Annotated[str, About("", "What was expected.")]
     passed: Annotated[bool, About("", "Whether it was met.")]
+    value: Annotated[
+        float | None,
+        About(
+            "", "What was measured: for a signal, its worst value. Null for an event, or if it is not known."
+        ),
+    ]
+    margin: Annotated[
+        float | None, About("", "How far inside its nearest bound that is. It is negative if it failed.")
+    ]
     detail: Annotated[str, About("", "What was found.")]
     expect_parts: Annotated[NotRequired[list[str | Quantity]], About("", "`expect` in pieces.")]
     detail_parts: Annotated[NotRequired[list[str | Quantity]], About("", "`detail` in pieces.")]
@@ -66,7 +83,10 @@ class Used(TypedDict):
     """The highest share of any wheel's limit, where 1 is all of it."""
 
     torque: Annotated[
-        float | None, About("", "Of its torque. Null if no wheel has a limit of torque or current.")
+        float | None,
+        About(
+            "", "Of its torque. Null with no limit of torque or current, or if a current was not measured."
+        ),
     ]
     momentum: Annotated[float | None, About("", "Of its momentum.")]
 
@@ -207,7 +227,7 @@ class Timing(TypedDict, total=False):
     """The timing of a run in real time."""
 
     missed: Annotated[int, About("", "How many ticks were missed.")]
-    first_missed_at: Annotated[float, About("s", "When the first was due.")]
+    first_missed_at: Annotated[float | None, About("s", "When the first was due, if any was.")]
     longest_stall: Annotated[float, About("s", "The longest stall that missed a tick.")]
     lateness_p50: Annotated[float, About("s", "How late a tick began: the median.")]
     lateness_p99: Annotated[float, About("s", "The 99th percentile of that.")]
@@ -230,7 +250,8 @@ class Figures(TypedDict, total=False):
         float | None,
         About(
             "J",
-            "What the wheels drew. Null for a datasheet's wheel with neither `max_power` nor `resistance`.",
+            "What the wheels drew. Null for a datasheet's wheel with neither `max_power` nor `resistance`, or if a"
+            " current was not measured.",
         ),
     ]
     estimate: Annotated[Estimate, About("", "Only with an estimator.")]
@@ -260,8 +281,15 @@ class Verdict(TypedDict):
     settling_time: Annotated[
         float | None, About("s", "The last time that the error was over the tolerance. Null if it still is.")
     ]
-    final: Annotated[dict[str, float | str] | None, About("", "The last row, by column.")]
-    peaks: Annotated[dict[str, float], About("", "The largest size of each kind of column that has a unit.")]
+    final: Annotated[dict[str, float | str | None] | None, About("", "The last row, by column.")]
+    peaks: Annotated[
+        dict[str, float | None],
+        About(
+            "",
+            "The largest size of each kind of column that has a unit: of the whole vector, or of any one wheel,"
+            " thruster or torquer. Null if it was not measured on every tick.",
+        ),
+    ]
     used: Annotated[Used, About("", "The share of the wheels that was used.")]
     expectations: Annotated[list[Outcome], About("", "The outcome of each expectation.")]
     events: Annotated[list[Happening], About("", "The events.")]

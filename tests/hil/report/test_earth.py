@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from firmware_iface.parameters import MountedWheel
+from hil.judge.envelope import Envelope
 from hil.recording.reader import Recording
 from hil.report import earth, navigation
-from hil.report.budget import weakest
 from hil.report.navigation import SAMPLE, NavigationHistory
 from tests.hil.cli.test_cli import figures
 from tests.hil.report.test_sizing import panels
@@ -72,7 +72,7 @@ def test_the_history_is_bounded_and_does_not_depend_on_the_blocks(monkeypatch):
 )
 def test_what_wheels_hold_in_their_weakest_direction(axes, least):
     wheels = [MountedWheel(axis=list(map(float, axis))) for axis in axes]
-    assert weakest(wheels, [2] * len(axes)) == pytest.approx(2 * least)
+    assert Envelope(wheels).extents([2] * len(axes)).min() == pytest.approx(2 * least)
 
 
 @pytest.fixture

@@ -1,0 +1,76 @@
+"""What became of each commanded target: whether it was reached, and whether its site rose."""
+
+from collections.abc import Iterator
+
+from controller.aim import Aim
+from firmware_iface.common.wording import worded
+from firmware_iface.messages import ZERO
+from hil.judge.episodes import RunWarning, Stretch
+from hil.judge.target import AskedTarget, target_of
+from hil.judge.tick import JudgeState
+from hil.judge.warnings import FirstFew
+from hil.scenario.schema import Scenario
+
+_MISSED = (
+    "the target of {given:g s} was replaced at {t:g s}, before it was reached, with an error of {error:.3g rad (°)};"
+    " give the slew more time"
+)
+_HIDDEN = (
+    "the site that was tracked from {given:g s} to {t:g s} never rose over the horizon;"
+    " check its latitude and longitude, and orbit.epoch"
+)
+
+
+class TargetJudge:
+    def __init__(self, scenario: Scenario, state: JudgeState) -> None:
+        self._scenario = scenario
+        self._state = state
+        self._asked = _settings_of(state.target)
+        self._warnings = FirstFew()
+        self._first_missed: float | None = None  # the time at which it was given
+
+    def replace(self, aim: Aim, t: float) -> None:
+        """Takes in a `point` command. One that repeats the target changes nothing, so it cannot hide a loss."""
+        state = self._state
+        new = target_of(aim, self._scenario)
+        if _settings_of(new) == self._asked:
+            return
+        old = state.target
+        if old.is_pursued and not old.is_reached:
+            message = worded(_MISSED, given=old.given_at, t=t, error=old.error)
+            self._warnings.add(RunWarning(t, "target_missed", message))
+            self._first_missed = old.given_at if self._first_missed is None else self._first_missed
+        for warning in _of_site(old, t):
+            self._warnings.add(warning)
+        self._asked = _settings_of(new)
+        new.given_at = t
+        state.target = new
+        state.has_new_target = True
+
+    def warnings(self, has_ended: bool) -> Iterator[RunWarning]:
+        yield from self._warnings.found
+        yield from _of_site(self._state.target, self._state.t) if has_ended else ()
+
+    def unfit(self, has_ended: bool) -> dict[str, str]:
+        """Returns the fields of the summary that look better than the run was, each with the reason."""
+        state = self._state
+        reasons = {}
+        missed = self._first_missed
+        if missed is None and has_ended and state.target.is_pursued and not state.target.is_reached:
+            missed = state.target.given_at
+        if missed is not None:
+            reasons["pointing"] = str(worded("the target of {t:g s} was never reached", t=missed))
+        if has_ended and state.monitors.was_pointing and state.monitors.acquisition.is_passing:
+            reasons["settling_time"] = "the run ended while the body swung through its target"
+        return reasons
+
+
+def _settings_of(target: AskedTarget) -> tuple[object, ...]:
+    directions = (target.first, target.second, target.fixed, target.site)
+    return target.attitude, target.axis, target.second_axis, directions
+
+
+def _of_site(target: AskedTarget, t: float) -> Iterator[RunWarning]:
+    if target.zenith != ZERO and target.is_pursued and not target.has_risen:
+        message = worded(_HIDDEN, given=target.given_at, t=t)
+        yield RunWarning(target.given_at, "site_hidden", message, lasting=[Stretch(target.given_at, t)])
