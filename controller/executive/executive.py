@@ -65,6 +65,11 @@ class Executive:
                 self._after_actuating()
         self._trip_if_law_failed()
 
+    def finish(self) -> None:
+        """Says what can be known only at the end of a whole run."""
+        if self._own_law:
+            self._own_law.conclude(self.state.wheels, self._announce)
+
     def _aim_at(self, aim: Aim) -> None:
         state = self.state
         state.guidance.aim_at(aim, state.known.attitude, state.wheels, self._configuration)

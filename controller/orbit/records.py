@@ -42,6 +42,7 @@ class Plan:
     final: State  # just after the last burn, or at the end of a low thrust
     trajectory: Array | None = None  # low thrust only: rows of t, position and velocity
     notes: tuple[str, ...] = ()  # for people: what was chosen, such as "bi-elliptic, out to 400 000 km"
+    doubts: tuple[str, ...] = ()  # notes on what is unlikely to be what was meant
 
     @property
     def dv(self) -> float:
