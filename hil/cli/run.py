@@ -54,7 +54,7 @@ def run(
     from hil.system import outputs
     from hil.system.errors import OutputError
 
-    loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict))
+    loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm))
     outputs.check_unused(out)
     if csv:
         outputs.check_replaceable(csv, export.SIGNATURE)
@@ -117,7 +117,7 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
     say(table(wording.facts(summary, scenario, units)))
     if hint := wording.hint(summary, scenario):
         say(hint)
-    for note in sizing.motor_notes(scenario):
+    for note in [*summary.get("notes", ()), *sizing.motor_notes(scenario)]:
         say(note)
     if torques := budget.budget_table(summary, scenario):
         say("Momentum budget\n" + table(torques))
@@ -135,8 +135,10 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
         say("Orbit")
     for rows in orbits.flown_tables(summary, _MOST_BURNS):
         say(table(rows) + "\n")
-    for note in summary.get("plan", {}).get("notes", ()):
-        say(f"Plan: {note}")
+    plan = summary.get("plan", {})
+    for note in plan.get("notes", ()):
+        if note not in plan.get("doubts", ()):  # those are among the warnings
+            say(f"Plan: {note}")
     for check in summary["expectations"]:
         if check["passed"]:
             label = f"{check['name']}: " if check.get("name") else ""

@@ -15,6 +15,7 @@ from hil.judge.slips import doubtful_inputs
 from hil.judge.warnings import FirstFew, from_event, from_timing
 from hil.scenario import columns
 from hil.scenario.columns import Block
+from hil.scenario.defaults import notes_on
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Happening, Summary, Verdict
 from hil.system.aliases import Json
@@ -48,6 +49,7 @@ class RowJudge:
         # Kept as the run goes, so that a summary in mid-run is quick.
         self._events_as_json: list[Json] = []
         self._slips = doubtful_inputs(scenario)
+        self._notes = notes_on(scenario)
         self._warnings = FirstFew()
         self._failing: list[Event] = []
         self._characterizing_since: float | None = None
@@ -107,6 +109,7 @@ class RowJudge:
             "failures": [],
             "reasons": [],
             "warnings": cast(list[Happening], [warning.as_json() for warning in found]),
+            "notes": self._notes[:],
             "ticks": self._ticks,
             "tolerance": scenario.target.tolerance,
             "settling_time": self._last_unsettled if is_settled else None,

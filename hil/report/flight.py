@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from firmware_iface.common.aliases import Array
 from firmware_iface.events import ALARMS
 from hil.flight.unrecorded import fly_unrecorded
@@ -55,7 +57,8 @@ class Drawn:
     def lines(self, panel: str) -> dict[str, tuple[Array, Array]]:
         if panel == "settled_error":
             return self.lines("angle_error")
-        return {name: signal.points() for (where, name), signal in self.signals.items() if where == panel}
+        lines = {name: signal.points() for (where, name), signal in self.signals.items() if where == panel}
+        return lines if any(np.isfinite(values).any() for _, values in lines.values()) else {}
 
 
 def from_recording(recording: Recording, label: str = "") -> Drawn:

@@ -32,7 +32,7 @@ def chosen_and_defaults(runs: Sequence[tuple[Scenario, bool]]) -> tuple[Rows, Ro
 
     Each scenario comes with whether it ran in real time. A default that cannot apply is in neither list.
     """
-    tables = [dict(_settings(scenario.resolved(), Scenario, ())) for scenario, _ in runs]
+    tables = [dict(_settings(scenario.resolved() | {"provenance": {}}, Scenario, ())) for scenario, _ in runs]
     unused = set.intersection(*(_unused(*run) for run in runs))
     chosen: Rows = []
     defaults: Rows = []

@@ -91,8 +91,7 @@ class Expectation(Section):
     def column(self) -> str:
         """The column or family of columns that it needs, if any."""
         table, _, name = (self.result or "").partition(".")
-        is_always_known = self.result == "peaks.rate"
-        return self.signal or (name if table in ("final", "peaks") and not is_always_known else "")
+        return self.signal or (name if table in ("final", "peaks") else "")
 
     @property
     def unit(self) -> str:

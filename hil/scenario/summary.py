@@ -211,6 +211,7 @@ class Plan(TypedDict):
 
     kind: Annotated[str, About("", "The kind of maneuver.")]
     notes: Annotated[list[str], About("", "What the planner chose.")]
+    doubts: Annotated[list[str], About("", "Those of the notes that cast doubt on it. A run warns of each.")]
     burns: Annotated[list[Burn], About("", "The burns.")]
     total_dv: Annotated[float, About("m/s", "What the plan costs.")]
     ideal_dv: Annotated[float, About("m/s", "What instant impulses would cost.")]
@@ -276,6 +277,9 @@ class Verdict(TypedDict):
     failures: Annotated[list[str], About("", "Each reason for a failure, in words.")]
     reasons: Annotated[list[Worded], About("", "The same reasons, each with its kind and its quantities.")]
     warnings: Annotated[list[Happening], About("", "The warnings. A sound run has none.")]
+    notes: Annotated[
+        list[str], About("", "What was taken from a default or a rig file, and is easy to miss.")
+    ]
     ticks: Annotated[int, About("", "How many ticks ran, including the one at t = 0.")]
     tolerance: Annotated[float, About("rad", "The scenario's `target.tolerance`.")]
     settling_time: Annotated[
