@@ -59,7 +59,7 @@ def simulate(
     A scenario with a link runs in real time, and a real link needs `arm`.
     """
     stacked = loading.stack(scenario, rig, (settings or {}).items(), "settings")
-    return fly_in_memory(loading.load(stacked + layers.from_arm_option(arm)), arm)
+    return fly_in_memory(loading.load(stacked + layers.from_options("", arm=arm)), arm)
 
 
 def fly_in_memory(scenario: Scenario, arm: bool = False) -> Run:

@@ -36,7 +36,7 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
         f"{report.nodeid}: {text}"
         for reports in terminalreporter.stats.values()
         for report in reports
-        if getattr(report, "when", "") == "call"
+        if getattr(report, "when", "") == "teardown"  # the last, so it has those of a fixture's flights too
         for name, text in report.user_properties
         if name == WARNING_PROPERTY
     ]

@@ -36,14 +36,8 @@ def fly(
     rig = option.wheelbench_rig and here / option.wheelbench_rig
     stacked = loading.stack(scenario, rig, (settings or {}).items(), "settings")
     stacked += layers.from_set_options(option.wheelbench_set, "pytest's options")
-    stacked += [
-        layers.from_setting("pytest's options", f"wheel.{key}", value)
-        for key in ("driver", "link")
-        if (value := getattr(option, f"wheelbench_{key}"))
-    ]
-    if option.wheelbench_strict:
-        stacked.append(layers.from_setting("pytest's options", "strict", True))
-    stacked += layers.from_arm_option(option.wheelbench_arm)
+    flags = {name: getattr(option, f"wheelbench_{name}") for name in ("driver", "link", "strict", "arm")}
+    stacked += layers.from_options("--wheelbench-", **flags)
     _check_real(stacked, config)
     loaded = loading.load(stacked)
     try:

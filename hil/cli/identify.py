@@ -82,7 +82,7 @@ def identify(
     from hil.recording.reader import Recording
     from hil.report.fit import column_table, constant_table, write_fit
     from hil.scenario import layers, loading
-    from hil.scenario.writing import RIG_FILE
+    from hil.scenario.writing import RIG_FILE, rig_table
     from hil.system import outputs
     from hil.tools.identify import advice, comparison, fit, recorded, rig_file, sources
     from hil.tools.identify.solver import KEYS
@@ -139,11 +139,11 @@ def identify(
 
     stand_ins = {}
     if flown:
-        stand_ins = rig_file.stand_ins(found, flown, known["pole_pairs"])
+        stand_ins = rig_file.stand_ins(found, recording.scenario, wheel, known["pole_pairs"])
         found.notes += comparison.differences(found, flown, known["pole_pairs"]) + rig_file.notes_on(
             stand_ins
         )
-    elif left_out := [key for key in KEYS[:3] if key in found.undetermined]:
+    if left_out := [key for key in KEYS[:3] if key in found.undetermined and key not in stand_ins]:
         found.notes.append(
             f"the rig file has no {' or '.join(left_out)}, so it would fly the default wheel's. "
             "Add what is missing from the datasheet, or give it with --set and fit again"
@@ -151,9 +151,10 @@ def identify(
 
     name = "".join(filter(str.isprintable, log.resolve().name))
     folder = outputs.make_folder(out, f"{Path(name).stem}-fit")
-    rig_file.write_fitted_rig(
-        found, stand_ins, layers.merge([layers.Layer(name, base), *stacked[1:]]), folder / RIG_FILE
-    )
+    rig, rest = rig_table(stacked[:1], [layers.Layer(name, base), *stacked[1:]])
+    if rest:
+        found.notes.append(f"--set {', '.join(rest)} has no bearing on a fit, and the rig file leaves it out")
+    rig_file.write_fitted_rig(found, stand_ins, rig, folder / RIG_FILE)
     write_fit(name, found, signals.taken, folder / PAGE)
     if as_json:
         result = {key: value for key, value in vars(found).items() if key != "solver"}

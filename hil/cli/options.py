@@ -96,16 +96,8 @@ def stack(
 ) -> "list[Layer]":
     from hil.scenario import layers, loading
 
-    flags = {"driver": driver, "link": link}
-    device = "sensor" if is_sensor(driver) else "wheel"
     return [
         *loading.stack(scenario, rig),
         *layers.from_set_options(settings),
-        *([layers.from_setting("--strict", "strict", True)] if strict else []),
-        *layers.from_arm_option(arm),
-        *(
-            layers.from_setting(f"--{key}", f"{device}.{key}", value)
-            for key, value in flags.items()
-            if value is not None
-        ),
+        *layers.from_options("--", driver, link, strict, arm),
     ]

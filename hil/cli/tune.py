@@ -36,7 +36,7 @@ def tune(
     from hil.report.flight import from_simulation
     from hil.report.units import Units
     from hil.scenario import layers, loading
-    from hil.scenario.writing import RIG_FILE, write_rig
+    from hil.scenario.writing import RIG_FILE, rig_table, write_rig
     from hil.system import outputs
     from hil.tools.tune import caveats, design, links, margins
 
@@ -76,12 +76,9 @@ def tune(
     folder = outputs.make_folder(out, f"{loaded.name}-tune")
     write_bode(loaded, start, worst, notes, warnings, proof, folder / PAGE)
     if proof:
-        tuned = layers.merge(
-            [
-                *(layer for layer in stacked[1:] if layer.is_whole),
-                layers.Layer("tune", {"controller": chosen}),
-            ]
-        )
+        tuned, rest = rig_table(stacked[:1], [*stacked[1:], layers.Layer("tune", {"controller": chosen})])
+        if rest:
+            warn(f"note: the gains were chosen with your {', '.join(rest)}, which {RIG_FILE} leaves out")
         comments = {f"controller.{next(iter(chosen))}": f"the slew settles in {settles_in:g} s"}
         write_rig(folder / RIG_FILE, "tune", tuned, comments)
     if as_json:

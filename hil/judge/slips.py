@@ -40,6 +40,7 @@ def doubtful_inputs(scenario: Scenario) -> list[Event]:
         *_sensor(scenario),
         *_centre(scenario),
         *_unused(scenario),
+        *_unused_truth(scenario),
         *deciding_defaults(scenario),
         *vacuous_bounds(scenario),
     ]
@@ -151,9 +152,26 @@ def _centre(scenario: Scenario) -> Iterator[str]:
 def _unused(scenario: Scenario) -> Iterator[str]:
     if scenario.provenance.arm_option and scenario.rig_kind != "real":
         yield f"the run was armed, but no device has a real link, so it was {scenario.rig_kind}; give the wheel's link"
+    elif scenario.provenance.driver_option and not scenario.connections:
+        yield "a driver was named, but no device has a link, so no driver was used; give the link too"
     if scenario.unloading != Unloading() and not (
         scenario.thrusters or scenario.unloading.method == "magnetic"
     ):
         yield "[unloading] does nothing, as there are no [thrusters]"
     if scenario.engine and not scenario.orbit:
         yield "[engine] does nothing, as there is no [orbit]"
+
+
+def _unused_truth(scenario: Scenario) -> Iterator[str]:
+    engine, wheel = scenario.truth.engine, scenario.truth.wheel
+    for name in ("max_error", "max_delay"):
+        if engine and engine.was_given(name):
+            yield f"truth.engine.{name} has no effect, as only the flight software reads it; give engine.{name}"
+    if not wheel:
+        return
+    if wheel.was_given("turns") and not any(each.flux for each in scenario.true_wheels):
+        yield "truth.wheel.turns has no effect, as it is used with flux only"
+    emulated = {each.driver for each in scenario.believed_wheels if each.is_emulated}
+    for name, driver in (("firmware", "odrive"), ("letter", "simplefoc")):
+        if wheel.was_given(name) and driver not in emulated:
+            yield f"truth.wheel.{name} has no effect, as no wheel is on an emulated {driver}"

@@ -167,6 +167,8 @@ def _check_expectations(scenario: Scenario) -> None:
             raise KeyProblem(
                 f"{path}.signal", unknown("signal", expectation.signal, [*signals, *chain(*EXTRAS.values())])
             )
+        if (expectation.wheel or 0) > (last := len(scenario.believed_wheels)):
+            raise KeyProblem(f"{path}.wheel", f"is {expectation.wheel}, but the last wheel is {last}")
         if expectation.result is not None:
             with inside(path):
                 results.check(expectation.result, signals)

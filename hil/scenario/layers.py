@@ -3,13 +3,17 @@
 import re
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import reduce
 from importlib import resources
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from firmware_iface.common.keys import Section
+from firmware_iface.drivers.registry import BUILT_IN
 from hil.scenario import structure
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
@@ -30,15 +34,18 @@ class Layer:
     table: Table
     builtin: bool = False
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether it stands alone, and does not just change one entry of a list that only a layer below it has."""
+    def made_whole(self, merged: Table) -> "Layer":
+        """Returns a layer that stands alone. For a change to one entry of a list, it has the list from `merged`."""
+        path: list[str] = []
         node: Any = self.table
         while isinstance(node, dict) and len(node) == 1:
             [(name, node)] = node.items()
             if isinstance(name, int):
-                return False
-        return True
+                with suppress(LookupError, TypeError):  # a later layer has replaced the list
+                    return from_setting(self.origin, ".".join(path), reduce(getitem, path, merged))
+                return Layer(self.origin, {})
+            path.append(name)
+        return self
 
     def depth_of(self, path: structure.Path) -> int:
         """Returns how much of `path` this layer gives."""
@@ -79,9 +86,20 @@ def from_scenario(source: str | Path) -> Layer:
     )
 
 
-def from_arm_option(is_given: bool) -> list[Layer]:
-    """Returns the layer that notes a request to arm, so that a run with no real link can warn of it."""
-    return [from_setting("arm", "provenance.arm_option", True)] if is_given else []
+def from_options(
+    prefix: str, driver: str | None = None, link: str | None = None, strict: bool = False, arm: bool = False
+) -> list[Layer]:
+    """Returns the layers of the options that the command line and pytest share. `prefix` starts each one's name."""
+    device = "sensor" if driver in BUILT_IN["sensor"] else "wheel"
+    keys = {
+        "strict": {"strict": True} if strict else {},
+        "arm": {"provenance": {"arm_option": True}} if arm else {},
+        "driver": {}
+        if driver is None
+        else {device: {"driver": driver}, "provenance": {"driver_option": True}},
+        "link": {} if link is None else {device: {"link": link}},
+    }
+    return [Layer(prefix + name, limits.plain(table, prefix + name)) for name, table in keys.items() if table]
 
 
 def from_file(path: Path) -> Layer:

@@ -13,3 +13,4 @@ class Provenance(Section):
     replaced: tuple[str, ...] = names("The parts of the scenario's mission that its rig file replaced.")
     empty_file: bool = flag(False, "The scenario's file set no key.")
     arm_option: bool = flag(False, "The user asked to arm, and so expects real hardware. This arms nothing.")
+    driver_option: bool = flag(False, "The user named a driver in an option, and so expects a link.")

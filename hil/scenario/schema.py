@@ -290,7 +290,8 @@ class Scenario(Section):
         A wheel keeps its stock driver's lag and dead band.
         """
         table = self.resolved()
-        table["provenance"]["arm_option"] &= self.rig_kind != "real"
+        if self.connections:  # which gave these options their use
+            table["provenance"] |= {"arm_option": False, "driver_option": False}
         entries = table["wheels"] or [table["wheel"]]
         for entry, wheel in zip(entries, self.believed_wheels):
             entry |= {"speed_lag": wheel.lag, "dead_band": wheel.lost_voltage} if wheel.link else {}

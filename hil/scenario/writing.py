@@ -3,12 +3,27 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from hil.scenario import layers
+from hil.scenario.layers import Layer
 from hil.scenario.reference import toml_value
+from hil.scenario.schema import HARDWARE, SOFTWARE
 from hil.system.aliases import Json
 from hil.system.outputs import replacing
 
 RIG_FILE = "rig.toml"
 _SIGNATURE = "# Written by wheelbench"
+_OF_A_RIG = (*HARDWARE, *SOFTWARE, "console")
+
+
+def rig_table(stacked: list[Layer], own: list[Layer]) -> tuple[Json, list[str]]:
+    """Returns the hardware and the gains that the `own` layers give on top of `stacked`, and the names of the rest.
+
+    A mission or an expectation in a rig file would replace that of every scenario that is flown with it.
+    """
+    whole = layers.merge([*stacked, *own])
+    table = layers.merge([layer.made_whole(whole) for layer in own])
+    rest = [name for name in table if name not in (*_OF_A_RIG, "provenance")]
+    return {name: value for name, value in table.items() if name in _OF_A_RIG}, rest
 
 
 def write_rig(path: Path, command: str, table: Json, comments: dict[str, str]) -> None:

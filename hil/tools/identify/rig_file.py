@@ -1,6 +1,8 @@
 """A fit as a rig file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from operator import mul, truediv
 from pathlib import Path
 
 from firmware_iface.parameters import Imu, Wheel
@@ -12,6 +14,7 @@ from hil.tools.identify.solver import KEYS
 from hil.tools.identify.verdict import Fit
 
 _FITTED = (*KEYS, "flux", "kv", "turns")
+_WAYS_TO_GIVE = {"back_emf": ("back_emf", "kv", "flux"), "inertia": ("inertia", "max_momentum")}
 _KEPT = "not determined, so kept from the recording"
 _UNSEEN_WEAKENING = 0.03  # at the log's top speed
 
@@ -25,10 +28,10 @@ class StandIn:
 
 
 def carried_over(scenario: Scenario, wheel: int) -> Json:
-    """Returns the settings to copy from a recording: the wheel's driver and limits, and the tables that its rig
+    """Returns the settings to copy from a recording: the keys that its wheel was given, and the tables that its rig
     changed.
     """
-    mounted = table_of(scenario.believed_wheels[wheel - 1])
+    mounted = table_of(scenario.given_wheels[wheel - 1], given_only=True)
     bandwidth = scenario.controller.bandwidth
     # A bandwidth changes other keys' defaults. The bias needs the other wheels, which are not carried over.
     defaults = Scenario.model_validate(
@@ -36,18 +39,19 @@ def carried_over(scenario: Scenario, wheel: int) -> Json:
     ).resolved()
     defaults["controller"] |= {"bandwidth": None, "wheel_bias": scenario.controller.wheel_bias}
     kept = [key for key in Wheel.model_fields if key in mounted and key not in _FITTED]
-    kept = [key for key in kept if key != "letter" or mounted["driver"] == "simplefoc"]
+    kept = [key for key in kept if key != "letter" or mounted.get("driver") == "simplefoc"]
+    kept = [key for key in kept if key != "node" or mounted.get("link", "").startswith("can:")]
     # `tune` takes a driver that is named to mean a link.
     kept = [key for key in kept if key != "driver" or "link" in mounted or mounted[key] != Wheel().driver]
-    table = {
-        "wheel": {
-            key: mounted[key] for key in kept if key != "node" or mounted.get("link", "").startswith("can:")
-        }
-    }
+    table = {"wheel": {key: mounted[key] for key in kept}}
+    if "link" in mounted:
+        table["wheel"]["driver"] = scenario.given_wheels[wheel - 1].driver
     for name in ("spacecraft", "controller", "protection"):
         table[name] = {
             key: value for key, value in scenario.resolved()[name].items() if value != defaults[name].get(key)
         }
+    if _knows_what_was_given(scenario):
+        table["spacecraft"] = table_of(scenario.spacecraft, given_only=True)
     if scenario.sensor.link:
         table["sensor"] = {
             key: value
@@ -57,31 +61,48 @@ def carried_over(scenario: Scenario, wheel: int) -> Json:
     return {name: keys for name, keys in table.items() if keys}
 
 
-def stand_ins(fit: Fit, flown: Wheel, pole_pairs: float) -> dict[str, StandIn]:
-    """Returns what completes the fit of a recording: its own values, except where the fitted ratios then settle others.
+def _knows_what_was_given(scenario: Scenario) -> bool:
+    """Returns whether its recording tells given keys from defaults, which formats 1 and 2 do not."""
+    return bool(scenario.provenance.left_out)
+
+
+def _given_constants(scenario: Scenario, wheel: int) -> dict[str, float]:
+    """Returns those of the constants that a wheel was flown with that were not defaults, or made up."""
+    given = scenario.given_wheels[wheel - 1]
+    keys = {key for key in KEYS if any(map(given.was_given, _WAYS_TO_GIVE.get(key, (key,))))}
+    is_implied = given.has_own_motor and not given.inductance
+    is_papers = given.inductance == Wheel().inductance and not _knows_what_was_given(scenario)
+    keys -= {"inductance"} if is_implied or is_papers else set()
+    return {
+        key: value for key, value in constants_of(scenario.believed_wheels[wheel - 1]).items() if key in keys
+    }
+
+
+def stand_ins(fit: Fit, scenario: Scenario, wheel: int, pole_pairs: float) -> dict[str, StandIn]:
+    """Returns what completes the fit of a recording: the values that it was given, except where the fitted ratios then
+    settle others.
 
     The resistance and the back-EMF are the ones kept, as the current limit rests on them.
     """
-    own = constants_of(flown)
-    found = {key: StandIn(own[key], _KEPT) for key in fit.undetermined}
+    given = _given_constants(scenario, wheel)
+    found = {key: StandIn(given[key], _KEPT) for key in fit.undetermined if key in given}
 
-    def value(key: str) -> float:
-        return found[key].value if key in found else fit.wheel[key]
-
-    def settle(key: str, ratio: str, factor: float, power: int = 1) -> None:
-        if key in found and ratio in fit.ratios:
-            found[key] = StandIn(
-                factor * fit.ratios[ratio] ** power, f"not determined, so set to fit {ratio}"
-            )
+    def settle(key: str, ratio: str, other: str, rule: Callable[[float, float], float]) -> None:
+        value = found[other].value if other in found else fit.wheel.get(other)
+        if key in fit.undetermined and ratio in fit.ratios and value:
+            found[key] = StandIn(rule(fit.ratios[ratio], value), f"not determined, so set to fit {ratio}")
 
     top = fit.solver.scales.speed if fit.solver else 0.0
-    if "inductance" in found and "back_emf" not in found and flown.weakening * top**2 > _UNSEEN_WEAKENING:
+    would_show = scenario.believed_wheels[wheel - 1].weakening * top**2 > _UNSEEN_WEAKENING
+    if "inductance" in found and "back_emf" in fit.wheel and would_show:
         found["inductance"] = StandIn(0.0, "not seen, though the recording's value would have shown")
-    settle("inductance", "inductance · pole_pairs / resistance", value("resistance") / pole_pairs)
-    settle("inertia", "resistance · inertia", 1 / value("resistance"))
-    settle("inertia", "back_emf / inertia", value("back_emf"), -1)
+    settle(
+        "inductance", "inductance · pole_pairs / resistance", "resistance", lambda x, r: x * r / pole_pairs
+    )
+    settle("inertia", "resistance · inertia", "resistance", truediv)
+    settle("inertia", "back_emf / inertia", "back_emf", lambda x, ke: ke / x)
     for key in ("coulomb_friction", "viscous_friction"):
-        settle(key, f"{key} / inertia", value("inertia"))
+        settle(key, f"{key} / inertia", "inertia", mul)
     return found
 
 
@@ -112,11 +133,8 @@ def write_fitted_rig(fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: 
             wheel.pop(figure, None)
         wheel[key] = value and float(f"{value:.6g}")
         comments[f"wheel.{key}"] = comment
-    if wheel["inductance"] is None:  # left out, the default wheel's would apply and cut the torque at speed
-        product = fit.ratios.get("inductance · pole_pairs")
+    if wheel["inductance"] is None and (product := fit.ratios.get("inductance · pole_pairs")):
         pairs = wheel.get("pole_pairs", Wheel().pole_pairs)
-        wheel["inductance"] = float(f"{(product or 0.0) / pairs:.6g}")
-        comments["wheel.inductance"] = (
-            f"right only with {pairs} pole pairs" if product else "the log does not show it"
-        )
+        wheel["inductance"] = float(f"{product / pairs:.6g}")
+        comments["wheel.inductance"] = f"right only with {pairs} pole pairs"
     write_rig(path, "identify", base | {"wheel": wheel}, comments)

@@ -53,6 +53,9 @@ def bounded(settings=SIX_U, **expectation):
         (bounded(signal="wheel_speed_2", within=6000), 'cannot pass 680.7 rad/s; did you mean "6000 rpm"'),
         (bounded({}, result="peaks.rate", max=2), '"2 deg/s"'),
         (bounded(CUBESAT, result="peaks.current", max=500), "cannot pass 2 A"),
+        ({"truth.wheel": {"turns": 30, "back_emf": 0.2}}, "truth.wheel.turns has no effect"),
+        ({"truth.wheel.firmware": 0.5}, "emulated odrive"),
+        (ORBIT | {"engine": {}, "truth.engine.max_delay": 1}, "give engine.max_delay"),
         (NO_MASS, "200 kg decides how fast drag"),
         (SIX_U | ORBIT | {"engine.thrust": 1}, "200 kg decides the length"),
         ({"spacecraft.mass": 10}, "33.1 kg·m²"),
@@ -148,6 +151,8 @@ def test_arming_with_no_real_link_warns():
     [warning] = hil.simulate("slew", {"duration": 0.1, "initial.angle": 0}, arm=True).summary["warnings"]
     assert warning["kind"] == "doubtful_input" and "no device has a real link" in warning["message"]
     assert "emulated" in doubts(scenario({"wheel.link": "emulated:can", "provenance.arm_option": True}))[0]
+    named = loading.load(loading.stack("slew") + layers.from_options("--", driver="vesc"))
+    assert "no driver was used" in doubts(named)[0]
     real = real_scenario().changed(provenance={"arm_option": True})
     assert doubts(real) == doubts(real.in_memory()) == []
 

@@ -1,4 +1,5 @@
 import math
+import tomllib
 
 import control
 import numpy as np
@@ -197,4 +198,21 @@ def test_unstable_gains_fail(cli):
         and not found["stable"]
         and found["gain_margin"] < 1
         and not found["worst"]["stable"]
+    )
+
+
+def test_the_rig_file_holds_hardware_and_gains_and_no_mission(cli, tmp_path):
+    (tmp_path / "mine.toml").write_text("duration = 9\nspacecraft.inertia = [30, 30, 30]")
+    settings = [
+        "initial.angle=0.05",
+        "expect=[]",
+        "strict=true",
+        "controller.rate=20",
+        "spacecraft.inertia.3=20",
+    ]
+    tuned = cli("tune", "mine.toml", *(f"--set={each}" for each in settings), "--settling-time=18", "--out=a")
+    rig = tomllib.loads((tmp_path / "a/rig.toml").read_text())
+    assert rig.keys() == {"controller", "spacecraft"} and rig["spacecraft"] == {"inertia": [30, 30, 20]}
+    assert (
+        rig["controller"].keys() == {"rate", "k1", "k2", "k3"} and "initial, expect, strict" in tuned.stderr
     )

@@ -56,7 +56,8 @@ def test_a_proposed_bandwidth_settles_the_first_slew(cli, tmp_path, name, time):
 def test_gains_are_proved_on_a_commanded_slew(cli, tmp_path):
     commands = '--set=commands=[{at=20, do="point", angle=0.4}, {at=50, do="point", angle=0}]'
     found = json_of(cli("tune", "--set=initial.angle=0", commands, "--settling-time=8", "--json", "--out=a"))
-    first = hil.simulate("slew", rig=tmp_path / "a/rig.toml").summary["slews"][0]
+    mission = {"initial.angle": 0, "commands": [{"at": 20, "do": "point", "angle": 0.4}]}
+    first = hil.simulate("slew", mission, rig=tmp_path / "a/rig.toml").summary["slews"][0]
     assert (
         first["t"] == 20 and 3 < found["settling_time"] == pytest.approx(first["time"]) and first["time"] <= 8
     )

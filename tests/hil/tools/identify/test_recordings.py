@@ -51,7 +51,8 @@ def test_from_guesses_to_a_slew_with_no_edits(cli, tmp_path, wheel, revealed):
 
     text = (tmp_path / "fit/rig.toml").read_text()
     rig = tomllib.loads(text)["wheel"]
-    assert rig["hall"] == true.hall and {"speed_lag", "dead_band", *WHEEL} <= rig.keys()
+    assert rig.get("hall", False) == true.hall and {"speed_lag", *WHEEL} <= rig.keys()
+    assert rig.keys() <= {*fit["wheel"], *WHEEL, *LIMITS, *wheel, "driver"}
     if "resistance" not in revealed:
         assert rig["resistance"] == 0.048 and "kept from the recording" in text
         assert any(note.startswith("resistance is not determined") for note in fit["notes"])
@@ -67,6 +68,18 @@ def test_from_guesses_to_a_slew_with_no_edits(cli, tmp_path, wheel, revealed):
         settings = {"wheel.link": wheel["link"], "truth.wheel": WHEEL, "duration": 10}
         flown = hil.simulate("slew", settings, rig=tmp_path / "tuned/rig.toml").summary
     assert flown["passed"] and flown["settling_time"] < 1.3 * promised["settling_time"]
+
+
+def test_the_rig_file_has_only_what_was_fitted_or_given(cli, tmp_path):
+    odrive = {"driver": "odrive", "link": "emulated:can", "max_current": 8, "inertia": 0.04}
+    loaded = scenario({"wheel": odrive, "duration": 4}, "characterize")
+    with VirtualBench():
+        fly_recorded(Flight(loaded, clock_for(loaded, False, False)), tmp_path / "steps")
+    fit = json_of(cli("identify", "steps", "--set=initial.angle=0.01", "--out=fit", "--json"))
+    rig = tomllib.loads((tmp_path / "fit/rig.toml").read_text())
+    assert [*rig] == ["wheel"] and "the rig file has no resistance or back_emf" in " ".join(fit["notes"])
+    assert rig["wheel"].keys() - fit["wheel"].keys() <= {*odrive, "coulomb_friction", "viscous_friction"}
+    assert rig["wheel"]["inertia"] == 0.04
 
 
 def test_a_flight_in_memory_is_fitted_from_its_readings(cli, tmp_path):
