@@ -1,5 +1,5 @@
 from hil.cli import options
-from hil.cli.terminal import say, say_json, table, tell_written
+from hil.cli.terminal import say, say_json, table, tell_written, warn
 from hil.system.errors import InputError
 
 PAGE = "plan.html"
@@ -16,7 +16,7 @@ def plan(
     as_json: options.AsJson = False,
 ) -> None:
     """Plan a scenario's [maneuver], and write a plot, an OPM and an OEM."""
-    from hil.scenario import loading
+    from hil.scenario import defaults, loading
     from hil.system import outputs
 
     loaded = loading.load(options.stack(scenario, rig, settings), to_drive=False)
@@ -49,7 +49,7 @@ def plan(
             "\n".join(
                 [
                     f"{loaded.name}: {summary['kind']}",
-                    *summary["notes"],
+                    *(f"Warning: {note}" if note in summary["doubts"] else note for note in summary["notes"]),
                     table(orbits.plan_facts(summary, loaded.maneuver)),
                     "",
                 ]
@@ -59,4 +59,6 @@ def plan(
             say(table(orbits.shortened(orbits.burn_table(summary), _MOST_BURNS)) + "\n")
         for elements in orbits.element_tables(summary):
             say(table(elements) + "\n")
+    for note in defaults.notes_on_a_plan(loaded):
+        warn(f"note: {note}")
     tell_written(as_json, plot=folder / PAGE, maneuvers=folder / OPM, ephemeris=folder / OEM)

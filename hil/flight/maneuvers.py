@@ -46,6 +46,8 @@ class Maneuvers:
             )
         if maneuver:
             self.first_plan = cast(Plan, planned.summary)
+            for doubt in self.first_plan["doubts"]:
+                chain.announce("warning", doubt, cause="doubtful_plan")
             self.begin(planned.assignment(maneuver))
 
     def begin(self, assignment: "Assignment") -> None:

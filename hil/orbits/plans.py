@@ -18,9 +18,9 @@ from controller.orbit.perturbed import drift
 from controller.orbit.propagation import coast, lowest_radius, propagate
 from controller.orbit.records import Burn, CentralBody, Plan, Request, State
 from controller.planner.maneuvers import planning, steering
+from controller.planner.maneuvers.doubts import doubts_about
 from controller.planner.maneuvers.floor import floor_radius
 from controller.planner.maneuvers.keeping import Station
-from controller.planner.maneuvers.notes import notes_on
 from controller.planner.maneuvers.passes import Pass, hurried_turn
 from controller.planner.maneuvers.steering import Program, Situation
 from controller.planner.navigator import Assignment
@@ -189,8 +189,9 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
         "lowest_altitude": lowest - body.radius,
         "min_altitude": floor_radius(request) - body.radius,
     }
-    summary["notes"] += [
-        *notes_on(request, scenario.orbit, ideal),
+    summary["doubts"] = [
+        *ideal.doubts,
+        *doubts_about(request, scenario.orbit, ideal),
         *_beyond_the_engine(summary["burns"], now, program),
     ]
     if body.oblateness:
@@ -205,6 +206,7 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
             maneuver.duration or 0.0
         )
     _check_the_cost(scenario, now, maneuver, summary)
+    summary["notes"] += summary["doubts"]
     return Planned(
         body, start, target, found, afters, summary, program, station, now.vehicle, found is not ideal
     )
@@ -297,7 +299,7 @@ def _check_the_cost(scenario: Scenario, now: Situation, maneuver: Maneuver, summ
         cost = f"the plan's {summary['total_dv']:.6g} m/s needs {needed:.4g} kg of propellant"
         raise KeyProblem("engine.propellant", f"{cost}, and there is only {left:.4g} kg")
     if push * mass > engine.thrust * (1 + 1e-9):
-        summary["notes"].append(
+        summary["doubts"].append(
             f"{push:g} m/s² takes {push * mass:.4g} N, and the engine has {engine.thrust:g} N"
         )
     sizes = [burn["size"] for burn in summary["burns"]] or [summary["total_dv"]]

@@ -42,7 +42,7 @@ def plan(request: Request, floor: Floor) -> Plan:
 
     model = BurnModel(request, goal, impulse, *radius_limits(request, goal, floor))
     if model.change <= NEGLIGIBLE:
-        return Plan((), request.start, notes=("the orbit already has these elements",))
+        return Plan((), request.start, doubts=("the orbit already has these elements",))
     found = search(model, 1)
     if floor.aim or not (found and textbook):
         found += search(model, 2)
@@ -51,7 +51,7 @@ def plan(request: Request, floor: Floor) -> Plan:
         found += search_with_one_more(model, found)
     if found:
         best = model.timed(min(found, key=partial(price, model)))
-        return replace(best, notes=_notes(model, best))
+        return replace(best, doubts=_doubts(model, best))
     above = f" and stay above {floor.words}" if floor.aim else ""
     if impulse in ("tangential", "normal"):
         raise KeyProblem(
@@ -79,19 +79,19 @@ def _goal(request: Request, now: Elements) -> Goal:
     return Goal(inverse_a, asked.e, asked.argp, *wanted_plane(now, asked.i, asked.raan))
 
 
-def _notes(model: BurnModel, best: Plan) -> tuple[str, ...]:
+def _doubts(model: BurnModel, best: Plan) -> tuple[str, ...]:
     """Says where a free element ran into a limit, which is seldom what was meant."""
     asked, body = model.request.maneuver, model.request.body
     after = to_elements(best.final.position, best.final.velocity, body.mu)
-    notes = []
+    doubts = []
     if asked.argp is not None and asked.e is None and after.e < 1.01 * KEPT_E * model.now.e:
-        notes.append(
+        doubts.append(
             "the cheapest way to turn argp so far leaves the orbit nearly circular: name e to hold it"
         )
     if None in (asked.a, model.goal.e) and math.isclose(after.periapsis, model.floor, rel_tol=1e-5):
-        notes.append(
+        doubts.append(
             f"the cheapest plan leaves periapsis as close to {body.name} as it may: name a and e to hold it"
         )
     if math.hypot(*best.final.position) > 0.9 * model.reach:
-        notes.append(f"the last burn is as far out as is searched, {REACH} times the size of the orbit")
-    return tuple(notes)
+        doubts.append(f"the last burn is as far out as is searched, {REACH} times the size of the orbit")
+    return tuple(doubts)

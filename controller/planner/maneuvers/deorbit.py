@@ -21,7 +21,7 @@ def plan(request: Request) -> Plan:
     if wanted <= 0:
         raise KeyProblem(_KEY, f"is at or beyond the centre of {body.name}")
     if math.isclose(wanted, now.periapsis, rel_tol=NEGLIGIBLE):
-        return Plan((), state, notes=("periapsis is at this altitude already",))
+        return Plan((), state, doubts=("periapsis is at this altitude already",))
     if wanted > now.periapsis:
         altitude = (now.periapsis - body.radius) / 1e3
         as_radius = body.radius < wanted - body.radius < now.periapsis

@@ -31,7 +31,7 @@ def plan(request: Request, floor: Floor) -> Plan:
     assert request.maneuver.within
     meeting = Meeting(request, floor, request.maneuver.within)
     if meeting.is_met:
-        return Plan((), request.start, notes=("the spacecraft is at its target already",))
+        return Plan((), request.start, doubts=("the spacecraft is at its target already",))
     with np.errstate(all="ignore"):
         plans = [each for rough in _two_burns(meeting) for each in meeting.plans_near(rough)]
         dearest = min((each.dv for each in plans), default=_dearest_phasing(meeting))

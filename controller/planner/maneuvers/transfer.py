@@ -27,7 +27,7 @@ def plan(request: Request, floor: Floor) -> Plan:
     check_clear_of_body(goal, request.body)
     model = BurnModel(request, goal, "any", *radius_limits(request, goal, floor))
     if model.change <= NEGLIGIBLE:
-        return Plan((), request.start, notes=("the orbit already has these elements",))
+        return Plan((), request.start, doubts=("the orbit already has these elements",))
     found = [*_apsis_pairings(model), *search(model, 1), *search(model, 2)]
     if floor.aim:
         found += search_with_one_more(model, found)

@@ -50,7 +50,18 @@ def plan(kind, orbit=LOW, engine=None, **keys):
     ],
 )
 def test_a_likely_slip_gets_a_note(kind, keys, note):
-    assert re.search(note, "\n".join(plan(kind, **keys)["notes"]))
+    found = plan(kind, **keys)
+    assert re.search(note, "\n".join(found["doubts"])) and {*found["doubts"]} <= {*found["notes"]}
+
+
+def test_a_doubt_fails_a_strict_run_and_a_plain_note_does_not():
+    short = {"strict": True, "duration": 200, "expect": []}
+    doubted = hil.simulate("deorbit", short | {"maneuver.periapsis_altitude": 50}).summary
+    assert [each["kind"] for each in doubted["warnings"]][:1] == ["doubtful_plan"]
+    assert any("doubtful_plan: maneuver.periapsis_altitude is 50 m" in each for each in doubted["failures"])
+    for name in ("transfer", "station-keeping", "weak-deorbit"):
+        found = planned({}, name)
+        assert found["notes"] and not found["doubts"]
 
 
 @pytest.mark.parametrize(

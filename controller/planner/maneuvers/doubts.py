@@ -1,4 +1,4 @@
-"""Notes on a plan that does what was written, where that is unlikely to be what was meant."""
+"""Doubts about a plan that does what was written, where that is unlikely to be what was meant."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ _LARGE_TURN = math.radians(10)
 _DEAR = 0.05  # of the circular speed: 380 m/s in low orbit, which is more than most spacecraft carry
 
 
-def notes_on(request: Request, orbit: Orbit, found: Plan) -> list[str]:
+def doubts_about(request: Request, orbit: Orbit, found: Plan) -> list[str]:
     asked = request.maneuver
     tables = {"orbit": orbit, "maneuver": asked, "maneuver.target": asked.target}
     typed = {f"{name}.{key}": value for name, table in tables.items() for key, value in table or ()}
