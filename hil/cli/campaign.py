@@ -45,11 +45,9 @@ def campaign(
     It counts the runs that pass, finds the keys that cause failures, and writes report.html and junit.xml.
     If a campaign is interrupted, the same command carries on from where it stopped.
     """
-    from hil.flight.clock import FreeRunning
-    from hil.flight.loop import Flight
     from hil.report.campaign import write_campaign
-    from hil.scenario import loading
-    from hil.tools.campaign import effects, findings, workers
+    from hil.scenario import defaults, loading
+    from hil.tools.campaign import effects, findings, inputs, workers
     from hil.tools.campaign.journal import JUNIT, PAGE, Journal
     from hil.tools.campaign.trial import Trials
 
@@ -70,20 +68,24 @@ def campaign(
             "warning: the scenario has no [[expect]], so a run that only warns will pass. "
             "Add --strict to fail such runs"
         )
+    for note in defaults.notes_on_a_plan(loaded):
+        warn(f"note: {note}")
     for warning in effects.warnings_about(stacked, loaded):
         warn(f"warning: {warning}")
-    Flight(loaded, FreeRunning())  # what is wrong with every run is told now, and once
+    trials = Trials(loaded)
+    trials.check(loaded)
 
     with workers.pool(min(jobs or workers.cores(), runs), scheduler) as pool:
-        journal = Journal(loaded, out)
+        journal = Journal(loaded, out, runs, lambda files: pool.submit(inputs.changed, files).result())
         left = {number for number in range(1, runs + 1) if number not in journal.results}
         if len(left) < runs:
             warn(f"{journal.folder}: {runs - len(left)} of {runs} runs are done already")
         total = len(left)
         with progress(lambda: total - len(left), total or 1, "runs"):
-            for result in workers.results(pool, Trials(loaded), sorted(left)):
+            for result in workers.results(pool, trials, sorted(left)):
                 journal.add(result)
                 left.remove(result["run"])
+        journal.check_unchanged()
 
     command = ["wheelbench", "run", scenario, *(["--rig", str(rig)] if rig else []), *["--strict"] * strict]
     command += [part for setting in settings or [] for part in ("--set", setting)]

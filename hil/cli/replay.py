@@ -48,6 +48,7 @@ def replay(
     It also simulates the same run, and draws the two over each other in replay.html. Use --set to see where
     another setting, such as a gain, would first have changed a command. Nothing moves.
     """
+    from hil.flight.laws import law_file, nearest_folder
     from hil.recording.reader import Recording
     from hil.report.flight import Drawn, from_recording, from_simulation, write_report
     from hil.scenario import layers, loading
@@ -59,18 +60,25 @@ def replay(
     recording = Recording(run)
     changes = layers.from_set_options(settings)
     scenario = loading.load([recording.layer, *changes], recorded=True)
+    if scenario.controller.law_folder == recording.scenario.controller.law_folder:
+        flown = scenario.changed(
+            controller={"law_folder": nearest_folder(scenario.controller, recording.path)}
+        )
+    else:
+        flown = scenario
+    law = law_file(flown.controller)
     outputs.check_unused(out, PAGE)
     is_thinned = recording.scenario.ticks_per_row > 1
     for line in unused_settings(recording, scenario, {name for change in changes for name in change.table}):
         warn(line)
     if is_thinned:
-        again = Reflight(recording, scenario)
+        again = Reflight(recording, flown)
         model = Drawn("model", again.scenario)
         with progress(lambda: again.flight.t, again.end, "s"):
             found, model.summary = again.fly(model.add)
     else:
-        found = replay(recording, scenario)
-        model = from_simulation(model_of(recording, scenario, found), "model")
+        found = replay(recording, flown)
+        model = from_simulation(model_of(recording, flown, found), "model")
     difference = found.difference
     if not difference:
         finding = f"IDENTICAL over {found.ticks} ticks"
@@ -115,6 +123,7 @@ def replay(
                 "ticks_not_compared": found.ticks_not_compared,
                 "damage": recording.damage_json,
                 "recorded_by": found.recorded_by,
+                "law_file": law,
             }
         )
     else:
@@ -129,5 +138,5 @@ def replay(
             ]
             largest = ("Largest difference", ", ".join(sizes))
             say(table([largest] if found.agrees else [*sides, largest]))
-    tell_written(as_json, bench_over_model=page)
+    tell_written(as_json, law_loaded_from=law, bench_over_model=page)
     raise typer.Exit(0 if found.passed else 1)

@@ -24,7 +24,7 @@ _FULL_TURN = 6.3  # rad, as people round it
 _LINK_KEYS = {"baud", "bitrate", "node", "firmware"}  # a campaign has no links
 _WAYS_TO_KE = {"flux", "turns", "back_emf", "kv"}
 # The controller alone reads these, so they mean nothing under [truth].
-_BELIEFS = {"max_speed", "max_temperature", "max_bus_voltage", "max_error", "max_delay"}
+_BELIEFS = {"max_error", "max_delay"}
 
 
 def check_effects(scenario: Scenario) -> None:
@@ -59,11 +59,35 @@ def warnings_about(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
         for layer in stacked[1:]:
             if "vary" not in layer.table and layer.depth_of(path) == len(path):
                 yield f"{layer.origin} gives {spread.path}, but vary.{number} draws another value for every run"
+        if needed := _lacks(scenario, spread.path.removeprefix("truth.")):
+            yield f"vary.{number} tests nothing, as {spread.path} acts only with {needed}"
         if spread.second == (0 if spread.is_normal else spread.first):
             yield f"vary.{number} has no spread, so {spread.path} is the same in every run"
         typed = [each for each in variation.uniform or variation.normal or () if not isinstance(each, str)]
         if spread.key.unit == "rad" and (angle := max(typed, key=abs, default=0)) and abs(angle) > _FULL_TURN:
             yield f'vary.{number} has {angle:g} rad, which is over a full turn; did you mean "{angle:g} deg"?'
+
+
+def _lacks(scenario: Scenario, path: str) -> str:
+    """Returns what the scenario would need for that key to bear on a run, or "" if it has that."""
+    drag, light = scenario.environment.drag, scenario.environment.solar_pressure
+    varied = {each.key.partition("[")[0].rstrip(".123") for each in scenario.vary}
+    needs = {
+        "spacecraft.mass": (
+            "an engine, drag or sunlight",
+            drag or light or (scenario.engine and scenario.orbit),
+        ),
+        "spacecraft.size spacecraft.centre": ("drag or sunlight", drag or light),
+        "spacecraft.drag_coefficient environment.f107 environment.ap": ("environment.drag", drag),
+        "spacecraft.reflectivity": ("environment.solar_pressure", light),
+        "sensor.field_noise sensor.field_bias": ("[magnetorquers]", scenario.magnetorquers),
+        "disturbance.period": (
+            "disturbance.amplitude",
+            np.any(scenario.disturbance.amplitude) or "disturbance.amplitude" in varied,
+        ),
+    }
+    key = ".".join(path.split(".")[:2])
+    return next((what for keys, (what, has) in needs.items() if key in keys.split() and not has), "")
 
 
 def _would_drop(scenario: Scenario, path: str) -> str:

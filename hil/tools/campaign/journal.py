@@ -1,19 +1,21 @@
 """The runs that are done, a line each, so that an interrupted campaign can go on."""
 
-import hashlib
-import inspect
+import os
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote, unquote_to_bytes
 
 import numpy as np
 import orjson
 
-from hil.flight.laws import law_class
+from hil.flight.laws import law_file
 from hil.scenario.schema import Scenario
 from hil.system import limits, outputs
 from hil.system.aliases import Json
 from hil.system.errors import InputError, OutputError
 from hil.system.version import version
+from hil.tools.campaign import inputs
 from hil.tools.campaign.effects import check_effects
 from hil.tools.campaign.trial import BINS, ENVELOPES
 
@@ -23,66 +25,117 @@ JUNIT = "junit.xml"
 MAX_LINE = 16_000_000  # bytes; a run takes about 3000
 
 
-def _heading(scenario: Scenario) -> bytes:
-    law = ""
-    if scenario.controller.law:
-        with suppress(OSError, TypeError):
-            law = hashlib.sha256(
-                Path(inspect.getfile(law_class(scenario.controller))).read_bytes()
-            ).hexdigest()
-    return orjson.dumps({"software": version(), "law": law, "scenario": scenario.resolved()}) + b"\n"
+Changed = Callable[[Iterable[tuple[str, str]]], list[str]]  # `inputs.changed`, run where the runs are flown
 
 
-def _is_of(path: Path, heading: bytes) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return file.readline(len(heading)) == heading
-    return False
+def _heading(scenario: Scenario) -> dict[str, object]:
+    """Returns what every run depends on, each part under the words that a refusal has for it."""
+    law = law_file(scenario.controller)
+    found_by = [law, os.getcwd(), os.environ.get("PYTHONPATH")] if scenario.controller.law else []
+    return {
+        "by another version of wheelbench": [version(), inputs.own_digest()],
+        "with other settings": scenario.resolved(),
+        "with a law from another place": ascii(found_by),
+    }
 
 
 class Journal:
-    def __init__(self, scenario: Scenario, out: Path | None) -> None:
-        """Opens the journal.
+    def __init__(
+        self, scenario: Scenario, out: Path | None, runs: int, changed: Changed = inputs.changed
+    ) -> None:
+        """Opens the journal of a campaign that is to have that many `runs`.
 
-        Without `out`, it resumes an unfinished campaign of the same scenario under runs/, if there is one.
+        Without `out`, it resumes an unfinished campaign under runs/, if there is one that it can.
         """
         check_effects(scenario)  # before a folder is made for it
-        heading = _heading(scenario)
+        self._heading = orjson.dumps(_heading(scenario))
         self._varied = len(scenario.vary)
+        self._runs = runs
+        self._changed = changed
+        self.results: dict[int, Json] = {}
+        self._inputs: set[tuple[str, str]] = set()  # the path and the hash of each file that a run has read
         unfinished = (
             path for path in sorted(Path("runs").glob(f"*/{JOURNAL}")) if not path.with_name(JUNIT).exists()
         )
-        out = out or next((path.parent for path in unfinished if _is_of(path, heading)), None)
-        self.folder = outputs.make_folder(out, f"{scenario.name}-campaign")
-        self.results: dict[int, Json] = {}
+        resumed = out or next((path.parent for path in unfinished if not self._take_up(path)), None)
+        self.folder = outputs.make_folder(resumed, f"{scenario.name}-campaign")
         self._path = self.folder / JOURNAL
         with outputs.writing(self._path):
             if not (self._path.exists() and self._path.stat().st_size):
                 outputs.check_unused(self.folder, PAGE, JUNIT)
-                self._path.write_bytes(heading)
-            elif not _is_of(self._path, heading):
-                raise OutputError(
-                    f"{self.folder}: holds a campaign with other settings; choose another --out"
-                )
-            with self._path.open("rb") as file:
-                file.readline()
-                while line := file.readline(MAX_LINE + 1):
-                    if len(line) > MAX_LINE:
-                        raise InputError(
-                            f"{self._path}: has a line longer than the limit of {MAX_LINE // 10**6} MB; "
-                            "remove that line, or choose another --out"
-                        )
-                    with suppress(ValueError, KeyError, TypeError):  # cut short, so it is flown again
-                        if self._is_result(result := limits.plain(orjson.loads(line), JOURNAL)):
-                            self._keep(result)
+                self._path.write_bytes(self._heading + b"\n")
+            elif out and (refusal := self._take_up(self._path)):
+                raise OutputError(f"{self.folder}: holds {refusal}; choose another --out")
+            if len(self.results) < runs:  # they would outlive an interruption, and tell of too few runs
+                for name in (JUNIT, PAGE):
+                    (self.folder / name).unlink(missing_ok=True)
+
+    def _take_up(self, path: Path) -> str:
+        """Reads an earlier journal, and returns "". If it cannot be resumed, keeps nothing and returns why."""
+        try:
+            refusal = self._read(path)
+        except OSError as error:
+            refusal = f"a journal that cannot be read: {error.strerror}"
+        if not refusal and (stale := self._stale_files()):
+            refusal = f"runs that were flown before {stale} changed"
+        if not refusal and (last := max(self.results, default=0)) > self._runs:
+            refusal = f"{last} runs, which its report must cover, and --runs is only {self._runs}"
+        if refusal:
+            self.results.clear()
+            self._inputs.clear()
+        return refusal
+
+    def _read(self, path: Path) -> str:
+        """Reads the results, or returns how the journal's heading differs from this campaign's."""
+        with path.open("rb") as file:
+            if (heading := file.readline(MAX_LINE).rstrip(b"\n")) != self._heading:
+                return f"a campaign that was flown {self._difference(heading)}"
+            while line := file.readline(MAX_LINE + 1):
+                if len(line) > MAX_LINE:
+                    raise InputError(
+                        f"{path}: has a line longer than the limit of {MAX_LINE // 10**6} MB; "
+                        "remove that line, or choose another --out"
+                    )
+                with suppress(
+                    ValueError, KeyError, TypeError, AttributeError
+                ):  # cut short, so it is flown again
+                    entry = limits.plain(orjson.loads(line), JOURNAL)
+                    if self._is_result(entry):
+                        self._keep(entry)
+        return ""
+
+    def _difference(self, heading: bytes) -> str:
+        ours: dict[str, object] = orjson.loads(self._heading)
+        with suppress(ValueError, AttributeError, StopIteration):
+            theirs = orjson.loads(heading)
+            return next(words for words, part in ours.items() if theirs.get(words) != part)
+        return next(iter(ours))
+
+    def _stale_files(self) -> str:
+        paths = self._changed(self._inputs) if self._inputs else []
+        return f"{paths[0]} and {len(paths) - 1} more" if len(paths) > 1 else "".join(paths)
 
     def add(self, result: Json) -> None:
+        """Keeps a run's result, with those of its `inputs` that no earlier line has."""
+        fresh = result["inputs"].items() - self._inputs
+        result = result | {"inputs": [[quote(os.fsencode(path)), digest] for path, digest in sorted(fresh)]}
+        line = orjson.dumps(result)
         with outputs.writing(self._path), self._path.open("ab") as file:
-            file.write(b"\n" + orjson.dumps(result))  # a line of its own, even after one that was cut short
+            file.write(b"\n" + line)  # a line of its own, even after one that was cut short
         self._keep(result)
+
+    def check_unchanged(self) -> None:
+        """Raises OutputError if a file was edited while the runs were flown."""
+        if stale := self._stale_files():
+            raise OutputError(
+                f"{self.folder}: {stale} changed while the campaign ran; fly it again in another folder"
+            )
 
     def _is_result(self, result: Json) -> bool:
         return (
-            isinstance(result["failures"], list)
+            isinstance(result["run"], int)
+            and all(isinstance(each["kind"] + each["message"], str) for each in result["warnings"])
+            and isinstance(result["failures"], list)
             and all(isinstance(failure, str) for failure in result["failures"])
             and isinstance(result["settings"], dict)
             and isinstance(result["settling_time"], float | int | None)
@@ -91,4 +144,5 @@ class Journal:
         )
 
     def _keep(self, result: Json) -> None:
+        self._inputs |= {(os.fsdecode(unquote_to_bytes(path)), digest) for path, digest in result["inputs"]}
         self.results[result["run"]] = result | {"envelopes": np.array(result["envelopes"], dtype=np.float32)}

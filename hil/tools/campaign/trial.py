@@ -1,9 +1,13 @@
 """One run of a campaign. It depends on the scenario and its own number alone, so any worker gives the same result."""
 
 import threading
+import uuid
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
+from hil.flight.clock import FreeRunning
+from hil.flight.loop import Flight
 from hil.flight.unrecorded import fly_unrecorded
 from hil.scenario import columns, layers, loading
 from hil.scenario.columns import Block
@@ -11,6 +15,7 @@ from hil.scenario.schema import Scenario, table_of
 from hil.scenario.variations import distribution
 from hil.system.aliases import Json
 from hil.system.errors import InputError
+from hil.tools.campaign.inputs import watching
 
 ENVELOPES = ("angle_error", "wheel_speed", "current")
 BINS = 120  # of time, in each envelope
@@ -38,11 +43,21 @@ class Trials:
     """What all runs share, worked out once. It is pickled and sent to the workers."""
 
     def __init__(self, scenario: Scenario) -> None:
+        self._campaign = uuid.uuid4().hex if scenario.controller.law else ""
         self._seed = scenario.seed
         self._duration = scenario.duration
         self._distributions = [distribution(variation, scenario) for variation in scenario.vary]
         self._table = given_table(scenario)
         self._picks = [[columns.family(name) == family for name in scenario.columns] for family in ENVELOPES]
+
+    def _watching(self) -> AbstractContextManager[dict[str, str]]:
+        """Watches which files are read, if a user's own code is flown."""
+        return watching(self._campaign) if self._campaign else nullcontext({})
+
+    def check(self, scenario: Scenario) -> None:
+        """Sets up a flight, so that what is wrong with every run is told now, and once."""
+        with self._watching():  # a forked worker inherits what this imports
+            Flight(scenario, FreeRunning())
 
     def drawn(self, number: int) -> tuple[Json, list[float]]:
         """Returns the settings of a run, and the varied values among them in SI."""
@@ -63,11 +78,18 @@ class Trials:
             for row, pick in zip(largest, self._picks):
                 np.fmax.at(row, bins, np.abs(block[:, pick]).max(axis=1))
 
-        try:
-            with _ONE_AT_A_TIME:
+        with _ONE_AT_A_TIME, self._watching() as read:
+            try:
                 summary = fly_unrecorded(varied(self._table, settings), take)
-        except InputError as error:  # values that are each in range, and impossible together
-            summary = {"failures": [str(error)], "warnings": [], "settling_time": None}
+            except InputError as error:  # values that are each in range, and impossible together
+                summary = {"failures": [str(error)], "warnings": [], "settling_time": None}
+            inputs = dict(read)
         envelopes = [[float(f"{value:.4g}") for value in row] for row in largest.tolist()]
         outcome = {name: summary[name] for name in ("failures", "warnings", "settling_time")}
-        return {"run": number, "settings": settings, "values": values, "envelopes": envelopes} | outcome
+        return {
+            "run": number,
+            "settings": settings,
+            "values": values,
+            "envelopes": envelopes,
+            "inputs": inputs,
+        } | outcome

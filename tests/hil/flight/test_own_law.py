@@ -1,4 +1,6 @@
 import importlib
+import os
+import shutil
 import subprocess
 import sys
 
@@ -6,7 +8,9 @@ import numpy as np
 import pytest
 
 import hil
-from tests.support import ROOT, first, kinds
+from hil.flight.laws import nearest_folder
+from hil.recording.reader import Recording
+from tests.support import ROOT, first, json_of, kinds
 
 LAWS = """
 class Pd:
@@ -27,7 +31,22 @@ class Forgets:
 class Exits:
     def reset(self): raise SystemExit
     def step(self, *_): return 1
+class Scaled:
+    share, offset = 1, 0
+    def __init__(self, tuning): self.k1, self.k2 = self.share * tuning.k1, self.share * tuning.k2
+    def step(self, error, rate, dt, limited): return self.k1 * error[2] + self.k2 * rate[2] + self.offset
+class Zero(Scaled): share = 0
+class Feeble(Scaled): share = 1e-3
+class Gentle(Scaled): share = 0.3
+class Constant(Zero): offset = 1e-7
+class Backwards(Scaled): share = -1e-2
 """
+SHAPED = {
+    "duration": 30,
+    "wheel.max_current": 5,
+    "controller": {"rate": 20, "bandwidth": 0.4},
+    "initial.angle": 0.3,
+}
 
 
 @pytest.fixture(autouse=True)
@@ -105,3 +124,64 @@ def test_a_module_that_the_caller_has_imported_is_not_loaded_again(tmp_path, mon
     (tmp_path / "shared_laws.py").write_text(LAWS)
     monkeypatch.setattr(importlib.import_module("shared_laws").Flat, "step", lambda *_: 7)
     assert hil.simulate("slew", {"controller.law": "shared_laws:Flat", "duration": 0.1})["voltage"][0] == 7
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "is_needless"),
+    [
+        ("Zero", SHAPED, True),
+        ("Feeble", SHAPED, True),
+        ("Constant", SHAPED, True),
+        ("Backwards", SHAPED, True),
+        ("Zero", {"duration": 1, "initial.angle": 0}, True),
+        ("Scaled", SHAPED, False),
+        ("Gentle", SHAPED, False),
+        ("Scaled", SHAPED | {"truth.spacecraft.inertia": 36}, False),
+        ("Feeble", {"duration": 30, "controller": {"rate": 20, "k1": 1e5, "k2": 2e5}}, False),
+        ("Zero", {"duration": 1, "commands": [{"do": "voltage", "voltage": 1}]}, False),
+    ],
+)
+def test_a_law_that_the_run_did_not_need_is_named(name, settings, is_needless):
+    summary = hil.simulate("slew", settings | {"controller.law": f"my_laws:{name}"}).summary
+    assert [warning["kind"] for warning in summary["warnings"]] == ["law_not_needed"] * is_needless
+
+
+def test_it_is_made_with_the_gains_in_force():
+    settings = SHAPED | {"duration": 3, "truth.spacecraft.inertia": 40}
+    own = hil.simulate("slew", settings | {"controller.law": "my_laws:Scaled"})
+    np.testing.assert_array_equal(
+        own["voltage"], hil.simulate("slew", settings | {"controller.law": "my_laws:Pd"})["voltage"]
+    )
+
+
+def write_project(folder, gain):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "mine.toml").write_text('duration = 0.2\ninitial.angle = 0.5\ncontroller.law = "law:P"')
+    (folder / "law.py").write_text(
+        "import its_gains\nclass P:\n    def step(self, error, *_): return its_gains.K * error[2]"
+    )
+    (folder / "its_gains.py").write_text(f"K = {gain}")
+
+
+def test_one_process_flies_each_folder_s_own_modules_as_they_now_are(tmp_path):
+    for folder, gain in (("a", 2), ("b", 4), ("b", 60)):
+        write_project(tmp_path / folder, gain)
+        assert hil.simulate(tmp_path / folder / "mine.toml")["voltage"][0] == pytest.approx(gain / 2)
+
+
+@pytest.mark.parametrize("inner", ["", "mission"])
+def test_a_replay_loads_the_law_of_the_folder_that_it_is_in(cli, tmp_path, monkeypatch, inner):
+    write_project(tmp_path / "first" / inner, 2)
+    assert cli("run", os.path.join("first", inner, "mine.toml"), "--out=first/runs/a").returncode == 0
+    shutil.copytree(tmp_path / "first", tmp_path / "copy")
+    write_project(tmp_path / "copy" / inner, 30)
+    for project, status in (("first", 0), ("copy", 1)):
+        again = cli("replay", f"{project}/runs/a", "--json")
+        law = str(tmp_path / project / inner / "law.py")
+        assert (again.returncode, json_of(again)["law_file"]) == (status, law) and law in again.stderr
+    tuning = Recording(tmp_path / "first/runs/a").scenario.controller
+    for project, other in (("first", "copy"), ("copy", "first")):
+        monkeypatch.chdir(tmp_path / project)
+        for holder in (project, other):
+            found = nearest_folder(tuning, tmp_path / holder / "runs/a/run.mcap")
+            assert found == str(tmp_path / project / inner)

@@ -27,7 +27,7 @@ def varying(*keys, **settings):
         (["truth.wheel.back_emf", "truth.wheel.flux"], {}, "says the same thing"),
         (["wheel.flux"], OWN, "no effect: each of"),
         (["wheel.turns", "wheel.back_emf"], {}, "vary.1.key: .* with flux only"),
-        (["truth.wheel.max_speed"], {}, "vary wheel.max_speed"),
+        (["truth.engine.max_error"], {"engine": {}, "orbit.a": 7e6}, "vary engine.max_error"),
         (["unloading.start"], {}, r"no \[thrusters\]"),
         (["record.rate"], {}, "no effect"),
     ],
@@ -35,26 +35,29 @@ def varying(*keys, **settings):
 def test_a_variation_that_would_be_lost_is_refused(tmp_path, keys, settings, told):
     loaded = varying(*keys, **settings)  # it still loads, for the other commands
     with pytest.raises(InputError, match=told):
-        Journal(loaded, tmp_path / "out")
+        Journal(loaded, tmp_path / "out", 3)
     assert not (tmp_path / "out").exists()
 
 
 def test_a_belief_and_its_truth_may_both_vary(tmp_path):
-    assert Journal(varying("wheel.flux", "truth.wheel.back_emf", "wheel.max_speed"), tmp_path).results == {}
+    assert (
+        Journal(varying("wheel.flux", "truth.wheel.back_emf", "wheel.max_speed"), tmp_path, 3).results == {}
+    )
 
 
 def test_a_journal_keeps_only_whole_results_and_limits_a_line(tmp_path):
     loaded = varying("wheel.flux")
     result = {"settings": {}, "values": [1], "envelopes": [[0] * 120] * 3, "failures": [], "settling_time": 1}
-    journal = Journal(loaded, tmp_path)
-    for number, change in enumerate([{}, {"values": []}, {"failures": None}]):
+    result |= {"warnings": [], "inputs": {}}
+    journal = Journal(loaded, tmp_path, 3)
+    for number, change in enumerate([{}, {"values": []}, {"failures": None}, {"warnings": [1]}]):
         journal.add(result | {"run": number} | change)
     with (tmp_path / "runs.jsonl").open("a", buffering=1) as file:
         file.write("\n" + "[" * 10**5 + "\n")
-        assert [*Journal(loaded, tmp_path).results] == [0]
+        assert [*Journal(loaded, tmp_path, 3).results] == [0]
         file.write("x" * 17 * 10**6 + "\n")
     with pytest.raises(InputError, match="limit of 16 MB"):
-        Journal(loaded, tmp_path)
+        Journal(loaded, tmp_path, 3)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +78,7 @@ def test_a_journal_keeps_only_whole_results_and_limits_a_line(tmp_path):
 def test_a_run_is_the_one_that_its_settings_give(tmp_path, name, settings, ranges):
     vary = [{"key": key, "uniform": pair} for key, pair in ranges.items()]
     loaded = scenario(settings | {"vary": vary}, name)
-    Journal(loaded, tmp_path)  # which refuses keys that have no effect
+    Journal(loaded, tmp_path, 3)  # which refuses keys that have no effect
     result = Trials(loaded).fly(1)
     again = simulate(name, settings | result["settings"])
     assert again.summary["settling_time"] == result["settling_time"] is not None
@@ -88,7 +91,7 @@ def test_a_run_is_the_one_that_its_settings_give(tmp_path, name, settings, range
 )
 def test_a_key_that_would_bring_back_the_defaults_is_refused(tmp_path, key, instead):
     with pytest.raises(InputError, match=f"vary {instead}"):
-        Journal(scenario({"vary": [{"key": key, "uniform": [1, 2]}]}, "agile"), tmp_path)
+        Journal(scenario({"vary": [{"key": key, "uniform": [1, 2]}]}, "agile"), tmp_path, 3)
 
 
 @pytest.mark.parametrize(
@@ -97,6 +100,8 @@ def test_a_key_that_would_bring_back_the_defaults_is_refused(tmp_path, key, inst
         ({}, ""),
         ({"wheel.max_torque": 0.1}, "--set gives wheel.max_torque, but vary.1 draws"),
         ({"vary": [{"key": "wheel.max_torque", "normal": [0.4, 0]}]}, "no spread"),
+        ({"vary": [{"key": "truth.spacecraft.mass", "uniform": [400, 600]}]}, "only with an engine, drag"),
+        ({"vary": [{"key": "disturbance.period", "uniform": [4, 6]}]}, "only with disturbance.amplitude"),
         ({"vary": [{"key": "initial.euler.1", "uniform": [-40, 30]}]}, '"-40 deg"'),
         ({"vary": [{"key": "initial.euler.1", "uniform": ["-40 deg", 6.2832]}]}, ""),
     ],
