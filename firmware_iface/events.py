@@ -51,6 +51,7 @@ WARNING_KINDS: Final = {
     "target_missed": "A target was replaced before it was reached.",
     "site_hidden": "A site was tracked, and never rose.",
     "attitude_unknown": "No attitude fix came, so the software could not know where it pointed.",
+    "fault_unnoticed": "The run ended with a failed wheel or a frozen sensor that protection had not found.",
     "law_not_needed": "A law of your own was flown, but the feed-forward did all the work.",
     "gate": "The safety gate had to clamp or switch off a command.",
     "over_limit": "A wheel's true current or speed was well past its limit.",
@@ -101,6 +102,7 @@ OF_A_WHEEL: Final = (
     "oscillating",
     "over_limit",
     "clamped",
+    "fault_unnoticed",
 )
 
 

@@ -33,6 +33,7 @@ RESPONSES = {
     "near_limit": ("caution", "Ease the load: unload or slow the wheels, or check a link that is late."),
     "gate": ("warning", "The software asked for something unsafe. Press SAFE if it goes on."),
     "attitude_unknown": ("warning", "It cannot find its target. Check the attitude sensor."),
+    "fault_unnoticed": ("warning", "Press SAFE, and check the part that has failed."),
     "target_missed": ("caution", "Nothing, if you meant to change the target in mid-slew."),
     "site_hidden": ("caution", "Check the site's latitude and longitude, or wait for its next pass."),
     "law_not_needed": ("caution", "Set controller.feedforward to false to test the law alone."),

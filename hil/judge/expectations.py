@@ -1,7 +1,7 @@
 """Checking one expectation against a run."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -9,12 +9,14 @@ from firmware_iface.common import wording
 from firmware_iface.common.wording import Message, worded
 from firmware_iface.events import Event
 from hil.judge.episodes import RunWarning, Stretch, instant_of
-from hil.scenario import results
+from hil.scenario import columns, results
 from hil.scenario.columns import Block, measured
 from hil.scenario.expectation import Expectation
 from hil.system.aliases import Json
 
 _SAME_TIME = 1e-9  # s
+_SIGNED = ("angle_error", "rate", "wheel_speed", "voltage", "current")  # whose limits are on their size
+_ONE_SIDED = ", but it reached {lowest}: max bounds one side only, so use within, or give a min too"
 
 
 class Check:
@@ -24,6 +26,7 @@ class Check:
         self._start = expectation.after - _SAME_TIME
         self._end = expectation.end + _SAME_TIME
         self._worst: tuple[float, float, float] | None = None  # how far outside, the value, the time
+        self._lowest = math.inf
         self._first_event: Event | None = None
 
     def take(self, block: Block) -> None:
@@ -34,6 +37,7 @@ class Check:
         values = block[is_inside, self._column]
         if not len(times):
             return
+        self._lowest = min(self._lowest, float(values.min()))
         outside = np.maximum(self.expectation.low - values, values - self.expectation.high)
         index = int(outside.argmax())  # a NaN counts as the largest
         distance = math.inf if math.isnan(outside[index]) else float(outside[index])
@@ -68,6 +72,16 @@ class Check:
         latest = stretch.end if expectation.never else stretch.start
         is_in_window = latest >= self._start and stretch.start <= self._end
         return is_in_window and expectation.wheel in (None, stretch.wheel)
+
+    def doubts(self, final: Json | None) -> Iterator[Event]:
+        """Yields a warning if a `max` alone is met only because the value is negative."""
+        expectation = self.expectation
+        is_final = (expectation.result or "").startswith("final.")
+        lowest = (final or {}).get(expectation.column) if is_final else self._lowest
+        is_one_sided = expectation.low == -math.inf and columns.family(expectation.column) in _SIGNED
+        if is_one_sided and lowest is not None and 0 < expectation.high < -lowest:
+            rest = worded(_ONE_SIDED, lowest=Message(expectation.quantity(lowest, ".4g")))
+            yield Event(0.0, "doubtful_input", "expected " + expectation.in_words + rest)
 
     def result(self, summary: Json, warnings: Sequence[RunWarning], unfit: Mapping[str, str]) -> Json:
         """Returns the outcome. `unfit` says why a field of the summary is not to be bounded."""

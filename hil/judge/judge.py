@@ -10,6 +10,7 @@ from firmware_iface.messages import Quaternion, Status
 from hil.judge import warnings
 from hil.judge.arrivals import TargetJudge
 from hil.judge.burns import BurnJudge
+from hil.judge.faults import FaultJudge
 from hil.judge.orbit import OrbitJudge
 from hil.judge.rows import RowReader
 from hil.judge.tick import JudgeState, Task, target_in_force
@@ -46,6 +47,7 @@ class Judge:
         self._verdict = RowJudge(scenario, scenario.watched_columns)
         self.events = self._verdict.events
         self._targets = TargetJudge(scenario, state)
+        self._faults = FaultJudge()
         self._speeds: Sequence[float] = ()  # that were asked for
         self.orbit = OrbitJudge(scenario, state, plant.trajectory, self._announce) if scenario.orbit else None
         self._burns: BurnJudge | None = None
@@ -59,6 +61,7 @@ class Judge:
     def hear(self, event: Event) -> None:
         """Takes in an event, before the tick that it happened on is judged."""
         self._verdict.hear(event)
+        self._faults.hear(event)
         if isinstance(event, Answer) and not event.refusal:
             self._obey(event.command, event.t)
         elif event.kind == "trip":
@@ -161,6 +164,8 @@ class Judge:
         if state.task == Task.SPEED:
             yield from warnings.of_speeds(state.monitors, body, self._speeds, t)
         yield from state.unloading.unfinished(t)
+        yield from self._faults.unnoticed(state.monitors.wheels, t)
+        yield from self.orbit.unfinished() if self.orbit else ()
         if self._burns and self._burns.waiting and not (self.orbit and self.orbit.is_keeping):
             message = worded(
                 "the run ended at {t:g s} with a burn that was neither flown nor called off", t=t

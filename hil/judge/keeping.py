@@ -25,7 +25,7 @@ class KeepingJudge:
         self._first_mass = path.mass
         self._period = math.tau * math.sqrt(abs(self._a) ** 3 / body.mu)
         self._lowest = self._highest = 0.0
-        self._has_arrived = False  # at the e and i that were named
+        self.has_arrived = False  # at the e and i that were named
         self._spent_before = path.spent  # that, as it is spent only once
         self.next_sample = first["t"]
 
@@ -36,17 +36,21 @@ class KeepingJudge:
         uncertainty = uncertainty_of(mean, self._body)
         self._lowest = min(self._lowest, offset)
         self._highest = max(self._highest, offset)
-        if not self._has_arrived:
-            self._spent_before = self._path.spent
-            reached = {"e": mean["e"], "i": mean["i"]}
-            strays = [self._a * abs(reached[name] - value) for name, value in self._asked.items()]
-            self._has_arrived = not (strays and (has_burns or max(strays) > self._band + uncertainty))
-        is_arriving = has_burns and not self._has_arrived  # a far e cannot be reached within the band
+        self.note_arrival(mean, has_burns)
+        is_arriving = has_burns and not self.has_arrived  # a far e cannot be reached within the band
         if is_arriving or abs(offset) <= self._band + uncertainty:
             return None
         return Shortfall(
             worded("the true mean a is {a:+.0f m} from where it began", a=offset), abs(offset), self._band
         )
+
+    def note_arrival(self, mean: summary.Orbit, has_burns: bool) -> None:
+        if not self.has_arrived:
+            self._spent_before = self._path.spent
+            reached = {"e": mean["e"], "i": mean["i"]}
+            strays = [self._a * abs(reached[name] - value) for name, value in self._asked.items()]
+            allowed = self._band + uncertainty_of(mean, self._body)
+            self.has_arrived = not (strays and (has_burns or max(strays) > allowed))
 
     def figures(self, mean: summary.Orbit) -> summary.Keeping:
         """Returns the figures so far. The orbit is somewhere in its band, so the Δv to put it back counts as spent."""

@@ -198,7 +198,7 @@ def watch_attitude(
     has_calmed |= monitors.closing_rate <= 0
     has_calmed |= error < _NEXT_TO_NONE * monitors.tolerance  # a sound slew's error may fall for ever
     is_settled = acquisition.lost_beyond < math.inf and has_calmed and t >= acquisition.under_way_until
-    follow_slew(monitors.figures, t, error, is_inside, is_settled)
+    follow_slew(monitors.figures, t, error, is_inside, acquisition.is_passing, is_settled)
     if is_inside:
         _dwell(acquisition, t, _LOST * monitors.tolerance)
         if t - acquisition.outside_at >= _LEAST_DWELL:

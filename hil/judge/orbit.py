@@ -24,6 +24,9 @@ _TOO_LOW = (
     "at {t:.0f s} the spacecraft {what} {altitude:.4g km}, and it should stay above {floor:.4g km};"
     " check the orbit and the burns"
 )
+_NOT_ON_STATION = (
+    "the run ended at {t:g s} before the station had the e and i that were asked for; give it longer"
+)
 
 
 class OrbitJudge:
@@ -91,6 +94,14 @@ class OrbitJudge:
             self._measure()
         self._announce_shortfall()
         self._is_open = False
+
+    def unfinished(self) -> Iterator[Event]:
+        """Yields a warning if the run ends before a station has the e and i that were named."""
+        if self._keeping:
+            self._keeping.note_arrival(self._mean(), has_burns=False)
+            if not self._keeping.has_arrived:
+                t = self._state.t
+                yield Event(t, "maneuver_unfinished", worded(_NOT_ON_STATION, t=t))
 
     def _measure(self) -> None:
         maneuver = self._maneuver

@@ -76,12 +76,14 @@ def begin_slew(figures: PointingFigures, t: float, angle: float, axis: Vector, i
 
 
 @compiled
-def follow_slew(figures: PointingFigures, t: float, error: float, is_inside: bool, is_settled: bool) -> None:
+def follow_slew(
+    figures: PointingFigures, t: float, error: float, is_inside: bool, is_passing: bool, is_settled: bool
+) -> None:
     figures.is_counting |= is_settled and is_inside
     if figures.is_slewing:
         slew = figures.slews[figures.slew_count - 1]
         slew.outside_at = slew.outside_at if is_inside else t
-        slew.has_arrived = is_inside
+        slew.has_arrived = is_inside and not is_passing
         figures.is_slewing = not figures.is_counting
     if figures.is_counting:
         figures.ticks = figures.ticks + 1

@@ -94,10 +94,12 @@ class RowJudge:
         scenario = self._scenario
         row = self._last_row
         figures = figures or {}
+        final = columns.as_dict(self._names, row) if row else None
+        doubts = [doubt for check in self._checks for doubt in check.doubts(final)]
         late = from_timing(figures["timing"], self._ticks, row[0]) if row and "timing" in figures else ()
         found = [
             each if isinstance(each, RunWarning) else RunWarning(**vars(each))
-            for each in (*self._slips, *self._warnings.found, *warnings, *late)
+            for each in (*self._slips, *doubts, *self._warnings.found, *warnings, *late)
         ]
         found.sort(key=lambda warning: warning.t)
         is_settled = row and abs(row[1]) <= scenario.target.tolerance
@@ -113,7 +115,7 @@ class RowJudge:
             "ticks": self._ticks,
             "tolerance": scenario.target.tolerance,
             "settling_time": self._last_unsettled if is_settled else None,
-            "final": columns.as_dict(self._names, row) if row else None,
+            "final": final,
             "peaks": self.peaks.by_family(),
             "used": self.peaks.used(),
             "expectations": [],
