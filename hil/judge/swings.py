@@ -38,6 +38,7 @@ class CurrentSwings(Record):
     quick_since: float
     quick_charge: float  # the integral of the size of the current since then
     quick_size: float
+    is_much: bool  # the last whole count drew much current, and the swings have stayed quick
     chatter: Episode  # its worst is a current
     chatter_interval: float
     is_even: bool
@@ -100,12 +101,17 @@ def _count_even(swings: CurrentSwings, t: float, is_even: bool) -> None:
 def _count_quick(swings: CurrentSwings, t: float, is_quick: bool) -> None:
     swings.quick_count += 1
     swings.quick_size = max(swings.quick_size, swings.size)
-    if is_quick and swings.quick_count < _UNEVEN_SWINGS:
-        return
-    if is_quick and swings.quick_charge >= _MUCH * swings.full_current * (t - swings.quick_since):
+    is_complete = swings.quick_count == _UNEVEN_SWINGS
+    if is_complete:
+        swings.is_much = swings.quick_charge >= _MUCH * swings.full_current * (t - swings.quick_since)
+    swings.is_much &= is_quick
+    if swings.is_much:
         note(swings.chatter, swings.quick_since, t, 0.0, swings.quick_size)
+    if swings.is_much and is_complete:
         swings.chatter_interval = (t - swings.quick_since) / _UNEVEN_SWINGS
         swings.is_even = swings.even_count >= _EVEN_SWINGS
+    if is_quick and not is_complete:
+        return
     swings.quick_count = 0
     swings.quick_charge = swings.quick_size = 0.0
     swings.quick_since = t

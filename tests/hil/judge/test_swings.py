@@ -51,7 +51,7 @@ def test_an_even_swing_counts_from_a_third_of_the_current_and_sixteen_times():
 
 def test_uneven_chatter_counts_if_it_is_quick_and_draws_much_current():
     found = chatter([0] * 50 + [8.5, -4.2, -4.2, 8.4, -8.5, 4.2, 4.2, -8.4] * 20)
-    assert found.chatter.stretches() == [(50, 210, None)] and not found.is_even
+    assert found.chatter.stretches() == [(50, 209, None)] and not found.is_even
     assert (found.chatter.worst, found.chatter_interval) == (8.5, pytest.approx(4 / 3, abs=0.02))
     assert chatter(square(4.1, [1, 10] * 50)).chatter.ticks
     for quiet in (square(3.9, [1, 10] * 50), square(9, [1, 11] * 50), square(9, [1, 2] * 19)):
@@ -90,7 +90,7 @@ def test_going_right_round_counts_unless_it_slows(energies, found):
     swings = ErrorSwings()
     forget_rounds(swings)
     assert (
-        any([is_tumbling(swings, error, energy) for energy in energies for error in (1, 2.6, 3, 2.6)])
+        any(is_tumbling(swings, error, energy) for energy in energies for error in (1, 2.6, 3, 2.6))
         == found
     )
 
