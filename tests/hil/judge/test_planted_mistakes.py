@@ -132,6 +132,22 @@ def test_an_unloading_that_never_ends_does_not_excuse_an_error(uncompiled, monke
     assert reasons(settings) & {"not_settled", "pointing_lost"}
 
 
+def test_a_run_that_ends_in_an_unloading_with_the_pointing_stopped(uncompiled):
+    assert reasons(FULL | {"unloading.method": "stop", "duration": 2}) == {"strict", "unloading_unfinished"}
+
+
+def test_a_command_that_the_gate_must_clamp(uncompiled, monkeypatch):
+    def publish(sound, state):
+        sound(state)
+        state.actuators.body.dipole = (1.0 * (0.25 < state.t < 0.55), 0.0, 0.0)
+
+    wrap(monkeypatch, tick, "_publish", publish)
+    summary = hil.simulate("slew", NIMBLE | {"duration": 1}).summary
+    [warning] = summary["warnings"]
+    assert (warning["kind"], warning["spans"]) == ("gate", [[0.3, 0.5]]) and not summary["passed"]
+    assert "clamp a command" in warning["message"] and "on 3 ticks" in warning["message"]
+
+
 def test_a_burn_that_is_claimed_and_not_flown(uncompiled, monkeypatch):
     def fly_burn(sound, burn, sensors, *rest):
         if burn.size and sensors.t > burn.ignition - 0.2:
@@ -201,3 +217,10 @@ def test_a_station_that_is_not_kept(monkeypatch):
         "true mean a"
         in hil.simulate("station-keeping", {"duration": 120000, "expect": []}).summary["failures"][0]
     )
+
+
+def test_a_station_that_is_not_brought_to_its_inclination(monkeypatch):
+    monkeypatch.setattr(navigator.Navigator, "commands", lambda *_: [])
+    settings = spacecraft() | {"maneuver": {"kind": "keep", "band": 500, "i": "51.7 deg"}, "duration": 100}
+    warnings = hil.simulate("slew", settings).summary["warnings"]
+    assert any("the e and i that were asked for" in warning["message"] for warning in warnings)

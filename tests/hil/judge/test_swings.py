@@ -90,8 +90,7 @@ def test_going_right_round_counts_unless_it_slows(energies, found):
     swings = ErrorSwings()
     forget_rounds(swings)
     assert (
-        any(is_tumbling(swings, error, energy) for energy in energies for error in (1, 2.6, 3, 2.6))
-        == found
+        any(is_tumbling(swings, error, energy) for energy in energies for error in (1, 2.6, 3, 2.6)) == found
     )
 
 

@@ -5,14 +5,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import hil
 from firmware_iface.parameters import MountedWheel
 from hil.judge.envelope import Envelope
 from hil.recording.reader import Recording
 from hil.report import earth, navigation
+from hil.report.budget import budget_table
 from hil.report.navigation import SAMPLE, NavigationHistory
 from tests.hil.cli.test_cli import figures
 from tests.hil.report.test_sizing import panels
 from tests.manual import blocks
+from tests.support import SMALLSAT, scenario
 
 RADIUS, RATE, EARTH = 7e6, 1.078e-3, 6_378_137
 
@@ -73,6 +76,24 @@ def test_the_history_is_bounded_and_does_not_depend_on_the_blocks(monkeypatch):
 def test_what_wheels_hold_in_their_weakest_direction(axes, least):
     wheels = [MountedWheel(axis=list(map(float, axis))) for axis in axes]
     assert Envelope(wheels).extents([2] * len(axes)).min() == pytest.approx(2 * least)
+
+
+@pytest.mark.parametrize(
+    ("more", "holds", "with_one_lost"),
+    [
+        ({}, 2, 1),
+        ({"faults": [{"kind": "wheel_dead", "at": 1}]}, 1, 0),
+        ({"faults": [{"kind": "wheel_dead", "duration": 0.1}]}, 2, 1),
+        ({"truth.wheel.max_speed": 275}, 1, 0.5),
+    ],
+)
+def test_the_budget_counts_the_wheels_that_work_and_gives_the_worst_loss(more, holds, with_one_lost):
+    settings = SMALLSAT | {"duration": 1, "orbit.a": 7e6, "environment.gravity_gradient": True} | more
+    *_, together, lost = budget_table(hil.simulate("slew", settings).summary, scenario(settings))
+    each = 550 * 2.5e-3 * (2 / 3) ** 0.5  # a wheel of the pyramid, square to two others
+    assert [float(together[2]), float(lost[2])] == pytest.approx(
+        [holds * each, with_one_lost * each], rel=5e-3
+    )
 
 
 @pytest.fixture
