@@ -20,7 +20,7 @@ _ARMS_WITHIN = 3.0  # s
 _SILENT_AFTER = 1.0  # s
 _UNANSWERED_AFTER = 10  # greetings that were otherwise answered
 _LONGEST_PROCEDURE = 40.0  # s, for a full calibration
-_PROCEDURES = {13: "invalid state", 14: "it is not calibrated"}
+_PROCEDURES = {13: "invalid state", 14: "it is not calibrated", 16: "requested current too high"}
 
 
 @dataclass

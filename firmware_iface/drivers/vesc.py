@@ -75,6 +75,9 @@ class _Vesc(WheelDriver):
         self.found |= vesc_findings.of_supply(configuration, bus)
         self.found |= vesc_findings.of_flags(status) if flags else {}
         self.warnings += vesc_findings.warnings(configuration, status, self.settings)
+        self.warnings += (
+            vesc_findings.hidden_limits(configuration, self.settings, bus) if configuration else []
+        )
         self._configuration = configuration
         self._cut_off = (configuration or Configuration()).cut_start
         self._most = configuration.limit if configuration else math.inf

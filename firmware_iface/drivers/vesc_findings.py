@@ -8,6 +8,8 @@ from firmware_iface.protocols.vesc_configuration import (
     ENCODER,
     FOC,
     HALL,
+    HFI_START,
+    OBSERVER,
     SENSORLESS,
     Configuration,
 )
@@ -27,6 +29,9 @@ def of_settings(settings: Configuration | None, wheel: Wheel) -> dict[str, str]:
     too_low = "; that is under max_current" if limit < (wheel.max_current or 0.0) else ""
     return {
         "shaft sensor": sensor,
+        "speed source": "the sensorless observer"
+        if settings.speed_source == OBSERVER
+        else "the rotor's position",
         "speed lag": f"{1e3 * lag:.3g} ms{advice}",
         "current limit": f"{limit:.3g} A, which is {settings.limit:.3g} A of Iq{too_low}",
         "least current": f"{settings.least_current:.3g} A of Iq",
@@ -55,10 +60,15 @@ def warnings(settings: Configuration | None, status: int, wheel: Wheel) -> list[
         lines.append(
             "its motor type is not FOC, so its current and voltage will be misread; set FOC in VESC Tool"
         )
-    elif settings and settings.sensor_mode == SENSORLESS:
+    elif settings and settings.sensor_mode in (SENSORLESS, HFI_START):
         lines.append(
             "it is sensorless, so near zero speed its torque, speed and angle are wrong; "
             "set up Hall sensors or an encoder in VESC Tool"
+        )
+    elif settings and settings.speed_source == OBSERVER:
+        lines.append(
+            "its speed is the sensorless observer's, whatever its sensor, and so drifts at rest; "
+            "set foc_speed_soure to 0, the corrected position, in VESC Tool"
         )
     least = (settings or Configuration()).least_current
     if least < 1e-3:
@@ -69,6 +79,32 @@ def warnings(settings: Configuration | None, status: int, wheel: Wheel) -> list[
         lines.append(
             f"max_current is under the least that it drives, {least:.3g} A of Iq; lower cc_min_current in VESC Tool"
         )
+    return lines
+
+
+def hidden_limits(settings: Configuration, wheel: Wheel, bus_voltage: float) -> list[str]:
+    """Returns a warning for each limit that would take torque away, with no fault, inside the wheel's own limits."""
+    lines = []
+    speed = wheel.max_speed or 0.0
+    if 0 < (fading := settings.fading_erpm / vesc.erpm_per_speed(wheel.pole_pairs)) < speed:
+        lines.append(
+            f"its torque fades from {fading:.4g} rad/s, which is under max_speed; "
+            "widen l_min_erpm and l_max_erpm in VESC Tool"
+        )
+    current = wheel.max_current or 0.0
+    shaft_power = wheel.ke * speed * current
+    copper_loss = 2 * wheel.resistance * current**2
+    supplied = min(settings.most_power, settings.most_supply_current * bus_voltage)
+    returned = min(settings.most_returned_power, settings.most_returned_current * bus_voltage)
+    for verb, most, needed, keys in (
+        ("draws", supplied, shaft_power + copper_loss, "l_in_current_max and l_watt_max"),
+        ("returns", returned, shaft_power - copper_loss, "l_in_current_min and l_watt_min"),
+    ):
+        if supplied and most < needed:  # with no supply at all, the wheel trips at once
+            lines.append(
+                f"it {verb} at most {abs(most):.4g} W, and max_current at max_speed takes {needed:.4g} W; "
+                f"lower those, or if the supply allows it, widen {keys} in VESC Tool"
+            )
     return lines
 
 
@@ -84,5 +120,5 @@ def low_supply(settings: Configuration | None, bus_voltage: float) -> str:
 def over_limit(limit: float, iq: float) -> str:
     return (
         f"it is asked for {abs(iq) / IQ_PER_AMPERE:.3g} A, and its own limit is {limit / IQ_PER_AMPERE:.3g} A; "
-        "set max_current under that, or raise l_current_max and l_current_min in VESC Tool"
+        "set max_current under that, or raise l_current_max, l_current_min and their scales in VESC Tool"
     )

@@ -49,25 +49,31 @@ _LAYOUTS = dict.fromkeys(Command, Struct("<2f")) | {
 ERRORS = {
     0.5: {
         0x1: "invalid state", 0x40: "motor", 0x80: "sensorless estimator", 0x100: "encoder", 0x200: "controller",
-        0x800: "watchdog", 0x4000: "emergency stop", 0x40000: "over-temperature",
+        0x800: "watchdog", 0x1000: "lower endstop", 0x2000: "upper endstop", 0x4000: "emergency stop",
+        0x20000: "homing with no endstop", 0x40000: "over-temperature", 0x80000: "unknown position",
     },
     0.6: {
         0x1: "initialising", 0x2: "system", 0x4: "timing", 0x8: "no estimate", 0x10: "bad configuration",
         0x20: "gate driver", 0x40: "no input", 0x100: "over-voltage", 0x200: "under-voltage",
         0x400: "bus over-current", 0x800: "bus over-regeneration", 0x1000: "current limit", 0x2000: "motor too hot",
-        0x4000: "over-temperature", 0x8000: "velocity limit", 0x10000: "position limit", 0x1000000: "watchdog",
+        0x4000: "over-temperature", 0x8000: "velocity limit", 0x10000: "position limit",
+        0x20000: "requested current too high (REQUESTED_CURRENT_TOO_HIGH)", 0x1000000: "watchdog",
         0x2000000: "emergency stop", 0x4000000: "spinout", 0x8000000: "brake resistor", 0x10000000: "thermistor",
         0x40000000: "calibration",
     },
 }  # fmt: skip
-# Firmware 0.5: why each part has failed. Any other is shown as a number.
+# Firmware 0.5: why each part has failed. These are all that 0.5.6's enums.py lists.
 CAUSES = {
     "motor": {
         0x1: "resistance out of range", 0x2: "inductance out of range", 0x8: "gate driver", 0x10: "missed deadline",
         0x80: "modulation too high", 0x400: "current sensor saturated", 0x1000: "current limit",
-        0x20000: "motor too hot", 0x40000: "inverter too hot", 0x400000: "bus current out of range",
-        0x800000: "brake resistor disarmed", 0x1000000: "bus voltage or current", 0x4000000: "no phase estimate",
-        0x10000000: "no torque command", 0x100000000: "no voltage command", 0x800000000: "unbalanced phases",
+        0x10000: "modulation not a number", 0x20000: "motor too hot", 0x40000: "inverter too hot",
+        0x80000: "missed timer update", 0x100000: "current not measured", 0x200000: "controller failed",
+        0x400000: "bus current out of range", 0x800000: "brake resistor disarmed", 0x1000000: "bus voltage or current",
+        0x2000000: "bad timing", 0x4000000: "no phase estimate", 0x8000000: "no phase velocity",
+        0x10000000: "no torque command", 0x20000000: "no current command", 0x40000000: "no current measurement",
+        0x80000000: "no bus voltage", 0x100000000: "no voltage command", 0x200000000: "no gains",
+        0x400000000: "controller starting", 0x800000000: "unbalanced phases",
     },
     "encoder": {
         0x1: "unstable gain", 0x2: "cpr and pole pairs disagree", 0x4: "no response", 0x8: "unsupported mode",
@@ -75,7 +81,8 @@ CAUSES = {
         0x100: "SPI not ready", 0x200: "Halls not calibrated",
     },
     "controller": {
-        0x1: "velocity limit", 0x2: "invalid input mode", 0x4: "unstable gain", 0x20: "no estimate", 0x80: "spinout",
+        0x1: "velocity limit", 0x2: "invalid input mode", 0x4: "unstable gain", 0x8: "invalid mirror axis",
+        0x10: "invalid load encoder", 0x20: "no estimate", 0x40: "invalid circular range", 0x80: "spinout",
     },
 }  # fmt: skip
 

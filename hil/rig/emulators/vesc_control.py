@@ -10,7 +10,6 @@ from hil.rig.emulators.motor import EmulatedMotor
 
 # The defaults of firmware 6.05.
 _MAX_DUTY = 0.95
-_MOST_SUPPLY_CURRENT = 99.0  # A
 _DUTY_MARGIN = 0.01  # these three are of the loop through which a duty falls
 _DUTY_KP = 50.0
 _DUTY_KI = 1000.0
@@ -123,7 +122,7 @@ class Control:
         """
         settings = self.settings
         share = min(max((bus - settings.cut_end) / (settings.cut_start - settings.cut_end), 0.0), 1.0)
-        power = share * _MOST_SUPPLY_CURRENT * bus * IQ_PER_AMPERE
+        power = share * settings.most_supply_current * bus * IQ_PER_AMPERE
         against = back_emf * math.copysign(1.0, iq) + self._dead_band
         supplied = (math.sqrt(against * against + 4 * resistance * power) - against) / (2 * resistance)
         return _within(iq, min(settings.most_current, supplied))

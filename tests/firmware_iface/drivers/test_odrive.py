@@ -192,3 +192,21 @@ def test_the_emulator_agrees_with_the_vectors_and_the_dbc(firmware):
     device.receive(0, frame(0x022))
     device.receive(0, CLOSED_LOOP)
     assert device.motor.voltage is None
+
+
+@pytest.mark.parametrize(
+    ("known", "bits"),
+    [  # every bit that the firmware defines
+        (odrive.ERRORS[0.6], 0x5F03FF7F),
+        (odrive.ERRORS[0.5], 0xE7BC1),
+        (odrive.CAUSES["motor"], 0xFFFFF149B),
+        (odrive.CAUSES["encoder"], 0x3FF),
+        (odrive.CAUSES["controller"], 0xFF),
+    ],
+)
+def test_every_error_has_a_name(known, bits):
+    assert sum(known) == bits
+
+
+def test_the_error_that_0_6_11_added_is_named():
+    assert "REQUESTED_CURRENT_TOO_HIGH" in odrive.errors_in((0x20000, 1, 0, 0, 0), 0.6)
