@@ -23,6 +23,11 @@ class Link(ABC, Generic[Data]):
         self._read_at = 0.0
         self._failing_since: float | None = None
 
+    @property
+    def blocking(self) -> float:
+        """The time that a read takes even when it is told not to wait."""
+        return 0.0
+
     def send(self, data: Data) -> None:
         if self._write(data):
             self._failing_since = None

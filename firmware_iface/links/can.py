@@ -4,10 +4,13 @@ import errno
 import logging
 import select
 import time
+from collections import deque
 from contextlib import suppress
+from statistics import median_low
 from typing import Any
 
 import can
+import serial
 
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import POLL, WRITE_TIMEOUT, Link
@@ -19,6 +22,10 @@ _SHORTEST_DRAIN = 5e-4  # s
 _LONGEST_DRAIN = 0.02  # s
 _MOST_UNREAD = 16384  # bytes of slcan lines; older ones are dropped
 _LONGEST_LINE = 200
+_REST_OF_A_FRAME = 0.005  # s for which an adapter on a serial port may pause in the middle of one
+_TIMED_READS = 15
+# These wait on their serial port whatever timeout `recv` is given (python-can 4.6). Each has the port's attribute.
+_PORTS = {"seeedstudio": "ser", "serial": "_ser"}
 
 logging.getLogger("can").addHandler(logging.NullHandler())  # or it prints to the terminal from inside a tick
 
@@ -28,8 +35,13 @@ class CanLink(Link[Frame]):
         super().__init__(name)
         self._bus = bus
         self._drained_at = self._emptied_at = time.perf_counter()
+        self._last_reads = deque([0.0], maxlen=_TIMED_READS)  # how long the last `recv` of each drain took
         # gs_usb hands back each frame that it has sent. Elsewhere such a frame is another program's.
         self._echoes = name.startswith("can:gs_usb:")
+
+    @property
+    def blocking(self) -> float:
+        return median_low(self._last_reads)
 
     @staticmethod
     def open(name: str, bitrate: int, baud: int) -> "CanLink":
@@ -44,9 +56,11 @@ class CanLink(Link[Frame]):
             bus = can.Bus(
                 int(channel) if channel.isdecimal() else channel, interface, ignore_config=True, **options
             )
+            if port := getattr(bus, _PORTS.get(interface, ""), None):
+                return _SerialAdapter(name, bus, port)
             return _Slcan(name, bus) if interface == "slcan" else CanLink(name, bus)
         except Exception as error:  # each interface has errors of its own
-            if interface == "slcan":
+            if interface in ("slcan", *_PORTS):
                 raise cannot_open(name, error) from error
             advice = "check that the adapter is plugged in, its driver installed, and the channel up"
             raise LinkError(f"{name} cannot be opened: {error}; {advice}") from error
@@ -62,6 +76,8 @@ class CanLink(Link[Frame]):
             if code in (errno.ENODEV, errno.ENXIO, errno.ENETDOWN):
                 raise LinkError(f"{self.name} is gone or down ({error})") from error
             return False
+        except Exception as error:
+            raise LinkError(f"{self.name} has failed ({error!r})") from error
         return True
 
     def _read(self, wait: float) -> list[Frame]:
@@ -73,8 +89,10 @@ class CanLink(Link[Frame]):
             if not messages and (left := began + wait - time.perf_counter()) > 0:
                 self._wait(left)
                 messages = self._drain(allowed)
-        except (can.CanError, OSError) as error:
-            raise LinkError(f"{self.name} has failed ({error})") from error
+        except LinkError:
+            raise
+        except Exception as error:  # each interface has errors of its own
+            raise LinkError(f"{self.name} has failed ({error!r})") from error
         now, wall = time.perf_counter(), time.time()
         self._drained_at = now
         frames = []
@@ -93,12 +111,18 @@ class CanLink(Link[Frame]):
     def _drain(self, allowed: float) -> list[can.Message]:
         """Returns the frames that have arrived. What there is no time for is left for the next read."""
         messages = []
-        give_up = time.perf_counter() + allowed
-        while (message := self._next(give_up)) is not None:
-            messages.append(message)
-            if time.perf_counter() >= give_up:
-                return messages
-        self._emptied_at = time.perf_counter()
+        began = time.perf_counter()
+        give_up = began + allowed
+        while True:
+            message = self._next(give_up)
+            now = time.perf_counter()
+            if message is not None:
+                messages.append(message)
+            if message is None or now >= give_up:
+                break
+            began = now
+        self._last_reads.append(now - began)
+        self._emptied_at = now if message is None else self._emptied_at
         return messages
 
     def _next(self, give_up: float) -> can.Message | None:
@@ -109,12 +133,47 @@ class CanLink(Link[Frame]):
         """Waits until a frame may have come."""
         try:
             select.select([self._bus.fileno()], [], [], span)
-        except (NotImplementedError, ValueError, OSError, can.CanError):  # it has no file to wait on
+        except Exception:  # it has no file to wait on
             time.sleep(min(span, POLL))
 
     def close(self) -> None:
         with suppress(Exception):
             self._bus.shutdown()
+
+
+class _SerialAdapter(CanLink):
+    """An adapter on a serial port, which python-can reads with a long timeout of its own.
+
+    So it is read only when bytes wait, and that timeout is cut to what the rest of a frame may take.
+    """
+
+    def __init__(self, name: str, bus: can.BusABC, port: serial.SerialBase) -> None:
+        super().__init__(name, bus)
+        self._port: Any = port
+        try:
+            port.timeout = _REST_OF_A_FRAME
+            port.write_timeout = WRITE_TIMEOUT
+            port.exclusive = True
+        except Exception:
+            self.close()
+            raise
+
+    def _next(self, give_up: float) -> can.Message | None:
+        return _next_whole(self._bus, self._port, give_up)
+
+
+def _next_whole(bus: can.BusABC, port: Any, give_up: float) -> can.Message | None:
+    """Returns the next frame among the bytes that wait at an adapter's port, if there is one.
+
+    `recv` gives None for an acknowledgement or a stray byte too, with frames still behind it.
+    """
+    while port.in_waiting:
+        with suppress(Exception):  # a garbled frame, for which each parser has errors of its own
+            if (message := bus.recv(0)) is not None:
+                return message
+        if time.perf_counter() >= give_up:
+            break
+    return None
 
 
 class _Slcan(CanLink):
@@ -149,17 +208,7 @@ class _Slcan(CanLink):
         return super()._drain(allowed)
 
     def _next(self, give_up: float) -> can.Message | None:
-        """Returns the next frame, if there is one.
-
-        `recv` gives None for an acknowledgement too, with frames still behind it.
-        """
-        while self._lines.in_waiting:
-            with suppress(ValueError, IndexError, can.CanError):  # a garbled line
-                if (message := self._bus.recv(0)) is not None:
-                    return message
-            if time.perf_counter() >= give_up:
-                break
-        return None
+        return _next_whole(self._bus, self._lines, give_up)
 
     def _wait(self, span: float) -> None:
         if not self._lines.in_waiting:

@@ -1,6 +1,8 @@
 import errno
+import struct
 import time
 from contextlib import closing
+from unittest.mock import Mock
 
 import can
 import pytest
@@ -88,6 +90,48 @@ def test_a_loopback_socket_stands_in_for_a_pseudo_terminal():
         assert wait_for(device.read) == b"ping"
         device.write(b"pong")
         assert wait_for(lambda: link.pump(0) or heard) == [b"pong"]
+
+
+@pytest.mark.parametrize(
+    ("interface", "whole"),
+    [("seeedstudio", "AA C2 2E00 1234 55"), ("serial", "AA 00000000 02 2E000000 1234 BB")],
+)
+def test_an_adapter_on_a_serial_port_drops_short_frames_and_is_not_waited_on(interface, whole):
+    whole, name = bytes.fromhex(whole), f"can:{interface}:"
+    with (
+        closing(adapter := PseudoTerminal()),
+        closing(CanLink.open(name + adapter.address, 500_000, 115200)) as link,
+    ):
+        heard = listening(link)
+        for size in range(1, len(whole)):
+            adapter.write(whole[:size])
+            wait_for(lambda: link._port.in_waiting)
+            link.pump(0)
+        adapter.write(b"\0" + whole)
+        wait_for(lambda: link.pump(0) or heard)
+        assert heard == [Frame(0x02E, b"\x12\x34")]
+        link._bus.recv = Mock()
+        link.pump(0)
+        assert not link._bus.recv.called  # it would wait for a byte
+        with pytest.raises(LinkError, match="another program"):
+            CanLink.open(name + adapter.address, 500_000, 115200)
+
+
+@pytest.mark.parametrize("error", [TypeError, KeyError, struct.error, RuntimeError])
+def test_any_error_of_an_interface_is_the_link_s(error):
+    link = CanLink("can:odd:0", Mock(**{f"{method}.side_effect": error for method in ("recv", "send")}))
+    with pytest.raises(LinkError, match="can:odd:0 has failed"):
+        link.pump(0)
+    with pytest.raises(LinkError, match="can:odd:0 has failed"):
+        link.send(Frame(1))
+
+
+@pytest.mark.parametrize(("reads", "blocking"), [([0.1] * 9, 0.1), ([0, 0.3, 0, 0, 0.3], 0)])
+def test_an_interface_that_blocks_is_told_from_a_host_that_stalls(clock, reads, blocking):
+    link = CanLink("can:odd:0", Mock(recv=lambda timeout: clock.sleep(reads.pop())))
+    while reads:
+        link.pump(0)
+    assert link.blocking == pytest.approx(blocking, abs=1e-4)
 
 
 class GsUsb(can.BusABC):
