@@ -85,7 +85,7 @@ def soak():
             time.sleep(began + moment - time.monotonic())
             memory.append(f"{megabytes(process.pid):.1f} MB at {moment} s")
         helpers = Path(f"/proc/{process.pid}/task/{process.pid}/children")
-        while len(helpers.read_text().split()) == 2:  # until the writer ends
+        while len(helpers.read_text().split()) == 2:  # until the writer ends, which leaves the guard
             time.sleep(0.002)
         elapsed = time.monotonic() - began
         print(", ".join(memory), timing_of(process), sep="\n")

@@ -13,6 +13,7 @@ from hil.flight.clock import Paced
 from hil.rig import hardware
 from hil.rig.emulators import bench
 from hil.rig.emulators.truth import TrueMotion
+from hil.rig.guard import process
 from plant.wire import corrupts, flip_a_bit, loses, reply_delay
 
 _LONGEST_STEP = 0.002  # s between the emulators' own ticks
@@ -34,6 +35,7 @@ class VirtualBench:
             mock.patch.object(Paced.__init__, "__defaults__", (self.now, self.sleep, False)),
             mock.patch("hil.flight.clock._SPIN", 0.0),
             mock.patch.multiple(hardware, EmulatorProcess=self._start, _open_link=self._open),
+            mock.patch.object(process, "GuardProcess", process.GuardInMemory),
         ]
         for patch in self._patches:
             patch.start()

@@ -17,7 +17,7 @@ CELSIUS = 273.15
 CONNECT_TIMEOUT = 3.5  # s: opening the port restarts many boards
 _RETRY = 0.15  # s
 _ROUND_TRIPS = 30
-_ABANDONED = 1.0  # s without a command
+_KE_ERROR = 0.25  # of the declared back-EMF constant, if that is 20% under the true one
 
 
 @dataclass(slots=True)
@@ -173,7 +173,6 @@ class WheelDriver(Device[Any]):
 
     role = "wheel"
     sample: WheelSample | None = None
-    _driven_at = math.inf
     # If so, `drive` sends `wanted_current`, which its servo works out from the voltage.
     holds_current = False
     takes_torque = False  # it is sent that current as a torque, Ke·I
@@ -182,6 +181,17 @@ class WheelDriver(Device[Any]):
     sets_voltage: ClassVar[bool] = True  # False if the host only works out a torque from it
     bus_step: ClassVar[float] = 0.0  # V, if the voltage is set as a share of the measured bus
     current_step: ClassVar[float] = 0.0  # A, if the current is cut off towards zero
+
+    @classmethod
+    def on_arming(cls, settings: Any) -> list[str]:
+        if cls.holds_current or not settings.max_current:
+            return []
+        speed = 2 * settings.resistance * settings.max_current / (_KE_ERROR * settings.ke)
+        caution = (
+            "Its current limit rests on its back-EMF constant. If that is 20% off and it is armed while turning "
+            f"faster than {speed:.4g} rad/s, it draws more than max_current: let it slow down first."
+        )
+        return [caution] if speed < settings.top_speed else []
 
     @abstractmethod
     def drive(self, voltage: float) -> None: ...
@@ -198,23 +208,14 @@ class WheelDriver(Device[Any]):
         spacing = math.ulp(value) * 2**29 * unit  # its fraction has 29 bits fewer than a double's
         return max(spacing, math.pi / 3 / self.settings.pole_pairs if self.settings.hall else 0.0)
 
-    def ask(self) -> None:
-        gap = time.perf_counter() - self._driven_at
-        if gap > max(_ABANDONED, 3 * self.period):
-            # Someone may have seen it stop and reached for it, so it must not start again by itself.
-            self.failure = f"it had no command for {gap:.1f} s, as the host was suspended"
-        super().ask()
-
     def command(self, voltage: float | None, current: float = 0.0) -> None:
         """Sends a command. Anything but a finite voltage on a sound link is sent as coast."""
         try:
             if voltage is None or self.failure or not math.isfinite(voltage + current):
-                self._driven_at = math.inf
                 self.coast()
                 if voltage is None:
                     self.failure = ""  # the controller has taken note; a lasting one will be back
             else:
-                self._driven_at = time.perf_counter()
                 self.wanted_current = current
                 self.drive(min(max(voltage, -self.settings.max_voltage), self.settings.max_voltage))
         except LinkError as error:

@@ -1,12 +1,14 @@
 """The loop's process. It reads a scenario from standard input, and flies until told to end or that input closes."""
 
 import os
+import threading
 from pathlib import Path
 
 import orjson
 
 from hil.console import pipes
 from hil.console.operator import RemoteOperator
+from hil.console.server_watch import ServerWatch
 from hil.flight.clock import Adjustable, Paced
 from hil.flight.loop import Flight
 from hil.flight.recorded import fly_recorded
@@ -26,7 +28,10 @@ def main() -> None:
         clock = Paced if scenario.connections else Adjustable
         flight = Flight(scenario, clock(scenario.controller.rate, priority=opening["priority"]))
         flight.results.operator = operator = RemoteOperator(flight, outbox, opening["armed"])
-        pipes.listen(inbox, operator.inbox.append)
+        watch = ServerWatch(flight.rig.trip, outbox, operator.inbox.append)
+        pipes.listen(inbox, watch.take)
+        if scenario.connections:
+            threading.Thread(target=watch.follow, args=[opening["server"]], daemon=True).start()
         out = opening["out"] and Path(os.fsdecode(bytes.fromhex(opening["out"])))
         summary, _ = fly_recorded(flight, out, lambda folder: outbox.send(folder=os.fsencode(folder).hex()))
         outbox.send(summary=summary)

@@ -2,18 +2,20 @@
 
 import asyncio
 import os
+import threading
 import time
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
 from hil.console import pipes
 from hil.console.telemetry import Telemetry
-from hil.rig.hardware import coast_real_devices
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
 from hil.system import processes
 from hil.system.aliases import Json
 from hil.system.errors import WheelbenchError
+from hil.system.signals import before_suspension
 
 _ANSWER_WITHIN = 2.0  # s; two ticks are added to it
 _ATTENDANCE_EVERY = 0.05  # s
@@ -36,9 +38,15 @@ class LoopProcess:
         assert self._process.stdin and self._process.stdout
         self._outbox = pipes.Outbox(self._process.stdin)
         folder = out and os.fsencode(out).hex()
-        self._outbox.send(scenario=scenario.resolved(), armed=armed, priority=priority, out=folder)
-        loop = asyncio.get_running_loop()
-        pipes.listen(self._process.stdout, lambda message: loop.call_soon_threadsafe(self._take, message))
+        self._outbox.send(
+            scenario=scenario.resolved(), armed=armed, priority=priority, out=folder, server=os.getpid()
+        )
+        self._events = asyncio.get_running_loop()
+        self._is_coasting = threading.Event()
+        pipes.listen(self._process.stdout, self._receive)
+        self._cleanup = ExitStack()
+        if scenario.connections:
+            self._cleanup.enter_context(before_suspension(self._coast))
 
     async def ask(self, command: Json) -> Json:
         """Sends a command and returns the loop's answer. Raises TimeoutError if none comes."""
@@ -74,6 +82,20 @@ class LoopProcess:
         await asyncio.to_thread(processes.reap, self._process, 70.0)
         await self.ended.wait()
         self._outbox.close()
+        self._cleanup.close()
+
+    def _coast(self) -> None:
+        """Has the guard trip, and waits until it has. Ctrl-Z reaches only this process, and not the loop's."""
+        self._is_coasting.clear()
+        self._outbox.send(suspending=True)
+        self._is_coasting.wait(_ANSWER_WITHIN)
+
+    def _receive(self, message: Json) -> None:
+        """Takes a message in the listening thread, which runs even while `_coast` holds up the server."""
+        if "coasting" in message:
+            self._is_coasting.set()
+        else:
+            self._events.call_soon_threadsafe(self._take, message)
 
     def _take(self, message: Json) -> None:
         if "rows" in message:
@@ -102,12 +124,4 @@ class LoopProcess:
             )
         else:
             self._telemetry.end_in_error(str(self.error or "the loop's process has died"))
-            if not self.error:
-                asyncio.get_running_loop().run_in_executor(None, self._coast_after_crash)
         self.ended.set()
-
-    def _coast_after_crash(self) -> None:
-        """Coasts the real motors after the loop has died, as some devices have a slow watchdog, or none."""
-        self._process.wait()
-        if self._scenario.rig_kind == "real":
-            coast_real_devices(self._scenario)

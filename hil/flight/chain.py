@@ -14,6 +14,8 @@ from hil.gate import Gate, apply_gate
 from hil.servos.supervisor import Supervisor
 from hil.servos.tick import Servos, command_devices, note_coasting, publish_sensors, take_readings
 
+_GUARD_TRIPPED = "wheelbench was suspended, or its loop hung, so the guard coasted every wheel"
+
 
 class ChainState(Record):
     readings: Readings
@@ -42,7 +44,7 @@ def step_chain(chain: ChainState) -> bool:
     servos, controller = chain.servos, chain.controller
     if not chain.is_in_tick:
         chain.is_in_tick = True
-        chain.needs_supervisor = take_readings(servos, chain.readings)
+        chain.needs_supervisor = take_readings(servos, chain.readings) or chain.readings.body.guard_tripped
         if chain.needs_supervisor:
             return False
     if controller.stage == Stage.BETWEEN_TICKS:
@@ -102,6 +104,8 @@ class Chain:
         """Does what the tick has stopped for."""
         if self.state.needs_supervisor:
             self.state.needs_supervisor = False
+            if self.state.readings.body.guard_tripped:
+                self.trip_for_guard()
             self._supervisor.attend()
             return
         self.executive.attend()
@@ -110,10 +114,19 @@ class Chain:
                 self._answer(command)
             self.submit(())
 
+    def trip_for_guard(self) -> None:
+        """Enters safe because the guard has coasted the wheels. What the servos then find is only the result."""
+        if not self.state.servos.is_safe:
+            self.state.servos.is_safe = True
+            self.announce("trip", _GUARD_TRIPPED, cause="guard")
+            self.announce("safe", _GUARD_TRIPPED)
+
     def _answer(self, command: Command) -> None:
         state = self.state
         state.servos.is_safe |= state.controller.status.mode == SAFE_MODE
         refusal = self._supervisor.refusal(command.do) or self.executive.refusal(command)
+        if command.do == "reset" and state.readings.body.guard_tripped:
+            refusal = "it was given before the guard tripped"
         self._hear(Answer.to(command, state.servos.t, refusal))
         if not refusal:
             self._supervisor.obey(command.do)

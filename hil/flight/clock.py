@@ -28,9 +28,12 @@ class Clock(Protocol):
         """Returns a warning, if it has one."""
 
     def wait_for(self, tick: int, last: int, stopping: Callable[[], object]) -> int:
-        """Returns the tick to run now. After a stall that is a later one, but never past `last`."""
+        """Returns the tick to run now. After a stall that is a later one, but never past `last`.
 
-    def timing(self) -> dict[str, float] | None: ...
+        A clock that sleeps calls `stopping` before each short sleep, and returns early if that is true.
+        """
+
+    def timing(self) -> dict[str, float | None] | None: ...
 
 
 class FreeRunning:
@@ -72,7 +75,8 @@ class Paced:
         self.lateness = Histogram()
         self.compute = Histogram()
         self.missed = 0
-        self._stall = self._first_missed_at = 0.0
+        self._stall = 0.0
+        self._first_missed_at: float | None = None
         self._start = self._began = 0.0  # when the first and the latest tick did
 
     def prepare(self) -> str:
@@ -91,9 +95,11 @@ class Paced:
             self._start = now()
         while True:
             deadline = self._start + tick / rate
-            while (early := deadline - now()) > self._spin and not stopping():
+            while (early := deadline - now()) > self._spin:
+                if stopping():
+                    return tick
                 self._sleep(min(early - self._spin, _LONGEST_SLEEP))
-            while (began := now()) < deadline and not stopping():
+            while (began := now()) < deadline:
                 pass
             # A tick over half a period late gives way to the next, or the two would come as a burst.
             due = min(int((began - self._start) * rate + 0.5), last)
@@ -107,7 +113,7 @@ class Paced:
         self.lateness.add(began - deadline)
         return tick
 
-    def timing(self) -> dict[str, float]:
+    def timing(self) -> dict[str, float | None]:
         return {
             **self.lateness.percentiles("lateness"),
             "missed": self.missed,

@@ -10,7 +10,7 @@ from firmware_iface.common.wording import worded
 from firmware_iface.events import Event
 from hil.flight.chain import Chain
 from hil.flight.clock import Clock
-from hil.flight.laws import own_law
+from hil.flight.laws import law_for
 from hil.flight.maneuvers import Maneuvers
 from hil.flight.results import Results, Sink
 from hil.flight.schedule import Schedule
@@ -22,7 +22,7 @@ from hil.rig.simulated import add_field
 from hil.scenario.entries import TimedCommand, TimedFault
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Summary, Timing
-from hil.system.errors import OutputError
+from hil.system.errors import DeviceError, OutputError
 from hil.system.signals import deferred_signals
 from hil.system.worker import Worker
 from plant.errors import PlantError
@@ -48,7 +48,8 @@ class Flight:
         self.clock = clock
         self.signals: list[int] = []  # an entry stops the flight
         self._stage: Stage = "running"
-        law = own_law(scenario.controller)
+        self._awaits_a_person = False  # to reset, after the guard has tripped
+        law = law_for(scenario.configuration)
         self._ticks_per_block = self._ticks_in(min(_PACED_BLOCK * clock.top_pace, scenario.duration))
         self._loop = loop = LoopState(scenario, self._ticks_per_block, clock.paced)
         self._commands = Schedule(scenario, scenario.commands)
@@ -88,10 +89,11 @@ class Flight:
         """Flies until the end, a failure or a signal. The wheels coast before anything else is done."""
         self.results.send_to(sink)
         self._announce_warnings_of_setup()
+        self.rig.share_priority()
         complete, failure = False, ""
         gc.freeze()  # a full collection of everything imported would take tens of milliseconds
         try:
-            complete = self._run()
+            complete = self._run_and_coast()
         except GroundImpact:
             failure = worded(
                 "the spacecraft has hit the ground, at {t:.0f s}", t=self._loop.plant.trajectory.t
@@ -99,11 +101,10 @@ class Flight:
         except Reentry:
             fall = "drag has brought the orbit down: at {t:.0f s} the spacecraft is falling to the ground"
             failure = worded(fall, t=self.t)
-        except (PlantError, OutputError, EndOfFlight) as error:
+        except (PlantError, OutputError, DeviceError, EndOfFlight) as error:
             failure = str(error)
             complete = not failure
         finally:
-            self.rig.coast()
             gc.unfreeze()
             self._air_worker.close()
             self.maneuvers.close()
@@ -118,6 +119,7 @@ class Flight:
         else:
             self._refuse_entries_left()
             self.maneuvers.finish()
+            self.chain.executive.finish()
         self.results.pass_on_events()
         self._stage = "complete" if complete else "stopped"
         return self.summary()
@@ -135,6 +137,13 @@ class Flight:
     def timing(self) -> Timing:
         return cast(Timing, (self.clock.timing() or {}) | self.rig.timing())
 
+    def _run_and_coast(self) -> bool:
+        try:
+            return self._run()
+        finally:
+            if self.rig.coast():  # no tick was left to hear of it
+                self.chain.trip_for_guard()
+
     def _run(self) -> bool:
         """Runs the loop. Each pass is one tick in real time, and otherwise all the ticks until something is due."""
         loop = self._loop
@@ -148,7 +157,7 @@ class Flight:
             if operator and clock.is_paused:
                 results.pass_on_rows()
                 operator.wait()
-            loop.tick = tick = clock.wait_for(loop.tick, loop.last_tick, signals.__len__)
+            loop.tick = tick = clock.wait_for(loop.tick, loop.last_tick, self._is_stopping)
             if signals:
                 return False
             loop.t = time_of_tick(loop)
@@ -159,6 +168,7 @@ class Flight:
             loop.stop = self._next_stop(tick, block - rows.count)
 
             self.rig.read(readings, loop.t)
+            self._awaits_a_person |= readings.body.guard_tripped
             while not run_ticks(loop):
                 self.chain.attend()
                 if signals or results.unsent:
@@ -171,6 +181,11 @@ class Flight:
             if rows.count >= block:
                 results.pass_on_rows()
         return True
+
+    def _is_stopping(self) -> bool:
+        """Returns whether a signal has come. The clock asks often while it sleeps, so the guard hears of that too."""
+        self.rig.beat()
+        return bool(self.signals)
 
     def _next_stop(self, tick: int, free_rows: int) -> int:
         """Returns the next tick before which Python has something to do."""
@@ -189,10 +204,18 @@ class Flight:
         operator = self.results.operator
         ordered = operator.commands() if operator else ()  # one of them may begin a maneuver
         # The operator's come last, so that no timed reset undoes a safe.
-        commands = [*self.maneuvers.commands(self.t), *self._commands.due(tick), *ordered]
+        commands = [*self.maneuvers.commands(self.t), *self._timed_commands(tick), *ordered]
         if commands:
             self.chain.submit(commands)
             self.results.note_commands(self.t, commands)
+
+    def _timed_commands(self, tick: int) -> Iterator[TimedCommand]:
+        """Yields the scenario's commands that are due. Someone may have reached for a wheel that the guard coasted."""
+        for command in self._commands.due(tick):
+            if command.do == "reset" and self._awaits_a_person:
+                self.announce("refused", "reset: after the guard has tripped, only a person may reset")
+            else:
+                yield command
 
     def pass_on_signal(self) -> None:
         """Lets a signal that stopped the flight have its usual effect, now that the wheels coast."""
@@ -214,6 +237,8 @@ class Flight:
         self.results.hear(event)
         if event.kind in ("wheel_failed", "reset"):
             self.judge.use_wheels(self.chain.healthy)
+        if event.kind == "reset":
+            self._awaits_a_person = False
 
     def _announce_warnings_of_setup(self) -> None:
         scenario = self.scenario

@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections import defaultdict
+from collections.abc import Collection
 from contextlib import ExitStack, closing, suppress
 from typing import Any
 
@@ -19,10 +20,10 @@ from hil.rig.emulators.process import EmulatorProcess
 from hil.rig.emulators.truth import TrueMotion
 from hil.scenario.schema import Scenario
 from hil.system.errors import DeviceError, InputError
-from hil.system.histogram import Histogram
 
 _SHARE_OF_A_TICK = 0.75  # that may be spent waiting for replies
 _LONGEST_WAIT = 0.03  # s
+_LONGEST_BLOCKING = 0.1  # s in a tick, however slow the loop: half of the guard's timeout
 _REST_OF_A_TICK = 5e-4  # s: the controller, the commands, and waking late
 
 
@@ -75,21 +76,39 @@ def warn_a_program(scenario: Scenario) -> None:
         warnings.warn(line, stacklevel=4)
 
 
-def coast_real_devices(scenario: Scenario) -> None:
-    """Coasts every real device, after the process that drove them has died. It goes on past any that fails."""
+def reopen_and_coast(scenario: Scenario) -> list[str]:
+    """Coasts every real device after the guard was lost with its links. Returns those that cannot be reached."""
+    real = _real_devices(scenario)
+    opened: dict[str, Device[Any]] = {}
     with ExitStack() as cleanup:
-        opened = []
-        for _, connection, kind in _real_devices(scenario):
-            with suppress(Exception), ExitStack() as own:
-                link = own.enter_context(closing(_open_link(str(connection.link), connection, kind)))
-                device = kind(connection, link, 1 / scenario.controller.rate)
-                device.leave()
-                if kind.on_opening:
-                    opened.append(device)
-                    cleanup.push(own.pop_all())
-        for device in opened:  # it may have been reset just now, and would start enabled
+        links = _Links(cleanup)
+        for name, connection, kind in real:
+            with suppress(Exception):
+                link = links.open(str(connection.link), connection, kind)
+                opened[name] = kind(connection, link, 1 / scenario.controller.rate)
+        with suppress(Exception):
+            _leave(opened.values())
+        # Opening may have reset a board, which then starts enabled. And a driver may need to connect to coast.
+        missed = [name for name, _, _ in real]
+        for name, device in opened.items():
             with suppress(Exception):
                 device.connect()
+                device.leave()
+                missed.remove(name)
+    return missed
+
+
+def _leave(devices: Collection[Device[Any]]) -> None:
+    """Makes every device safe, even if another package's driver raises.
+
+    Leaving takes time, so first each wheel is sent one coast.
+    """
+    with ExitStack() as last_first:
+        for device in devices:
+            last_first.callback(device.leave)
+        for device in devices:
+            if isinstance(device, WheelDriver):
+                last_first.callback(device.command, None)
 
 
 def _open_link(address: str, connection: Connection, kind: type[Device[Any]]) -> Link[Any]:
@@ -103,16 +122,29 @@ def _open_link(address: str, connection: Connection, kind: type[Device[Any]]) ->
     return SerialLink.open(address, baud)
 
 
+class _Links:
+    """The open links. Devices at one address share one."""
+
+    def __init__(self, cleanup: ExitStack) -> None:
+        self._cleanup = cleanup
+        self.by_address: dict[str, Link[Any]] = {}
+
+    def open(self, address: str, connection: Connection, kind: type[Device[Any]]) -> Link[Any]:
+        if address not in self.by_address:
+            link = _open_link(address, connection, kind)
+            self.by_address[address] = self._cleanup.enter_context(closing(link))
+        return self.by_address[address]
+
+
 class Hardware:
     """Connecting drives nothing, but a board that it resets may move its motor: see `opening_warnings`."""
 
     def __init__(self, scenario: Scenario, cleanup: ExitStack) -> None:
         self._rate = scenario.controller.rate
-        self._cleanup = cleanup
         period = 1 / self._rate
         self._wait = min(_SHARE_OF_A_TICK * period, max(period - _REST_OF_A_TICK, period / 2), _LONGEST_WAIT)
-        self._links: dict[str, Link[Any]] = {}
-        self._round_trips = Histogram()
+        self._links = _Links(cleanup)
+        self._round_trips: list[float] = []
         self.devices: dict[str, Device[Any]] = {}
         self.polled_at = 0.0
         self.emulator: EmulatorProcess | None = None
@@ -125,16 +157,20 @@ class Hardware:
             except LinkError as error:
                 raise DeviceError(f"{name}: {error}") from error
             self.devices[name].warnings += _node_warnings(scenario, name)
+        self.wheels = {  # by the wheel's index
+            index: driver
+            for index in range(len(scenario.believed_wheels))
+            if isinstance(driver := self.devices.get(f"wheel {index + 1}"), WheelDriver)
+        }
+        sensor = self.devices.get("sensor")
+        self.sensor = sensor if isinstance(sensor, SensorDriver) else None
 
     def _connect(self, name: str, connection: Connection) -> Device[Any]:
         kind = device_class(name, connection)
         address = (
             self.emulator.links[name] if self.emulator and connection.is_emulated else str(connection.link)
         )
-        if address not in self._links:
-            self._links[address] = _open_link(address, connection, kind)
-            self._cleanup.callback(self._links[address].close)
-        device = kind(connection, self._links[address], 1 / self._rate)
+        device = kind(connection, self._links.open(address, connection, kind), 1 / self._rate)
         device.connect()
         return device
 
@@ -143,11 +179,21 @@ class Hardware:
         busy: dict[Link[Any], float] = defaultdict(float)
         for other in self.devices.values():
             busy[other.link] += other.wire_time()
-        rate = min(device.highest_rate(), 1 / max(busy[device.link], 1e-6))
+        rate = min(device.highest_rate(), 1 / max(busy[device.link], self._blocking(device.link), 1e-6))
         step: float = 10.0 ** (math.floor(math.log10(rate)) - 1)
         return math.floor(rate / step + 1e-9) * step
 
+    def _blocking(self, link: Link[Any]) -> float:
+        """Returns the time that a tick loses if the link blocks: a read for each request, and one for the replies."""
+        return link.blocking * (sum(device.link is link for device in self.devices.values()) + 1)
+
     def check_rate(self) -> None:
+        for link in self._links.by_address.values():
+            if self._blocking(link) > min(1 / self._rate, _LONGEST_BLOCKING):
+                raise InputError(
+                    f"{link.name}: this python-can interface blocks for {1e3 * link.blocking:.0f} ms on each read, "
+                    f"which is too long for a loop at {self._rate:g} Hz; use another interface or adapter"
+                )
         polled = [name for name in self.devices if name != "sensor"]  # the loop may outrun a sensor's stream
         if not polled:
             return
@@ -168,26 +214,14 @@ class Hardware:
         for device in self.devices.values():
             device.collect(deadline)
             if device.round_trip is not None:
-                self._round_trips.add(device.round_trip)
+                self._round_trips.append(device.round_trip)
 
     def true_motion(self) -> TrueMotion | None:
         """Returns how the emulated devices truly move, if there are any."""
         return self.emulator.true_motion() if self.emulator else None
 
     def leave(self) -> None:
-        with ExitStack() as stack:  # every one, even if another package's driver raises
-            for device in self.devices.values():
-                stack.callback(device.leave)
-
-    def wheel(self, number: int) -> WheelDriver:
-        driver = self.devices[f"wheel {number}"]
-        assert isinstance(driver, WheelDriver)
-        return driver
-
-    def sensor(self) -> SensorDriver:
-        driver = self.devices["sensor"]
-        assert isinstance(driver, SensorDriver)
-        return driver
+        _leave(self.devices.values())
 
     def fire(self, pulse: Pulse) -> None:
         if isinstance(thrusters := self.devices.get("thrusters"), NativeThrusters):
@@ -206,6 +240,10 @@ class Hardware:
                 lines.append(f"{name}: {device.warnings.pop(0)}")
         return lines
 
-    def timing(self) -> dict[str, float]:
-        dropped = sum(link.dropped for link in self._links.values())
-        return self._round_trips.percentiles("round_trip") | {"dropped_writes": dropped}
+    def take_round_trips(self) -> list[float]:
+        round_trips = self._round_trips
+        self._round_trips = []
+        return round_trips
+
+    def dropped_writes(self) -> int:
+        return sum(link.dropped for link in self._links.by_address.values())

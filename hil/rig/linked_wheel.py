@@ -1,27 +1,25 @@
-"""A wheel on a link: its driver, and the plant's flywheel that copies its motion."""
+"""A wheel on a link: what its driver reports and takes, and the plant's flywheel that copies its motion."""
 
 import math
 
-from firmware_iface.drivers import WheelDriver
 from firmware_iface.messages import WheelReading, WheelSetpoint, fault_code, measurement
 from firmware_iface.parameters import Wheel
+from hil.rig.guard.messages import WheelReport
 from hil.rig.smoothing import WheelSmoother
 from plant.wheel import Flywheel, follow_real_wheel
 
 
 class LinkedWheel:
-    def __init__(self, wheel: Wheel, driver: WheelDriver, flywheel: Flywheel) -> None:
+    def __init__(self, wheel: Wheel, flywheel: Flywheel) -> None:
         self._ke = wheel.ke
-        self._driver = driver
         self._flywheel = flywheel
         self._smoother = WheelSmoother(wheel)
         self._is_followed = False
         flywheel.is_measured = True
 
-    def read(self, reading: WheelReading, now: float) -> None:
+    def read(self, reading: WheelReading, driver: WheelReport, now: float) -> None:
         """Fills in the reading from the driver's newest sample."""
-        driver = self._driver
-        sample = self._driver.sample
+        sample = driver.sample
         assert sample
         reading.has_driver = True
         reading.holds_current = driver.holds_current
@@ -59,11 +57,10 @@ class LinkedWheel:
         flywheel.measured_speed = reading.speed if has_speed else speed
         follow_real_wheel(flywheel, speed, angle, span)
 
-    def write(self, setpoint: WheelSetpoint) -> None:
+    def order(self, setpoint: WheelSetpoint, driver: WheelReport) -> tuple[float | None, float]:
+        """Returns the voltage and the current to give its driver. A voltage of None coasts."""
         if math.isnan(setpoint.voltage):
-            self._driver.command(None)
-        elif not self._driver.holds_current:
-            self._driver.command(setpoint.voltage)
-        else:
-            current = setpoint.torque / self._ke if self._driver.takes_torque else setpoint.current
-            self._driver.command(setpoint.voltage, current)
+            return None, 0.0
+        if not driver.holds_current:
+            return setpoint.voltage, 0.0
+        return setpoint.voltage, setpoint.torque / self._ke if driver.takes_torque else setpoint.current

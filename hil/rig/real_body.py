@@ -10,7 +10,7 @@ import numpy as np
 from firmware_iface.drivers.sensor import AttitudeSample
 from firmware_iface.messages import ZERO, Quaternion, Vector
 from hil.rig.emulators.truth import TrueMotion
-from hil.rig.hardware import Hardware
+from hil.rig.guard.devices import GuardedDevices
 from hil.scenario.schema import Scenario
 from plant.vectors import attitude_error, conjugate, norm, product, scaled, sub, to_inertial
 
@@ -25,10 +25,9 @@ def _turn(start: Quaternion, end: Quaternion) -> Vector:
 
 
 class RealBody:
-    def __init__(self, scenario: Scenario, hardware: Hardware, stopping: Callable[[], object]) -> None:
+    def __init__(self, scenario: Scenario, devices: GuardedDevices, stopping: Callable[[], object]) -> None:
         """Takes `sensor.zero_bias` seconds."""
-        self._hardware = hardware
-        self._driver = hardware.sensor()
+        self._devices = devices
         self._mounting = scenario.sensor.mounting
         self._one_axis = scenario.axes == 1
         self._bias = self._measure_bias(scenario.sensor.zero_bias, stopping)
@@ -42,22 +41,22 @@ class RealBody:
             )
         self._is_emulated = scenario.sensor.is_emulated
         self._true_frame = _UNTURNED
-        if scenario.sensor.from_start and (truth := hardware.true_motion()):
+        if scenario.sensor.from_start and (truth := devices.report.truth):
             self._true_frame = product(scenario.initial.quaternion, conjugate(truth.attitude))
 
     @property
     def _sample(self) -> AttitudeSample:
-        assert self._driver.sample
-        return self._driver.sample
+        assert self._devices.report.attitude
+        return self._devices.report.attitude
 
     def _measure_bias(self, span: float, stopping: Callable[[], object]) -> Vector:
         """Returns the mean rate, less whatever the attitude shows the body to have turned meanwhile."""
         samples = [self._sample]
         end = time.perf_counter() + span
         while time.perf_counter() < end and not stopping():
-            time.sleep(self._driver.sample_period / 2)
-            self._hardware.poll()
-            samples += [self._sample] if self._sample is not samples[-1] else []
+            time.sleep(self._devices.report.attitude_period / 2)
+            self._devices.poll()
+            samples += [self._sample] if self._sample.at != samples[-1].at else []
         if len(samples) < 2:
             return ZERO
         turned = np.sum([_turn(a.attitude, b.attitude) for a, b in pairwise(samples)], axis=0)
@@ -84,4 +83,5 @@ class RealBody:
 
     @property
     def overdue(self) -> float:
-        return max(self._hardware.polled_at - self._sample.at - self._driver.sample_period, 0.0)
+        report = self._devices.report
+        return max(report.polled_at - self._sample.at - report.attitude_period, 0.0)

@@ -11,11 +11,13 @@ class Histogram:
 
     def __init__(self) -> None:
         self._counts = [0] * 2600
+        self._is_empty = True
         self.longest = 0.0
 
     def add(self, seconds: float) -> None:
         index = int(math.log(seconds / _SHORTEST) / _GROWTH) if seconds > _SHORTEST else 0
         self._counts[min(index, len(self._counts) - 1)] += 1
+        self._is_empty = False
         if seconds > self.longest:
             self.longest = seconds
 
@@ -26,8 +28,6 @@ class Histogram:
         )
 
     def percentiles(self, name: str) -> dict[str, float]:
-        return {
-            f"{name}_p50": self.quantile(0.5),
-            f"{name}_p99": self.quantile(0.99),
-            f"{name}_max": self.longest,
-        }
+        """Returns the median, the 99th percentile and the most. With no duration added, it returns none of them."""
+        figures = {"p50": self.quantile(0.5), "p99": self.quantile(0.99), "max": self.longest}
+        return {} if self._is_empty else {f"{name}_{key}": value for key, value in figures.items()}

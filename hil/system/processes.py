@@ -3,14 +3,16 @@
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 
-def spawn(module: str) -> "subprocess.Popen[bytes]":
+def spawn(module: str, descriptors: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
     """Runs `module.main()`, with pipes for standard input and output. It must end when its input does.
 
     It gets a session of its own, so that Ctrl-C reaches only the parent, which then shuts down in order.
+    It inherits the `descriptors`.
     """
     root = str(Path(__file__).resolve().parents[2])
     code = (
@@ -22,6 +24,7 @@ def spawn(module: str) -> "subprocess.Popen[bytes]":
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        pass_fds=descriptors,
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )

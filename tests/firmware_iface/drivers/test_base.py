@@ -3,6 +3,8 @@ import math
 import pytest
 
 from firmware_iface.drivers import LinkError, WheelDriver
+from firmware_iface.drivers.vesc import VescSerial
+from firmware_iface.parameters import Wheel
 from tests.firmware_iface.fakes import attach
 
 pytestmark = pytest.mark.usefixtures("clock")
@@ -50,26 +52,12 @@ def test_after_a_failure_it_coasts_until_the_controller_has_taken_note():
     assert link.sent == ["coast"] * 4 + [3]
 
 
-@pytest.mark.parametrize(
-    ("period", "gap", "restarts"), [(0.01, 0.9, True), (0.01, 1.1, False), (1, 2.9, True), (1, 3.1, False)]
-)
-def test_a_wheel_left_without_commands_for_a_second_and_three_ticks_stays_off(clock, period, gap, restarts):
-    driver, link = attach(Plain)
-    driver.period = period
-    driver.command(1)
-    clock.sleep(gap)
-    driver.ask()
-    driver.command(2)
-    assert link.sent == [1, "request", 2 if restarts else "coast"]
-
-
-def test_a_wheel_that_was_told_to_coast_may_start_after_any_pause(clock):
-    driver, _ = attach(Plain)
-    driver.command(1)
-    driver.command(None)
-    clock.sleep(100)
-    driver.ask()
-    assert not driver.failure
+@pytest.mark.parametrize(("max_speed", "is_cautioned"), [(79, False), (81, True)])
+def test_arming_names_the_speed_from_which_a_wrong_back_emf_passes_the_current_limit(max_speed, is_cautioned):
+    """At 80 rad/s a true Ke of 0.125 gives 2 V more than 0.1 does, which drives 2 A through two phases."""
+    wheel = Wheel(resistance=0.5, back_emf=0.1, max_current=2, max_speed=max_speed)
+    assert ["faster than 80 rad/s" in line for line in Plain.on_arming(wheel)] == [True] * is_cautioned
+    assert not VescSerial.on_arming(wheel)
 
 
 @pytest.mark.parametrize("unplugged", [False, True])

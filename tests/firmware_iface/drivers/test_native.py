@@ -93,14 +93,3 @@ def test_another_version_is_refused_by_name():
     _, link = attach(NativeWheel)
     with pytest.raises(LinkError, match="version 2"):
         link.arrive(native.to_serial(Kind.IDENTITY, {"version": 2}))
-
-
-def test_a_wheel_is_not_started_again_after_the_host_was_suspended(monkeypatch):
-    driver, link = attach(NativeWheel)
-    driver.command(5.0)
-    later = time.perf_counter() + 2
-    monkeypatch.setattr(time, "perf_counter", lambda: later)
-    driver.ask()
-    driver.command(5.0)
-    assert "suspended" in driver.failure
-    assert native.SerialDecoder().feed(link.sent[-1])[0][1]["mode"] == native.COAST

@@ -159,5 +159,5 @@ def test_connecting_asks_for_the_heading_mode_and_goes_on_without_it(driver, ans
         {"wheel.link": "emulated:serial", "sensor": {"link": "emulated:serial", "driver": driver}}
     )
     with VirtualBench(), ExitStack() as cleanup:
-        sensor = Hardware(loaded, cleanup).sensor()
+        sensor = Hardware(loaded, cleanup).sensor
     assert sensor.found["heading mode"].startswith(mode) and len(sensor.warnings) == (mode == "9-axis")

@@ -248,17 +248,50 @@ def test_a_long_answer_on_can_is_put_together_unless_a_frame_is_lost():
         assert [decoder.feed(data.id >> 8, data.data) for data in heard][-1] == expected
 
 
-def test_a_configuration_is_read_only_in_a_known_layout():
-    data = bytearray(481)  # firmware 6.00
-    for place, value in {
-        0: "2E43A161 0100 02 00 42700000 C1F00000",
-        54: "41200000 41000000",
-        152: "02 44FA0000 46EA6000",
-        383: "3D800000",
-    }.items():
+def configuration(size, places):
+    data = bytearray(size)
+    for place, value in places.items():
         data[place : place + len(hexed(value))] = hexed(value)
-    assert vesc_configuration.unpack(data) == Configuration(2, 60, 30, 10, 8, 2, 2000, 30000, 0.0625)
+    return data
+
+
+def test_a_configuration_is_read_only_in_a_known_layout():
+    places = {  # firmware 6.00
+        0: "2E43A161 0100 02 00 42700000 C1F00000 42C60000 C0A00000",
+        28: "C61C4000 47C35000 1F40",
+        54: "41200000 41000000",
+        77: "42C80000 C2480000 2710 2710",
+        152: "02 44FA0000 46EA6000",
+        314: "01",
+        383: "3D800000",
+    }
+    data = configuration(481, places)
+    expected = Configuration(2, 60, 30, 10, 8, 2, 2000, 30000, 0.0625, 1, 8000, 99, 5, 100, 50)
+    assert vesc_configuration.unpack(data) == expected
     assert vesc_configuration.unpack(data[:-1]) is None is vesc_configuration.unpack(b"\1" + data[1:])
+
+
+@pytest.mark.parametrize(
+    ("signature", "size", "scales", "source"),
+    [  # counted in each release's confgenerator.c
+        (503309878, 403, {101: "3D4CCCCD 3F000000"}, None),
+        (3632471335, 433, {101: "3D4CCCCD 3F000000"}, None),
+        (3698540221, 437, {101: "3D4CCCCD 3F000000"}, None),
+        (2211848314, 457, {101: "3D4CCCCD 3F000000"}, None),
+        (2525666056, 484, {85: "01F4 1388"}, None),
+        (776184161, 481, {85: "01F4 1388"}, 314),
+        (1065524471, 477, {81: "01F4 1388"}, 316),
+        (788332866, 483, {81: "01F4 1388"}, 320),
+        (1470992211, 488, {81: "01F4 1388"}, 323),
+    ],
+)
+def test_every_release_has_its_limits_scaled_and_its_speed_source_read(signature, size, scales, source):
+    places = (
+        {0: f"{signature:08X} 0100 02 00 42700000 C2700000"} | scales | ({source: "01"} if source else {})
+    )
+    settings = vesc_configuration.unpack(configuration(size, places))
+    assert (settings.most_current, settings.most_braking_current) == pytest.approx((3, 30))
+    assert settings.speed_source == bool(source)
 
 
 @contextmanager
@@ -274,7 +307,7 @@ both_buses = pytest.mark.parametrize("bus", ["serial", "can"])
 @both_buses
 def test_connecting_finds_the_settings_and_moves_nothing(bus):
     with connected(bus, hall=True) as (hardware, virtual):
-        found = hardware.wheel(1).found
+        found = hardware.wheels[0].found
         assert not hardware.take_warnings() and not virtual.told
     assert (found["shaft sensor"], found["speed lag"], found["kill switch"]) == (
         "Hall sensors",
@@ -296,6 +329,14 @@ def test_connecting_finds_the_settings_and_moves_nothing(bus):
         ({"max_current": 0.03}, {}, "lower cc_min_current"),
         ({}, {"least_current": 0}, "should coast"),
         ({}, {"sensor_mode": 0}, "sensorless"),
+        ({}, {"sensor_mode": 4}, "sensorless"),
+        ({}, {"speed_source": 1}, "foc_speed_soure"),
+        ({"max_speed": 400}, {"fading_erpm": 11_500}, None),  # 401 rad/s, with three pole pairs
+        ({"max_speed": 400}, {"fading_erpm": 11_400}, "fades from 397.9 rad/s"),
+        ({"max_speed": 400}, {"most_power": 1700, "most_returned_power": 1700}, None),
+        ({"max_speed": 400}, {"most_power": 1650}, "l_watt_max"),  # 1643 W at the shaft, and 28 W of heat
+        ({"max_speed": 400}, {"most_supply_current": 10}, "draws at most 1060 W"),
+        ({"max_speed": 400}, {"most_returned_current": 0}, "returns at most 0 W"),
         ({}, {"motor_type": 0}, "not FOC"),
     ],
 )
@@ -305,7 +346,7 @@ def test_a_setting_that_will_spoil_the_run_is_named(wheel, settings, words, monk
     with connected("serial", **wheel) as (hardware, _):
         for _ in range(2):
             hardware.poll()
-            hardware.wheel(1).command(1, 20)
+            hardware.wheels[0].command(1, 20)
         assert [words in line for line in hardware.take_warnings()] == ([True] if words else [])
 
 
@@ -318,7 +359,7 @@ def test_a_vesc_that_does_not_tell_its_settings_is_taken_to_be_as_delivered(bus,
     with connected(bus, max_voltage=9) as (hardware, _):
         [warning] = hardware.take_warnings()
         assert "9.5 V" in warning and "10 V as delivered" in warning
-        assert "not read" in hardware.wheel(1).found["motor settings"]
+        assert "not read" in hardware.wheels[0].found["motor settings"]
 
 
 @both_buses
@@ -326,7 +367,7 @@ def test_the_telemetry_of_the_default_wheel_gives_its_constants(bus):
     """Its whole band of current is 1.4 V of a 106 V bus."""
     samples = []
     with connected(bus, inductance=0) as (hardware, virtual):
-        driver = hardware.wheel(1)
+        driver = hardware.wheels[0]
         for current in (6, 12, -4, 9, -12, -6):
             for tick in range(40):
                 driver.command(0, current)
@@ -344,7 +385,7 @@ def test_the_telemetry_of_the_default_wheel_gives_its_constants(bus):
 
 def test_a_new_driver_gets_its_coast_past_a_stalled_parser():
     with connected("serial") as (hardware, virtual):
-        old = hardware.wheel(1)
+        old = hardware.wheels[0]
         old.link.listeners.clear()
         old.link.send(DUTY + hexed("03 02 00"))
         virtual.sleep(0.01)

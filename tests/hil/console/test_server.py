@@ -1,7 +1,9 @@
 import json
 import os
 import signal
+from contextlib import suppress
 
+import psutil
 import pytest
 from mcap.reader import make_reader
 from websockets.exceptions import ConnectionClosed, InvalidStatus
@@ -134,15 +136,29 @@ def test_real_hardware_needs_arming_and_an_operator(console, emulator):
 
 
 @pytest.mark.parametrize("victim", ["server", "loop"])
-def test_if_either_process_dies_the_wheel_coasts(console, emulator, victim):
+def test_if_either_process_is_suspended_or_dies_the_wheel_coasts(console, emulator, victim):
     link, told = emulator("--driver", "vesc")
     server = console(
         "--rig", "rig.toml", "--link", link, "--driver", "vesc", "--arm", "--set=console.unattended=99"
     )
     [loop] = children_of(server.process)
+    [guard] = [
+        child.pid for child in psutil.Process(loop).children() if "guard.serving" in child.cmdline()[-1]
+    ]
+    pid = loop if victim == "loop" else server.process.pid
+    for number in (signal.SIGSTOP, signal.SIGTSTP)[: 1 + (victim == "server")]:
+        wait_for(lambda: told[-1].endswith("driving"))
+        os.kill(pid, number)
+        wait_for(lambda: told[-1].endswith("coasting"))
+        with suppress(AssertionError):  # Ctrl-Z stops nothing in a group that no shell controls
+            wait_for(lambda: psutil.Process(pid).status() == psutil.STATUS_STOPPED, 2)
+        os.kill(pid, signal.SIGCONT)
+        server.wait_for_mode("safe")
+        assert told[-1].endswith("coasting") and server.send("reset").is_success
     wait_for(lambda: told[-1].endswith("driving"))
-    os.kill(loop if victim == "loop" else server.process.pid, signal.SIGKILL)
-    wait_for(lambda: told[-1].endswith("coasting") and has_ended(loop))  # by a command, not the watchdog
+    os.kill(pid, signal.SIGKILL)
+    # By a command, not the watchdog.
+    wait_for(lambda: told[-1].endswith("coasting") and has_ended(loop) and has_ended(guard))
     if victim == "loop":
         assert "died" in server.status()["ended"] and server.send("reset").status_code == 503
 

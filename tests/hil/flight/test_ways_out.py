@@ -1,79 +1,25 @@
 """However a flight ends, the last word to each wheel on a link is to coast."""
 
 import signal
-import time
 from unittest.mock import Mock
 
 import pytest
 
 from controller.commands import Command
-from firmware_iface.drivers.base import WheelDriver, WheelSample
 from firmware_iface.errors import LinkError
-from firmware_iface.links.serial import SerialLink
-from hil.flight.clock import FreeRunning, Paced
+from hil.flight.clock import FreeRunning
 from hil.flight.loop import EndOfFlight, Flight
 from hil.flight.unrecorded import RowsOnly
-from hil.rig import hardware
 from hil.system.errors import InputError, OutputError
 from plant.errors import PlantError
 from plant.orbit import GroundImpact, Reentry
-from tests.firmware_iface.fakes import ScriptedLink
-from tests.real_rig import NO_PORT, real_scenario, wheels
-from tests.support import VirtualTime, scenario
-
-
-class Wheel(WheelDriver):
-    def greet(self):
-        self.firmware = "test"
-        self.request()
-
-    def request(self):
-        self.sample, self.answered = WheelSample(time.perf_counter(), 0.0), True
-        return True
-
-    def receive(self, data):
-        pass
-
-    def wire_time(self):
-        return 0.0
-
-    def highest_rate(self):
-        return 200
-
-    def drive(self, voltage):
-        self.link.send(b"%g" % voltage)
-
-    def coast(self):
-        self.link.send(b"coast")
+from tests.scripted_rig import fly_to_the_end, linked_flight, on_the_third_tick, scripted_links
+from tests.support import scenario
 
 
 @pytest.fixture
 def links(monkeypatch):
-    made = [ScriptedLink() for _ in range(3)]
-    monkeypatch.setattr(SerialLink, "open", Mock(side_effect=made))
-    monkeypatch.setattr(hardware, "device_class", lambda *_: Wheel)
-    return made
-
-
-def linked_flight(*commands, rate=100):
-    settings = {
-        "duration": 0.04,
-        "controller.rate": rate,
-        "wheels": wheels({"link": f"{NO_PORT}1"}, {"link": f"{NO_PORT}2"}, {"link": f"{NO_PORT}3"}),
-        "commands": [{"do": "voltage", "voltage": [0.1, 0.2, 0]}, *commands],
-        "expect": [],
-    }
-    clock = VirtualTime()
-    return Flight(real_scenario(settings, "three-axis"), Paced(rate, clock.now, clock.sleep))
-
-
-def on_the_third_tick(flight, happening):
-    flight.results.operator = Mock(commands=lambda: (flight.t == 0.02 and happening()) or [])
-
-
-def fly_to_the_end(flight):
-    with flight.connected():
-        return flight.fly(RowsOnly(len))
+    return scripted_links(monkeypatch)
 
 
 def fly(flight, links):
@@ -88,7 +34,7 @@ def fly(flight, links):
 def test_each_wheel_gets_its_voltage_and_safe_is_not_zero_volts(links):
     summary = fly(linked_flight({"at": 0.02, "do": "safe"}, {"at": 9, "do": "safe"}), links)
     for link, voltage in zip(links, (b"0.1", b"0.2", b"0")):
-        assert link.sent == [voltage] * 2 + [b"coast"] * (3 + 6)
+        assert link.sent == [voltage] * 2 + [b"coast"] * (3 + 4 + 4)
     assert summary["complete"] and "after the end" in summary["events"][-1]["message"]
 
 
@@ -113,7 +59,7 @@ def test_a_failure_coasts_and_is_told(links, error, message):
 
 def test_coasting_clears_a_link_s_passing_failure_so_that_reset_is_accepted(links):
     on_the_third_tick(flight := linked_flight(), lambda: [Command(do="reset")])
-    links[0]._write = Mock(side_effect=[LinkError("a glitch"), *[True] * 20])
+    links[0]._write = Mock(side_effect=[LinkError("a glitch"), *[True] * 30])
     kinds = [event["kind"] for event in fly_to_the_end(flight)["events"]]
     assert kinds == ["command", "trip", "safe", "command", "reset"]
 
@@ -167,7 +113,7 @@ def test_connecting_moves_nothing_and_leaving_without_a_flight_coasts(links):
     with pytest.raises(RuntimeError), flight.connected():
         assert [link.sent for link in links] == [[]] * 3
         raise RuntimeError
-    assert [link.sent for link in links] == [[b"coast"] * 3] * 3
+    assert [link.sent for link in links] == [[b"coast"] * 4] * 3
 
 
 def test_a_rate_that_the_link_cannot_carry_is_refused_before_anything_is_driven(links):

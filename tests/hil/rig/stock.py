@@ -10,7 +10,7 @@ from tests.virtual_bench import VirtualBench
 
 class Driven:
     def __init__(self, hardware, virtual):
-        self.hardware, self.driver, self.virtual = hardware, hardware.wheel(1), virtual
+        self.hardware, self.driver, self.virtual = hardware, hardware.wheels[0], virtual
 
     def hold(self, voltage, until):
         """Command it on every tick until the sample is as wanted."""

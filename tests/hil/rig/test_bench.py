@@ -5,13 +5,14 @@ import pty
 import signal
 from contextlib import closing
 
+import psutil
 import pytest
 
 import hil
 from hil.flight.results import Results
 from hil.rig.emulators.terminal import PseudoTerminal
 from hil.scenario import loading
-from tests.support import RIG, ROOT, children_of, flown_rows, has_ended, json_of, start, wait_for
+from tests.support import RIG, ROOT, flown_rows, has_ended, json_of, start, wait_for
 
 
 def test_nothing_is_sent_without_constants_and_arming(cli, tmp_path):
@@ -71,8 +72,7 @@ def test_any_other_answer_sends_nothing(cli, tmp_path, monkeypatch, typed):
 
 @pytest.mark.parametrize(
     ("number", "driver", "bus"),
-    [(signal.SIGINT, "vesc", "serial"), (signal.SIGTERM, "vesc", "can"), (signal.SIGHUP, "native", "can"),
-     (signal.SIGKILL, "native", "serial")],
+    [(signal.SIGINT, "vesc", "serial"), (signal.SIGTERM, "vesc", "can"), (signal.SIGHUP, "native", "can")],
 )  # fmt: skip
 def test_every_way_out_coasts(emulator, tmp_path, number, driver, bus):
     link, told = emulator("--driver", driver, "--bus", bus)
@@ -80,8 +80,8 @@ def test_every_way_out_coasts(emulator, tmp_path, number, driver, bus):
     wait_for(lambda: told and told[-1].endswith("driving"))
     process.send_signal(number)
     process.communicate()
-    wait_for(lambda: told[-1].endswith("(watchdog)" if number == signal.SIGKILL else "coasting"))
-    assert process.returncode == (-9 if number == signal.SIGKILL else 128 + number)
+    wait_for(lambda: told[-1].endswith("coasting"))
+    assert process.returncode == 128 + number
 
 
 def test_an_exception_coasts(emulator, tmp_path, monkeypatch):
@@ -96,10 +96,10 @@ def test_an_exception_coasts(emulator, tmp_path, monkeypatch):
 def test_kill_9_leaves_no_helper_behind(tmp_path):
     process = start("run", "--link", "emulated:can", "--out", "a", cwd=tmp_path)
     wait_for(lambda: flown_rows(tmp_path / "a"))
-    helpers = children_of(process)
+    helpers = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
     process.kill()
     process.communicate()
-    assert len(helpers) == 2
+    assert len(helpers) == 3  # the guard, its emulator and the recording's writer
     wait_for(lambda: all(map(has_ended, helpers)))
 
 

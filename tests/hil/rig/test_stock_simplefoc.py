@@ -43,11 +43,11 @@ def test_it_is_waited_for_10_s(monkeypatch):
         pass
 
 
-def test_a_board_that_is_reset_by_the_coast_after_a_crash_is_disabled_again():
+def test_a_board_that_is_reset_by_reopening_its_port_is_disabled_again():
     with VirtualBench() as virtual, closing(hardware.EmulatorProcess(scenario({"wheel": WHEEL}))):
         virtual.bench.faults.append(Fault(kind="link_silent", duration=1))  # its bootloader
         link = virtual.links["wheel 1"]
-        hardware.coast_real_devices(real_scenario({"wheel.driver": "simplefoc", "wheel.link": link}))
+        hardware.reopen_and_coast(real_scenario({"wheel.driver": "simplefoc", "wheel.link": link}))
         virtual.sleep(7)
         assert virtual.bench.motors["wheel 1"].voltage is None
 

@@ -4,7 +4,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from hil.system.signals import deferred_signals
+from hil.system.signals import before_suspension, deferred_signals
 
 NUMBERS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT]
 
@@ -63,3 +63,41 @@ def test_another_thread_leaves_the_handlers_alone(earlier_handler):
 
     with ThreadPoolExecutor() as pool:
         assert pool.submit(handlers).result() == {earlier_handler}
+
+
+@pytest.fixture
+def on_ctrl_z():
+    calls = Mock()
+    own = signal.signal(signal.SIGTSTP, calls.usual)
+    yield calls
+    signal.signal(signal.SIGTSTP, own)
+
+
+def test_each_ctrl_z_has_its_usual_effect_after_the_action(on_ctrl_z):
+    with before_suspension(on_ctrl_z.action):
+        signal.raise_signal(signal.SIGTSTP)
+        signal.raise_signal(signal.SIGTSTP)
+    signal.raise_signal(signal.SIGTSTP)
+    assert [name for name, _, _ in on_ctrl_z.method_calls] == ["action", "usual", "action", "usual", "usual"]
+
+
+def test_where_ctrl_z_is_ignored_or_unknown_nothing_acts_on_it(on_ctrl_z, monkeypatch):
+    number = signal.SIGTSTP
+    signal.signal(number, signal.SIG_IGN)
+    with before_suspension(on_ctrl_z.action):
+        signal.raise_signal(number)
+    with monkeypatch.context() as patch:
+        patch.delattr(signal, "SIGTSTP")
+        with before_suspension(on_ctrl_z.action):
+            signal.raise_signal(number)
+    assert not on_ctrl_z.action.called
+
+
+def test_ctrl_z_suspends_by_default_if_its_handler_was_not_set_from_python(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(signal, "getsignal", lambda number: None)
+        patch.setattr(signal, "signal", setting := Mock())
+        patch.setattr(signal, "raise_signal", Mock())
+        with before_suspension(Mock()):
+            setting.call_args.args[1](signal.SIGTSTP, None)
+    assert setting.call_args_list[1].args == (signal.SIGTSTP, signal.SIG_DFL)

@@ -1,0 +1,61 @@
+"""The two sockets between the loop and the guard.
+
+One carries requests and their answers. The other carries the alarm, which a signal's handler or another thread
+may raise in the middle of a request.
+"""
+
+import pickle
+import select
+import socket
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from hil.rig.guard.guard import TIMEOUT
+from hil.system import processes
+
+End = Connection | socket.socket
+
+ALARM = b"!"  # the guard sends it back once the wheels coast
+BUSY = "busy"  # from the guard: its next answer may be slow, as it is coasting the devices
+_SECOND_CHANCE = 0.04  # s, a few of the scheduler's time slices
+
+
+def readable(ends: Sequence[End], timeout: float = TIMEOUT) -> list[End]:
+    """Returns those that have something to read, or none if they are all silent for `timeout`.
+
+    The last part is waited for separately. If the whole host has stalled, the other process then gets to speak.
+    """
+    return (
+        select.select(ends, [], [], timeout - _SECOND_CHANCE)[0]
+        or select.select(ends, [], [], _SECOND_CHANCE)[0]
+    )
+
+
+def spawn_with_sockets(module: str) -> tuple["subprocess.Popen[bytes]", Connection, socket.socket]:
+    """Starts a helper, and returns it with this end of each socket. It gets its own from `inherited_sockets`."""
+    requests, far_requests = socket.socketpair()
+    alarms, far_alarms = socket.socketpair()
+    with far_requests, far_alarms:
+        far_ends = far_requests, far_alarms
+        if sys.platform == "win32":
+            process = processes.spawn(module)
+            handles = [end.share(process.pid) for end in far_ends]
+        else:
+            handles = [end.fileno() for end in far_ends]
+            process = processes.spawn(module, handles)
+    assert process.stdin and process.stdout
+    with suppress(OSError), process.stdin, process.stdout:  # if it has died, its sockets say so
+        pickle.dump(handles, process.stdin)
+    return process, Connection(requests.detach()), alarms
+
+
+def inherited_sockets() -> tuple[Connection, socket.socket]:
+    handles = pickle.load(sys.stdin.buffer)
+    if sys.platform == "win32":
+        requests, alarms = map(socket.fromshare, handles)
+    else:
+        requests, alarms = (socket.socket(fileno=handle) for handle in handles)
+    return Connection(requests.detach()), alarms

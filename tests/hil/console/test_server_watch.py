@@ -1,0 +1,36 @@
+import time
+from unittest.mock import Mock, call
+
+import psutil
+
+from hil.console.server_watch import ServerWatch
+
+
+def watching():
+    calls = Mock()
+    return ServerWatch(calls.trip, calls.outbox, calls.pass_on), calls
+
+
+def test_the_server_hears_that_it_may_be_suspended_only_after_the_trip():
+    watch, calls = watching()
+    watch.take({"suspending": True})
+    assert calls.mock_calls == [call.trip(), call.outbox.send(coasting=True)]
+
+
+def test_the_server_s_death_trips_without_waiting_for_a_tick():
+    watch, calls = watching()
+    watch.take({"end": True})
+    watch.take({"closed": True})
+    assert calls.mock_calls == [call.pass_on({"end": True}), call.pass_on({"closed": True}), call.trip()]
+
+
+def test_each_stop_of_the_server_trips_once_as_soon_as_there_is_a_guard(monkeypatch):
+    watch, calls = watching()
+    states = ["stopped", "stopped", "stopped", "sleeping", "stopped", psutil.NoSuchProcess(7)]
+    calls.trip.side_effect = [False, True, True]
+    with monkeypatch.context() as patch:
+        patch.setattr(psutil, "Process", {7: Mock(status=Mock(side_effect=states))}.get)
+        patch.setattr(time, "sleep", calls.sleep)
+        watch.follow(7)
+    trip, sleep = call.trip(), call.sleep(0.1)
+    assert calls.mock_calls == [trip, sleep, trip, sleep, sleep, sleep, trip, sleep]
