@@ -24,11 +24,13 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote_plus
 
 from mutation import guards
 from mutation.guards import Mutant, SetupError
+from mutation.preloading import Preloaded
 from mutation.sandbox import Sandbox, load_libraries
 from mutation.trials import Test, first_to_fail, survey
 
@@ -51,21 +53,24 @@ def _options() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def _sound_tests(sandbox: Sandbox, mutants: list[Mutant], options: argparse.Namespace) -> list[Test]:
-    """Returns the tests that pass without a mutant, quickest first."""
+def _sound_tests(
+    sandbox: Sandbox, mutants: list[Mutant], options: argparse.Namespace
+) -> tuple[list[Test], Preloaded]:
+    """Returns the tests that pass without a mutant, quickest first, and the modules that they use."""
     paths = options.tests or dict.fromkeys(path for mutant in mutants for path in mutant.guard.tests)
     is_thrifty = options.sample and not options.compiled
     load_libraries(options.compiled)
     print("Running the tests without a mutant", flush=True)
     files = {mutant.guard.file for mutant in mutants}
-    tests = survey(sandbox, paths, files, options.slowest if is_thrifty else 0.0)
+    tests, modules = survey(sandbox, paths, files, options.slowest if is_thrifty else 0.0)
     for test in tests:
         if test.outcome == "failed":
             if not options.sample:
                 raise SetupError(f"{test.name} does not pass without a mutant:\n{sandbox.output}")
             print(f"{test.name} does not pass without a mutant, and is left out")
     print(f"{len(tests)} tests: {_listed(Counter(test.outcome for test in tests))}", flush=True)
-    return sorted((test for test in tests if test.outcome == "passed"), key=lambda test: test.duration)
+    passed = [test for test in tests if test.outcome == "passed"]
+    return sorted(passed, key=lambda test: test.duration), Preloaded(sandbox.tree, modules)
 
 
 def _tests_for(mutant: Mutant, tests: list[Test], options: argparse.Namespace) -> list[Test]:
@@ -77,15 +82,20 @@ def _tests_for(mutant: Mutant, tests: list[Test], options: argparse.Namespace) -
 
 
 def _outcomes(sandbox: Sandbox, mutants: list[Mutant], options: argparse.Namespace) -> Iterator[str]:
-    tests = _sound_tests(sandbox, mutants, options)
+    tests, preloaded = _sound_tests(sandbox, mutants, options)
     noticed_in = Counter[tuple[str, str]]()  # by test and file
     for mutant in mutants:
         file = mutant.guard.file
         source = mutant.change.applied_to((sandbox.tree / file).read_text("utf-8"))
-        compile(source, file, "exec")  # a faulty operator must not pass for a noticed mutant
+        code = compile(
+            source, sandbox.tree / file, "exec"
+        )  # a faulty operator must not pass for a noticed mutant
         chosen = sorted(_tests_for(mutant, tests, options), key=lambda test: not noticed_in[test.name, file])
         with sandbox.rewritten(file, source):
-            failed = first_to_fail(sandbox, chosen)
+            swaps = preloaded.can_swap(mutant)
+            failed = first_to_fail(sandbox, chosen, partial(preloaded.swap, mutant, code)) if swaps else None
+            if not (failed or (swaps and options.sample)):  # a swap misses what a function does on import
+                failed = first_to_fail(sandbox, chosen, preloaded.forget)
         if failed:
             noticed_in[failed.name, file] += 1
         if mutant.name in mutant.guard.equivalent:

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from importlib.util import cache_from_source
 from multiprocessing import Pipe, get_context
@@ -53,9 +54,11 @@ class Sandbox:
             _write(path, original)
 
     def run(self, paths: Iterable[str], plugin: Callable[[Connection], object]) -> Generator[Any, None, None]:
-        """Runs pytest, and yields what the plugin reports. It ends early if the plugin misses a deadline."""
+        """Runs pytest in a fork, which makes the plugin, and yields its reports until one is overdue."""
         reports, sender = Pipe(duplex=False)
-        process = get_context("fork").Process(target=self._become_pytest, args=(paths, plugin(sender)))
+        process = get_context("fork").Process(
+            target=self._become_pytest, args=(paths, partial(plugin, sender))
+        )
         process.start()
         sender.close()
         assert process.pid
@@ -77,7 +80,7 @@ class Sandbox:
         """The output of the last run."""
         return self._log.read_text("utf-8", "replace")
 
-    def _become_pytest(self, paths: Iterable[str], plugin: object) -> None:
+    def _become_pytest(self, paths: Iterable[str], plugin: Callable[[], object]) -> None:
         import pytest
 
         os.setsid()
@@ -91,7 +94,7 @@ class Sandbox:
         os.environ["PYTHONPATH"] = str(self.tree)
         options = ["-q", "--tb=line", "--assert=plain", f"--basetemp={self._temporary}"]
         sys.dont_write_bytecode = False  # or each run would compile the whole tree again
-        sys.exit(pytest.main([*options, *paths], [plugin]))
+        sys.exit(pytest.main([*options, *paths], [plugin()]))
 
 
 def _write(path: Path, source: str) -> None:

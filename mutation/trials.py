@@ -4,17 +4,19 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import Connection
+from pathlib import Path
 from types import FrameType
 from typing import Any
 
 import pytest
 
 from mutation.guards import SetupError
+from mutation.preloading import modules_of
 from mutation.sandbox import LONGEST_TEST, Sandbox
 
 # A test hangs if it takes this much longer than without a mutant. Generous, or a busy machine would hide survivors.
@@ -37,26 +39,34 @@ class Test:
         )
 
 
-def survey(sandbox: Sandbox, paths: Iterable[str], files: Iterable[str], slowest: float) -> list[Test]:
-    """Runs every test without a mutant. Unless `slowest` is 0, each is stopped after that many seconds of CPU."""
+def survey(
+    sandbox: Sandbox, paths: Iterable[str], files: Iterable[str], slowest: float
+) -> tuple[list[Test], list[str]]:
+    """Runs every test without a mutant. Returns them, and the modules of the tree that they used.
+
+    Unless `slowest` is 0, each is stopped after that many seconds of CPU.
+    """
     watched = {str(sandbox.tree / file): file for file in files}
     tests = []
-    with closing(sandbox.run(paths, partial(_Survey, watched, slowest))) as reports:
+    modules = []
+    with closing(sandbox.run(paths, partial(_Survey, sandbox.tree, watched, slowest))) as reports:
         for report in reports:
             if isinstance(report, Test):
                 tests.append(report)
+            elif isinstance(report, list):
+                modules = report
             elif report in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED):
-                return tests
+                return tests, modules
     raise SetupError(f"the tests do not run without a mutant:\n{sandbox.output}")
 
 
-def first_to_fail(sandbox: Sandbox, tests: list[Test]) -> Test | None:
-    """Runs the tests in this order, and returns the first that fails or hangs."""
+def first_to_fail(sandbox: Sandbox, tests: list[Test], prepare: Callable[[], None]) -> Test | None:
+    """Runs the tests in this order, and returns the first that fails or hangs. The fork first calls `prepare`."""
     if not tests:
         return None
     files = dict.fromkeys(test.name.partition("::")[0] for test in tests)
     running = tests[0]  # which gets the blame if the mutant cannot even be imported
-    with closing(sandbox.run(files, partial(_Trial, tests))) as reports:
+    with closing(sandbox.run(files, partial(_Trial, tests, prepare))) as reports:
         for report in reports:
             if not isinstance(report, str):
                 return None if report == pytest.ExitCode.OK else running
@@ -78,8 +88,9 @@ class _Plugin:
 
 
 class _Trial(_Plugin):
-    def __init__(self, tests: list[Test], reports: Connection) -> None:
+    def __init__(self, tests: list[Test], prepare: Callable[[], None], reports: Connection) -> None:
         super().__init__(reports)
+        prepare()
         self._durations = {test.name: test.duration for test in tests}
 
     @pytest.hookimpl(trylast=True)
@@ -93,10 +104,15 @@ class _Trial(_Plugin):
 
 
 class _Survey(_Plugin):
-    def __init__(self, watched: dict[str, str], slowest: float, reports: Connection) -> None:
+    def __init__(self, tree: Path, watched: dict[str, str], slowest: float, reports: Connection) -> None:
         super().__init__(reports)
+        self._tree = tree
         self._watched = watched
         self._slowest = slowest
+
+    def pytest_sessionfinish(self) -> None:
+        names = [name for name in modules_of(self._tree) if "test" not in name and "__main__" not in name]
+        self._reports.send((names, LONGEST_TEST))
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
