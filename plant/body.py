@@ -8,7 +8,7 @@ import numpy as np
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
-from firmware_iface.parameters import MountedWheel, Spacecraft
+from firmware_iface.parameters import MountedWheel, Spacecraft, Wheel
 from plant.parameters import Disturbance, Initial, as_vector
 from plant.state import StateVector, put, quaternion_at, vector_at
 from plant.vectors import add, add_scaled, cross, dot, matvec, normalised, sub, to_body
@@ -44,14 +44,17 @@ class Body(Record):
         wheels: Sequence[MountedWheel],
         initial: Initial,
         disturbance: Disturbance,
+        truth: Wheel | None = None,
     ) -> None:
+        """`truth` is the table `[truth.wheel]`, whose limits the wheels enforce."""
         self.inertia = spacecraft.tensor
         self.steady_torque = as_vector(disturbance.torque)
         self.periodic_torque = as_vector(disturbance.amplitude)
         self.frequency = math.tau / disturbance.period if any(self.periodic_torque) else 0.0
         self.attitude = initial.quaternion
         self.rate = as_vector(initial.rate)
-        self.wheels = list(map(Flywheel, wheels, np.broadcast_to(initial.wheel_speed, len(wheels))))
+        speeds = np.broadcast_to(initial.wheel_speed, len(wheels))
+        self.wheels = [Flywheel(wheel, speed, truth) for wheel, speed in zip(wheels, speeds)]
         self.state = StateVector(len(wheels))
         self.next_step = 1e-3
         invert_inertia(self)

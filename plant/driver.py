@@ -1,4 +1,7 @@
-"""The driver and link that a wheel in memory is given when a fault needs them. A corrupt frame is a lost one."""
+"""The driver and link that a wheel in memory is given when a fault or a true limit needs them.
+
+A corrupt frame is a lost one.
+"""
 
 import math
 

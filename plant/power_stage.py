@@ -7,6 +7,7 @@ from firmware_iface.common.records import Record
 from firmware_iface.messages import COAST
 from firmware_iface.parameters import Wheel
 from plant.faults import Fault
+from plant.limiter import Limiter
 from plant.wheel import Flywheel, motor_current
 
 FAULTS = ("", "gate driver", "over-temperature", "over-voltage")
@@ -88,10 +89,11 @@ def update(stage: PowerStage, wheel: Flywheel, t: float) -> None:
     span = t - stage.t
     stage.t = t
     warming = _HEATING if t < stage.overheating_until else -_COOLING
-    stage.temperature = min(max(stage.temperature + warming * span, _AMBIENT), _SHUTDOWN_TEMPERATURE)
+    hottest = _given_or(wheel.limiter.max_temperature, _SHUTDOWN_TEMPERATURE)
+    stage.temperature = max(min(stage.temperature + warming * span, hottest), _AMBIENT)
     _charge_bus(stage, wheel, span)
 
-    cause = _cause_of_fault(stage)
+    cause = _cause_of_fault(stage, wheel.limiter)
     if cause:
         stage.fault = cause
         stage.fault_shown_until = t + _FAULT_LASTS
@@ -119,9 +121,15 @@ def _charge_bus(stage: PowerStage, wheel: Flywheel, span: float) -> None:
 
 
 @compiled
-def _cause_of_fault(stage: PowerStage) -> int:
+def _cause_of_fault(stage: PowerStage, limiter: Limiter) -> int:
     if stage.t < stage.driver_fault_until:
         return _GATE_DRIVER
-    if stage.temperature >= _SHUTDOWN_TEMPERATURE:
+    if stage.temperature >= _given_or(limiter.max_temperature, _SHUTDOWN_TEMPERATURE):
         return _OVER_TEMPERATURE
-    return _OVER_VOLTAGE if stage.bus_voltage >= _SHUTDOWN_VOLTAGE * stage.supply_voltage else 0
+    highest = _given_or(limiter.max_bus_voltage, _SHUTDOWN_VOLTAGE * stage.supply_voltage)
+    return _OVER_VOLTAGE if stage.bus_voltage >= highest else 0
+
+
+@compiled
+def _given_or(limit: float, usual: float) -> float:
+    return limit if limit < math.inf else usual

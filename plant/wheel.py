@@ -5,7 +5,8 @@ import math
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import COAST, NOT_MEASURED, Vector, WheelReading
-from firmware_iface.parameters import MountedWheel
+from firmware_iface.parameters import MountedWheel, Wheel
+from plant.limiter import Limiter, limited_current
 from plant.speed_sensor import SpeedSensor
 from plant.vectors import (
     scaled,
@@ -23,6 +24,7 @@ class Flywheel(Record):
     dead_band: float  # V
     coulomb_friction: float
     viscous_friction: float
+    limiter: Limiter
 
     speed: float  # relative to the body
     angle: float
@@ -37,7 +39,7 @@ class Flywheel(Record):
     angle_origin: float  # of the real wheel's angle; NaN until that is known
     slip: float  # the speed's sign throughout a step; 0 while friction holds the wheel, or it is measured
 
-    def __init__(self, wheel: MountedWheel, speed: float) -> None:
+    def __init__(self, wheel: MountedWheel, speed: float, truth: Wheel | None = None) -> None:
         self.axis = wheel.axis
         self.inertia = wheel.inertia
         self.ke = wheel.ke
@@ -46,6 +48,7 @@ class Flywheel(Record):
         self.weakening = 0.3 * (reactance_per_speed / wheel.resistance) ** 2
         self.coulomb_friction = wheel.coulomb_friction
         self.viscous_friction = wheel.viscous_friction
+        self.limiter = Limiter(wheel, truth)
         self.speed = speed
         self.voltage = COAST
         self.dead_band = wheel.lost_voltage
@@ -57,18 +60,27 @@ def motor_current(wheel: Flywheel, speed: float) -> float:
     """Returns the current that its present voltage draws at this speed."""
     if math.isnan(wheel.voltage):
         return 0.0
-    net_voltage = wheel.voltage - wheel.ke * speed
-    if wheel.dead_band:
-        net_voltage -= min(max(net_voltage, -wheel.dead_band), wheel.dead_band)
-    return net_voltage * wheel.conductance / (1 + wheel.weakening * speed * speed)
+    limiter = wheel.limiter
+    if not limiter.is_fitted:
+        return _current_under(wheel, wheel.voltage, speed)
+    voltage = min(max(wheel.voltage, -limiter.max_voltage), limiter.max_voltage)
+    return limited_current(limiter, _current_under(wheel, voltage, speed), speed)
 
 
 @compiled
-def true_current(wheel: Flywheel) -> float:
-    """Returns the current now. For a wheel on a link, the last reading stands for it."""
-    if not wheel.is_measured:
-        return motor_current(wheel, wheel.speed)
-    return wheel.measured_current if math.isfinite(wheel.measured_current + wheel.voltage) else 0.0
+def applied_voltage(wheel: Flywheel) -> float:
+    """Returns the voltage across the motor, or COAST. It is the commanded one, unless the wheel's limiter acts."""
+    if wheel.limiter.is_fitted and not (wheel.is_measured or math.isnan(wheel.voltage)):
+        return voltage_for(wheel, motor_current(wheel, wheel.speed))
+    return wheel.voltage
+
+
+@compiled
+def _current_under(wheel: Flywheel, voltage: float, speed: float) -> float:
+    net_voltage = voltage - wheel.ke * speed
+    if wheel.dead_band:
+        net_voltage -= min(max(net_voltage, -wheel.dead_band), wheel.dead_band)
+    return net_voltage * wheel.conductance / (1 + wheel.weakening * speed * speed)
 
 
 @compiled

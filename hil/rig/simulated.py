@@ -3,23 +3,31 @@
 import math
 
 from controller.orbit.parameters import Orbit
-from firmware_iface.parameters import Engine
+from firmware_iface.parameters import Engine, Spacecraft
 from hil.judge.elements import described
 from hil.rig.field import grid_of
 from hil.rig.sky import sky_of
 from hil.scenario.initial_orbit import initial_state
 from hil.scenario.schema import Scenario
 from plant.body import Body
+from plant.driver import SimulatedDriver
 from plant.environment import SpaceEnvironment
 from plant.orbit import EARTH_OBLATENESS, Trajectory
+from plant.parameters import Disturbance, Initial
 from plant.sensor import AttitudeSensor
 from plant.thrusters import ThrusterSet
 from plant.tick import Plant
 from plant.torquers import TorquerSet
 
+_BENCH = Spacecraft(inertia=1e9)
 
-def true_body(scenario: Scenario) -> Body:
-    return Body(scenario.true_spacecraft, scenario.true_wheels, scenario.initial, scenario.disturbance)
+
+def true_body(scenario: Scenario, is_bolted_down: bool = False) -> Body:
+    """Returns the true wheels on their spacecraft, or on a bench that nothing turns."""
+    wheels, truth = scenario.true_wheels, scenario.truth.wheel
+    if is_bolted_down:
+        return Body(_BENCH, wheels, Initial(wheel_speed=scenario.initial.wheel_speed), Disturbance(), truth)
+    return Body(scenario.true_spacecraft, wheels, scenario.initial, scenario.disturbance, truth)
 
 
 def plant_for(scenario: Scenario, is_operated: bool = False) -> Plant:
@@ -30,6 +38,9 @@ def plant_for(scenario: Scenario, is_operated: bool = False) -> Plant:
     thrusters = ThrusterSet(scenario.true_thrusters)
     trajectory = trajectory_of(scenario.orbit, scenario, scenario.true_engine) if scenario.orbit else None
     plant = Plant(true_body(scenario), sensor, thrusters, trajectory)
+    for index, (settings, wheel) in enumerate(zip(scenario.true_wheels, plant.body.wheels)):
+        if wheel.limiter.can_shut_down and not settings.link:
+            plant.drivers[index] = SimulatedDriver(settings, wheel, 0.0, rate, scenario.seed + index)
     plant.torquers = TorquerSet(scenario.magnetorquers)
     plant.environment = SpaceEnvironment(scenario.environment, scenario.true_spacecraft, 1 / rate)
     plant.environment.is_on = scenario.needs_surroundings

@@ -89,6 +89,15 @@ def check_stretch(findings: Findings, checks: WheelChecks, motor: DrivenMotor) -
 
 
 @compiled
+def is_over_a_limit(checks: WheelChecks) -> bool:
+    """Returns whether any threshold is passed, even if not yet for long enough to trip."""
+    of_motor = checks.speed.ticks_over + checks.current.ticks_over
+    return (
+        of_motor + checks.age.ticks_over + checks.temperature.ticks_over + checks.bus_voltage.ticks_over > 0
+    )
+
+
+@compiled
 def _compare(findings: Findings, threshold: Threshold, problem: Problem, wheel: int, value: float) -> None:
     threshold.ticks_over = threshold.ticks_over + 1 if value > threshold.limit else 0
     if threshold.ticks_over >= threshold.persistence:

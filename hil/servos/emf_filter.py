@@ -17,20 +17,34 @@ from hil.servos.kalman import (
 )
 from hil.servos.motor import DrivenMotor
 
-_SIGMA = 0.2  # of Ke, at the start
-_LARGEST = 0.35  # of Ke
-_PASSES_IN = 0.5  # s: the time constant of the passing error
-_PASSING_SIGMA = 0.1  # of the full net voltage
-_CURRENT_NOISE = 0.01  # of the full net voltage
-_DRIFT = 0.01  # of Ke and of the resistance in a second's root, as the motor warms
-_REPEATS_FOR = 0.03  # s: an acceleration worked out from the speed says something new only this often
-_FRICTION = 0.04  # of the full net voltage: this much may be undeclared
-_PASSING = (0.0, 0.0, 0.0, 1.0)
+_SIGMA = 0.2
+_RESISTANCE_SIGMA = 0.3
+_WEAKENING_SIGMA = 0.5
+_DRIFT = 0.01
+_LARGEST = 0.35
+_LEAST_RESISTANCE = -0.9
+_MOST_RESISTANCE = 3.0
+_MOST_CUT = 0.8
+_PASSES_IN = 0.5
+_PASSING_SIGMA = 0.1
+_PASSING_OF_EMF = 0.3
+_PASSING_AT_REST = 0.5
+_PASSING_INFERRED = 0.25
+_STEADY = 10.0
+_SURPRISE = 3.0
+_CURRENT_NOISE = 0.01
+_TELLING = 0.2
+_OUTLIER = 3.0
+_LARGEST_STEP = 0.5
+_REPEATS_FOR = 0.03
+_FRICTION = 0.04
+
+_PASSING = (0.0, 0.0, 0.0, 1.0)  # picks that state
 
 
 @compiled
 def restart_emf(errors: Kalman) -> None:
-    restart(errors, (0.0, 0.0, 0.0, 0.0), (_SIGMA, 0.3, 0.5, 0.0))  # many drivers do not weaken at all
+    restart(errors, (0.0, 0.0, 0.0, 0.0), (_SIGMA, _RESISTANCE_SIGMA, _WEAKENING_SIGMA, 0.0))
 
 
 @compiled
@@ -39,9 +53,14 @@ def back_emf_at(errors: Kalman, motor: DrivenMotor, speed: float) -> float:
 
 
 @compiled
+def ke_sigma(errors: Kalman) -> float:
+    return math.sqrt(variance_of(errors, (1.0, 0.0, 0.0, 0.0)))
+
+
+@compiled
 def band_cut(errors: Kalman, motor: DrivenMotor) -> float:
     """Returns how much less net voltage than the model says draws the limit's current."""
-    return min(max(-errors.state[1], 0.0), 0.8) * motor.full_net_voltage
+    return min(max(-errors.state[1], 0.0), _MOST_CUT) * motor.full_net_voltage
 
 
 @compiled
@@ -51,7 +70,7 @@ def predict_emf(errors: Kalman, motor: DrivenMotor, lagged: float, dt: float) ->
     (ke, resistance, weakening, passing) = errors.state
     # An error that lasts while the wheel turns fast and steadily is one of Ke.
     emf = motor.ke * motor.state.speed
-    ke += (1 - kept) * passing * emf / (emf * emf + motor.full_net_voltage**2 + (10 * lagged) ** 2)
+    ke += (1 - kept) * passing * emf / (emf * emf + motor.full_net_voltage**2 + (_STEADY * lagged) ** 2)
     errors.state = ke, resistance, weakening, kept * passing
     (a, b, c, d), (_, e, f, g), (_, _, h, i), (_, _, _, j) = errors.covariance
     a, e = min(a + _DRIFT**2 * dt, max(a, _SIGMA**2)), min(e + _DRIFT**2 * dt, max(e, _SIGMA**2))
@@ -71,7 +90,7 @@ def take_current(
     emf = motor.ke * speed
     scale = motor.full_net_voltage
     # The speed may lag more than was declared, or be wrong, so where it surprises the current has the last word.
-    add_noise(errors, _PASSING, (3 * motor.ke * surprise) ** 2)
+    add_noise(errors, _PASSING, (_SURPRISE * motor.ke * surprise) ** 2)
     net_voltage = motor.resistance * current
     weakening = net_voltage * motor.weakening * speed * speed
     innovation = (
@@ -89,15 +108,15 @@ def take_current(
     variance = (_CURRENT_NOISE * (scale + scale * motor.weakening * speed * speed)) ** 2 + unsettled**2
     # A speed or a current that is mostly noise would teach it a wrong Ke or resistance.
     weights = (
-        emf if abs(emf) > 0.2 * scale else 0.0,
-        net_voltage if abs(net_voltage) > 0.2 * scale else 0.0,
+        emf if abs(emf) > _TELLING * scale else 0.0,
+        net_voltage if abs(net_voltage) > _TELLING * scale else 0.0,
         weakening,
         1.0,
     )
 
-    likely = 3 * math.sqrt(variance_of(errors, weights) + variance)
+    likely = _OUTLIER * math.sqrt(variance_of(errors, weights) + variance)
     if abs(innovation) > likely:  # a wild current must not throw the voltage far, and a true one cannot wait
-        innovation = math.copysign(min(abs(innovation), likely + scale / 2), innovation)
+        innovation = math.copysign(min(abs(innovation), likely + _LARGEST_STEP * scale), innovation)
         add_noise(errors, _PASSING, innovation * innovation)
     correct(errors, weights, innovation, variance)
 
@@ -111,12 +130,19 @@ def catch_up(errors: Kalman, volts: float) -> None:
 
 
 @compiled
-def keep_in_bounds(errors: Kalman, most_passing: float) -> None:
+def bound_by_current(errors: Kalman, motor: DrivenMotor, speed: float, lagged: float) -> None:
+    """Holds the errors, as a current has corrected them, to what a sound motor could have."""
+    at_rest = _PASSING_AT_REST * motor.full_net_voltage
+    _keep_in_bounds(errors, _PASSING_OF_EMF * motor.ke * abs(speed) + lagged + at_rest)
+
+
+@compiled
+def _keep_in_bounds(errors: Kalman, most_passing: float) -> None:
     ke, resistance, weakening, passing = errors.state
     passing = min(max(passing, -most_passing), most_passing)
     errors.state = (
         min(max(ke, -_LARGEST), _LARGEST),
-        min(max(resistance, -0.9), 3.0),
+        min(max(resistance, _LEAST_RESISTANCE), _MOST_RESISTANCE),
         max(weakening, -1.0),
         passing,
     )
@@ -132,4 +158,4 @@ def take_missing_voltage(
     scale = motor.full_net_voltage
     variance = max(variance, (_FRICTION * min(scale, abs(emf))) ** 2) * max(_REPEATS_FOR / dt, 1.0)
     correct(errors, (emf if abs(emf) > scale else 0.0, 0.0, 0.0, 1.0), missing, variance)
-    keep_in_bounds(errors, 0.25 * abs(emf))
+    _keep_in_bounds(errors, _PASSING_INFERRED * abs(emf))

@@ -8,6 +8,11 @@ from firmware_iface.messages import WheelReading, is_finite
 from firmware_iface.motor import beyond_dead_band, friction_torque, response
 from hil.servos.motor import DrivenMotor
 
+_LARGE_CURRENT = 0.2
+_LEAST_DELIVERED = 0.02
+_MOST_DELIVERED = 0.8
+_OVERLOAD = 2.0
+
 
 class Forecast(Record):
     dt: float
@@ -43,16 +48,12 @@ def make_forecast(
                 1 - forecast.damping
             )
     elif not is_coasting:
-        is_large = (
-            abs(motor.current) * motor.resistance > 0.2 * motor.full_net_voltage
-        )  # so that rounding is not a limit
-        if (
-            is_large and 0.02 < reading.current / motor.current < 0.8
-        ):  # none at all is a fault, and not a limit
+        is_large = abs(motor.current) * motor.resistance > _LARGE_CURRENT * motor.full_net_voltage
+        if is_large and _LEAST_DELIVERED < reading.current / motor.current < _MOST_DELIVERED:
             forecast.delivered = reading.current / motor.current
         forecast.by_command = forecast.delivered * motor.ke * motor.current * motor.mobility * dt
 
-    is_overloaded = abs(reading.current) > 2 * motor.max_current  # then the wheel is not turning freely
+    is_overloaded = abs(reading.current) > _OVERLOAD * motor.max_current
     correction = 0.0 if is_overloaded else forecast.surplus * forecast.damping / motor.ke
     forecast.by_current = forecast.by_command + correction
     slowed = abs(friction_torque(motor)) * motor.mobility * dt * (1 - forecast.damping / 2)

@@ -20,12 +20,24 @@ from hil.servos.kalman import (
     weighted,
 )
 
-_STRENGTH_SIGMA = 0.3  # constants from a datasheet may be this far off
-_MISSED_SIGMA = 0.05  # of the full acceleration: friction that nobody declared
-_TIMING_JITTER = 0.001  # s, in when a sample was taken
-_LONGEST_EDGE = 0.2  # s: a Hall speed timed over longer than this says little
-_EDGES_TO_FOLLOW = 4  # in that time
-_HALL_RIPPLE = 0.01  # of the speed, as the sensors are never evenly spaced
+_STRENGTH_SIGMA = 0.3
+_MISSED_SIGMA = 0.05
+_TELLING = 0.3
+_KE_WANDER = 0.1
+_LEAST_WANDER = 0.1
+_SPEED_VARIANCE = 0.04
+_ANGLE_VARIANCE = 0.01
+_SPEED_SIGMA = 0.002
+_TIMING_JITTER = 0.001
+_JITTERS = 3.0
+_LONGEST_EDGE = 0.2
+_EDGES_TO_FOLLOW = 4.0
+_HALL_RIPPLE = 0.01
+_JUMP_STEPS = 2.0
+_JUMP_SIGMAS = 4.0
+_EDGE_WIDTH = 2.0
+_LEAST_WIDTH = 0.5
+_LEAST_ANGLE_VARIANCE = 1e-8
 
 
 class MotionFilter(Record):
@@ -62,6 +74,13 @@ def restart_motion(motion: MotionFilter, speed: float, sigma: float) -> None:
 
 
 @compiled
+def expect_acceleration(motion: MotionFilter, sigma: float) -> None:
+    """Allows for a sudden acceleration that the model misses."""
+    add_noise(motion.kalman, (0.0, 0.0, 1.0, 0.0), sigma * sigma)
+    motion.recent_acceleration = max(motion.recent_acceleration, sigma)
+
+
+@compiled
 def predict_motion(motion: MotionFilter, forecast: Forecast, has_current: bool) -> None:
     dt, driven = forecast.dt, forecast.by_current
     # The back-EMF wears down an error in the speed, unless the current has kept the back-EMF itself right.
@@ -70,7 +89,7 @@ def predict_motion(motion: MotionFilter, forecast: Forecast, has_current: bool) 
     change = (1 + stronger) * driven - forecast.by_friction + missed * dt
     motion.kalman.state = angle + (speed + change / 2) * dt, speed + change, missed, stronger
     # The small voltages of a wheel at rest follow the estimate's own noise, and would teach it a wrong strength.
-    telling = driven if abs(driven) > 0.3 * motion.full_acceleration * dt else 0.0
+    telling = driven if abs(driven) > _TELLING * motion.full_acceleration * dt else 0.0
     transition = (
         (1.0, (1 - damping / 2) * dt, dt * dt / 2, telling * dt / 2),
         (0.0, 1 - damping, dt, telling),
@@ -80,15 +99,15 @@ def predict_motion(motion: MotionFilter, forecast: Forecast, has_current: bool) 
     propagate_covariance(motion.kalman, transition)
     # A fault can take the motor's torque away at any time, so the harder it is driven, the less is sure. With no
     # current measured, what is missed must instead show a wrong Ke, whose effect grows as the speed changes.
-    unsure = 1.0 if has_current else 0.1 * forecast.damping / dt
+    unsure = 1.0 if has_current else _KE_WANDER * forecast.damping / dt
     wander = _MISSED_SIGMA * motion.full_acceleration + unsure * motion.recent_acceleration
-    if (
-        motion.hall_step
-    ):  # near rest, a filter that followed each edge closely would kick the wheel to the next
-        wander *= min(max((speed * _LONGEST_EDGE / (_EDGES_TO_FOLLOW * motion.hall_step)) ** 2, 0.1), 1.0)
+    # Near rest, a filter that followed each edge closely would kick the wheel to the next.
+    if motion.hall_step:
+        pace = speed * _LONGEST_EDGE / (_EDGES_TO_FOLLOW * motion.hall_step)
+        wander *= min(max(pace**2, _LEAST_WANDER), 1.0)
     add_noise(motion.kalman, (dt * dt / 6, dt / 2, 1.0, 0.0), wander * wander * dt)
-    add_noise(motion.kalman, (dt / 2, 1.0, 0.0, 0.0), 0.04 * driven * driven)
-    add_noise(motion.kalman, (1.0, 0.0, 0.0, 0.0), 0.01 * (driven * dt) ** 2)
+    add_noise(motion.kalman, (dt / 2, 1.0, 0.0, 0.0), _SPEED_VARIANCE * driven * driven)
+    add_noise(motion.kalman, (1.0, 0.0, 0.0, 0.0), _ANGLE_VARIANCE * (driven * dt) ** 2)
     if motion.lag:
         kept = math.exp(-dt / motion.lag)
         motion.lag_gap = kept * motion.lag_gap + (1 - kept) * motion.lag * driven / dt
@@ -108,11 +127,14 @@ def take_speed(motion: MotionFilter, forecast: Forecast, reading: WheelReading) 
     step = motion.hall_step
     expected = expected_reading(motion, forecast, reading.age)
     size = max(abs(reading.speed), abs(expected))
-    sigma = 0.002 * size + (3 * motion.recent_acceleration + motion.full_acceleration) * _TIMING_JITTER
+    sigma = (
+        _SPEED_SIGMA * size
+        + (_JITTERS * motion.recent_acceleration + motion.full_acceleration) * _TIMING_JITTER
+    )
     repeats = 1.0
     if step:  # it was timed between two edges, so it is old, and it stands unchanged until the next
         interval = step / max(min(abs(reading.speed), abs(expected)), step / _LONGEST_EDGE)
-        drift = motion.recent_acceleration + (size + 4 * step / _LONGEST_EDGE) / _LONGEST_EDGE
+        drift = motion.recent_acceleration + (size + _EDGES_TO_FOLLOW * step / _LONGEST_EDGE) / _LONGEST_EDGE
         sigma += _HALL_RIPPLE * size + drift * interval
         repeats = max(interval / forecast.dt, 1.0)
     elif reading.speed == 0:  # which is also what a driver says when it does not know
@@ -123,7 +145,10 @@ def take_speed(motion: MotionFilter, forecast: Forecast, reading: WheelReading) 
 
 @compiled
 def take_angle(motion: MotionFilter, reading: WheelReading, speed_uncertainty: float) -> None:
-    """Corrects the motion by an angle. A count that jumps or wraps only moves the origin."""
+    """Corrects the motion by an angle. A count that jumps or wraps only moves the origin.
+
+    An angle that is spread evenly over a width w has the variance w²/12.
+    """
     step = reading.angle_step
     speed = motion.kalman.state[1]
     span = motion.since_angle
@@ -134,9 +159,9 @@ def take_angle(motion: MotionFilter, reading: WheelReading, speed_uncertainty: f
     motion.last_angle = reading.angle
     motion.since_angle = 0.0
     possible = (
-        2 * step
-        + 4 * math.sqrt(variance_of(motion.kalman, weights))
-        + 3 * jitter
+        _JUMP_STEPS * step
+        + _JUMP_SIGMAS * math.sqrt(variance_of(motion.kalman, weights))
+        + _JITTERS * jitter
         + speed_uncertainty * span / 2
     )
     if not motion.has_angle or abs(offset) > possible:
@@ -145,10 +170,10 @@ def take_angle(motion: MotionFilter, reading: WheelReading, speed_uncertainty: f
         add_noise(motion.kalman, (1.0, 0.0, 0.0, 0.0), step * step / 12)
         return
     if moved:  # it has crossed into this step since the last reading, so it is near the edge that it came by
-        width = min(step, 2 * abs(speed) * span)
+        width = min(step, _EDGE_WIDTH * abs(speed) * span)
         innovation = offset - math.copysign(step - width, moved) / 2
-        variance = max(width, step / 2) ** 2 / 12
+        variance = max(width, _LEAST_WIDTH * step) ** 2 / 12
     else:  # it is anywhere inside the step, and hearing that again adds little
         innovation = offset - min(max(offset, -step / 2), step / 2)
         variance = step * step / 12 * (1.0 if innovation else max(_LONGEST_EDGE / span, 1.0))
-    correct(motion.kalman, weights, innovation, variance + jitter * jitter + 1e-8)
+    correct(motion.kalman, weights, innovation, variance + jitter * jitter + _LEAST_ANGLE_VARIANCE)

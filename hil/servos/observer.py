@@ -13,8 +13,9 @@ from firmware_iface.parameters import Wheel
 from hil.servos.emf_filter import (
     back_emf_at,
     band_cut,
+    bound_by_current,
     catch_up,
-    keep_in_bounds,
+    ke_sigma,
     predict_emf,
     restart_emf,
     take_current,
@@ -24,6 +25,7 @@ from hil.servos.forecast import Forecast, make_forecast
 from hil.servos.kalman import Kalman
 from hil.servos.motion_filter import (
     MotionFilter,
+    expect_acceleration,
     expected_reading,
     predict_motion,
     restart_motion,
@@ -34,15 +36,29 @@ from hil.servos.motion_filter import (
 )
 from hil.servos.motor import DrivenMotor, set_speed
 
-_RIDES_THROUGH = 0.075  # s of bad readings: 50 ms, and room for a late tick
-_MEMORY = 0.15  # s for which an acceleration may still show in a reading
-_UNDECLARED_LAG = 0.15  # s that the current can make up for
-_STALL = 0.03  # s by which a busy host may misjudge a sample's time
-_SPEED_NOISE = 0.05  # of the speed, and of the speed whose back-EMF is the full net voltage
-_MARGIN = 1.5  # σ of the speed, held back from the band where no current is measured
-_MOST_MARGIN = 0.3  # of the current limit
-_UNDECLARED_FRICTION = 0.2  # of the motor's full torque
-_SEIZING = 1.5  # of the motor's full torque
+_RIDES_THROUGH = 0.075
+_MEMORY = 0.15
+_UNDECLARED_LAG = 0.15
+_LAG_ERROR = 0.5
+_STALL = 0.03
+_SPEED_NOISE = 0.05
+_HALL_BLINDNESS = 2.5
+_UNDECLARED_FRICTION = 0.2
+_CONFIRMED = 0.5
+_START_SIGMA = 0.03
+_LEAST_START_SIGMA = 1e-3
+_MARGIN = 1.5
+_MOST_MARGIN = 0.3
+_GENTLEST = 0.9
+_SEIZING = 1.5
+_SEIZED_LOSS = 1.5
+_EMF_GONE = 0.5
+_LEAST_SURPLUS = 0.4
+_STILL_UNSETTLED = 0.3
+_FLOWING = 0.25
+_SURELY_FLOWING = 0.05
+_MOVING = 1 / 6
+_LEAST_MOVING = 1e-4
 
 
 class Observer(Record):
@@ -58,6 +74,8 @@ class Observer(Record):
     age: float  # of the last reading
     last_voltage: float
     unsettled: float  # volts of recent change, which a driver may not have applied yet
+    coasted_speed: float  # its size, when the wheel last coasted
+    was_coasting: bool
     has_looked: bool  # at the current, since it last coasted
     uncertainty: float  # rad/s by which the speed may have left the prediction since the last good reading
 
@@ -112,14 +130,35 @@ def observe(
     motor.unread_speed = min(max(observer.errors.state[3] / motor.ke, -lagged), lagged)
     motor.state.band_cut = band_cut(observer.errors, motor)
     if not (is_finite(reading.current) or reading.holds_current):  # only the speed then limits the current
-        margin = _MARGIN * motor.ke * speed_sigma(observer.motion)
-        motor.state.band_cut += min(margin, _MOST_MARGIN * motor.full_net_voltage)
+        _hold_back(observer, motor, speed)
     set_speed(motor, speed, back_emf_at(observer.errors, motor, speed))
 
 
 @compiled
+def _hold_back(observer: Observer, motor: DrivenMotor, speed: float) -> None:
+    """Narrows the band by what is uncertain, as with no current measured only the model limits the current."""
+    margin = _MARGIN * motor.ke * speed_sigma(observer.motion)
+    motor.state.band_cut += min(margin, _MOST_MARGIN * motor.full_net_voltage)
+    if math.isnan(motor.voltage):
+        observer.coasted_speed = abs(speed)
+        observer.was_coasting = True
+    if motor.max_current < math.inf:
+        margin = _MARGIN * _emf_sigma(observer, motor)
+        motor.state.band_cut = max(motor.state.band_cut, min(margin, _GENTLEST * motor.band))
+
+
+@compiled
+def _emf_sigma(observer: Observer, motor: DrivenMotor) -> float:
+    """Returns the σ of the part of the back-EMF that the wheel already had when it was first driven.
+
+    The rest grows slowly enough for Ke to be learnt on the way.
+    """
+    return ke_sigma(observer.errors) * motor.ke * min(observer.coasted_speed, abs(speed_of(observer.motion)))
+
+
+@compiled
 def _start_from(observer: Observer, motor: DrivenMotor, reading: WheelReading) -> None:
-    sigma = 0.03 * abs(reading.speed) + 1e-3 * motor.full_net_voltage / motor.ke
+    sigma = _START_SIGMA * abs(reading.speed) + _LEAST_START_SIGMA * motor.full_net_voltage / motor.ke
     restart_motion(observer.motion, reading.speed, sigma)
     observer.uncertainty = 0.0
     observer.is_ignoring = False
@@ -142,6 +181,11 @@ def _predict_speed(observer: Observer, motor: DrivenMotor, reading: WheelReading
     dt = observer.forecast.dt
     remembered = motion.recent_acceleration * _MEMORY / (_MEMORY + dt)
     motion.recent_acceleration = max(abs(forecast.by_current) / dt, remembered)
+    if observer.was_coasting and forecast.sets_voltage:  # a wrong Ke now shows all at once
+        observer.was_coasting = False
+        expect_acceleration(
+            motion, _emf_sigma(observer, motor) * motor.state.torque_per_volt * motor.mobility
+        )
     growth = (1.0 if observer.is_ignoring else tolerance) * motion.recent_acceleration
     observer.uncertainty += (growth + _UNDECLARED_FRICTION * motion.full_acceleration) * dt + abs(
         forecast.by_friction
@@ -164,9 +208,7 @@ def _take_motion(observer: Observer, motor: DrivenMotor, reading: WheelReading) 
         observer.uncertainty = 0.0
         observer.is_ignoring = False
         observer.has_lost_track = False
-    elif (
-        abs(shortfall) <= allowed or forecast.surplus / (motor.ke * shortfall) > 0.5
-    ):  # or the current agrees
+    elif abs(shortfall) <= allowed or forecast.surplus / (motor.ke * shortfall) > _CONFIRMED:
         _start_from(observer, motor, reading)
     else:
         if not observer.is_ignoring:
@@ -179,15 +221,15 @@ def _take_motion(observer: Observer, motor: DrivenMotor, reading: WheelReading) 
 def _reading_error(observer: Observer, motor: DrivenMotor, reading: WheelReading) -> float:
     """Returns how far a sound reading may be from a perfect prediction. It is generous where there is a current."""
     motion = observer.motion
-    timing = _STALL * reading.has_driver + reading.age + motion.lag / 2
-    timing += _UNDECLARED_LAG / 2 * observer.forecast.sees_emf
+    timing = _STALL * reading.has_driver + reading.age + _LAG_ERROR * motion.lag
+    timing += _LAG_ERROR * _UNDECLARED_LAG * observer.forecast.sees_emf
     error = motion.recent_acceleration * timing + _SPEED_NOISE * (
         abs(motor.state.speed) + motor.full_net_voltage / motor.ke
     )
     if is_finite(reading.current) or motion.hall_step > 0:
         # Hall sensors, declared or not, read 0 for two steps from rest or a reversal.
         acceleration = max(motion.full_acceleration, motion.recent_acceleration)
-        error += 2.5 * math.sqrt(acceleration * max(observer.hall_step, reading.angle_step))
+        error += _HALL_BLINDNESS * math.sqrt(acceleration * max(observer.hall_step, reading.angle_step))
     return error
 
 
@@ -202,13 +244,15 @@ def _notice_seizing(observer: Observer, motor: DrivenMotor, reading: WheelReadin
     by_motor = max(tolerance * abs(forecast.by_command), motion.recent_acceleration * dt)
     before = 0.0 if observer.was_stopped else observer.braked
     observer.braked = max(before + lost - by_motor - _SEIZING * motion.full_acceleration * dt, 0.0)
-    observer.was_stopped = observer.braked > 0 and observer.braked > 1.5 * _reading_error(
+    observer.was_stopped = observer.braked > 0 and observer.braked > _SEIZED_LOSS * _reading_error(
         observer, motor, reading
     )
     if forecast.sees_emf:
         emf = motor.state.back_emf
         surplus = forecast.surplus
-        has_gone = surplus * emf > 0.5 * emf * emf and abs(surplus) > 0.4 * motor.full_net_voltage
+        has_gone = (
+            surplus * emf > _EMF_GONE * emf * emf and abs(surplus) > _LEAST_SURPLUS * motor.full_net_voltage
+        )
         observer.has_lost_emf = has_gone or (
             observer.has_lost_emf and abs(reading.current) > motor.max_current
         )
@@ -232,10 +276,10 @@ def _track_emf(observer: Observer, motor: DrivenMotor, reading: WheelReading) ->
     elif not _may_be_off(observer, motor, reading, surprise):
         predict_emf(errors, motor, lagged, forecast.dt)
         take_current(errors, motor, speed, reading.current, surprise, observer.unsettled)
-        keep_in_bounds(errors, 0.3 * motor.ke * abs(speed) + lagged + motor.full_net_voltage / 2)
+        bound_by_current(errors, motor, speed, lagged)
     observer.has_looked = forecast.sets_voltage and (observer.has_looked or forecast.sees_emf)
     observer.last_voltage = motor.voltage
-    observer.unsettled *= 0.3 if reading.age < forecast.dt / 2 else 1.0
+    observer.unsettled *= _STILL_UNSETTLED if reading.age < forecast.dt / 2 else 1.0
 
 
 @compiled
@@ -247,8 +291,9 @@ def _may_be_off(observer: Observer, motor: DrivenMotor, reading: WheelReading, s
     speed = speed_of(observer.motion)
     scale = motor.full_net_voltage
     due = abs(beyond_dead_band(motor, motor.voltage - back_emf_at(observer.errors, motor, speed)))
-    flows = abs(reading.current) * motor.resistance > min(due / 4, 0.05 * scale)
-    moves = motor.ke * min(abs(speed - motor.state.speed), abs(surprise)) > max(due / 6, 1e-4 * scale)
+    flows = abs(reading.current) * motor.resistance > min(_FLOWING * due, _SURELY_FLOWING * scale)
+    moved = motor.ke * min(abs(speed - motor.state.speed), abs(surprise))
+    moves = moved > max(_MOVING * due, _LEAST_MOVING * scale)
     return observer.has_looked and not (flows or moves)
 
 

@@ -6,7 +6,7 @@ from firmware_iface.common.wording import worded
 from firmware_iface.events import Announce
 from firmware_iface.messages import Readings
 from firmware_iface.wheel_axes import uncontrollable
-from hil.servos.findings import Finding
+from hil.servos.findings import NO_WHEEL, Finding
 from hil.servos.following import begin_stretch
 from hil.servos.tick import Servos, is_warning_due
 
@@ -44,18 +44,24 @@ class Supervisor:
     def refusal(self, verb: str) -> str:
         """Returns why a command cannot be obeyed, or "" if it can."""
         if verb == "reset" and self._servos.is_safe and self._lost_axis(self._wheels_without_faults()):
-            return "the cause is still there: " + self._servos.findings.listed()[0].message
+            first, *others = self._servos.findings.listed()
+            refusal = "the cause is still there: " + first.message
+            for finding in others:
+                refusal = refusal + "; " + finding.message
+            return refusal
         return ""
 
     def obey(self, verb: str) -> None:
         if verb == "safe" and not self._servos.is_safe:
             self._enter_safe("commanded")
         elif verb == "reset":
-            self._use(self._wheels_without_faults())
+            self._use(range(len(self._servos.wheels)))
             for servo in self._servos.wheels:
                 begin_stretch(servo.checks.following, servo.motor)
             self._servos.is_safe = False
             self._announce("reset", "left safe: pointing again")
+            for finding in self._servos.findings.listed():  # a wheel that is still faulted is dropped anew
+                self._respond(finding)
 
     def _respond(self, finding: Finding) -> None:
         """Drops the wheel if the rest can do without it, and otherwise trips."""
@@ -69,7 +75,8 @@ class Supervisor:
                 self._announce("wheel_failed", message + "; it coasts", wheel=lost + 1, cause=finding.cause)
                 return
             message += f"; the other wheels do not span three axes, and cannot turn the body about {axis}"
-        self._announce("trip", message, cause=finding.cause)
+        culprit = {} if finding.wheel == NO_WHEEL else {"wheel": finding.wheel + 1}
+        self._announce("trip", message, cause=finding.cause, **culprit)
         self._enter_safe(message)
 
     def _enter_safe(self, reason: str) -> None:

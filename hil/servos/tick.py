@@ -18,7 +18,14 @@ from firmware_iface.messages import (
 )
 from firmware_iface.parameters import MountedWheel, Spacecraft
 from firmware_iface.protection import TripLimits, ticks_per_stretch
-from hil.servos.checks import Findings, WheelChecks, add_finding, check_reading, check_stretch
+from hil.servos.checks import (
+    Findings,
+    WheelChecks,
+    add_finding,
+    check_reading,
+    check_stretch,
+    is_over_a_limit,
+)
 from hil.servos.findings import FIRST_THAT_TRIPS, NO_WHEEL, Problem
 from hil.servos.following import begin_stretch
 from hil.servos.limits import coast, command, command_without_model, update_limits
@@ -27,9 +34,7 @@ from hil.servos.observer import Observer, observe
 from hil.servos.speed import SpeedLoop, hold_speed, restart_speed_loop
 from hil.servos.torque import apply_torque
 
-_WITH_GUESSES = (
-    30.0  # times stronger than its model: a test voltage is for a motor whose constants are not known
-)
+_WITH_GUESSES = 30.0  # times stronger than its model: a test voltage is for a motor of unknown constants
 
 
 class Servo(Record):
@@ -142,9 +147,12 @@ def command_devices(
 @compiled
 def _obey(servos: Servos, servo: Servo, wanted: WheelCommand, reading: WheelReading) -> None:
     motor = servo.motor
-    is_new = wanted.is_new or wanted.output != servo.output or math.isnan(motor.voltage)
+    is_coasting = math.isnan(motor.voltage)
+    is_new = wanted.is_new or wanted.output != servo.output or is_coasting
     servo.output = wanted.output
-    if servos.is_safe or not (motor.state.is_healthy and math.isfinite(wanted.value)):
+    # Persistence keeps a driven wheel going past a limit, but never starts one.
+    may_drive = motor.state.is_healthy and not (is_coasting and is_over_a_limit(servo.checks))
+    if servos.is_safe or not (may_drive and math.isfinite(wanted.value)):
         coast(motor)
     elif wanted.output == Output.VOLTAGE:
         command(motor, wanted.value)

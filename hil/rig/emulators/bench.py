@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import partial
 
 from firmware_iface.common.compiling import EntryPoint
-from firmware_iface.parameters import Connection, Spacecraft
+from firmware_iface.parameters import Connection
 from hil.rig.emulators import native, odrive, simplefoc, vesc, vn100, wt901
 from hil.rig.emulators.buses import Bus, SerialBus, SlcanBus
 from hil.rig.emulators.device import EmulatedDevice, EmulatedDriver, EmulatedSensor
@@ -23,9 +23,7 @@ from hil.rig.simulated import true_body
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
 from hil.system.errors import InputError
-from plant.body import Body
 from plant.faults import Fault
-from plant.parameters import Disturbance, Initial
 from plant.thrusters import ThrusterSet, advance_through_pulses, fire
 from plant.wheel import Flywheel
 from plant.wire import Wire
@@ -39,7 +37,6 @@ DRIVERS: dict[str, dict[str, type[EmulatedDriver]]] = {
 SENSORS: dict[str, type[EmulatedSensor]] = {"vn100": vn100.Vn100, "wt901": wt901.Wt901}
 _LONGEST_SLEEP = 0.004  # s
 _POSITIVE = ("watchdog_timeout", "torque_constant", "vel_gain")
-_BOLTED_DOWN = Spacecraft(inertia=1e9)
 
 _advance = EntryPoint(advance_through_pulses)
 
@@ -51,11 +48,8 @@ class Bench:
         self._seed = scenario.seed
         self._sensor: EmulatedSensor | None = None
         self._thrusters = ThrusterSet(scenario.true_thrusters)
-        if scenario.sensor.is_emulated:  # an air-bearing table
-            self.body = true_body(scenario)
-        else:
-            start = Initial(wheel_speed=scenario.initial.wheel_speed)
-            self.body = Body(_BOLTED_DOWN, scenario.true_wheels, start, Disturbance())
+        # An emulated sensor sits on an air-bearing table.
+        self.body = true_body(scenario, is_bolted_down=not scenario.sensor.is_emulated)
         _advance.prepare(self._thrusters, self.body, 0.0)
         self._buses: dict[str, Bus] = {}
         self.devices: dict[str, EmulatedDevice] = {}

@@ -10,7 +10,7 @@ import hil
 from hil.rig.linked_wheel import LinkedWheel
 from hil.rig.rig import Rig
 from tests import virtual_bench
-from tests.support import JW, J, first, kinds
+from tests.support import JW, KE, J, R, first, kinds
 
 # As on a real bench, where the simulated body has only the readings to follow.
 fly_virtually = partial(virtual_bench.fly_virtually, shows_truth=False)
@@ -121,6 +121,23 @@ def test_with_no_current_measured_a_wrong_ke_is_learnt_from_the_speed(seed):
     assert_sound(settings, run, np.array(bench.true_currents)[:, 1], most=1.2)
 
 
+@pytest.mark.parametrize("error", [0.8, 1.2])
+@pytest.mark.parametrize("volts", [100, -100])
+@pytest.mark.parametrize(("bands", "most"), [(4, 1.1), (10, 2.15)])
+def test_with_no_current_measured_a_spinning_wheel_with_a_wrong_ke_starts_gently(error, volts, bands, most):
+    """With a back-EMF of ten bands, a Ke that is 20% off draws twice the limit from the gentlest first voltage."""
+    wheel = DEVICES["simplefoc"] | {"max_current": 20, "inductance": 0, "back_emf": error * KE}
+    settings = {"duration": 0.5, "wheel": wheel, "truth.wheel.back_emf": KE}
+    settings |= {
+        "initial.wheel_speed": bands * 2 * R * 20 / KE,
+        "commands": [{"do": "voltage", "voltage": volts}],
+    }
+    run, bench = fly_virtually(settings)
+    t, share = np.abs(bench.true_currents).T / [[1], [20]]
+    assert share.max() < most and 0.7 < share[t > t[share > 0][0] + 0.06].max() < 1.1
+    assert "trip" not in kinds(run)
+
+
 @pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize(("span", "trips"), [(0.05, False), (0.5, True)])
 def test_zeros_are_ridden_through_for_50_ms_and_then_the_wheel_coasts(monkeypatch, device, span, trips):
@@ -140,22 +157,26 @@ def true_error(bench):
     return 0.5 - bench.flywheel.angle * JW / (J + JW)
 
 
-@pytest.mark.parametrize("device", DEVICES)
-def test_with_hall_sensors_a_slew_ends_on_target_and_at_rest(device):
-    run, bench = fly_virtually(
-        {"duration": 35, "wheel": DEVICES[device] | {"max_current": 20, "hall": True}},
-    )
+def slew_with_halls(device):
+    return fly_virtually({"duration": 25, "wheel": DEVICES[device] | {"max_current": 20, "hall": True}})
+
+
+def assert_at_rest_on_target(run, bench):
     t, current = np.array(bench.true_currents).T
     assert run.summary["passed"] and abs(true_error(bench)) < 0.01
     assert np.sqrt(np.mean(current[t > t[-1] - 5] ** 2)) < 2
 
 
-@pytest.mark.parametrize("jump", [lambda t, angle: angle + 1e4 * (t > 2), lambda t, angle: angle % 50])
-def test_a_count_that_jumps_or_wraps_does_not_move_the_body(monkeypatch, jump):
-    settings = {"duration": 20, "wheel": DEVICES["vesc"] | {"max_current": 20, "hall": True}}
-    sound = fly_virtually(settings)[0]
-    spoil(monkeypatch, "angle", jump)
-    run, bench = fly_virtually(settings)
+@pytest.mark.parametrize("device", sorted(DEVICES.keys() - {"vesc"}))  # the next test flies that
+def test_with_hall_sensors_a_slew_ends_on_target_and_at_rest(device):
+    assert_at_rest_on_target(*slew_with_halls(device))
+
+
+def test_a_count_that_jumps_or_wraps_does_not_move_the_body(monkeypatch):
+    sound, bench = slew_with_halls("vesc")
+    assert_at_rest_on_target(sound, bench)
+    spoil(monkeypatch, "angle", lambda t, angle: angle % 50 + 1e4 * (t > 2))
+    run, bench = slew_with_halls("vesc")
     assert np.abs(run["angle_error"] - sound["angle_error"]).max() < 0.002
     assert run["angle_error"][-1] == pytest.approx(true_error(bench), abs=0.002)
 

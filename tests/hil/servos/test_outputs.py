@@ -44,7 +44,9 @@ class Servoed:
                 self._supervisor.attend()
             actuators.t, actuators.wheels = self.t, [WheelCommand(output, value)]
             command_devices(state.servos, state.readings, actuators, state.commands)
+            handed = bytes(state.commands)
             apply_gate(state.gate, state.readings, state.commands, not state.servos.is_safe)
+            assert bytes(state.commands) == handed  # the gate has nothing to do
             note_coasting(state.servos, state.commands)
             actuate(self._plant, state.commands)
             self._rig.write(state.commands)
