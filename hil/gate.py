@@ -103,7 +103,7 @@ def _gate_dipole(gate: Gate, body: BodyActuators, refusal: int) -> int:
     if body.dipole == ZERO:
         return GateAction.NONE.value
     x, y, z = body.dipole
-    if refusal or not math.isfinite(x + y + z):
+    if refusal or not (math.isfinite(x) and math.isfinite(y) and math.isfinite(z)):
         body.dipole = ZERO
         return refusal or GateAction.MALFORMED.value
     most_x, most_y, most_z = gate.max_dipole
