@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank
 from hil.scenario.schema import Scenario
-from plant.wheel import Flywheel
+from plant.wheel import Flywheel, applied_voltage
 
 
 class Draw(Record):
@@ -36,15 +36,15 @@ class EnergyMeter(Record):
 def meter_wheel(meter: EnergyMeter, index: int, wheel: Flywheel, current: float, dt: float) -> float:
     """Counts the tick that has passed, and returns the motor's power now."""
     draw = meter.wheels[index]
-    if draw.current and not wheel.is_measured:  # the rising back-EMF has worn the current down meanwhile
+    if wheel.is_measured:  # a reading tells of the command before it
+        draw.current = wheel.measured_current
+    elif draw.current and not wheel.limiter.is_fitted:  # the rising back-EMF has worn the current down meanwhile
         worn = (
             (wheel.speed - draw.speed) * wheel.ke * wheel.conductance / (1 + wheel.weakening * wheel.speed**2)
         )
         draw.current = _mean_of_decay(draw.current, draw.current - worn)
-    if wheel.is_measured:  # a reading tells of the command before it
-        draw.current = wheel.measured_current
     meter.energy += draw.voltage * draw.current * dt
-    draw.voltage = 0.0 if math.isnan(wheel.voltage) else wheel.voltage
+    draw.voltage = 0.0 if math.isnan(wheel.voltage) else applied_voltage(wheel)
     draw.current = current
     draw.speed = wheel.speed
     return draw.voltage * current
