@@ -105,7 +105,8 @@ def test_a_key_that_cannot_differ_is_refused(key):
 @pytest.mark.parametrize("key", WARNED)
 def test_a_key_that_nothing_reads_still_loads_and_is_doubted(key):
     run = hil.simulate("slew", BURN | {"duration": 0.01, f"truth.{key}": WARNED[key]})
-    assert f"truth.{key}" in first(run, "doubtful_input")["message"]
+    doubts = [each["message"] for each in run.summary["warnings"] if each["kind"] == "doubtful_input"]
+    assert f"truth.{key}" in " ".join(doubts)
 
 
 LINKS = [("native", "can"), ("vesc", "serial"), ("odrive", "can"), ("simplefoc", "serial")]

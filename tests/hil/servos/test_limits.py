@@ -46,7 +46,7 @@ def test_the_speed_limit_goes_by_the_faster_of_the_reading_and_the_back_emf(sign
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_wheel_far_past_its_speed_limit_is_braked_within_the_current_limit(sign):
-    motor = motor_at(sign * 300, max_speed=100)
+    motor = motor_at(sign * 300, max_speed=100, dead_band=0.3)
     command(motor, motor.state.back_emf)
     assert (motor.state.lowest, motor.net_voltage, motor.state.highest) == pytest.approx([-sign * BAND] * 3)
 
@@ -97,7 +97,8 @@ def test_with_no_limits_of_current_or_speed_only_max_voltage_holds():
     motor = motor_at(0, max_current=None)
     command(motor, 1e3)
     assert (motor.voltage, motor.top_speed, motor.full_net_voltage) == pytest.approx((100, 100 / KE, 10))
-    assert (motor_at(0).full_net_voltage, motor_at(0).axis) == (BAND, (0, 0, 1))
+    motor = motor_at(0)
+    assert (motor.full_net_voltage, motor.axis, motor.state.is_healthy) == (BAND, (0, 0, 1), True)
 
 
 @pytest.mark.parametrize(("net", "volts"), [(1, 11.3), (-1, 8.7), (0, 10)])

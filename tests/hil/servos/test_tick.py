@@ -112,7 +112,7 @@ def test_the_speed_loop_starts_afresh_for_a_new_task_another_output_or_a_coast(b
 def test_the_rest_is_passed_on_in_both_directions():
     bench, actuators, sensors = Ticked(), Actuators(2), Sensors(2)
     bench.read(speed=50, current=0.5)
-    assert (bench.servos.dt, bench.last.checks.following.speed) == (0, 50)
+    assert (bench.servos.dt, bench.last.checks.following.speed, bench.last.motor.period) == (0, 50, 0.01)
     bench.servos.is_safe = True
     publish_sensors(bench.servos, bench.readings, sensors)
     assert (sensors.body.t, sensors.is_safe, sensors.wheels[1].speed, sensors.wheels[1].current) == (
@@ -124,6 +124,13 @@ def test_the_rest_is_passed_on_in_both_directions():
     actuators.t, actuators.body.engine, actuators.pulses[2] = 5.0, 0.01, Pulse(2, 1, 5.0, 0.3)
     command_devices(bench.servos, bench.readings, actuators, bench.commands)
     assert (bench.commands.t, bench.commands.body.engine, bench.commands.pulses[2].length) == (5, 0.01, 0.3)
+
+
+def test_only_the_first_tick_begins_a_stretch():
+    bench = Ticked()
+    bench.read(speed=50)
+    bench.read(speed=50.1)
+    assert bench.last.checks.following.speed == 50
 
 
 def test_a_fault_needs_the_supervisor_unless_its_wheel_is_dropped_or_all_is_safe():
