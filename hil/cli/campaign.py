@@ -68,7 +68,7 @@ def campaign(
             "warning: the scenario has no [[expect]], so a run that only warns will pass. "
             "Add --strict to fail such runs"
         )
-    for note in defaults.notes_on_a_plan(loaded):
+    for note in defaults.general_notes(loaded):
         warn(f"note: {note}")
     for warning in effects.warnings_about(stacked, loaded):
         warn(f"warning: {warning}")

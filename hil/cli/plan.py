@@ -59,6 +59,6 @@ def plan(
             say(table(orbits.shortened(orbits.burn_table(summary), _MOST_BURNS)) + "\n")
         for elements in orbits.element_tables(summary):
             say(table(elements) + "\n")
-    for note in defaults.notes_on_a_plan(loaded):
+    for note in defaults.general_notes(loaded):
         warn(f"note: {note}")
     tell_written(as_json, plot=folder / PAGE, maneuvers=folder / OPM, ephemeris=folder / OEM)

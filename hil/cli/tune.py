@@ -35,7 +35,7 @@ def tune(
     from hil.report.bode import counted_notes, gain_notes, margin_table, write_bode
     from hil.report.flight import from_simulation
     from hil.report.units import Units
-    from hil.scenario import layers, loading
+    from hil.scenario import defaults, layers, loading
     from hil.scenario.writing import RIG_FILE, rig_table, write_rig
     from hil.system import outputs
     from hil.tools.tune import caveats, design, links, margins
@@ -91,6 +91,8 @@ def tune(
         )
     else:
         say("\n".join([*notes, table(margin_table(start, worst, Units(degrees)))]))
+    for note in defaults.general_notes(given):
+        warn(f"note: {note}")
     for each in warnings:
         warn(f"warning: {each}")
     tell_written(as_json, rig_file=proof and folder / RIG_FILE, plot=folder / PAGE)

@@ -41,16 +41,18 @@ def notes_on(scenario: Scenario) -> list[str]:
         notes.append(
             f"[initial] gives no attitude, so the run starts at the default, {initial.angle:g} rad about z."
         )
-    return notes + notes_on_a_plan(scenario)
+    return notes + general_notes(scenario)
 
 
-def notes_on_a_plan(scenario: Scenario) -> list[str]:
-    """Returns those of the lines that bear on a plan as well as on a run."""
+def general_notes(scenario: Scenario) -> list[str]:
+    """Returns those of the lines that bear on a plan, a tuning or a campaign as well as on one run."""
     notes = []
     if _burns_default_mass(scenario):
         notes.append(
             f"[spacecraft] gives no mass, so burns are for the default, {scenario.spacecraft.mass:g} kg."
         )
+    if own := scenario.provenance.passed_over:
+        notes.append(f"This is the built-in scenario, and not your file. For that, give its path, {own}.")
     if replaced := scenario.provenance.replaced:
         notes.append(f"The rig file changes the scenario's own {', '.join(replaced)}.")
     return notes

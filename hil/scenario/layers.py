@@ -1,5 +1,6 @@
 """Layers of settings: a scenario, a rig file, and single keys, each on top of the last."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterable
@@ -72,7 +73,9 @@ def builtin_text(name: str) -> str:
 
 def from_scenario(source: str | Path) -> Layer:
     if source in builtin_names():
-        return Layer(str(source), {"name": source} | tomllib.loads(builtin_text(str(source))), builtin=True)
+        table = {"name": source} | tomllib.loads(builtin_text(str(source)))
+        own = next(filter(os.path.isfile, (f"{source}.toml", f"./{source}")), "")
+        return Layer(str(source), table | ({"provenance": {"passed_over": own}} if own else {}), builtin=True)
     path = Path(source)
     if re.fullmatch(r"[\w-]{0,100}", str(source)) and not path.is_file():
         raise InputError(

@@ -38,7 +38,7 @@ def check_effects(scenario: Scenario) -> None:
         if lost := _would_drop(scenario, spread.path):
             raise InputError(
                 f"vary.{number}.key: {spread.path} would replace {lost}, and what follows from that "
-                f"would fall back to the defaults; vary {lost}"
+                f"would fall back to the defaults; {'leave it out' if lost.endswith('.track') else f'vary {lost}'}"
             )
     table = given_table(scenario)
     random = np.random.default_rng(0)
@@ -95,6 +95,11 @@ def _would_drop(scenario: Scenario, path: str) -> str:
     if scenario.controller.bandwidth and path in ("controller.k1", "controller.k2", "controller.k3"):
         return "controller.bandwidth"
     table, _, name = path.rpartition(".")
+    aims = {"target": scenario.target} | {
+        f"commands.{n}": each for n, each in enumerate(scenario.commands, 1)
+    }
+    if name == "angle" and table in aims and aims[table].track:
+        return f"{table}.track"
     is_believed = table.partition(".")[0] in ("wheel", "wheels")
     if is_believed and name == "max_current" and any(map(datasheet.chosen_keys, scenario.given_wheels)):
         return f"{table}.max_torque"

@@ -7,6 +7,7 @@ import pytest
 
 from tests.manual import blocks, follow, shell
 from tests.support import RIG, ROOT
+from tests.virtual_bench import VirtualBench
 
 TRUTH = {"resistance": 0.06, "back_emf": 0.035368, "inertia": 0.002}
 
@@ -60,14 +61,17 @@ def test_one_suite_serves_an_emulator_and_a_real_rig(clone, emulator):
     assert shell(real, clone).returncode == 2 and len(told) == 1
     assert "1 passed, 1 skipped" in shell(f"{real} --wheelbench-arm --wheelbench-out kept", clone).stdout
     assert len(list(clone.glob("kept/*/run.mcap"))) == 1
-    emulated = "pytest examples -k fault --wheelbench-link emulated:can --wheelbench-driver vesc"
-    assert "1 passed" in shell(emulated, clone).stdout
-    assert "1 failed" in shell("pytest examples --wheelbench-set 'expect=[{event=\"trip\"}]'", clone).stdout
+    emulated = "pytest examples --wheelbench-link emulated:can --wheelbench-driver vesc"
+    told = shell(
+        f"{emulated} --wheelbench-set 'expect=[{{event=\"trip\"}}]' --wheelbench-set duration=1.5", clone
+    )
+    assert "1 failed, 1 passed" in told.stdout and "expected event trip: it did not happen" in told.stdout
 
 
 def test_a_voltage_that_an_odrive_never_applied_is_not_fitted(cli, clone):
     odrive = ["--driver=odrive", "--link=emulated:can", "--set=duration=4"]
-    cli("run", "characterize", "--rig=examples/guessed-rig.toml", *odrive, "--out=a")
+    with VirtualBench():
+        cli("run", "characterize", "--rig=examples/guessed-rig.toml", *odrive, "--out=a")
     found = json.loads(cli("identify", "a", "--set=wheel.kv=270 rpm/V", "--json").stdout)
     assert "resistance" in found["undetermined"] and found["wheel"]["inertia"] == pytest.approx(
         0.002, rel=0.1

@@ -46,6 +46,7 @@ SHAPED = {
     "wheel.max_current": 5,
     "controller": {"rate": 20, "bandwidth": 0.4},
     "initial.angle": 0.3,
+    "target.tolerance": 0.1,
 }
 
 

@@ -137,6 +137,13 @@ def test_a_default_start_and_a_rig_files_mission_are_noted(tmp_path):
     assert defaults.notes_on(loaded) == ["The rig file changes the scenario's own initial, expect."]
 
 
+def test_a_built_in_that_is_flown_in_place_of_the_user_s_copy_is_noted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "agile.toml").write_text(layers.builtin_text("agile"), encoding="utf-8")
+    assert "give its path, agile.toml" in defaults.notes_on(scenario(name="agile"))[0]
+    assert defaults.notes_on(scenario(name="agile.toml")) == []
+
+
 def test_a_recording_knows_what_was_left_out(cli, tmp_path):
     (tmp_path / "mine.toml").write_text("duration = 1\ninitial.angle = 0\nspacecraft.mass = 10")
     [warning] = json_of(cli("run", "mine.toml", "--json", "--out=a"))["warnings"]

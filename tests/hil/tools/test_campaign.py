@@ -1,5 +1,4 @@
 import shlex
-from functools import partial
 from xml.etree import ElementTree
 
 import numpy as np
@@ -16,40 +15,22 @@ TIGHT = [
     "--set=duration=16",
     "--set=expect.1.after=13",
     "--set=controller.rate=20",
+    "--set=expect.1.name=REQ-1",
+    "--runs=60",
     "--json",
 ]
 
 
-@pytest.fixture
-def cli(cli):
-    return partial(cli, timeout=100)  # a real process, as this one has too many threads to fork
+IN_A_PROCESS = {"timeout": 100}  # this one has too many threads to fork
 
 
-def test_results_do_not_depend_on_the_workers_and_a_failure_repeats(cli, tmp_path):
+def test_results_do_not_depend_on_the_workers_or_an_interruption_and_a_failure_repeats(cli, tmp_path):
     from distributed import LocalCluster
 
-    alone = cli(*TIGHT, "--runs=40", "--jobs=1", "--out=a")
-    assert cli(*TIGHT, "--runs=40", "--jobs=3").stdout == alone.stdout and alone.returncode == 1
-    with LocalCluster(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
-        assert cli(*TIGHT, "--runs=40", "--scheduler", cluster.scheduler_address).stdout == alone.stdout
+    alone = cli(*TIGHT, "--jobs=1", "--out=a", **IN_A_PROCESS)
+    assert alone.returncode == 1
 
-    found = json_of(alone)
-    assert 0 < found["passed"] == 40 - len(found["failures"]) < 40
-    assert found["influences"][0]["key"] == "initial.angle"
-    failure = found["failures"][0]
-    assert json_of(cli(*shlex.split(failure["command"])[1:], "--json"))["failures"] == failure["failures"]
-    junit = ElementTree.parse(tmp_path / "a/junit.xml")
-    assert (len(junit.findall(".//testcase")), len(junit.findall(".//failure"))) == (
-        40,
-        len(found["failures"]),
-    )
-    assert "other settings" in cli(*TIGHT, "--set=seed=1", "--out=a").stderr
-
-
-def test_an_interrupted_campaign_resumes(cli, tmp_path):
-    process = start(*TIGHT, "--runs=100", "--jobs=2", cwd=tmp_path)
+    process = start(*TIGHT, "--jobs=2", cwd=tmp_path)
     wait_for(lambda: any(path.read_text().count("\n") > 5 for path in tmp_path.glob("runs/*/runs.jsonl")))
     workers = children_of(process)
     process.kill()
@@ -57,10 +38,23 @@ def test_an_interrupted_campaign_resumes(cli, tmp_path):
     wait_for(lambda: all(map(has_ended, workers)))
     [journal] = tmp_path.glob("runs/*/runs.jsonl")
     journal.write_bytes(journal.read_bytes()[:-20])
-    resumed = cli(*TIGHT, "--runs=100")
-    assert (
-        "done already" in resumed.stderr and resumed.stdout == cli(*TIGHT, "--runs=100", "--out=whole").stdout
-    )
+    resumed = cli(*TIGHT, "--jobs=3", **IN_A_PROCESS)
+    assert "done already" in resumed.stderr and resumed.stdout == alone.stdout
+
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        assert cli(*TIGHT, "--scheduler", cluster.scheduler_address, **IN_A_PROCESS).stdout == alone.stdout
+
+    found = json_of(alone)
+    assert 0 < found["passed"] == 60 - len(found["failures"]) < 60
+    assert found["influences"][0]["key"] == "initial.angle"
+    failure = found["failures"][0]
+    assert json_of(cli(*shlex.split(failure["command"])[1:], "--json"))["failures"] == failure["failures"]
+    junit = ElementTree.parse(tmp_path / "a/junit.xml")
+    failed = junit.findall(".//failure")
+    assert (len(junit.findall(".//testcase")), len(failed)) == (60, len(found["failures"]))
+    assert "REQ-1" in failed[0].attrib["message"] and "REQ-1" in (tmp_path / "a/report.html").read_text()
 
 
 def test_draws_have_their_distribution_unit_and_range():

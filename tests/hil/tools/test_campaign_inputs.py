@@ -29,6 +29,7 @@ def varying(*keys, **settings):
         (["wheel.turns", "wheel.back_emf"], {}, "vary.1.key: .* with flux only"),
         (["truth.engine.max_error"], {"engine": {}, "orbit.a": 7e6}, "vary engine.max_error"),
         (["unloading.start"], {}, r"no \[thrusters\]"),
+        (["target.angle"], OWN | {"orbit.a": 7e6, "target.track": "nadir"}, "would replace target.track"),
         (["record.rate"], {}, "no effect"),
     ],
 )

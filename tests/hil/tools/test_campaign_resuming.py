@@ -96,3 +96,9 @@ def test_the_report_covers_every_run_of_its_folder_or_is_not_there(tmp_path):
     assert (tmp_path / JUNIT).exists() and (tmp_path / PAGE).exists()
     Journal(loaded, tmp_path, 4)  # an extension, which may now be interrupted
     assert [path.name for path in tmp_path.iterdir()] == ["runs.jsonl"]
+
+
+def test_nor_are_runs_with_other_settings(tmp_path):
+    Journal(scenario(), tmp_path, 1)
+    with pytest.raises(OutputError, match="other settings"):
+        Journal(scenario({"seed": 1}), tmp_path, 1)
