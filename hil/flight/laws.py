@@ -152,13 +152,9 @@ def law_file(tuning: Tuning) -> str | None:
 
 def law_for(configuration: Configuration) -> object:
     """Returns an instance of the user's law, made with the gains in force, or None if there is no such law."""
-    return own_law(with_gains(configuration.tuning, configuration))
-
-
-def own_law(tuning: Tuning) -> object:
-    """Returns an instance of the user's law, or None if the tuning names none."""
-    if tuning.law is None:
+    if configuration.tuning.law is None:
         return None
+    tuning = with_gains(configuration.tuning, configuration)
     kind = law_class(tuning)
     try:
         return kind() if kind.__init__ is object.__init__ else kind(tuning)

@@ -28,6 +28,8 @@ def deciding_defaults(scenario: Scenario) -> Iterator[str]:
     """Yields a warning for each of the paper's defaults that decides the result of a user's own design."""
     if scenario.provenance.empty_file and not _has_mission(scenario):
         yield "the scenario's file sets no key, so this is the paper's slew; see `wheelbench scenarios`"
+    if scenario.provenance.empty_rig:
+        yield "the rig file sets no key, so the hardware is the scenario's, or else the paper's"
     yield from _of_the_body(scenario)
     for wheel in scenario.given_wheels:
         yield from _of_a_wheel(wheel, _from_papers_body(scenario))

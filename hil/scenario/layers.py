@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import reduce
 from importlib import resources
@@ -34,6 +34,15 @@ class Layer:
     origin: str  # how an error names it
     table: Table
     builtin: bool = False
+
+    @property
+    def is_empty(self) -> bool:
+        return all(value == {} for value in self.table.values())
+
+    def noting(self, **facts: object) -> "Layer":
+        """Returns the layer with those of these keys of `Provenance` that hold."""
+        held = {name: value for name, value in facts.items() if value}
+        return replace(self, table=self.table | {"provenance": held}) if held else self
 
     def made_whole(self, merged: Table) -> "Layer":
         """Returns a layer that stands alone. For a change to one entry of a list, it has the list from `merged`."""
@@ -75,7 +84,7 @@ def from_scenario(source: str | Path) -> Layer:
     if source in builtin_names():
         table = {"name": source} | tomllib.loads(builtin_text(str(source)))
         own = next(filter(os.path.isfile, (f"{source}.toml", f"./{source}")), "")
-        return Layer(str(source), table | ({"provenance": {"passed_over": own}} if own else {}), builtin=True)
+        return Layer(str(source), table, builtin=True).noting(passed_over=own)
     path = Path(source)
     if re.fullmatch(r"[\w-]{0,100}", str(source)) and not path.is_file():
         raise InputError(
@@ -83,10 +92,7 @@ def from_scenario(source: str | Path) -> Layer:
         )
     layer = from_file(path)
     named = {"name": "".join(filter(str.isprintable, path.stem))}
-    is_empty = all(layer.table[name] == {} for name in layer.table)
-    return Layer(
-        layer.origin, named | layer.table | ({"provenance": {"empty_file": True}} if is_empty else {})
-    )
+    return Layer(layer.origin, named | layer.table).noting(empty_file=layer.is_empty)
 
 
 def from_options(

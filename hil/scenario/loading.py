@@ -27,17 +27,17 @@ def stack(
     else:
         stacked = [layers.from_scenario(source)]
     if rig is not None:
-        stacked.append(_with_replaced_noted(layers.from_file(Path(rig)), stacked))
+        stacked.append(_with_provenance(layers.from_file(Path(rig)), stacked))
     return stacked + [layers.from_setting(settings_origin, key, value) for key, value in settings]
 
 
-def _with_replaced_noted(rig: Layer, below: list[Layer]) -> Layer:
+def _with_provenance(rig: Layer, below: list[Layer]) -> Layer:
     """Returns the rig file's layer, with a note of the parts of the scenario's mission and tests that it changes."""
     before, after = layers.merge(below), layers.merge([*below, rig])
     replaced = [
         name for name in ("duration", *MISSION, *TESTING) if name in before and before[name] != after[name]
     ]
-    return Layer(rig.origin, rig.table | {"provenance": {"replaced": replaced}}) if replaced else rig
+    return rig.noting(replaced=replaced, empty_rig=rig.is_empty)
 
 
 def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False) -> Scenario:

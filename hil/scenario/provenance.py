@@ -12,6 +12,7 @@ class Provenance(Section):
     left_out: tuple[str, ...] = names("In a resolved table, the paper's defaults that nobody gave.")
     replaced: tuple[str, ...] = names("The parts of the scenario's mission that its rig file replaced.")
     empty_file: bool = flag(False, "The scenario's file set no key.")
+    empty_rig: bool = flag(False, "The rig file set no key.")
     arm_option: bool = flag(False, "The user asked to arm, and so expects real hardware. This arms nothing.")
     driver_option: bool = flag(False, "The user named a driver in an option, and so expects a link.")
     passed_over: str = text("", "A file in the working folder that has the name of the built-in scenario.")

@@ -126,6 +126,7 @@ def test_an_empty_file_is_the_papers_slew_whatever_the_rig(tmp_path, text):
         [message] = doubts(scenario(settings, path))
         assert "sets no key" in message
     assert doubts(scenario({"initial.angle": 0.1}, path)) == []
+    assert "the rig file sets no key" in doubts(loading.load(loading.stack("slew", path)))[0]
 
 
 def test_a_default_start_and_a_rig_files_mission_are_noted(tmp_path):
