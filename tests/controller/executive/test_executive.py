@@ -63,7 +63,8 @@ def test_reset_waits_for_enough_sound_wheels_and_takes_back_those_that_have_reco
     assert "still there: wheel 1: driver fault" in refusal(bench, "reset", {1: BROKEN, 2: BROKEN})
     assert bench.run(2, {3: {"current": 31}}) == []
     assert "still there: wheel 3: over-current" in refusal(bench, "reset", {3: {"current": 31}})
-    assert bench.send("reset").run(1, {2: BROKEN}) == ["command", "reset"] and bench.coasting == [2]
+    assert bench.send("reset").run(1, {2: BROKEN}) == ["command", "reset", "wheel_failed"]
+    assert bench.coasting == [2]
 
 
 def test_a_reset_forgets_how_the_wheels_followed_before_it():
