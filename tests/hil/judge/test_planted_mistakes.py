@@ -1,6 +1,6 @@
 """Mistakes planted in our own controller. Each fails a strict run that the sound controller passes.
 
-The loop runs as plain Python here, so that a function can be replaced without compiling it all again.
+Where a compiled function is replaced, the loop runs as plain Python, so that it need not all be compiled again.
 """
 
 import pytest
@@ -80,7 +80,7 @@ def test_a_direction_reversed(uncompiled, monkeypatch, reversed_line):
     assert not run.summary["passed"] and run["angle_error"][-1] == pytest.approx(3.1416, abs=1e-3)
 
 
-def test_a_target_ignored(uncompiled, monkeypatch):
+def test_a_target_ignored(monkeypatch):
     wrap(monkeypatch, Executive, "_aim_at", lambda sound, self, aim: self.state.t or sound(self, aim))
     assert reasons(TURNED) == {"strict", "not_settled"}
 
@@ -120,19 +120,19 @@ def test_a_false_status_does_not_excuse_an_error(uncompiled, monkeypatch, claim)
 
 
 @pytest.mark.parametrize("settings", [FULL, TOLD_TO_UNLOAD])
-def test_a_false_claim_to_have_unloaded(uncompiled, monkeypatch, settings):
+def test_a_false_claim_to_have_unloaded(monkeypatch, settings):
     monkeypatch.setattr(Unloader, "fire", lambda self, *_: self._announce("unloaded", "unloaded"))
     assert reasons(settings | {"duration": 3}) >= {"strict", "unloading_unfinished"}
 
 
-def test_an_unloading_that_never_ends_does_not_excuse_an_error(uncompiled, monkeypatch):
+def test_an_unloading_that_never_ends_does_not_excuse_an_error(monkeypatch):
     settings = FULL | {"unloading.method": "stop", "duration": 130}
     assert not reasons(settings)
     monkeypatch.setattr(Unloader, "fire", lambda *_: True)
     assert reasons(settings) & {"not_settled", "pointing_lost"}
 
 
-def test_a_run_that_ends_in_an_unloading_with_the_pointing_stopped(uncompiled):
+def test_a_run_that_ends_in_an_unloading_with_the_pointing_stopped():
     assert reasons(FULL | {"unloading.method": "stop", "duration": 2}) == {"strict", "unloading_unfinished"}
 
 
@@ -166,7 +166,7 @@ def test_a_burn_that_is_turned_for_and_never_lit(uncompiled, monkeypatch):
 
 
 @pytest.mark.parametrize("share", [0.5, 2.0])
-def test_a_burn_of_the_wrong_size(uncompiled, monkeypatch, share):
+def test_a_burn_of_the_wrong_size(monkeypatch, share):
     def load(sound, queue):
         sound(queue)
         queue._burn.size *= share
@@ -175,7 +175,7 @@ def test_a_burn_of_the_wrong_size(uncompiled, monkeypatch, share):
     assert reasons(BURN) == {"burn_missed"}
 
 
-def test_a_burn_that_is_cancelled_and_flown_all_the_same(uncompiled, monkeypatch):
+def test_a_burn_that_is_cancelled_and_flown_all_the_same(monkeypatch):
     monkeypatch.setattr(navigator.BurnQueue, "cancel", lambda *_: None)
     assert "burn_missed" in reasons(BURN | {"commands": [*BURN["commands"], {"at": 1, "do": "cancel"}]})
 
