@@ -1,9 +1,12 @@
 """Arguments that several commands share."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from hil.cli.terminal import warn
 
 if TYPE_CHECKING:
     from hil.scenario.layers import Layer
@@ -96,6 +99,8 @@ def stack(
 ) -> "list[Layer]":
     from hil.scenario import layers, loading
 
+    if scenario in layers.builtin_names() and os.path.isfile(own := f"{scenario}.toml"):
+        warn(f"note: {scenario} is the built-in scenario, and not your file; for that, give {own}")
     return [
         *loading.stack(scenario, rig),
         *layers.from_set_options(settings),

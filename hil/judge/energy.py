@@ -38,7 +38,9 @@ def meter_wheel(meter: EnergyMeter, index: int, wheel: Flywheel, current: float,
     draw = meter.wheels[index]
     if wheel.is_measured:  # a reading tells of the command before it
         draw.current = wheel.measured_current
-    elif draw.current and not wheel.limiter.is_fitted:  # the rising back-EMF has worn the current down meanwhile
+    elif (
+        draw.current and not wheel.limiter.is_fitted
+    ):  # the rising back-EMF has worn the current down meanwhile
         worn = (
             (wheel.speed - draw.speed) * wheel.ke * wheel.conductance / (1 + wheel.weakening * wheel.speed**2)
         )

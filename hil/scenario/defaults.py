@@ -41,7 +41,7 @@ def notes_on(scenario: Scenario) -> list[str]:
     initial = scenario.initial
     if not any(map(initial.was_given, ("angle", "attitude", "euler"))):
         notes.append(
-            f"[initial] gives no attitude, so the run starts at the default, {initial.angle:g} rad about z."
+            f"[initial] gives no attitude, so the run starts at the paper's, initial.angle = {initial.angle:g}."
         )
     return notes + general_notes(scenario)
 
@@ -53,8 +53,6 @@ def general_notes(scenario: Scenario) -> list[str]:
         notes.append(
             f"[spacecraft] gives no mass, so burns are for the default, {scenario.spacecraft.mass:g} kg."
         )
-    if own := scenario.provenance.passed_over:
-        notes.append(f"This is the built-in scenario, and not your file. For that, give its path, {own}.")
     if replaced := scenario.provenance.replaced:
         notes.append(f"The rig file changes the scenario's own {', '.join(replaced)}.")
     return notes

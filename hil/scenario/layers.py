@@ -1,6 +1,5 @@
 """Layers of settings: a scenario, a rig file, and single keys, each on top of the last."""
 
-import os
 import re
 import tomllib
 from collections.abc import Iterable
@@ -82,9 +81,7 @@ def builtin_text(name: str) -> str:
 
 def from_scenario(source: str | Path) -> Layer:
     if source in builtin_names():
-        table = {"name": source} | tomllib.loads(builtin_text(str(source)))
-        own = next(filter(os.path.isfile, (f"{source}.toml", f"./{source}")), "")
-        return Layer(str(source), table, builtin=True).noting(passed_over=own)
+        return Layer(str(source), {"name": source} | tomllib.loads(builtin_text(str(source))), builtin=True)
     path = Path(source)
     if re.fullmatch(r"[\w-]{0,100}", str(source)) and not path.is_file():
         raise InputError(

@@ -1,6 +1,6 @@
 """Where a scenario's settings came from. It travels with them, so a recording gives the warnings that its run did."""
 
-from firmware_iface.common.keys import Section, flag, names, text
+from firmware_iface.common.keys import Section, flag, names
 
 # The tables whose defaults are the paper's spacecraft, wheel and slew, and so are no neutral choice.
 PAPERS_TABLES = ("spacecraft", "wheel", "initial")
@@ -15,4 +15,3 @@ class Provenance(Section):
     empty_rig: bool = flag(False, "The rig file set no key.")
     arm_option: bool = flag(False, "The user asked to arm, and so expects real hardware. This arms nothing.")
     driver_option: bool = flag(False, "The user named a driver in an option, and so expects a link.")
-    passed_over: str = text("", "A file in the working folder that has the name of the built-in scenario.")

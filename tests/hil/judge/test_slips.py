@@ -5,6 +5,7 @@ import tomllib
 import pytest
 
 import hil
+from hil.cli import options
 from hil.judge.slips import doubtful_inputs
 from hil.recording.reader import Recording
 from hil.scenario import defaults, layers, loading, reference
@@ -130,7 +131,7 @@ def test_an_empty_file_is_the_papers_slew_whatever_the_rig(tmp_path, text):
 
 
 def test_a_default_start_and_a_rig_files_mission_are_noted(tmp_path):
-    assert "0.5 rad" in defaults.notes_on(scenario({"initial.rate": 0.1}))[0]
+    assert "initial.angle = 0.5" in defaults.notes_on(scenario({"initial.rate": 0.1}))[0]
     assert defaults.notes_on(scenario({"initial.angle": 0.5})) == []
     (rig := tmp_path / "rig.toml").write_text("expect = []\ninitial.angle = 0.05\nwheel.max_current = 9")
     loaded = loading.load(loading.stack(ROOT / "examples/pointing-check.toml", rig))
@@ -138,11 +139,12 @@ def test_a_default_start_and_a_rig_files_mission_are_noted(tmp_path):
     assert defaults.notes_on(loaded) == ["The rig file changes the scenario's own initial, expect."]
 
 
-def test_a_built_in_that_is_flown_in_place_of_the_user_s_copy_is_noted(tmp_path, monkeypatch):
+def test_a_built_in_that_is_taken_in_place_of_the_user_s_copy_is_noted(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "agile.toml").write_text(layers.builtin_text("agile"), encoding="utf-8")
-    assert "give its path, agile.toml" in defaults.notes_on(scenario(name="agile"))[0]
-    assert defaults.notes_on(scenario(name="agile.toml")) == []
+    (tmp_path / "agile.toml").write_text("duration = 1")
+    for name, is_noted in (("agile", True), ("agile.toml", False), ("slew", False)):
+        options.stack(name, None, None)
+        assert ("for that, give agile.toml" in capsys.readouterr().err) == is_noted
 
 
 def test_a_recording_knows_what_was_left_out(cli, tmp_path):
