@@ -33,6 +33,9 @@ class Clock(Protocol):
         A clock that sleeps calls `stopping` before each short sleep, and returns early if that is true.
         """
 
+    def due(self, tick: int) -> float:
+        """Returns when a tick is due, on `time.perf_counter`."""
+
     def timing(self) -> dict[str, float | None] | None: ...
 
 
@@ -47,6 +50,9 @@ class FreeRunning:
 
     def wait_for(self, tick: int, last: int, stopping: Callable[[], object]) -> int:
         return tick
+
+    def due(self, tick: int) -> float:
+        return math.inf
 
     def timing(self) -> None:
         return None
@@ -94,7 +100,7 @@ class Paced:
         else:
             self._start = now()
         while True:
-            deadline = self._start + tick / rate
+            deadline = self.due(tick)
             while (early := deadline - now()) > self._spin:
                 if stopping():
                     return tick
@@ -112,6 +118,9 @@ class Paced:
         self._began = began
         self.lateness.add(began - deadline)
         return tick
+
+    def due(self, tick: int) -> float:
+        return self._start + tick / self._rate
 
     def timing(self) -> dict[str, float | None]:
         return {

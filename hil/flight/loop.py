@@ -167,7 +167,7 @@ class Flight:
                 block = min(self._ticks_in(_WATCHED_BLOCK * clock.pace), block)
             loop.stop = self._next_stop(tick, block - rows.count)
 
-            self.rig.read(readings, loop.t)
+            self.rig.read(readings, loop.t, clock.due(tick + 1))
             self._awaits_a_person |= readings.body.guard_tripped
             while not run_ticks(loop):
                 self.chain.attend()

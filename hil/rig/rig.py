@@ -73,11 +73,12 @@ class Rig:
         if self._devices:
             self._devices.guard.share_priority()
 
-    def read(self, readings: Readings, t: float) -> None:
+    def read(self, readings: Readings, t: float, next_tick_at: float) -> None:
         """Fills in what the links measure, and has the plant follow them up to `t`. The plant fills in the rest."""
         if not (devices := self._devices):
             return
         report = devices.poll()
+        devices.order_poll(next_tick_at)
         readings.body.guard_tripped = devices.take_trip()
         plant = self._plant
         truth = report.truth

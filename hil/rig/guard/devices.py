@@ -1,5 +1,6 @@
 """The devices on links, as the loop reaches them through the guard."""
 
+import math
 import time
 from contextlib import ExitStack
 from typing import Any
@@ -11,13 +12,16 @@ from hil.system.errors import DeviceError
 from hil.system.histogram import Histogram
 
 _BEAT = 0.015  # s since the last request; under the clock's longest sleep, so that each waking beats
+_LEAD = 4e-4  # s before its tick that a poll begins: what the report's way to the loop was measured to add
 
 
 class GuardedDevices:
     def __init__(self, scenario: Scenario, cleanup: ExitStack) -> None:
         self.guard = start_guard(scenario, cleanup)
         self._has_ended = False
+        self._period = 1 / scenario.controller.rate
         self._asked_at = 0.0
+        self._expected_until = -math.inf  # the tick for which a poll was ordered ahead
         self._trips = 0  # that the loop knows of
         self._warnings: list[str] = []
         self._round_trips = Histogram()
@@ -25,7 +29,15 @@ class GuardedDevices:
 
     def poll(self) -> Report:
         """Asks every device for a sample. The answer also stays in `report`."""
-        return self._take(self._ask("poll"))
+        is_on_time = time.perf_counter() < self._expected_until
+        self._collect()
+        return self.report if is_on_time else self._take(self._ask("poll"))
+
+    def order_poll(self, tick_at: float) -> None:
+        """Has the guard begin the next tick's poll by itself, if that is near. The tick then waits for no request."""
+        if tick_at - self._asked_at < _BEAT:
+            self.guard.ask("poll", tick_at - _LEAD)
+            self._expected_until = tick_at + self._period / 2  # a later tick is skipped
 
     def take_trip(self) -> bool:
         """Returns whether the guard has tripped since the last call. Until then it lets nothing be driven."""
@@ -56,9 +68,20 @@ class GuardedDevices:
     def timing(self) -> dict[str, float]:
         return self._round_trips.percentiles("round_trip") | {"dropped_writes": self.report.dropped_writes}
 
+    def _collect(self) -> None:
+        """Takes in the poll that was ordered ahead, if there is one."""
+        if self._expected_until > -math.inf:
+            self._expected_until = -math.inf
+            self._take(self._answer())
+
     def _ask(self, method: str) -> Any:
+        self._collect()
+        self.guard.ask(method)
+        return self._answer()
+
+    def _answer(self) -> Any:
         try:
-            answer = self.guard.ask(method)
+            answer = self.guard.answer()
         except DeviceError:
             self._has_ended = True
             raise

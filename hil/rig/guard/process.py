@@ -1,5 +1,6 @@
 """The loop's end of the guard: starting it, asking it, and standing in for it if it is lost."""
 
+import math
 import os
 import socket
 import sys
@@ -19,11 +20,14 @@ _LONGEST_COAST = 5.0  # s: eight VESCs that do not answer, at 9600 baud
 class GuardHandle(Protocol):
     """Calls the methods of a `Guard`, by name."""
 
-    def ask(self, method: str, *arguments: object) -> Any:
-        """Returns what the method returns. Raises DeviceError if the guard has ended."""
+    def ask(self, method: str, at: float = -math.inf) -> None:
+        """Has the method called once `at` has come. `answer` must be called before the next `ask`."""
+
+    def answer(self) -> Any:
+        """Returns what that method returned. Raises DeviceError if the guard has ended."""
 
     def tell(self, method: str, *arguments: object) -> None:
-        """Calls the method without waiting for it."""
+        """Calls a method that has no answer, without waiting."""
 
     def trip(self) -> None:
         """Returns once the wheels coast. A signal's handler or another thread may call it."""
@@ -45,10 +49,14 @@ class GuardInMemory:
     def __init__(self, scenario: Scenario, cleanup: ExitStack) -> None:
         self._guard = Guard(scenario, cleanup, lambda: None)
 
-    def ask(self, method: str, *arguments: object) -> Any:
-        return getattr(self._guard, method)(*arguments)
+    def ask(self, method: str, at: float = -math.inf) -> None:
+        self._asked = method
 
-    tell = ask
+    def answer(self) -> Any:
+        return getattr(self._guard, self._asked)()
+
+    def tell(self, method: str, *arguments: object) -> None:
+        getattr(self._guard, method)(*arguments)
 
     def trip(self) -> None:
         self._guard.trip()
@@ -66,12 +74,14 @@ class GuardProcess:
         self._send(scenario)
         self._answer(None)  # each driver limits its own wait
 
-    def ask(self, method: str, *arguments: object) -> Any:
-        self._send((method, arguments, True))
+    def ask(self, method: str, at: float = -math.inf) -> None:
+        self._send((method, (), at))
+
+    def answer(self) -> Any:
         return self._answer(TIMEOUT)
 
     def tell(self, method: str, *arguments: object) -> None:
-        self._send((method, arguments, False))
+        self._send((method, arguments, None))
 
     def trip(self) -> None:
         with suppress(OSError, ValueError):  # it has ended, which the next request shows

@@ -1,18 +1,20 @@
 """The guard's process. It ends when the loop does, however that ends."""
 
 import gc
+import math
 import os
 import socket
 import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
 from hil.rig.guard.guard import Guard
-from hil.rig.guard.sockets import ALARM, BUSY, inherited_sockets, readable
+from hil.rig.guard.sockets import ALARM, BUSY, inherited_sockets, readable, readable_within
 from hil.system.errors import DeviceError, WheelbenchError
 from hil.system.signals import deferred_signals
 
@@ -38,17 +40,7 @@ def serve(requests: Connection, alarms: socket.socket) -> None:
             guard = Guard(_receive(requests), cleanup, lambda: answer(BUSY))
             gc.freeze()  # a full collection would hold up a tick
             answer(None)
-            while True:
-                ready = readable([alarms, requests])
-                if alarms in ready:
-                    _answer_alarm(guard, alarms)
-                elif ready:
-                    method, arguments, is_awaited = _receive(requests)
-                    result = getattr(guard, method)(*arguments)
-                    if is_awaited:
-                        answer(result)
-                else:
-                    guard.notice_silence()
+            _serve_requests(guard, requests, alarms, answer)
     except _LoopGone:
         pass
     except WheelbenchError as error:
@@ -56,6 +48,33 @@ def serve(requests: Connection, alarms: socket.socket) -> None:
     except Exception as error:
         traceback.print_exc()
         answer(DeviceError(f"a driver raised {error!r}"))
+
+
+def _serve_requests(
+    guard: Guard, requests: Connection, alarms: socket.socket, answer: Callable[[object], None]
+) -> None:
+    """Serves until the loop has gone. A request with a time is answered then, and one with None never."""
+    asked = ""
+    due = math.inf
+    while True:
+        if asked:
+            ready = readable_within([alarms, requests], max(due - time.perf_counter(), 0.0))
+        else:
+            ready = readable([alarms, requests])
+        if alarms in ready:
+            _answer_alarm(guard, alarms)
+        elif ready:
+            method, arguments, at = _receive(requests)
+            if at is None:
+                getattr(guard, method)(*arguments)
+            else:
+                asked = method
+                due = at
+        elif asked:
+            answer(getattr(guard, asked)())
+            asked = ""
+        else:
+            guard.notice_silence()
 
 
 def _receive(requests: Connection) -> Any:

@@ -28,10 +28,11 @@ def readable(ends: Sequence[End], timeout: float = TIMEOUT) -> list[End]:
 
     The last part is waited for separately. If the whole host has stalled, the other process then gets to speak.
     """
-    return (
-        select.select(ends, [], [], timeout - _SECOND_CHANCE)[0]
-        or select.select(ends, [], [], _SECOND_CHANCE)[0]
-    )
+    return readable_within(ends, timeout - _SECOND_CHANCE) or readable_within(ends, _SECOND_CHANCE)
+
+
+def readable_within(ends: Sequence[End], span: float) -> list[End]:
+    return select.select(ends, [], [], span)[0]
 
 
 def spawn_with_sockets(module: str) -> tuple["subprocess.Popen[bytes]", Connection, socket.socket]:

@@ -156,13 +156,13 @@ def test_there_is_nothing_to_trip_before_the_rig_is_connected(links):
 def test_at_1_hz_the_guard_hears_of_the_loop_every_20_ms_and_at_100_hz_only_in_ticks(monkeypatch):
     heard, beat = [], Guard.beat
     monkeypatch.setattr(Guard, "beat", lambda guard: heard.append(time.perf_counter()) or beat(guard))
-    for rate, duration in ((100, 0.1), (1, 2)):
+    for rate, duration in ((100, 0.1), (1, 1)):
         heard.clear()
         settings = {"duration": duration, "controller.rate": rate, "wheel.link": "emulated:serial"}
         with VirtualBench():
             summary = fly_to_the_end(Flight(scenario(settings | {"initial.angle": 0}), Paced(rate)))
         assert not summary["events"] and max(b - a for a, b in pairwise(heard)) < 0.025
-        assert rate == 1 or len(heard) == 2 * 11
+        assert rate == 1 or len(heard) == 2 * 11 + 1
 
 
 @pytest.mark.parametrize(("gap", "beats"), [(0.015, 0), (0.016, 1)])
@@ -175,17 +175,38 @@ def test_a_beat_is_sent_15_ms_after_the_last_request(links, clock, monkeypatch, 
     assert beat.call_count == beats
 
 
+@pytest.mark.parametrize(
+    ("tick_at", "woken_at", "asked"),
+    [
+        (0.014, 0.0189, [("poll", 0.0136)]),
+        (0.014, 0.019, [("poll", 0.0136), ("poll",)]),  # that tick is skipped
+        (0.015, 0.015, [("poll",)]),  # a beat may come first
+    ],
+)
+def test_the_poll_of_a_tick_that_is_near_is_ordered_ahead(links, clock, tick_at, woken_at, asked):
+    with ExitStack() as cleanup:
+        devices = GuardedDevices(linked_scenario(), cleanup)
+        devices.guard = guard = Mock(wraps=devices.guard)
+        devices.order_poll(tick_at)
+        clock.t = woken_at
+        assert devices.poll().polled_at == woken_at
+        assert [call.args for call in guard.ask.call_args_list] == [pytest.approx(one) for one in asked]
+        devices.order_poll(woken_at + 0.01)
+        devices.leave()
+    assert [name for name, _, _ in guard.method_calls] == ["ask", "answer"] * (len(asked) + 2)
+
+
 @pytest.mark.parametrize("method", ["poll", "leave"])
 def test_the_loss_of_the_guard_ends_the_run_and_fails_it(links, monkeypatch, method):
-    asked, ask = [], GuardInMemory.ask
+    asked, answer = [], GuardInMemory.answer
 
-    def asking(guard, name):
-        asked.append(name)
-        if name == method:
+    def answering(guard):
+        asked.append(guard._asked)
+        if guard._asked == method:
             raise DeviceError("the guard has died")
-        return ask(guard, name)
+        return answer(guard)
 
-    monkeypatch.setattr(GuardInMemory, "ask", asking)
+    monkeypatch.setattr(GuardInMemory, "answer", answering)
     summary = fly_to_the_end(linked_flight())
     assert not summary["passed"] and summary["events"][-1]["message"] == "the guard has died"
     assert asked[-1] == method

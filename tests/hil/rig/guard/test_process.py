@@ -1,5 +1,6 @@
 """The loop's end of the sockets. The guard's answers are written beforehand, so nothing here waits."""
 
+import math
 import os
 import select
 import sys
@@ -38,6 +39,11 @@ def rig(ends, monkeypatch):
     return rig
 
 
+def ask(rig, *at):
+    rig.guard.ask("poll", *at)
+    return rig.guard.answer()
+
+
 def received(rig):
     messages = []
     while rig.far.requests.poll():
@@ -48,14 +54,15 @@ def received(rig):
 def test_connecting_has_no_time_limit_and_a_request_has_220_ms(rig):
     rig.far.requests.send("answer")
     rig.guard.tell("command", 1)
-    assert rig.guard.ask("poll", 2) == "answer" and rig.waits == [0.22]
-    assert received(rig) == [sys.path, "scenario", ("command", (1,), False), ("poll", (2,), True)]
+    assert ask(rig, 2) == "answer" and rig.waits == [0.22]
+    assert received(rig) == [sys.path, "scenario", ("command", (1,), None), ("poll", (), 2)]
 
 
 def test_a_guard_that_is_busy_coasting_is_given_longer(rig):
     for answer in ("busy", "answer"):
         rig.far.requests.send(answer)
-    assert rig.guard.ask("poll") == "answer" and rig.waits == [0.22, 5]
+    assert ask(rig) == "answer" and rig.waits == [0.22, 5]
+    assert received(rig)[-1] == ("poll", (), -math.inf)
 
 
 def test_its_last_error_is_raised_even_though_it_has_gone(rig):
@@ -63,7 +70,7 @@ def test_its_last_error_is_raised_even_though_it_has_gone(rig):
     rig.far.requests.close()
     rig.guard.tell("command")
     with pytest.raises(InputError, match="too fast"):
-        rig.guard.ask("poll")
+        ask(rig)
     assert not rig.calls.mock_calls  # it has coasted the wheels itself
 
 
@@ -82,7 +89,7 @@ def test_a_lost_guard_is_killed_and_the_loop_coasts_the_wheels(rig, happening, w
     rig.calls.reopen_and_coast.return_value = missed
     happening(rig)
     with pytest.raises(DeviceError, match=f"{words}.*{outcome}"):
-        rig.guard.ask("poll")
+        ask(rig)
     assert rig.calls.mock_calls == [call.reap(rig.helper, 0), call.reopen_and_coast("scenario")]
 
 

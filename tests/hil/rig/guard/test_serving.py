@@ -29,11 +29,18 @@ def serve(links, clock, ends, monkeypatch):
         script = iter([*steps, last])
 
         def readable(ends):
-            step = next(script)
-            step() if callable(step) else loop.requests.send(step)
+            if not select.select(ends, [], [], 0)[0]:
+                step = next(script)
+                step() if callable(step) else loop.requests.send(step)
             return select.select(ends, [], [], 0)[0]
 
+        def readable_within(ends, span):
+            if not (ready := select.select(ends, [], [], 0)[0]):
+                clock.t += span
+            return ready
+
         monkeypatch.setattr(serving, "readable", readable)
+        monkeypatch.setattr(serving, "readable_within", readable_within)
         loop.requests.send(["/the/loop's/own"])
         loop.requests.send(linked_scenario(rate=rate))
         serving.serve(guard.requests, guard.alarms)
@@ -45,8 +52,8 @@ def serve(links, clock, ends, monkeypatch):
     return run
 
 
-POLL = ("poll", (), True)
-COMMAND = ("command", (orders(),), False)
+POLL = ("poll", (), 0.0)
+COMMAND = ("command", (orders(),), None)
 
 
 def silence():
@@ -57,6 +64,17 @@ def test_it_connects_answers_what_is_awaited_and_coasts_when_the_loop_has_done(s
     connected, report, busy = serve(POLL, COMMAND)
     assert (connected, report.trips, busy) == (None, 0, "busy") and links[2].sent == [b"3", *LEFT]
     assert sys.path[-1] == "/the/loop's/own" and gc.freeze.called
+
+
+@pytest.mark.parametrize(("at", "polled_at"), [(4.125, 4.125), (3, 4)])
+def test_a_poll_that_is_ordered_ahead_waits_for_its_time_and_holds_up_no_command(
+    serve, links, ends, clock, at, polled_at
+):
+    clock.t = 4
+    requests, sent_at = ends[0].requests, []
+    links[2]._write = lambda data: sent_at.append((data, clock.t)) or True
+    answers = serve(POLL, lambda: (requests.send(("poll", (), at)), requests.send(COMMAND)))
+    assert sent_at[0] == (b"3", 4) and answers[2].polled_at == polled_at and len(answers) == 4
 
 
 def test_silence_trips_and_the_stale_command_is_not_sent(serve, links):
@@ -72,13 +90,13 @@ def test_the_alarm_goes_ahead_of_a_command_and_is_answered_once_the_wheels_coast
     leave, answered_early = Wheel.leave, []
     waiting = lambda: select.select([loop.alarms], [], [], 0)[0]  # noqa: E731
     monkeypatch.setattr(Wheel, "leave", lambda wheel: answered_early.append(bool(waiting())) or leave(wheel))
-    serve(POLL, lambda: (loop.requests.send(COMMAND), loop.alarms.send(b"!")), silence)
+    serve(POLL, lambda: (loop.requests.send(COMMAND), loop.alarms.send(b"!")))
     assert links[2].sent == [*LEFT, b"coast", *LEFT]
     assert answered_early == [False] * 3 + [True] * 3 and loop.alarms.recv(9) == b"!"
 
 
 def test_each_of_two_alarms_is_answered(serve, ends):
-    serve(lambda: ends[0].alarms.send(b"!!"), silence)
+    serve(lambda: ends[0].alarms.send(b"!!"))
     assert ends[0].alarms.recv(9) == b"!!"
 
 
