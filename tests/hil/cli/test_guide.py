@@ -58,7 +58,8 @@ def test_one_suite_serves_an_emulator_and_a_real_rig(clone, emulator):
     link, told = emulator()
     (clone / "rig.toml").write_text(RIG)
     real = f"pytest examples --wheelbench-rig rig.toml --wheelbench-link {link}"
-    assert shell(real, clone).returncode == 2 and len(told) == 1
+    assert shell(real, clone).returncode == 2
+    assert [line for line in told if "compiling" not in line] == ["wheel 1: native on serial"]
     assert "1 passed, 1 skipped" in shell(f"{real} --wheelbench-arm --wheelbench-out kept", clone).stdout
     assert len(list(clone.glob("kept/*/run.mcap"))) == 1
     emulated = "pytest examples --wheelbench-link emulated:can --wheelbench-driver vesc"
