@@ -16,16 +16,17 @@ from controller.attitude.estimator import AttitudeFilter, attitude_sigma, estima
 from controller.attitude.guidance import Guidance, choose_target, guide, hold_still
 from controller.attitude.law import voltage_law
 from controller.attitude.pointing import Pointing, apply_demand, find_error, start_pointing
+from controller.attitude.prediction import Predictor, note_acceleration, predict
 from controller.attitude.tracking import track
 from controller.parameters import Configuration
 from controller.planner.magnetic import unload
 from controller.planner.momentum import MomentumMonitor, monitor_momentum
 from controller.protection.checks import Protection, check_all
 from controller.protection.wrong_way import apply_test
-from controller.vectors import add_scaled, composed, matvec, scaled, sub, to_body, turn_by
+from controller.vectors import add_scaled, composed, matvec, norm, scaled, sub, to_body, turn_by
 from controller.wheels.allocation import WheelSet, total_momentum
 from controller.wheels.staircase import Staircase, climb
-from controller.wheels.wheel import AllocatedMotor, ask_for
+from controller.wheels.wheel import AllocatedMotor, ask_for, full_torque
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank, zeros
 from firmware_iface.messages import ZERO, Actuators, BodySensors, Matrix, Output, Sensors, Status, matrix_of
@@ -65,7 +66,9 @@ class ControllerState(Record):
     protection: Protection
     estimate: AttitudeFilter
     guidance: Guidance
+    predictor: Predictor
     pointing: Pointing
+    tolerance: float  # rad, of the target
     inverse_inertia: Matrix
     burn: ActiveBurn
     momentum: MomentumMonitor
@@ -82,6 +85,7 @@ class ControllerState(Record):
     # For the executive.
     has_lost_wheel: bool
     wheels_are_full: bool
+    has_first_fix: bool  # it came on this tick, and late
 
     def __init__(self, configuration: Configuration) -> None:
         tuning = configuration.tuning
@@ -93,14 +97,16 @@ class ControllerState(Record):
         self.sensors = Sensors(count)
         self.actuators = Actuators(count)
         self.wheels = WheelSet(motors, tuning.wheel_bias or 0.0, tuning.slew == "shaped")
-        self.protection = Protection(configuration)
+        self.protection = Protection(configuration, motors)
         self.estimate = AttitudeFilter(configuration)
         self.guidance = Guidance(configuration)
+        self.predictor = Predictor(configuration)
         self.pointing = Pointing(configuration)
+        self.tolerance = configuration.target.tolerance
         self.inverse_inertia = matrix_of(np.linalg.inv(configuration.spacecraft.tensor).astype(float))
         self.valves = Valves(configuration.thrusters, period)
         self.has_thrusters = bool(configuration.thrusters) and configuration.unloading.method != "magnetic"
-        weakest = min(motor.full_net_voltage * motor.state.torque_per_volt for motor in motors)
+        weakest = min(full_torque(motor) for motor in motors)
         self.torquers = Torquers(configuration, weakest)
         self.setpoints = zeros(count)
         self.staircases = blank(Staircase, count)
@@ -154,14 +160,17 @@ def _check(state: ControllerState) -> bool:
 
     estimate = state.estimate
     estimate_attitude(estimate, sensors, state.dt, state.t < state.valves.busy_until + 3 * state.dt)
+    state.has_first_fix = state.known.awaits_fix and not sensors.awaits_fix
     state.known = sensors
     state.known.attitude = estimate.attitude
     state.known.rate = estimate.rate
 
-    is_pointing = state.control == Control.ATTITUDE and not (state.is_unloading or state.burn.on_time)
-    check_all(state.protection, state.wheels.motors, sensors, is_pointing, state.control != Control.B_DOT)
+    is_pointing = state.control == Control.ATTITUDE and not state.is_unloading
+    is_on_target = not state.guidance.is_slewing and norm(state.pointing.error) < state.tolerance
+    needs_attitude = state.control != Control.B_DOT
+    check_all(state.protection, state.wheels.motors, sensors, is_pointing, is_on_target, needs_attitude)
     must_stop = (state.protection.trip != 0 or state.sensors.is_safe) and state.control != Control.COAST
-    return is_first or must_stop or state.has_lost_wheel or estimate.event != 0
+    return is_first or must_stop or state.has_lost_wheel or state.has_first_fix or estimate.event != 0
 
 
 @compiled
@@ -190,10 +199,15 @@ def _guide(state: ControllerState) -> bool:
     if tracker.first:
         track(tracker, state.known.navigation, state.dt)
     choose_target(guidance, burn.number if burn.has_attitude else 0, burn.attitude, burn.rate)
+    if state.predictor.delay:
+        is_guided = state.control == Control.ATTITUDE
+        note_acceleration(state.predictor, guidance.reference.acceleration if is_guided else ZERO)
     if state.control != Control.ATTITUDE:
         return tracker.has_crossed_horizon
     attitude = state.known.attitude
     rate = state.known.rate
+    if state.predictor.delay:
+        attitude, rate = predict(state.predictor, guidance, attitude, rate)
     valves = state.valves
     if valves.is_spreading:  # the wobble is planned, and undoes itself
         attitude = composed(
@@ -225,7 +239,8 @@ def _actuate(state: ControllerState) -> bool:
     if state.control == Control.ATTITUDE:
         outside = torque_to_absorb(state.valves, state.t) if state.is_unloading else ZERO
         if torquers.unloads:  # what the wheels would hold if the body turned with its target
-            drift = sub(state.known.rate, to_body(state.known.attitude, state.guidance.target.rate))
+            target_rate = ZERO if state.known.awaits_fix else state.guidance.target.rate
+            drift = sub(state.known.rate, to_body(state.known.attitude, target_rate))
             outside = unload(
                 torquers, state.known, total_momentum(state.pointing.inertia, wheels, drift, False)
             )

@@ -1,6 +1,6 @@
 """The keys of `[protection]`, which the servos, the gate and our controller all obey."""
 
-from firmware_iface.common.keys import Section, number
+from firmware_iface.common.keys import Section, flag, number
 
 _STRETCH = 0.15  # s: long enough for a change of speed to show through a driver's lag
 
@@ -22,6 +22,10 @@ class TripLimits(Section):
     )
     persistence: float = number(
         0.03, "s", 0, 10, "How long a limit must be passed before it trips. It is counted in whole ticks."
+    )
+    wrong_way: bool = flag(
+        True,
+        "Look for a reversed wheel. False turns off that check, which reverses a wheel's torque to test it.",
     )
 
     def stale_at(self, rate: float) -> float:

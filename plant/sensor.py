@@ -8,18 +8,10 @@ import numpy as np
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, as_array, blank
-from firmware_iface.messages import Quaternion, Vector
+from firmware_iface.messages import ZERO, Quaternion, Vector
 from plant.faults import Fault
 from plant.parameters import SensorErrors, as_vector
-from plant.vectors import (
-    add,
-    add_scaled,
-    add_scaled_quaternion,
-    norm,
-    normalised,
-    product,
-    sub,
-)
+from plant.vectors import add, add_scaled, attitude_error, norm, product, scaled, sub
 
 
 class PastMotion(Record):
@@ -123,7 +115,8 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
     """Takes a new reading of the true motion."""
     if sensor.delay:
         attitude, rate = _delayed(sensor, t, attitude, rate)
-    is_fix = t >= sensor.next_fix - 1e-9 and t >= sensor.lost_until
+    is_silent = t < sensor.silent_until
+    is_fix = t >= sensor.next_fix - 1e-9 and t >= sensor.lost_until and not is_silent
     if is_fix and sensor.fix_period:
         sensor.next_fix = (math.floor(t / sensor.fix_period + 1e-6) + 1) * sensor.fix_period
     if len(sensor.more_noise):
@@ -133,10 +126,7 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
         sensor.sampled_at = t
     if len(sensor.noise):
         noise = sensor.noise[sensor.noise_used]
-        angle = norm(noise.turn)
-        (x, y, z) = noise.turn
-        scale = math.sin(angle / 2) / angle if angle else 0.0
-        attitude = product(attitude, (math.cos(angle / 2), x * scale, y * scale, z * scale))
+        attitude = _turned(attitude, noise.turn)
         rate = add(rate, noise.rate)
     sensor.noise_used += len(sensor.noise) + len(sensor.more_noise) > 0
     if is_fix:
@@ -149,7 +139,6 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
         sensor.rate = (math.nan, math.nan, math.nan)
         sensor.is_holding = False
         return
-    is_silent = t < sensor.silent_until
     holds = is_silent or t < sensor.frozen_until
     if not (holds and sensor.is_holding):
         sensor.attitude = attitude
@@ -163,7 +152,10 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
 def _delayed(
     sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector
 ) -> tuple[Quaternion, Vector]:
-    """Returns the motion as it was, between the two samples on either side of that time."""
+    """Returns the motion as it was, between the two samples on either side of that time.
+
+    Before the first sample, the body is taken to have turned steadily.
+    """
     history = sensor.history
     then = t - sensor.delay
     newest = history[sensor.taken % len(history)]
@@ -176,8 +168,20 @@ def _delayed(
     before = history[sensor.oldest % len(history)]
     after = history[(sensor.oldest + 1) % len(history)]
     if then <= before.t:
-        return before.attitude, before.rate
-    share = (then - before.t) / (after.t - before.t)
-    turn = add_scaled_quaternion(after.attitude, before.attitude, -1.0)
-    attitude = normalised(add_scaled_quaternion(before.attitude, turn, share))
-    return attitude, add_scaled(before.rate, sub(after.rate, before.rate), share)
+        return _turned(before.attitude, scaled(before.rate, then - before.t)), before.rate
+    span = after.t - before.t
+    share = (then - before.t) / span
+    change = sub(after.rate, before.rate)
+    angle, axis = attitude_error(after.attitude, before.attitude)
+    chord = scaled(axis, share * angle / norm(axis)) if angle else ZERO
+    # A rate that changes evenly leaves the turn behind its chord by this much.
+    sag = scaled(change, share * (1 - share) * span / 2)
+    return _turned(before.attitude, sub(chord, sag)), add_scaled(before.rate, change, share)
+
+
+@compiled
+def _turned(attitude: Quaternion, turn: Vector) -> Quaternion:
+    """Returns the attitude after a turn by a rotation vector in body axes."""
+    angle = norm(turn)
+    x, y, z = scaled(turn, math.sin(angle / 2) / angle if angle else 0.0)
+    return product(attitude, (math.cos(angle / 2), x, y, z))

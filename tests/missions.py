@@ -35,10 +35,11 @@ def craft(size="120 kg", wheels=PYRAMID, bandwidth=0.25):
     }
 
 
-def fly(settings, name="slew"):
-    """A sound case, which must give no warning."""
+def fly(settings, name="slew", warns=()):
+    """A sound case, which must give no warning but those in `warns`."""
     run = hil.simulate(name, settings)
-    assert not run.summary["failures"] and not run.summary["warnings"], run.summary["warnings"]
+    warnings = run.summary["warnings"]
+    assert not run.summary["failures"] and [each["kind"] for each in warnings] == list(warns), warnings
     return run
 
 

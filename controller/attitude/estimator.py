@@ -59,6 +59,7 @@ class AttitudeFilter(Record):
     axes: int
     period: float  # of a tick
     delay: float  # s of the sensor's, which the filter makes up for
+    off_tick: float  # the share of a kink's variance that the delay hides, by falling between two ticks
     jitter: float  # s by which a sample's age is not known
     sag: float  # the angle that the gyro may miss, for each rad/s by which the rate changes
 
@@ -98,6 +99,8 @@ class AttitudeFilter(Record):
             self.walk = max(self.sample_variance * period, _LEAST_WALK**2)
             self.bias_walk = max(settings.bias_walk or 0.0, _LEAST_BIAS_WALK) ** 2
             self.delay = configuration.delay
+            part = self.delay / period % 1
+            self.off_tick = part * (1 - part)
             self.jitter = configuration.jitter
             # Under a held voltage a wheel's torque sags with its time constant τ, which no sample shows. That
             # loses period²/12τ of the change in rate.
@@ -207,13 +210,15 @@ def _follow_gyro(estimate: AttitudeFilter, gyro: Vector, dt: float, is_firing: b
     estimate.since_fix = estimate.since_fix + dt
     estimate.bias_effect = matrix_sum(estimate.bias_effect, rotation_matrix(estimate.as_read), -dt)
     # A kink in the rate hides a turn if it came between two samples, as a pulse's does. The law's own come on a
-    # tick and hide none, so any other only adds to the uncertainty. Noise alone seldom gives a kink of this size.
+    # tick, and hide none unless the delay is a part of one. So any other only adds to the uncertainty. Noise alone
+    # seldom gives a kink of this size.
     change = sub(gyro, estimate.gyro)
     kink = sub(change, estimate.gyro_change)
     hidden = max(dot(kink, kink) - 120 * estimate.sample_variance, 0.0) * dt * dt / 4
     if is_firing:
         estimate.roughness += hidden
     else:
+        estimate.roughness += hidden * estimate.off_tick
         estimate.uncertainty += hidden
     estimate.gyro = gyro
     estimate.gyro_change = change

@@ -37,6 +37,7 @@ _CROWDED = (
 _LEAST = 0.1  # of the torque, however much else is asked of the wheels
 _TWISTING = 0.3  # of the torque and the momentum, for a target's turn about its own axis
 _TWIST_STEP = 5e-4  # rad/s in a tick: a target's acceleration is known a tick late, so the law must find this
+_SMOOTHING = 0.25  # s, of the momentum. Chosen: short beside a slew, and five times the lag of a link
 
 
 class Guidance(Record):
@@ -53,6 +54,8 @@ class Guidance(Record):
     reference: Motion
     must_restart: bool  # from the body's own motion
     is_slewing: bool
+    momentum: Vector  # of the body and the wheels, smoothed, in inertial axes
+    has_momentum: bool  # from the last tick
 
     def __init__(self, configuration: Configuration) -> None:
         tuning = configuration.tuning
@@ -97,6 +100,7 @@ def guide(guidance: Guidance, wheels: WheelSet, attitude: Quaternion, rate: Vect
         reference.attitude = attitude
         reference.rate = rotate(attitude, rate)
         guidance.is_slewing = True
+        guidance.has_momentum = False
     elif guidance.is_slewing:
         turn = add_scaled(scaled(reference.rate, dt), reference.acceleration, dt * dt / 2)
         reference.attitude = normalised(composed(turn_by(turn), reference.attitude))
@@ -104,6 +108,7 @@ def guide(guidance: Guidance, wheels: WheelSet, attitude: Quaternion, rate: Vect
     guidance.must_restart = False
     if guidance.is_slewing:
         guidance.is_slewing = _steer(guidance, wheels, rate)
+    guidance.has_momentum = guidance.is_slewing
     if not guidance.is_slewing:
         guidance.reference = guidance.target
 
@@ -137,7 +142,7 @@ def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
     distance = norm(left)
     way = scaled(left, -1 / distance) if distance else (0.0, 0.0, 1.0)
     per_rate = matvec(inertia, way)
-    stored = total_momentum(inertia, wheels, body_rate, True)
+    stored = _smoothed_momentum(guidance, wheels, body_rate)
     gyroscopic = cross(rate, stored)
 
     set_ranges(motors, Range.FULL_TORQUE.value, 1.0)
@@ -156,7 +161,7 @@ def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
     speed = max(speed - _ACROSS * norm(cross(closing, way)), 0.0)
     speed = min(speed, max(guidance.max_rate - norm(target_rate), _LEAST * guidance.max_rate))
     speed = min(speed, _GYROSCOPIC * weakest / max(norm(cross(way, stored)), 1e-300))
-    speed = min(speed, _top_speed(wheels, inertia, body_rate, target_rate, per_rate))
+    speed = min(speed, _top_speed(wheels, inertia, stored, target_rate, per_rate))
 
     wanted = add_scaled(target_acceleration, sub(scaled(way, speed), closing), 1 / period)
     torque = scaled(matvec(inertia, wanted), -1.0)  # on the wheels
@@ -169,14 +174,33 @@ def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
 
 
 @compiled
+def _smoothed_momentum(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> Vector:
+    """Returns the total momentum in the reference's axes, after a low-pass filter.
+
+    It sets the speed of the slew, and the reference takes up a change of that within a tick. So any noise or lag in
+    the readings would make the torque chatter. In inertial axes a slew leaves it alone, so the filter costs no lag.
+    """
+    attitude = guidance.reference.attitude
+    momentum = rotate(attitude, total_momentum(guidance.inertia, wheels, body_rate, True))
+    if guidance.has_momentum:
+        kept = math.exp(-guidance.period / _SMOOTHING)
+        momentum = add_scaled(momentum, sub(guidance.momentum, momentum), kept)
+    guidance.momentum = momentum
+    return to_body(attitude, momentum)
+
+
+@compiled
 def _top_speed(
-    wheels: WheelSet, inertia: Matrix, rate: Vector, target_rate: Vector, per_rate: Vector
+    wheels: WheelSet, inertia: Matrix, stored: Vector, target_rate: Vector, per_rate: Vector
 ) -> float:
-    """Towards the target, by the room that is left in the wheels."""
+    """Returns the highest speed towards the target, by the room that is left in the healthy wheels."""
     motors = wheels.motors
     faces = wheels.faces
     filling = scaled(per_rate, -1.0)
-    held = sub(total_momentum(inertia, wheels, rate, False), matvec(inertia, target_rate))
+    held = sub(stored, matvec(inertia, target_rate))
+    for motor in motors:
+        if not motor.state.is_healthy:
+            held = add_scaled(held, motor.axis, -motor.inertia * motor.state.speed)
     set_ranges(motors, Range.MOMENTUM.value, _MOMENTUM)
     roomy = reach(motors, faces, held, filling)
     # Wheels that are nearly full must still creep towards it.

@@ -50,6 +50,7 @@ class Executive:
         if self._own_law:
             state.has_own_law = True
             self._own_law.retune(self.tuning)
+        self._aim: Aim = configuration.target
         self._set_mode("point")
 
     def attend(self) -> None:
@@ -72,6 +73,7 @@ class Executive:
 
     def _aim_at(self, aim: Aim) -> None:
         state = self.state
+        self._aim = aim
         state.guidance.aim_at(aim, state.known.attitude, state.wheels, self._configuration)
 
     def _after_checks(self) -> None:
@@ -79,14 +81,14 @@ class Executive:
         is_first = not state.guidance.has_target
         if state.has_lost_wheel or (is_first and state.wheels.bias):
             state.wheels.share_out()
-        if is_first:
-            self._aim_at(self._configuration.target)
+        if is_first or state.has_first_fix:  # the shortest turn to a direction depends on the attitude
+            self._aim_at(self._aim)
             state.guidance.must_restart = True
         self._fixes.report(state.sensors.body)
         if state.sensors.is_safe:
             self._move("trip")
         elif state.protection.trip:
-            self._trip(*state.protection.in_words())
+            self._trip(*state.protection.in_words(), state.protection.wheel)
 
     def _after_planning(self) -> None:
         state = self.state
@@ -119,7 +121,7 @@ class Executive:
             return
         for index in self.state.wheels.healthy:
             if failure := staircase.FAILURES[self.state.staircases[index].failure]:
-                self._trip("not_following", f"wheel {index + 1}: {failure}")
+                self._trip("not_following", f"wheel {index + 1}: {failure}", index + 1)
                 return
         self._announce("characterized", "the steps are done")
         self._announce("safe", "coasting down")
@@ -185,9 +187,9 @@ class Executive:
             self._trip("law", self._own_law.failure)
             self._own_law.failure = ""
 
-    def _trip(self, cause: str, message: str) -> None:
+    def _trip(self, cause: str, message: str, wheel: int | None = None) -> None:
         if self.mode != "safe":
-            self._announce("trip", message, cause=cause)
+            self._announce("trip", message, cause=cause, **({"wheel": wheel} if wheel else {}))
             self._announce("safe", message)
             self._move("trip")
 

@@ -49,20 +49,25 @@ class Protection(Record):
     wrong_way: WrongWayCheck
     trip: int  # the first that this tick has found
 
-    def __init__(self, configuration: Configuration) -> None:
+    def __init__(self, configuration: Configuration, motors: Sequence[AllocatedMotor]) -> None:
         limits = configuration.protection
         rate = configuration.tuning.rate
         self.stale = limits.stale_at(rate) - 1e-9
         self.persistence = limits.persistence_at(rate)
         self.fix_timeout = math.inf if configuration.estimator else configuration.fix_period
         self.ticks_per_stretch = ticks_per_stretch(rate)
-        self.frozen = FrozenCheck(configuration.spacecraft)
-        self.wrong_way = WrongWayCheck(configuration.spacecraft, len(configuration.wheels), rate)
+        self.frozen = FrozenCheck(configuration.spacecraft, configuration.delay)
+        self.wrong_way = WrongWayCheck(configuration, motors)
 
     def in_words(self) -> tuple[str, Message]:
         """Returns the cause and the message of this tick's trip."""
         cause, template = _WORDS[Trip(self.trip)]
         return cause, worded(template, overdue=self.overdue, wheel=self.wrong_way.suspect + 1)
+
+    @property
+    def wheel(self) -> int | None:
+        """The number of the wheel that caused this tick's trip, if one did."""
+        return self.wrong_way.suspect + 1 if self.trip == Trip.WRONG_WAY else None
 
 
 @compiled
@@ -71,6 +76,7 @@ def check_all(
     motors: Sequence[AllocatedMotor],
     sensors: BodySensors,
     is_pointing: bool,
+    is_on_target: bool,
     needs_attitude: bool,
 ) -> None:
     """Runs every check, and leaves the first fault in `protection.trip`."""
@@ -80,7 +86,7 @@ def check_all(
     is_frozen = _is_frozen(protection, motors, sensors)
     is_reversed = False
     if is_pointing and is_finite(norm(sensors.rate)):
-        is_reversed = find_reversed_wheel(protection.wrong_way, motors, sensors) != NO_WHEEL
+        is_reversed = find_reversed_wheel(protection.wrong_way, motors, sensors, is_on_target) != NO_WHEEL
     else:
         restart_wrong_way(protection.wrong_way)
 

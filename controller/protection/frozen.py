@@ -18,6 +18,7 @@ _LAST_BIT = 1e-12
 
 class FrozenCheck(Record):
     inertia: float  # the body's largest
+    delay: float  # s, of the sensor
     # As they were when the reading was last seen to change.
     t: float
     attitude: Quaternion
@@ -26,9 +27,11 @@ class FrozenCheck(Record):
     uncertainty: float  # by how much those lagged, so that they may still change while the wheels do not
     has_converged: bool  # that change was only rounding, as in a settled simulation without noise
     gyro_has_converged: bool  # the same, but between slow fixes it looks at the rate alone
+    due_at: float  # the time by which the sensor must show what the wheels have done since
     is_frozen: bool
 
-    def __init__(self, spacecraft: Spacecraft) -> None:
+    def __init__(self, spacecraft: Spacecraft, delay: float) -> None:
+        self.delay = delay
         self.inertia = max(row[axis] for axis, row in enumerate(spacecraft.tensor))
         self.rate = math.nan, math.nan, math.nan  # unlike any first reading
 
@@ -57,9 +60,12 @@ def update_frozen(check: FrozenCheck, motors: Sequence[AllocatedMotor], sensors:
         check.rate = sensors.rate
         check.stored = stored
         check.uncertainty = uncertainty
+        check.due_at = math.inf
     else:
         turned = max(norm(sensors.rate) - _GYRO_STEP, 0.0) * since_change
         exchanged = norm(sub(stored, check.stored)) - 2 * check.uncertainty
+        if exchanged > _UNSEEN_RATE * check.inertia:
+            check.due_at = min(check.due_at, sensors.t + check.delay)
         check.is_frozen = (
             turned > _UNSEEN_TURN and not (check.has_converged and check.gyro_has_converged)
-        ) or (exchanged > _UNSEEN_RATE * check.inertia and not check.gyro_has_converged)
+        ) or (sensors.t >= check.due_at and not check.gyro_has_converged)

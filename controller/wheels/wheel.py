@@ -30,6 +30,12 @@ class AllocatedMotor(Motor):
 
 
 @compiled
+def full_torque(motor: AllocatedMotor) -> float:
+    """Returns the torque of the full net voltage, at the present speed."""
+    return motor.full_net_voltage * motor.state.torque_per_volt
+
+
+@compiled
 def ask_for(motor: AllocatedMotor, output: Output, value: float) -> None:
     motor.command.output = output.value
     motor.command.value = value

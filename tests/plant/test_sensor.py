@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hil
+from plant.faults import Fault
 from plant.parameters import SensorErrors
 from plant.sensor import AttitudeSensor, NoiseSource, sample
 
@@ -33,9 +34,19 @@ def test_noise_and_bias_have_the_sizes_asked_for():
 def test_a_delay_need_not_be_whole_ticks(delay):
     sensor = AttitudeSensor(SensorErrors(delay=delay), 100)
     for t in np.arange(20) / 100:
-        attitude, rate = reading(sensor, t, about_z(t), (0, 0, 2 * t))
-        then = max(t - delay, 0)
-        assert (*attitude, rate[2]) == pytest.approx((*about_z(then), 2 * then), abs=1e-8)
+        attitude, rate = reading(sensor, t, about_z(t + t * t), (0, 0, 1 + 2 * t))
+        then = t - delay
+        sped_up = max(then, 0)  # before the run, it turned steadily
+        assert (*attitude, rate[2]) == pytest.approx(
+            (*about_z(then + sped_up**2), 1 + 2 * sped_up), abs=1e-12
+        )
+
+
+def test_a_sensor_that_is_silent_from_the_start_gives_no_fix():
+    sensor = AttitudeSensor(SensorErrors(), 100)
+    sensor.inject(Fault(kind="sensor_silent", duration=1), 0)
+    assert reading(sensor, 0, about_z(2), (0, 0, 0))[0] == (1, 0, 0, 0) and not sensor.has_fix
+    assert reading(sensor, 1, about_z(2), (0, 0, 0))[0] == about_z(2) and sensor.has_fix
 
 
 def test_the_seed_alone_decides_the_noise():

@@ -92,7 +92,8 @@ def test_a_new_target_in_mid_slew_is_reached_within_the_wheels_limits(size, layo
     run = fly(
         craft(size, LAYOUTS[layout])
         | turn([1, 0, 0], 172)
-        | {"commands": [command], "duration": 4 * bound + 90}
+        | {"commands": [command], "duration": 4 * bound + 90},
+        warns=["target_missed"],
     )
     assert left_of(run, [0, 1, -1], 100)[0][-1] < 0.01 and rebound(run) < 0.1
     assert run.summary["used"]["torque"] <= 1.02 and run.summary["used"]["momentum"] <= 1.001

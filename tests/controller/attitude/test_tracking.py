@@ -26,8 +26,8 @@ STAR = {"right_ascension": 1.0, "declination": -0.4}
 Z = [0, 0, 1]
 
 
-def tracked(target, duration, size="120 kg", **more):
-    return fly(craft(size) | IN_ORBIT | {"target": target, "duration": duration} | more)
+def tracked(target, duration, size="120 kg", warns=(), **more):
+    return fly(craft(size) | IN_ORBIT | {"target": target, "duration": duration} | more, warns=warns)
 
 
 @pytest.mark.parametrize("size", SIZES)
@@ -126,7 +126,8 @@ def test_a_site_rises_and_sets_when_its_elevation_is_zero():
 def test_the_orbit_of_a_tle_is_flown_in_teme(kind):
     epoch = "2024-04-10T00:00:00"
     target = {"track": kind} | {"ground": {"latitude": 0.3, "longitude": 1}, "star": STAR}.get(kind, {})
-    run = tracked(target, 120, orbit={"file": DATA / "orbits/decayed.tle", "epoch": epoch})
+    orbit = {"file": DATA / "orbits/decayed.tle", "epoch": epoch}
+    run = tracked(target, 120, warns=["site_hidden"] * (kind == "ground"), orbit=orbit)
     position, earth = vectors(run, "position")[-1], missions.earth_in_teme(120, epoch)
     into_teme = earth * missions.earth(120, epoch).inv()
     line = {
@@ -160,7 +161,8 @@ def test_point_commands_change_what_is_tracked():
 @pytest.mark.parametrize("size", SIZES)
 def test_a_burn_returns_to_the_tracked_target(size):
     burn = {"at": 300, "do": "burn", "time": 900, "dv": [1, 2, -2]}
-    run = tracked({"track": "nadir"}, 1500, size, commands=[burn], engine={"thrust": 20})
+    more = {"commands": [burn], "engine": {"thrust": 20}, "spacecraft.mass": 200}
+    run = tracked({"track": "nadir"}, 1500, size, **more)
     assert first(run, "burn_end")["t"] == pytest.approx(915, abs=1)
     off = degrees_off(run, Z, directions(run, "nadir"))
     assert off[9000] > 10 and off[run["t"] > 1200].max() < 0.02

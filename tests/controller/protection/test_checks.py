@@ -4,7 +4,6 @@ from math import inf, nan
 
 import pytest
 
-from controller.protection.wrong_way import Phase
 from firmware_iface.messages import fault_code
 from tests.controller.ideal_wheels import FOUR_WHEELS, TORQUERS, TURNED, IdealWheels
 from tests.support import JW, KE, J, R
@@ -208,12 +207,12 @@ def test_a_reversed_wheel_trips_even_after_a_rate_that_was_not_finite():
     assert bench.run(4) + bench.run(rate=(0, 0, nan)) == TRIP
     bench.send("reset")
     run_reversed(bench, until=lambda: bench.coasting)
-    assert bench.last("trip").details == {"cause": "wrong_way"}
+    assert bench.last("trip").details == {"cause": "wrong_way", "wheel": 1}
 
 
 def test_the_test_of_a_reversed_wheel_is_given_up_when_pointing_ends():
     bench = IdealWheels()
     check = bench.state.protection.wrong_way
-    run_reversed(bench, until=lambda: check.phase == Phase.TESTING)
+    run_reversed(bench, until=lambda: check.is_testing)
     bench.send("voltage", voltage=0).run(2)
-    assert check.phase == Phase.WATCHING
+    assert not check.is_testing

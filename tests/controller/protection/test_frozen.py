@@ -4,9 +4,10 @@ import math
 
 import pytest
 
+import hil
 from controller.protection.frozen import update_frozen
 from tests.controller.ideal_wheels import THREE_AXES, IdealWheels
-from tests.support import JW, KE, J
+from tests.support import JW, KE, J, first
 
 STILL, TRIP = (1, 0, 0, 0), ["trip", "safe"]
 
@@ -62,6 +63,14 @@ def test_reset_is_accepted_as_soon_as_it_moves_again():
     assert bench.run(30, **frozen) == TRIP
     assert bench.send("reset").run(**frozen) == ["refused"]
     assert bench.send("reset").run(30) == ["command", "reset"]
+
+
+@pytest.mark.parametrize("delay", [0.4, 1.5])
+def test_a_late_sensor_is_given_its_delay_to_show_a_turn_and_no_more(delay):
+    late = {"duration": 4, "sensor.delay": delay, "controller.k1": 30, "controller.k2": 40}
+    assert hil.simulate("slew", late).summary["events"] == []
+    trip = first(hil.simulate("slew", late | {"faults": [{"kind": "sensor_frozen"}]}), "trip")
+    assert trip["cause"] == "frozen_sensor" and delay < trip["t"] <= delay + 0.45
 
 
 class Looks:
