@@ -88,8 +88,8 @@ def spoil(monkeypatch, name, spoiled):
     """Just after the driver. `spoiled(t, value)` gives what is read at that time of the run."""
     read_rig, read_wheel, times = Rig.read, LinkedWheel.read, []
 
-    def spoiling(wheel, reading, now):
-        read_wheel(wheel, reading, now)
+    def spoiling(wheel, reading, *rest):
+        read_wheel(wheel, reading, *rest)
         setattr(reading, name, spoiled(times[-1], getattr(reading, name)))
 
     monkeypatch.setattr(Rig, "read", lambda rig, readings, t: times.append(t) or read_rig(rig, readings, t))
