@@ -17,26 +17,47 @@ from hil.servos.kalman import (
 )
 from hil.servos.motor import DrivenMotor
 
+# Of Ke, at the start. Derived: the error of 20% that the limits are promised to bear.
 _SIGMA = 0.2
+# Of the resistance, at the start. Assumed: copper 75 K warmer. At double, the sweep's current is 118%.
 _RESISTANCE_SIGMA = 0.3
+# Of the weakening, at the start. Derived: many drivers do not weaken at all, which is then 2σ.
 _WEAKENING_SIGMA = 0.5
+# Of Ke and of the resistance in a second's root, as the motor warms. Assumed.
 _DRIFT = 0.01
+# Of Ke. Derived: a declared Ke that is 20% low needs 0.25, and this leaves room to overshoot.
 _LARGEST = 0.35
+# As an error. Assumed: the resistance is at least a tenth of that declared.
 _LEAST_RESISTANCE = -0.9
+# As an error. Derived: four times that declared, which is the default of `following`.
 _MOST_RESISTANCE = 3.0
+# Of the band, that a low resistance may take. Tuned: a fifth is left to drive with.
 _MOST_CUT = 0.8
+# s: the time constant of the passing error. Tuned: at half, the sweep's current is 118%.
 _PASSES_IN = 0.5
+# Of the full net voltage. Tuned.
 _PASSING_SIGMA = 0.1
+# Of the back-EMF: the most that the passing error may hold. Derived: 1.5σ of Ke, before that is learnt.
 _PASSING_OF_EMF = 0.3
+# Of the full net voltage, that it may hold besides. Assumed: an undeclared dead band.
 _PASSING_AT_REST = 0.5
+# Of the back-EMF, that it may hold with no current measured. Derived: a declared Ke that is 20% low.
 _PASSING_INFERRED = 0.25
+# Times what a lag could explain: a smaller back-EMF teaches little of Ke. Tuned.
 _STEADY = 10.0
+# Times the back-EMF of an unforeseen change of speed, as the passing error's new σ. Tuned: half gives 118%.
 _SURPRISE = 3.0
+# Of the full current. Assumed.
 _CURRENT_NOISE = 0.01
+# Of the full net voltage: a smaller back-EMF or current teaches nothing. Tuned: twice the passing error's σ.
 _TELLING = 0.2
+# σ, beyond which a current is put down to the passing error. Derived: a normal error passes it once in 370.
 _OUTLIER = 3.0
+# Of the full net voltage, by which such a current may move the estimate in a tick. Tuned.
 _LARGEST_STEP = 0.5
+# s: an acceleration worked out from the speed says something new only this often. Tuned.
 _REPEATS_FOR = 0.03
+# Of the full net voltage, that undeclared friction may take. Assumed.
 _FRICTION = 0.04
 
 _PASSING = (0.0, 0.0, 0.0, 1.0)  # picks that state

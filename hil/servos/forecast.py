@@ -8,9 +8,13 @@ from firmware_iface.messages import WheelReading, is_finite
 from firmware_iface.motor import beyond_dead_band, friction_torque, response
 from hil.servos.motor import DrivenMotor
 
+# Of the full current: below this, a driver's rounding could look like a limit. Tuned.
 _LARGE_CURRENT = 0.2
+# Of a held current. Less is a fault, and not a driver's own limit. Assumed: twice the current's noise.
 _LEAST_DELIVERED = 0.02
+# Of a held current. More is a current loop's error, and not a limit. Assumed.
 _MOST_DELIVERED = 0.8
+# Times max_current: the wheel is then not turning freely. Assumed: a third over the default trip.
 _OVERLOAD = 2.0
 
 

@@ -20,23 +20,41 @@ from hil.servos.kalman import (
     weighted,
 )
 
+# Of the motor's strength. Assumed: constants from a datasheet may be this far off.
 _STRENGTH_SIGMA = 0.3
+# Of the full acceleration, at the start and in a second's root. Assumed: friction that nobody declared.
 _MISSED_SIGMA = 0.05
+# Of the full acceleration: less says nothing of the motor's strength. Tuned.
 _TELLING = 0.3
+# Of Ke, as the error whose effect grows with the speed. Assumed: half of Ke's σ at the start.
 _KE_WANDER = 0.1
+# Of the usual wander, near rest with Hall sensors. Tuned.
 _LEAST_WANDER = 0.1
+# Of the square of a tick's driven change of speed. Assumed: a σ of 20%.
 _SPEED_VARIANCE = 0.04
+# Of the square of that change times the tick. Assumed: a command acts up to a tenth of a tick off time.
 _ANGLE_VARIANCE = 0.01
+# Of a speed reading with no Hall steps. Assumed.
 _SPEED_SIGMA = 0.002
+# s, in when a sample was taken. Assumed: one frame of full-speed USB.
 _TIMING_JITTER = 0.001
+# Times the error that this jitter gives. Derived: 3σ. At double, the sweep's current is 116%.
 _JITTERS = 3.0
+# s: a Hall speed timed over longer than this says little. Tuned.
 _LONGEST_EDGE = 0.2
+# Edges in that time, above which each is followed closely. Tuned.
 _EDGES_TO_FOLLOW = 4.0
+# Of the speed, as the sensors are never evenly spaced. Assumed.
 _HALL_RIPPLE = 0.01
+# Steps by which a sound angle may be off. Derived: one for the reading, and one for the origin.
 _JUMP_STEPS = 2.0
+# σ of the angle, beyond which a count has jumped. Derived: a normal error passes it once in 16 000.
 _JUMP_SIGMAS = 4.0
+# Times the angle turned since the last reading, within which an edge was crossed. Assumed: a speed 100% off.
 _EDGE_WIDTH = 2.0
+# Of a step: no edge is taken to be sharper. Tuned.
 _LEAST_WIDTH = 0.5
+# rad². Assumed: a σ of 0.1 mrad, a step of a 16-bit encoder. It keeps the gain finite.
 _LEAST_ANGLE_VARIANCE = 1e-8
 
 

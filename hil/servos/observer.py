@@ -1,6 +1,10 @@
 """The wheel observer: a wheel's present speed and back-EMF, from its command and whatever its driver reports.
 
 It predicts the speed from the motor's model, and sets aside a reading that the motor could not have made.
+
+Here and in its filters, each constant says where it comes from. "Assumed" is an allowance for hardware that no
+measurement backs. "Tuned" has no derivation, and was set by trial on simulated wheels.
+`python -m benchmarks.observer` halves and doubles each one.
 """
 
 import math
@@ -36,28 +40,51 @@ from hil.servos.motion_filter import (
 )
 from hil.servos.motor import DrivenMotor, set_speed
 
+# s of bad readings. Derived: the promised 50 ms, and half as much again for late ticks.
 _RIDES_THROUGH = 0.075
+# s for which an acceleration may still show in a reading. Derived: a VESC's lag of 67 ms, twice, rounded up.
 _MEMORY = 0.15
+# s that the current can make up for. Assumed: twice the longest stock lag, as for _MEMORY.
 _UNDECLARED_LAG = 0.15
+# Of a lag, declared or not, by which a reading's time may be off. Assumed.
 _LAG_ERROR = 0.5
+# s by which a busy host may misjudge a sample's time. Assumed: an FTDI adapter's 16 ms, about twice.
 _STALL = 0.03
+# Of the speed, and of the speed whose back-EMF is the full net voltage. Assumed: five times the Hall ripple.
 _SPEED_NOISE = 0.05
+# Times √(acceleration·step). Derived: two steps from rest end at twice that speed, and this adds 25%.
 _HALL_BLINDNESS = 2.5
+# Of the motor's full torque. Assumed.
 _UNDECLARED_FRICTION = 0.2
+# Of a jump in the speed, that the current must bear out. Derived: nearer to all of it than to none.
 _CONFIRMED = 0.5
+# Of the first reading. Assumed: three times the Hall ripple.
 _START_SIGMA = 0.03
+# Of the speed whose back-EMF is the full net voltage. Tuned: it keeps the σ at rest above 0.
 _LEAST_START_SIGMA = 1e-3
+# σ held back from the band where no current is measured. Tuned. 1.25 would just cover a Ke that is 20% low.
 _MARGIN = 1.5
+# Of the band, that the speed's σ may hold back. Tuned.
 _MOST_MARGIN = 0.3
+# Of the band, that Ke's σ may hold back. Tuned: a tenth is left, so that the wheel is never without torque.
 _GENTLEST = 0.9
+# Of the motor's full torque: a stronger brake is not the motor. Derived: the default of `over_current`.
 _SEIZING = 1.5
+# Times a reading's allowed error, that must be lost to such a brake. Assumed: a margin of a half.
 _SEIZED_LOSS = 1.5
+# Of the back-EMF, that the current must show to be missing. Derived: nearer to all of it than to none.
 _EMF_GONE = 0.5
+# Of the full net voltage: a smaller surplus is no sign of seizing. Tuned: four times the passing error's σ.
 _LEAST_SURPLUS = 0.4
+# Of a change of voltage, that may still be unapplied after each fresh reading. Tuned.
 _STILL_UNSETTLED = 0.3
+# Of the current that is due, which shows that the bridge is on. Tuned: at double, the sweep's current is 117%.
 _FLOWING = 0.25
+# Of the full current, which shows that whatever is due. Assumed: five times the current's noise.
 _SURELY_FLOWING = 0.05
+# Of the voltage that is due, as an unforeseen change of back-EMF. Tuned: at double, a flight of the sweep fails.
 _MOVING = 1 / 6
+# Of the full net voltage: a smaller change counts as none. Tuned.
 _LEAST_MOVING = 1e-4
 
 

@@ -35,8 +35,8 @@ def test_a_wheel_that_is_still_faulted_at_a_reset_is_named_again():
         "safe",
     ]
     assert bench.last("trip").details == {"cause": "driver_fault", "wheel": 3}
-    assert bench.send("reset").run(1, {1: BROKEN, 3: BROKEN}) == ["refused"]
-    assert "wheel 1: driver fault: broken; wheel 3: driver fault" in bench.last("refused").message
+    assert bench.send("reset").run(1, {1: BROKEN, 3: BROKEN, 4: BROKEN}) == ["refused"]
+    assert "; ".join(f"wheel {n}: driver fault: broken" for n in (1, 3, 4)) in bench.last("refused").message
     assert bench.send("reset").run(3, {3: BROKEN}) == ["command", "reset", "wheel_failed"]
     assert bench.last("wheel_failed").details["wheel"] == 3 and bench.coasting == [3]
 
