@@ -38,6 +38,7 @@ bench: tools .venv-bsk/.ready .venv-hapsira/.ready .venv-release/.ready
 	$(BIN)/python -m benchmarks.simulation .venv-bsk/bin/python
 	$(BIN)/python -m benchmarks.release .venv-release/bin/python
 	$(BIN)/python -m benchmarks.realtime
+	$(BIN)/python -m benchmarks.guard
 	$(BIN)/python -m benchmarks.orbit .venv-hapsira/bin/python
 	$(BIN)/python -m benchmarks.console
 	$(BIN)/python -m benchmarks.tools
