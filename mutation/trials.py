@@ -111,7 +111,16 @@ class _Survey(_Plugin):
         self._slowest = slowest
 
     def pytest_sessionfinish(self) -> None:
-        names = [name for name in modules_of(self._tree) if "test" not in name and "__main__" not in name]
+        # pytest imports the tests itself, under names of its own.
+        files = {
+            name: Path(str(sys.modules[name].__file__)).relative_to(self._tree)
+            for name in modules_of(self._tree)
+        }
+        names = [
+            name
+            for name, file in files.items()
+            if not file.parts[0].startswith("test") and file.stem != "__main__"
+        ]
         self._reports.send((names, LONGEST_TEST))
 
     @pytest.hookimpl(wrapper=True)

@@ -33,12 +33,6 @@ def norm(vector: Vector) -> float:
 
 
 @compiled
-def add_scaled_quaternion(start: Quaternion, slope: Quaternion, span: float) -> Quaternion:
-    (w, x, y, z), (a, b, c, d) = start, slope
-    return w + span * a, x + span * b, y + span * c, z + span * d
-
-
-@compiled
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
