@@ -135,9 +135,7 @@ def test_a_reversed_wheel_on_a_link(sensor):
 @pytest.mark.parametrize("name", SPACECRAFT)
 def test_a_disturbance_stronger_than_the_wheels_is_not_taken_for_one(name, sensor):
     (settings, torque), random = SPACECRAFT[name], np.random.default_rng(0)
-    steady = [
-        {"torque": times * torque} for times in (1.5, 2, 3, -2)
-    ]  # twice the wheel's looks just like one
+    steady = [{"torque": times * torque} for times in (1.5, 2, 3, -2)]  # twice looks just like one
     periodic = [
         {"amplitude": random.uniform(0.5, 5) * torque, "period": random.uniform(1, 10)} for _ in range(3)
     ]
@@ -169,3 +167,39 @@ def test_a_seized_wheel_is_dropped_alone_at_any_rate(rate, speed):
     )
     assert kinds(run) == ["fault", "wheel_failed"] and first(run, "wheel_failed")["wheel"] == 2
     assert run.summary["settling_time"] < 60
+
+
+def test_a_wheel_that_is_reversed_during_a_burn_trips():
+    burn = {"do": "burn", "time": 100, "dv": [5, 0, 0]}
+    flight = {"orbit.a": 8e6, "engine.thrust": 5, "duration": 200, "commands": [burn]}
+    faults = [{"at": 110, "kind": "wheel_reversed", "wheel": 2}]
+    run = hil.simulate("slew", SMALLSAT | flight | {"disturbance.torque": [0, 0, 0.01], "faults": faults})
+    trip = first(run, "trip")
+    assert first(run, "burn_start")["t"] < 110 < trip["t"] <= 114 and trip["wheel"] == 2
+
+
+@pytest.mark.parametrize(("share", "tests"), [(0.06, 0), (0.4, 1)])
+def test_six_wheels_that_hold_a_steady_torque_are_tested_once_and_not_at_all_if_it_is_small(share, tests):
+    """Along a wheel's axis, such a torque is twice that wheel's share of it."""
+    wheels = cone(6, 0.5**0.5)
+    torque = share * 0.1 * np.array(wheels[0]["axis"]) / 1.5**0.5
+    holding = {
+        "duration": 40,
+        "spacecraft.inertia": [12, 10, 8],
+        "wheel": {"max_torque": 0.1, "max_momentum": 1.4, "max_speed": 600},
+        "wheels": wheels,
+        "controller": {"rate": 50, "bandwidth": 1},
+        "initial.angle": 0,
+        "sensor.rate_noise": 1e-6,
+        "disturbance.torque": torque.tolist(),
+    }
+    run = hil.simulate("slew", holding)
+    is_reversed = run["current_1"][run["t"] > 0.5] < 0
+    assert np.sum(np.diff(is_reversed.astype(int)) == 1) == tests and kinds(run) == []
+
+
+def test_a_noisy_gyro_is_averaged_for_longer():
+    noisy = CUBESAT | {"duration": 30, "sensor.rate_noise": 3e-3}
+    assert kinds(hil.simulate("slew", noisy)) == []
+    trip = first(hil.simulate("slew", noisy | {"faults": [{"kind": "wheel_reversed"}]}), "trip")
+    assert trip["cause"] == "wrong_way" and 2 < trip["t"] < 8
