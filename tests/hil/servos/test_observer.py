@@ -92,7 +92,9 @@ def spoil(monkeypatch, name, spoiled):
         read_wheel(wheel, reading, *rest)
         setattr(reading, name, spoiled(times[-1], getattr(reading, name)))
 
-    monkeypatch.setattr(Rig, "read", lambda rig, readings, t: times.append(t) or read_rig(rig, readings, t))
+    monkeypatch.setattr(
+        Rig, "read", lambda rig, readings, t, due: times.append(t) or read_rig(rig, readings, t, due)
+    )
     monkeypatch.setattr(LinkedWheel, "read", spoiling)
 
 

@@ -38,7 +38,7 @@ class Servoed:
         state, body, actuators, speeds = self.state, self._plant.body, Actuators(1), []
         for _ in range(round(span / self._period)):
             self._clock.sleep(self._began + self.t - self._clock.t)
-            self._rig.read(state.readings, self.t)
+            self._rig.read(state.readings, self.t, self._began + self.t + self._period)
             sense(self._plant, self.t, state.readings)
             if take_readings(state.servos, state.readings):
                 self._supervisor.attend()
