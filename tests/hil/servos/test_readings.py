@@ -212,3 +212,36 @@ def test_a_driver_may_not_have_applied_a_change_of_voltage_yet(reading, left):
     bench.read(50)
     bench.read(50, 10, **reading)
     assert bench.read(50, 8, **reading).unsettled == pytest.approx(left)
+
+
+def test_only_a_driver_that_takes_volts_has_a_dead_band():
+    assert Observed(0, dead_band=0.3).state.dead_band == 0.3
+    assert not Observed(0, {"holds_current": True}, dead_band=0.3).state.dead_band
+
+
+def test_tracking_waits_for_the_first_finite_speed():
+    bench = Observed(nan)
+    assert bench.state.speed == 0 and not bench.read(100).is_ignoring and bench.state.speed == 100
+
+
+def test_a_driven_wheel_whose_readings_are_ignored_is_doubted_by_no_more_than_its_model_s_gain():
+    bench, gain = Observed(100, {"age": 0.006}), spun(100, 24, DT) - 100
+    bench.read(-100)
+    observer = bench.read(-100, 24)
+    assert bench.state.speed == pytest.approx(100 + gain)
+    assert observer.uncertainty == pytest.approx(2 * 0.2 * FULL * DT + gain)
+
+
+def test_a_measured_current_allows_for_a_lag_that_nobody_declared():
+    gain = spun(0, BAND, DT)
+    allowed = 4 * gain + gain / DT * 0.075 + 0.05 * BAND / KE + 0.2 * FULL * DT + BLIND
+    for share, is_ignored in [(0.99, False), (1.01, True)]:
+        observer = Observed(0).read(gain + share * allowed, BAND, current=(BAND - KE * gain) / OHMS)
+        assert observer.is_ignoring == is_ignored
+
+
+@pytest.mark.parametrize(("current", "has_gone"), [(8.1, True), (-8.1, True), (7.9, False)])
+def test_a_lost_back_emf_stays_lost_while_the_current_is_over_its_limit(current, has_gone):
+    bench = Observed(100)
+    bench.observer.has_lost_emf = True
+    assert bench.read(100, 20, current=current).has_lost_emf == has_gone

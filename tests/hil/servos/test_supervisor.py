@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from firmware_iface.messages import fault_code
 from tests.controller.ideal_wheels import FOUR_WHEELS, IdealWheels
 from tests.hil.servos.test_outputs import every_rig
 from tests.support import first
@@ -48,3 +49,17 @@ def test_a_wheel_that_failed_during_safe_is_named_at_the_reset():
     assert bench.send("reset").run(1, {4: {"temperature": 400}}) == ["command", "reset", "wheel_failed"]
     assert bench.last("wheel_failed").details == {"wheel": 4, "cause": "over_temperature"}
     assert "wheel_failed" not in bench.send("safe").send("reset").run() and not bench.coasting
+
+
+def test_each_wheel_that_stays_dropped_is_named():
+    bench = IdealWheels(FOUR_WHEELS | {"wheels": [*FOUR_WHEELS["wheels"], {"axis": [1, -1, 2]}]})
+    bench.send("safe").run()
+    bench.send("reset").run(1, {1: BROKEN, 5: BROKEN})
+    assert [event.details["wheel"] for event in bench.events if event.kind == "wheel_failed"] == [1, 5]
+    assert bench.coasting == [1, 5]
+
+
+def test_a_trip_that_no_wheel_caused_names_none():
+    bench = IdealWheels()
+    bench.run(faults=fault_code("sensor: gone"))
+    assert bench.last("trip").details == {"cause": "driver_fault"}
