@@ -22,7 +22,7 @@ class Limiter(Record):
     def __init__(self, wheel: Wheel, truth: Wheel | None) -> None:
         """A limit that only `[wheel]` gives is left out, as it is the servo's job to keep to that."""
         given = {key: getattr(truth, key) for key in _KEYS if truth and key in truth.model_fields_set}
-        self.is_fitted = bool(given)
+        self.is_fitted = any(given.values())
         for key in _KEYS:
             setattr(self, key, given.get(key) or math.inf)
         self.current_per_headroom = wheel.inertia / (wheel.ke * _APPROACH)
