@@ -3,6 +3,7 @@ import pytest
 
 import hil
 from controller.protection import wrong_way
+from tests.controller.ideal_wheels import IdealWheels
 from tests.controller.sweep import Craft, cone
 from tests.support import CUBESAT, PYRAMID, SMALLSAT, first, kinds
 from tests.virtual_bench import fly_virtually
@@ -150,6 +151,16 @@ def test_a_sound_wheel_passes_its_test():
     run = hil.simulate("slew", LIMITED | OVERPOWERED)
     reversed_for = np.sum(run["current"] < -5) / 100
     assert 0.25 < reversed_for < 0.35 and kinds(run) == []
+
+
+def test_the_law_is_told_that_it_is_overridden_only_while_the_pattern_lasts():
+    state = IdealWheels().state
+    check, motors = state.protection.wrong_way, state.wheels.motors
+    assert not wrong_way.apply_test(check, motors)
+    check.is_testing, check.windows = True, 7
+    assert wrong_way.apply_test(check, motors)
+    check.windows = 8  # it still waits for a late gyro
+    assert not wrong_way.apply_test(check, motors)
 
 
 def test_a_disturbance_that_the_wheel_can_hold_is_never_tested():
