@@ -20,7 +20,6 @@ class GuardedDevices:
         self.guard = start_guard(scenario, cleanup)
         self._has_ended = False
         self._period = 1 / scenario.controller.rate
-        self._asked_at = 0.0
         self._expected_until = -math.inf  # the tick for which a poll was ordered ahead
         self._trips = 0  # that the loop knows of
         self._warnings: list[str] = []
@@ -76,7 +75,7 @@ class GuardedDevices:
 
     def _ask(self, method: str) -> Any:
         self._collect()
-        self.guard.ask(method)
+        self.guard.ask(method, -math.inf)
         return self._answer()
 
     def _answer(self) -> Any:

@@ -1,6 +1,5 @@
 """The loop's end of the guard: starting it, asking it, and standing in for it if it is lost."""
 
-import math
 import os
 import socket
 import sys
@@ -20,7 +19,7 @@ _LONGEST_COAST = 5.0  # s: eight VESCs that do not answer, at 9600 baud
 class GuardHandle(Protocol):
     """Calls the methods of a `Guard`, by name."""
 
-    def ask(self, method: str, at: float = -math.inf) -> None:
+    def ask(self, method: str, at: float) -> None:
         """Has the method called once `at` has come. `answer` must be called before the next `ask`."""
 
     def answer(self) -> Any:
@@ -49,7 +48,7 @@ class GuardInMemory:
     def __init__(self, scenario: Scenario, cleanup: ExitStack) -> None:
         self._guard = Guard(scenario, cleanup, lambda: None)
 
-    def ask(self, method: str, at: float = -math.inf) -> None:
+    def ask(self, method: str, at: float) -> None:
         self._asked = method
 
     def answer(self) -> Any:
@@ -74,7 +73,7 @@ class GuardProcess:
         self._send(scenario)
         self._answer(None)  # each driver limits its own wait
 
-    def ask(self, method: str, at: float = -math.inf) -> None:
+    def ask(self, method: str, at: float) -> None:
         self._send((method, (), at))
 
     def answer(self) -> Any:

@@ -1,5 +1,6 @@
 """What a flight makes of its guard, which runs in this process here."""
 
+import math
 import signal
 import time
 from contextlib import ExitStack
@@ -21,7 +22,7 @@ from hil.rig.guard.process import GuardInMemory
 from hil.system.errors import DeviceError
 from hil.tools.replay import replay
 from tests.scripted_rig import Wheel, fly_to_the_end, linked_flight, linked_scenario, on_the_third_tick
-from tests.support import scenario
+from tests.support import VirtualTime, scenario
 from tests.virtual_bench import VirtualBench
 
 
@@ -179,8 +180,8 @@ def test_a_beat_is_sent_15_ms_after_the_last_request(links, clock, monkeypatch, 
     ("tick_at", "woken_at", "asked"),
     [
         (0.014, 0.0189, [("poll", 0.0136)]),
-        (0.014, 0.019, [("poll", 0.0136), ("poll",)]),  # that tick is skipped
-        (0.015, 0.015, [("poll",)]),  # a beat may come first
+        (0.014, 0.019, [("poll", 0.0136), ("poll", -math.inf)]),  # that tick is skipped
+        (0.015, 0.015, [("poll", -math.inf)]),  # a beat may come first
     ],
 )
 def test_the_poll_of_a_tick_that_is_near_is_ordered_ahead(links, clock, tick_at, woken_at, asked):
@@ -227,3 +228,16 @@ def test_warnings_and_timing_come_through_the_guard(links, monkeypatch):
     assert (
         timing["dropped_writes"] == 4 and timing["round_trip_p50"] > 0 and timing["first_missed_at"] is None
     )
+
+
+def test_every_device_s_round_trip_is_counted(links):
+    with ExitStack() as cleanup:
+        devices = GuardedDevices(linked_scenario(), cleanup)
+        devices._take(devices.report._replace(round_trips=[0.001, 0.003]))
+    assert devices.timing()["round_trip_max"] == 0.003
+
+
+def test_a_paced_simulation_has_no_guard():
+    clock = VirtualTime()
+    summary = fly_to_the_end(Flight(scenario({"duration": 0.02}), Paced(100, clock.now, clock.sleep)))
+    assert summary["complete"] and "dropped_writes" not in summary["timing"]

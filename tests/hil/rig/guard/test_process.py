@@ -1,6 +1,5 @@
 """The loop's end of the sockets. The guard's answers are written beforehand, so nothing here waits."""
 
-import math
 import os
 import select
 import sys
@@ -39,8 +38,8 @@ def rig(ends, monkeypatch):
     return rig
 
 
-def ask(rig, *at):
-    rig.guard.ask("poll", *at)
+def ask(rig, at=0):
+    rig.guard.ask("poll", at)
     return rig.guard.answer()
 
 
@@ -62,7 +61,6 @@ def test_a_guard_that_is_busy_coasting_is_given_longer(rig):
     for answer in ("busy", "answer"):
         rig.far.requests.send(answer)
     assert ask(rig) == "answer" and rig.waits == [0.22, 5]
-    assert received(rig)[-1] == ("poll", (), -math.inf)
 
 
 def test_its_last_error_is_raised_even_though_it_has_gone(rig):

@@ -8,6 +8,7 @@ import socket
 import sys
 import threading
 import time
+from itertools import count
 from unittest.mock import Mock
 
 import pytest
@@ -16,6 +17,12 @@ from hil.rig.guard import serving
 from hil.system.errors import DeviceError, InputError
 from tests.hil.rig.guard.test_guard import LEFT, orders
 from tests.scripted_rig import Wheel, linked_scenario
+
+
+def bounded(function):
+    """Returns the function, made to fail the test if an endless loop calls it."""
+    calls = count()
+    return lambda *given: function(*given) if next(calls) < 50 else pytest.fail("it goes on for ever")
 
 
 @pytest.fixture
@@ -39,8 +46,8 @@ def serve(links, clock, ends, monkeypatch):
                 clock.t += span
             return ready
 
-        monkeypatch.setattr(serving, "readable", readable)
-        monkeypatch.setattr(serving, "readable_within", readable_within)
+        monkeypatch.setattr(serving, "readable", bounded(readable))
+        monkeypatch.setattr(serving, "readable_within", bounded(readable_within))
         loop.requests.send(["/the/loop's/own"])
         loop.requests.send(linked_scenario(rate=rate))
         serving.serve(guard.requests, guard.alarms)
@@ -93,6 +100,15 @@ def test_the_alarm_goes_ahead_of_a_command_and_is_answered_once_the_wheels_coast
     serve(POLL, lambda: (loop.requests.send(COMMAND), loop.alarms.send(b"!")))
     assert links[2].sent == [*LEFT, b"coast", *LEFT]
     assert answered_early == [False] * 3 + [True] * 3 and loop.alarms.recv(9) == b"!"
+
+
+def test_the_alarm_does_not_wait_for_a_poll_that_was_ordered_ahead(serve, ends, monkeypatch):
+    loop, guard = ends
+    receive = guard.requests.recv
+    with_alarm = lambda message: (message == POLL and loop.alarms.send(b"!"), message)[1]  # noqa: E731
+    monkeypatch.setattr(guard.requests, "recv", lambda: with_alarm(receive()))
+    _, busy, report, _ = serve(POLL)
+    assert (busy, report.trips) == ("busy", 1)
 
 
 def test_each_of_two_alarms_is_answered(serve, ends):
@@ -154,7 +170,7 @@ def test_a_guard_that_is_stuck_ends_12_s_after_the_loop(monkeypatch):
     calls = Mock()
     with monkeypatch.context() as patch:
         patch.setattr(os, "getppid", Mock(side_effect=[7, 7, 1]))
-        patch.setattr(time, "sleep", calls.sleep)
+        patch.setattr(time, "sleep", bounded(calls.sleep))
         patch.setattr(os, "_exit", calls.exit)
         serving._end_after(7)
     assert [(name, *given) for name, given, _ in calls.mock_calls] == [

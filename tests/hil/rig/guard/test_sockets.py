@@ -46,6 +46,7 @@ def test_the_helper_gets_the_far_end_of_each_socket(monkeypatch, platform):
     monkeypatch.setattr(socket.socket, "share", lambda end, pid: [os.dup(end.fileno())], raising=False)
     monkeypatch.setattr(socket, "fromshare", lambda share: socket.socket(fileno=share[0]), raising=False)
     process, requests, alarms = sockets.spawn_with_sockets("module")
+    assert helper.stdin.closed
     with os.fdopen(reading, "rb") as told:
         handles = [handle if platform == "win32" else copies[handle] for handle in pickle.load(told)]
     monkeypatch.setattr(sys, "stdin", Mock(buffer=io.BytesIO(pickle.dumps(handles))))
