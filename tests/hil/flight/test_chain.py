@@ -4,8 +4,9 @@ import math
 
 import pytest
 
+from controller.commands import Command
 from tests.controller.ideal_wheels import THREE_AXES, TURNED, IdealWheels
-from tests.support import KE
+from tests.support import KE, Scripted
 
 INVALID = (math.nan,) * 4
 
@@ -46,3 +47,10 @@ def test_after_a_reset_each_wheel_is_judged_from_the_speed_that_it_then_has():
     bench.speeds = [49.9] * 3
     bench.send("reset").run()
     assert [servo.checks.following.speed for servo in bench.servos.wheels] == pytest.approx([49.9] * 3)
+
+
+def test_the_guard_s_trip_outlasts_a_reset_on_its_own_tick_only():
+    rig = Scripted({})
+    assert math.isnan(rig.tick(guard_tripped=True, commands=[Command(do="reset")]))
+    assert not math.isnan(rig.tick(guard_tripped=False, commands=[Command(do="reset")]))
+    assert [event.kind for event in rig.events] == ["trip", "safe", "refused", "command", "reset"]

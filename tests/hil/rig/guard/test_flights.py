@@ -237,7 +237,19 @@ def test_every_device_s_round_trip_is_counted(links):
     assert devices.timing()["round_trip_max"] == 0.003
 
 
+def test_each_tick_orders_the_poll_of_the_next(links, monkeypatch):
+    flight, ordered = linked_flight(), []
+    monkeypatch.setattr(GuardedDevices, "order_poll", lambda _, at: ordered.append(at - flight.clock.due(0)))
+    fly_to_the_end(flight)
+    assert ordered == pytest.approx([0.01, 0.02, 0.03, 0.04, 0.05])
+
+
 def test_a_paced_simulation_has_no_guard():
     clock = VirtualTime()
     summary = fly_to_the_end(Flight(scenario({"duration": 0.02}), Paced(100, clock.now, clock.sleep)))
     assert summary["complete"] and "dropped_writes" not in summary["timing"]
+
+
+def test_another_fault_is_not_blamed_on_the_guard(links, monkeypatch):
+    monkeypatch.setattr(Wheel, "drive", lambda wheel, voltage: setattr(wheel, "failure", "odd"))
+    assert fly_to_the_end(linked_flight())["events"][1]["cause"] == "driver_fault"
