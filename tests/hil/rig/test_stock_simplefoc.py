@@ -106,6 +106,7 @@ def test_the_warning_comes_before_the_port_is_opened(cli, tmp_path, command):
 
 def test_a_program_is_warned_too():
     with (
+        pytest.warns(UserWarning, match="let it slow down"),
         pytest.warns(UserWarning, match="MAY MOVE THE MOTOR"),
         pytest.raises(DeviceError, match="cannot be opened"),
     ):

@@ -66,10 +66,12 @@ def test_a_silent_sensor_in_memory_trips_in_time():
     ],
 )
 def test_the_mounting_turns_a_reading_into_the_bodys(sensor, angle, rate):
-    driver = SimpleNamespace(sample=AttitudeSample(0, from_angles(1.0, 0.01, 0), (0.0, 0.0, 0.1)))
+    report = SimpleNamespace(
+        attitude=AttitudeSample(0, from_angles(1.0, 0.01, 0), (0.0, 0.0, 0.1)), truth=None
+    )
     body = RealBody(
         scenario({"sensor": sensor | {"zero_bias": 0}}),
-        SimpleNamespace(sensor=lambda: driver, true_motion=lambda: None),
+        SimpleNamespace(report=report),
         list,
     )
     attitude, rates = body.motion()
