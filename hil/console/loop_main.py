@@ -9,7 +9,7 @@ import orjson
 from hil.console import pipes
 from hil.console.operator import RemoteOperator
 from hil.console.server_watch import ServerWatch
-from hil.flight.clock import Adjustable, Paced
+from hil.flight.clock import Adjustable, clock_for
 from hil.flight.loop import Flight
 from hil.flight.recorded import fly_recorded
 from hil.scenario.schema import Scenario
@@ -25,8 +25,12 @@ def main() -> None:
     opening = orjson.loads(line)
     try:
         scenario = Scenario.model_validate(opening["scenario"])
-        clock = Paced if scenario.connections else Adjustable
-        flight = Flight(scenario, clock(scenario.controller.rate, priority=opening["priority"]))
+        priority = opening["priority"]
+        if scenario.connections:
+            clock = clock_for(scenario, priority=priority)
+        else:
+            clock = Adjustable(scenario.controller.rate, priority=priority)
+        flight = Flight(scenario, clock)
         flight.results.operator = operator = RemoteOperator(flight, outbox, opening["armed"])
         watch = ServerWatch(flight.rig.trip, outbox, operator.inbox.append)
         pipes.listen(inbox, watch.take)

@@ -10,6 +10,8 @@ from hil.scenario.schema import Scenario
 from hil.system.histogram import Histogram
 
 _SPIN = 1.5e-3  # s: sleeping overshoots by up to about this much, so the rest is spun
+_SPUN = 0.6  # of a tick, at most: some sleep gives the other threads their turn
+_SPUN_WITH_LINKS = 0.15  # the guard polls just before a tick, and needs the core. Chosen by a sweep at 1 kHz
 _PRIORITY = 40  # under the 50 of the interrupt threads that bring the link's data
 _LONGEST_SLEEP = 0.02  # s: a stop is noticed this soon, however slow the loop
 _PASS = 4e-3  # s of ticks that run in one go, when faster than real time. A SAFE may wait this long
@@ -72,9 +74,11 @@ class Paced:
         now: Callable[[], float] = time.perf_counter,
         sleep: Callable[[float], None] = time.sleep,
         priority: bool = False,
+        *,
+        has_links: bool = False,
     ) -> None:
         self._priority = priority
-        self._spin = min(_SPIN, 0.6 / rate)  # some sleep in every tick gives the other threads their turn
+        self._spin = min(_SPIN, (_SPUN_WITH_LINKS if has_links else _SPUN) / rate)
         self._rate = rate
         self._now = now
         self._sleep = sleep
@@ -178,5 +182,7 @@ class Adjustable(Paced):
 
 
 def clock_for(scenario: Scenario, realtime: bool = False, priority: bool = False) -> Clock:
-    paced = realtime or priority or scenario.connections
-    return Paced(scenario.controller.rate, priority=priority) if paced else FreeRunning()
+    has_links = bool(scenario.connections)
+    if realtime or priority or has_links:
+        return Paced(scenario.controller.rate, priority=priority, has_links=has_links)
+    return FreeRunning()

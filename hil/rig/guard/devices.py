@@ -12,7 +12,8 @@ from hil.system.errors import DeviceError
 from hil.system.histogram import Histogram
 
 _BEAT = 0.015  # s since the last request; under the clock's longest sleep, so that each waking beats
-_LEAD = 4e-4  # s before its tick that a poll begins: what the report's way to the loop was measured to add
+_NEAR = 0.002  # s to the next tick. A slower loop has time to ask, and an early poll could disturb its start
+_LEAD = 6e-4  # s before its tick that a poll begins, to cover the report's way. Chosen by a sweep at 1 kHz
 
 
 class GuardedDevices:
@@ -34,7 +35,7 @@ class GuardedDevices:
 
     def order_poll(self, tick_at: float) -> None:
         """Has the guard begin the next tick's poll by itself, if that is near. The tick then waits for no request."""
-        if tick_at - self._asked_at < _BEAT:
+        if tick_at - self._asked_at < _NEAR:
             self.guard.ask("poll", tick_at - _LEAD)
             self._expected_until = tick_at + self._period / 2  # a later tick is skipped
 

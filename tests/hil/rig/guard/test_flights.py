@@ -163,7 +163,7 @@ def test_at_1_hz_the_guard_hears_of_the_loop_every_20_ms_and_at_100_hz_only_in_t
         with VirtualBench():
             summary = fly_to_the_end(Flight(scenario(settings | {"initial.angle": 0}), Paced(rate)))
         assert not summary["events"] and max(b - a for a, b in pairwise(heard)) < 0.025
-        assert rate == 1 or len(heard) == 2 * 11 + 1
+        assert rate == 1 or len(heard) == 2 * 11
 
 
 @pytest.mark.parametrize(("gap", "beats"), [(0.015, 0), (0.016, 1)])
@@ -179,9 +179,9 @@ def test_a_beat_is_sent_15_ms_after_the_last_request(links, clock, monkeypatch, 
 @pytest.mark.parametrize(
     ("tick_at", "woken_at", "asked"),
     [
-        (0.014, 0.0189, [("poll", 0.0136)]),
-        (0.014, 0.019, [("poll", 0.0136), ("poll", -math.inf)]),  # that tick is skipped
-        (0.015, 0.015, [("poll", -math.inf)]),  # a beat may come first
+        (0.001, 0.0059, [("poll", 0.0004)]),
+        (0.001, 0.006, [("poll", 0.0004), ("poll", -math.inf)]),  # that tick is skipped
+        (0.002, 0.002, [("poll", -math.inf)]),
     ],
 )
 def test_the_poll_of_a_tick_that_is_near_is_ordered_ahead(links, clock, tick_at, woken_at, asked):
@@ -192,7 +192,7 @@ def test_the_poll_of_a_tick_that_is_near_is_ordered_ahead(links, clock, tick_at,
         clock.t = woken_at
         assert devices.poll().polled_at == woken_at
         assert [call.args for call in guard.ask.call_args_list] == [pytest.approx(one) for one in asked]
-        devices.order_poll(woken_at + 0.01)
+        devices.order_poll(woken_at + 0.001)
         devices.leave()
     assert [name for name, _, _ in guard.method_calls] == ["ask", "answer"] * (len(asked) + 2)
 
