@@ -51,7 +51,7 @@ WARNING_KINDS: Final = {
     "target_missed": "A target was replaced before it was reached.",
     "site_hidden": "A site was tracked, and never rose.",
     "attitude_unknown": "No attitude fix came, so the software could not know where it pointed.",
-    "fault_unnoticed": "The run ended with a failed wheel or a frozen sensor that protection had not found.",
+    "fault_unnoticed": "Protection did not find an injected fault that stood to the end, or slowed a slew.",
     "law_not_needed": "A law of your own was flown, but the feed-forward did all the work.",
     "gate": "The safety gate had to clamp or switch off a command.",
     "over_limit": "A wheel's true current or speed was well past its limit.",

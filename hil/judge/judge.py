@@ -10,6 +10,7 @@ from firmware_iface.messages import Quaternion, Status
 from hil.judge import warnings
 from hil.judge.arrivals import TargetJudge
 from hil.judge.burns import BurnJudge
+from hil.judge.episodes import RunWarning
 from hil.judge.faults import FaultJudge
 from hil.judge.orbit import OrbitJudge
 from hil.judge.rows import RowReader
@@ -164,13 +165,22 @@ class Judge:
         if state.task == Task.SPEED:
             yield from warnings.of_speeds(state.monitors, body, self._speeds, t)
         yield from state.unloading.unfinished(t)
-        yield from self._faults.unnoticed(state.monitors.wheels, t)
+        yield from self._unnoticed_faults()
         yield from self.orbit.unfinished() if self.orbit else ()
         if self._burns and self._burns.waiting and not (self.orbit and self.orbit.is_keeping):
             message = worded(
                 "the run ended at {t:g s} with a burn that was neither flown nor called off", t=t
             )
             yield Event(t, "maneuver_unfinished", message)
+
+    def _unnoticed_faults(self) -> list[RunWarning]:
+        monitors = self.state.monitors
+        tuning = self._scenario.controller
+        standing = list(self._faults.unnoticed(monitors.wheels, self.state.t))
+        if standing or tuning.slew != "shaped":  # the time of any other slew is set by its gains
+            return standing
+        slews = monitors.figures.listed_slews(self._scenario)
+        return list(self._faults.slowed(slews, tuning.max_rate or math.inf))
 
     def _figures(self) -> Figures:
         state = self.state

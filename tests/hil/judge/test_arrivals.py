@@ -129,3 +129,18 @@ def test_so_is_a_sensor_that_froze_in_a_perfect_hold():
     assert flown(CUBESAT | {"faults": [{"kind": "sensor_frozen", "at": 9}]})[1] == [
         ("fault_unnoticed", [[9, 60]])
     ]
+
+
+@pytest.mark.parametrize(
+    ("fault", "more", "warns"),
+    [
+        ({}, {}, True),
+        ({"torque": 1e-6}, {}, False),
+        ({"torque": 1e-6}, {"controller.max_rate": 0.02}, False),
+        ({"at": 190}, {}, False),
+    ],
+)
+def test_a_fault_that_slows_a_slew_is_named(fault, more, warns):
+    friction = {"kind": "friction_rise", "wheel": 3, "torque": 4e-3} | fault
+    summary, warnings = flown(CUBESAT | {"duration": 200, "initial.angle": 1, "faults": [friction]} | more)
+    assert (("fault_unnoticed", [[0, summary["slews"][0]["time"]]]) in warnings) == warns
