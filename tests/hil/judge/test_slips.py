@@ -175,3 +175,7 @@ def test_a_rig_file_means_one_wheel_whatever_the_link(link):
     for each in (loaded, Scenario.model_validate(loaded.resolved())):
         assert each.believed_wheels[0].inductance == each.true_wheels[0].inductance == 0
     assert scenario(rig | {"wheel.link": link, "wheel.inductance": 1e-5}).true_wheels[0].inductance == 1e-5
+
+
+def test_an_angle_that_was_typed_in_degrees_may_pass_a_full_turn():
+    assert not doubts(scenario({"initial.angle": "400 deg"}))
