@@ -27,7 +27,6 @@ _QUICKEST_SPIN_UP = (
 _FASTEST_BODY = 50.0  # rad/s that a wheel's momentum would give the body
 _BEYOND_THE_BOX = 2.0  # times the inertia with all the mass in the furthest corner, which allows for booms
 _LOST_IN_THE_BOX = 300.0  # times less inertia than a uniform box has; centimetres read as metres give 10 000
-_WIDEST_TOLERANCE = 0.25  # rad, or 14°
 _DENSE = 3000.0  # kg/m³, more than solid aluminium
 
 
@@ -39,7 +38,6 @@ def doubtful_inputs(scenario: Scenario) -> list[Event]:
         *_box(scenario.true_spacecraft),
         *_gains(scenario),
         *_sensor(scenario),
-        *_tolerance(scenario),
         *_centre(scenario),
         *_unused(scenario),
         *_unused_truth(scenario),
@@ -143,15 +141,6 @@ def _sensor(scenario: Scenario) -> Iterator[str]:
         noise := scenario.sensor.angle_noise
     ) > _FAR_BEYOND * scenario.target.tolerance and not scenario.estimator:
         yield f'sensor.angle_noise is {noise:g} rad, far more than target.tolerance; did you mean "{noise:g} deg"?'
-
-
-def _tolerance(scenario: Scenario) -> Iterator[str]:
-    tolerance = scenario.target.tolerance
-    if tolerance >= _WIDEST_TOLERANCE and round(tolerance, 4) == tolerance:
-        yield (
-            f"target.tolerance is {tolerance:g} rad, so an error of {math.degrees(tolerance):.0f}° counts as on target;"
-            f' did you mean "{tolerance:g} deg"?'
-        )
 
 
 def _centre(scenario: Scenario) -> Iterator[str]:

@@ -18,7 +18,7 @@ from controller.orbit.perturbed import drift
 from controller.orbit.propagation import coast, lowest_radius, propagate
 from controller.orbit.records import Burn, CentralBody, Plan, Request, State
 from controller.planner.maneuvers import planning, steering
-from controller.planner.maneuvers.doubts import doubts_about
+from controller.planner.maneuvers.doubts import doubts_about, notes_about
 from controller.planner.maneuvers.floor import floor_radius
 from controller.planner.maneuvers.keeping import Station
 from controller.planner.maneuvers.passes import Pass, hurried_turn
@@ -206,7 +206,7 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
             maneuver.duration or 0.0
         )
     _check_the_cost(scenario, now, maneuver, summary)
-    summary["notes"] += summary["doubts"]
+    summary["notes"] += [*notes_about(request, scenario.orbit), *summary["doubts"]]
     return Planned(
         body, start, target, found, afters, summary, program, station, now.vehicle, found is not ideal
     )

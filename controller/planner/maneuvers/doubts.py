@@ -21,12 +21,21 @@ def doubts_about(request: Request, orbit: Orbit, found: Plan) -> list[str]:
     tables = {"orbit": orbit, "maneuver": asked, "maneuver.target": asked.target}
     typed = {f"{name}.{key}": value for name, table in tables.items() for key, value in table or ()}
     numbers = {path: value for path, value in typed.items() if isinstance(value, float)}
+    numbers.pop("orbit.true_anomaly", None)
     return [
         *_angles(request, numbers),
         *_lengths(request, numbers),
         *_altitudes(request),
         *_outcome(request, found),
     ]
+
+
+def notes_about(request: Request, orbit: Orbit) -> list[str]:
+    """Returns what is worth saying, and is no doubt: a sound plan may brake, or start anywhere on its orbit."""
+    notes = list(_angles(request, {"orbit.true_anomaly": orbit.true_anomaly or 0.0}))
+    if (request.maneuver.acceleration or 0.0) < 0:
+        notes.append("maneuver.acceleration is negative, so it brakes and the orbit falls")
+    return notes
 
 
 def _angles(request: Request, numbers: dict[str, float]) -> Iterator[str]:
@@ -85,8 +94,6 @@ def _outcome(request: Request, found: Plan) -> Iterator[str]:
         yield f"the last orbit is open, and leaves {body.name} for good: a negative a is a hyperbola"
     if asked.acceleration == 0:
         yield "maneuver.acceleration is 0, so the spacecraft only coasts"
-    elif asked.acceleration and asked.acceleration < 0:
-        yield "maneuver.acceleration is negative, so it brakes and the orbit falls"
     if asked.duration and asked.duration < min(lap / 50, 400):
         yield f'maneuver.duration is only {asked.duration:g} s; for hours, write "{asked.duration:g} h"'
     if request.target and asked.within and found.dv > _DEAR * speed:

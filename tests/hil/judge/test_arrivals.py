@@ -141,6 +141,6 @@ def test_so_is_a_sensor_that_froze_in_a_perfect_hold():
     ],
 )
 def test_a_fault_that_slows_a_slew_is_named(fault, more, warns):
-    friction = {"kind": "friction_rise", "wheel": 3, "torque": 4e-3} | fault
+    friction = {"kind": "friction_rise", "wheel": 3, "torque": 1.5e-3} | fault
     summary, warnings = flown(CUBESAT | {"duration": 200, "initial.angle": 1, "faults": [friction]} | more)
     assert (("fault_unnoticed", [[0, summary["slews"][0]["time"]]]) in warnings) == warns

@@ -52,7 +52,6 @@ def bounded(settings=SIX_U, **expectation):
         (bounded(result="peaks.current", min=0), "never negative"),
         (bounded(SIX_U | ORBIT, result="orbit.i", max=52), '"52 deg"'),
         (bounded(signal="wheel_speed_2", within=6000), 'cannot pass 680.7 rad/s; did you mean "6000 rpm"'),
-        ({"target.tolerance": 0.5}, '"0.5 deg"'),
         (bounded({}, result="peaks.rate", max=2), '"2 deg/s"'),
         (bounded(CUBESAT, result="peaks.current", max=500), "cannot pass 2 A"),
         ({"truth.wheel": {"turns": 30, "back_emf": 0.2}}, "truth.wheel.turns has no effect"),

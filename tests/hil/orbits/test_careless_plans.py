@@ -39,7 +39,6 @@ def plan(kind, orbit=LOW, engine=None, **keys):
         ("rendezvous", {"within": 2, "target": AHEAD}, "within is 2 s .* allow more time"),
         ("rendezvous", {"within": "2 h", "target": {"a": "6878 km"}}, "plane is 51.6° from"),
         ("low_thrust", {"acceleration": 0, "duration": "1 h"}, "only coasts"),
-        ("low_thrust", {"acceleration": -1e-3, "duration": "1 h"}, "brakes"),
         ("low_thrust", {"acceleration": 1e-3, "duration": 30}, '"30 h"'),
         (
             "low_thrust",
@@ -52,6 +51,11 @@ def plan(kind, orbit=LOW, engine=None, **keys):
 def test_a_likely_slip_gets_a_note(kind, keys, note):
     found = plan(kind, **keys)
     assert re.search(note, "\n".join(found["doubts"])) and {*found["doubts"]} <= {*found["notes"]}
+
+
+def test_braking_is_noted_and_not_doubted():
+    found = plan("low_thrust", acceleration=-1e-3, duration="1 h")
+    assert "brakes" in "".join(found["notes"]) and "brakes" not in "".join(found["doubts"])
 
 
 def test_a_doubt_fails_a_strict_run_and_a_plain_note_does_not():
