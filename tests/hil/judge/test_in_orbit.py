@@ -181,3 +181,15 @@ def test_a_station_s_figures_are_those_of_its_samples():
 def test_a_plain_orbit_s_node_is_on_x():
     found = described(0, (0, A, 0), (-SPEED, 0, 0), MU)
     assert (found["raan"], found["argp"], found["true_anomaly"]) == pytest.approx((0, 0, np.pi / 2))
+
+
+def test_a_tracked_target_turns_at_the_orbit_s_rate():
+    staged = Staged(IN_ORBIT | {"target": {"track": "nadir"}})
+    for t in (0.0, 0.1):
+        turn = Rotation.from_rotvec([0, 0, t * SPEED / A])
+        staged.path.position, staged.path.velocity = (
+            tuple(turn.apply([A, 0, 0])),
+            tuple(turn.apply([0, SPEED, 0])),
+        )
+        staged.tick()
+    assert staged.state.target.rate == pytest.approx((0, 0, SPEED / A))

@@ -62,6 +62,10 @@ def test_an_error_that_doubles_is_lost_at_once_and_any_other_only_unsettled_at_t
     assert (list(staged.warnings("running")), list(staged.warnings())) == (running, complete)
 
 
+def test_the_error_s_rate_of_fall_is_in_radians_a_second():
+    assert Staged().move(0.5, 0.4).state.monitors.closing_rate == pytest.approx(1)
+
+
 def test_the_advice_depends_on_whether_the_error_still_falls():
     assert "longer duration" in Staged().move(0.5, 0.4).warnings()["not_settled"]["message"]
     assert "and target.tolerance is" in Staged().move(0.5, 0.4, 0.3).warnings()["not_settled"]["message"]

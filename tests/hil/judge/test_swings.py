@@ -107,3 +107,19 @@ def test_an_error_that_runs_away_from_a_long_turn_is_lost():
     settings = {"controller": {"k1": 0, "k2": 0, "k3": 0}, "initial": {"angle": 2, "rate": 0.1}}
     runs = [hil.simulate("slew", settings | {"duration": duration}) for duration in (5, 7)]
     assert [run.summary["warnings"][0]["kind"] for run in runs] == ["not_settled", "pointing_lost"]
+
+
+def test_an_error_that_circles_at_one_size_is_no_swing_and_one_that_jumps_across_is():
+    def rings(step):
+        swings = ErrorSwings()
+        sides = [(0.05 * np.cos(step * tick), 0.05 * np.sin(step * tick), 0.0) for tick in range(200)]
+        return any(is_ringing(swings, float(t), 0.05, side, 0.01, np.inf) for t, side in enumerate(sides))
+
+    assert not rings(0.2) and rings(np.pi)
+
+
+def test_chatter_of_a_small_motor_is_given_at_its_own_size():
+    swings = CurrentSwings(0.5)
+    for tick, current in enumerate(square(0.4, [1, 2] * 50)):
+        watch_current(swings, float(tick), 1.0, float(current), np.inf)
+    assert swings.chatter.worst == 0.4
