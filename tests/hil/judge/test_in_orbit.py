@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from controller.orbit.maneuver import Maneuver
 from hil.judge.elements import described, period_of
 from hil.judge.maneuver import meeting_shortfall, orbit_shortfall
-from hil.judge.momentum import MomentumTrend, follow_momentum
+from hil.judge.momentum import MomentumTrend, follow_momentum, momentum_in_use
 from hil.rig.simulated import trajectory_of
 from tests.controller.orbit.judges import EARTH, MU
 from tests.hil.judge.staged import Staged
@@ -193,3 +193,74 @@ def test_a_tracked_target_turns_at_the_orbit_s_rate():
         )
         staged.tick()
     assert staged.state.target.rate == pytest.approx((0, 0, SPEED / A))
+
+
+def push(staged, dv):
+    staged.path.delta_v = tuple(np.add(staged.path.delta_v, dv))
+    staged.path.spent += np.linalg.norm(dv)
+
+
+def kinds_heard(staged):
+    return [event.kind for event in staged.judge.events if event.kind != "command"]
+
+
+@pytest.mark.parametrize(("given", "misses"), [([0, 1, 0], False), ([1, 0, 0], True), ([0, 0.9, 0], True)])
+def test_a_burn_in_the_orbit_s_axes_is_aimed_and_judged_in_them(given, misses):
+    staged = Staged(WITH_ENGINE)
+    staged.give(do="burn", time=2, tnb=[1, 0, 0])
+    staged.status.aims_for_burn = True
+    assert staged.tick(np.pi / 2)["angle_error"] == pytest.approx(0, abs=1e-9)
+    push(staged, given)
+    staged.hear("burn_end", planned_t=2)
+    assert kinds_heard(staged) == ["burn_end"] + ["burn_missed"] * misses
+
+
+def test_cancel_drops_the_nearest_burn_alone_and_thrust_with_no_burn_fails():
+    staged = Staged(WITH_ENGINE)
+    for time in (9.92, 10.01, 10.08):
+        staged.give(do="burn", time=time, dv=[0, 1, 0])
+    staged.give(do="cancel", time=10)
+    assert [burn.time for burn in staged.judge._burns.waiting] == [9.92, 10.08]
+    staged.give(do="cancel")
+    push(staged, [0, 0.1, 0])
+    staged.judge.conclude_burns()
+    assert kinds_heard(staged) == ["burn_missed"]
+
+
+@pytest.mark.parametrize(
+    ("event", "kinds"), [("pulse", ["pulse", "maneuver_missed"]), ("maneuver_missed", ["maneuver_missed"])]
+)
+def test_a_low_thrust_that_gives_too_little_misses_once(event, kinds):
+    staged = Staged(WITH_ENGINE)
+    staged.judge.orbit.begin(
+        Maneuver(kind="low_thrust", acceleration=0.01, duration=1000), None, is_flown=True
+    )
+    push(staged, [0, 9.4, 0])
+    staged.hear(event)
+    staged.judge.conclude_maneuver()
+    staged.judge.conclude_maneuver()
+    assert kinds_heard(staged) == kinds
+
+
+def test_a_maneuver_may_go_as_low_as_the_periapsis_that_it_asks_for():
+    staged = Staged(WITH_ENGINE)
+    staged.judge.orbit.begin(Maneuver(kind="correct", a=A, e=1 - (EARTH + 100e3) / A), None, is_flown=False)
+    on_a_circle(staged, EARTH + 98e3)
+    assert not staged.warnings("running")
+    on_a_circle(staged, EARTH + 96e3)
+    assert list(staged.warnings("running")) == ["low_altitude"]
+
+
+@pytest.mark.parametrize(
+    ("axis", "x_goes_to"), [([0, 0, -1], [-1, 0, 0]), ([1, 0, 0], [0, 0, -1]), ([0, 0, 1], [1, 0, 0])]
+)
+def test_the_second_axis_is_x_carried_by_the_shortest_turn(axis, x_goes_to):
+    target = {"track": "sun", "second": "nadir", "axis": axis}
+    assert Staged(IN_ORBIT | {"target": target}).state.target.second_axis == pytest.approx(x_goes_to)
+
+
+def test_the_momentum_of_every_wheel_in_use_counts():
+    staged = Staged(SMALLSAT)
+    for wheel in staged.body.wheels:
+        wheel.speed = 100.0
+    assert momentum_in_use(staged.body, staged.state.monitors.wheels) == pytest.approx((0, 0, 1 / 3**0.5))
