@@ -25,24 +25,22 @@ class TargetJudge:
     def __init__(self, scenario: Scenario, state: JudgeState) -> None:
         self._scenario = scenario
         self._state = state
-        self._asked = _settings_of(state.target)
         self._warnings = FirstFew()
         self._first_missed: float | None = None  # the time at which it was given
 
     def replace(self, aim: Aim, t: float) -> None:
         """Takes in a `point` command. One that repeats the target changes nothing, so it cannot hide a loss."""
         state = self._state
-        new = target_of(aim, self._scenario)
-        if _settings_of(new) == self._asked:
-            return
         old = state.target
+        new = target_of(aim, self._scenario)
+        if _settings_of(new) == _settings_of(old):
+            return
         if old.is_pursued and not old.is_reached:
             message = worded(_MISSED, given=old.given_at, t=t, error=old.error)
             self._warnings.add(RunWarning(t, "target_missed", message))
             self._first_missed = old.given_at if self._first_missed is None else self._first_missed
         for warning in _of_site(old, t):
             self._warnings.add(warning)
-        self._asked = _settings_of(new)
         new.given_at = t
         state.target = new
         state.has_new_target = True

@@ -25,8 +25,9 @@ def _working(summary: Summary, scenario: Scenario) -> list[int]:
 
 def _weakest(scenario: Scenario, indices: Sequence[int]) -> tuple[float, float]:
     """Returns the torque and the momentum that those wheels truly give, each in the direction where it is least."""
-    wheels = [scenario.true_wheels[index] for index in indices]
-    if not wheels or uncontrollable([wheel.axis for wheel in wheels], scenario.axes):
+    true_wheels = scenario.true_wheels
+    wheels = [true_wheels[index] for index in indices]
+    if uncontrollable([wheel.axis for wheel in wheels], scenario.axes):
         return 0.0, 0.0
     limits = [usable(scenario.believed_wheels[index], wheel) for index, wheel in zip(indices, wheels)]
     torques = [wheel.ke * current for wheel, (current, _) in zip(wheels, limits)]

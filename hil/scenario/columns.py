@@ -138,10 +138,11 @@ def _extra_name(field: Declared) -> str:
 def layout(axes: int, wheels: int, extras: Collection[str] = ()) -> Iterator[Column]:
     """Yields a run's columns, in order."""
     for field in declared(Row):
-        is_asked_for = _extra_name(field) in extras and (axes == 3 or field.name != "rate_size")
-        if (field.option(Extra) and is_asked_for) or (
-            not field.option(Extra) and (axes == 3 or field.kind is float)
-        ):
+        if field.option(Extra):
+            is_whole = _extra_name(field) in extras and (axes == 3 or field.name != "rate_size")
+        else:
+            is_whole = axes == 3 or field.kind is float
+        if is_whole:
             yield from (Column(name, field, part) for part, name in enumerate(_columns_of(field)))
         elif not field.option(Extra) and field.kind == Vector:  # one axis is z
             yield Column(field.name, field, 2)

@@ -26,12 +26,6 @@ def vacuous_bounds(scenario: Scenario) -> Iterator[str]:
             yield f"expect.{number}, {expectation}, has a bound that cannot fail: {why}"
 
 
-def _column(expectation: Expectation) -> str:
-    """Returns the column or the family of columns that it bounds, if any."""
-    table, _, name = (expectation.result or "").partition(".")
-    return expectation.signal or (name if table in ("final", "peaks") else "")
-
-
 def _why_it_cannot_fail(expectation: Expectation, scenario: Scenario) -> str:
     least, most = _range_of(expectation, scenario)
     unit = f" {expectation.unit}".rstrip()
@@ -39,7 +33,7 @@ def _why_it_cannot_fail(expectation: Expectation, scenario: Scenario) -> str:
     typed = max(bounds)
     meant = {
         "rad": f'"{typed:g} deg"',
-        "rad/s": f'"{typed:g} {"rpm" if "wheel" in _column(expectation) else "deg/s"}"',
+        "rad/s": f'"{typed:g} {"rpm" if "wheel" in expectation.column else "deg/s"}"',
     }
     is_bare = round(typed, 4) == typed  # as one that was typed in another unit hardly ever is
     guess = meant.get(expectation.unit, f"{typed / 100:g}" if expectation.result in _SHARES else "")
@@ -53,7 +47,7 @@ def _why_it_cannot_fail(expectation: Expectation, scenario: Scenario) -> str:
         if expectation.result in _SHARES:
             return f"it is a share, and 1 is all of the limit{hint}"
         return f"it lies from {least:.4g} to {most:.4g}{unit}{hint}"
-    reach = _reach_of(columns.family(_column(expectation)), scenario)
+    reach = _reach_of(columns.family(expectation.column), scenario)
     is_out_of_reach = min((bound for bound in bounds if bound), default=0) > _FAR_BEYOND * reach
     if is_bare and is_out_of_reach and expectation.low <= 0 <= expectation.high:
         return f"this hardware cannot pass {reach:.4g}{unit}{hint}"
@@ -63,14 +57,14 @@ def _why_it_cannot_fail(expectation: Expectation, scenario: Scenario) -> str:
 def _range_of(expectation: Expectation, scenario: Scenario) -> tuple[float, float]:
     """Returns the least and the most that its subject can be, by its nature."""
     result = expectation.result or ""
-    name = _column(expectation) or result.rpartition(".")[2]
+    name = expectation.column or result.rpartition(".")[2]
     is_size = result.startswith("peaks.") or name in ("estimate_error", "estimate_sigma", "eclipse", "t")
     is_size |= scenario.axes == 3 and name in ("angle_error", "rate")
     if result in _SHARES:
         return 0.0, _MOST_SHARE
     if expectation.unit == "rad" and "sigma" not in name:
         most = math.tau if name in _TURNS else math.pi / 2 if name == "pitch" else math.pi
-        is_size |= not _column(expectation) and name not in _TURNS
+        is_size |= not expectation.column and name not in _TURNS
     elif columns.family(name) in ("qw", "qx", "qy", "qz", "sun", "eclipse"):
         most = 1.0
     else:
