@@ -1,17 +1,22 @@
 """Quantities as people type them, such as "4000 RPM" or "35.3 mOhm", turned into SI numbers."""
 
+import hashlib
 import math
 import re
 import unicodedata
 from functools import cache, lru_cache
+from importlib import metadata
+from pathlib import Path
 from typing import Any
+
+from firmware_iface.common import cache as disk
 
 MAX_LENGTH = 100
 
-_QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
+_QUANTITY = re.compile(r"([+-]?(?:\d++[.,]?\d*+|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
 _NAME = r"[^\W\d]+|%"
 # Names and small powers only: pint would evaluate any arithmetic, 9**9**9 included.
-_UNIT = re.compile(rf"(?:1?/)?(?:[(\s]*(?>{_NAME})(?:\*\*-?\d)?[)\s]*[*/]?)+")
+_UNIT = re.compile(rf"(?:1?/)?(?:[(\s]*+(?>{_NAME})(?:\*\*-?\d)?[)\s]*+[*/]?)++")
 _PUNCTUATION = str.maketrans({"−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "∙": "*"})
 _PREFIXED = re.compile(r"([mkμu]?)(ohms?|Ohms?|OHMS?|Nms|Nm)")
 # Datasheet spellings that pint does not know, or takes for something else ("C" is its coulomb).
@@ -54,8 +59,31 @@ def needs_unit(unit: str) -> str:
 
 
 def convert(number: float, typed_unit: str, unit: str) -> float:
+    """Returns `number` of `typed_unit` in `unit`, exactly as pint gives it. Raises ValueError if it cannot."""
     if typed_unit == unit:
         return number
+    if _cached(0.0, typed_unit, unit):  # it has an offset, as °C has, so no factor will do
+        return _cached(number, typed_unit, unit)
+    return number * _cached(1.0, typed_unit, unit)
+
+
+@lru_cache(maxsize=1024)
+def _cached(number: float, typed_unit: str, unit: str) -> float:
+    """Returns pint's answer, from the disk if it has given it before, as it takes over half a second to load."""
+    name = f"unit-{hashlib.sha256(ascii((number, typed_unit, unit)).encode()).hexdigest()[:32]}"
+    if stored := disk.load(name, _stamp()):
+        return float(stored)
+    answer = _ask_pint(number, typed_unit, unit)
+    disk.store(name, _stamp(), repr(answer).encode())
+    return answer
+
+
+@cache
+def _stamp() -> str:
+    return f"{metadata.version('pint')} {hashlib.sha256(Path(__file__).read_bytes()).hexdigest()}"
+
+
+def _ask_pint(number: float, typed_unit: str, unit: str) -> float:
     given, wanted = _parse(_plain(typed_unit)), _parse(_plain(unit))
     if given.dimensionality != wanted.dimensionality:
         raise ValueError(f"has the wrong dimension: it must convert to {unit or 'a plain number'}")
@@ -65,7 +93,7 @@ def convert(number: float, typed_unit: str, unit: str) -> float:
             raise ValueError("is ambiguous (turns or radians?): write it in rpm or rad/s")
         raise ValueError(f"has the wrong dimension: it must convert to {unit or 'a plain number'}")
     try:
-        return float(_registry().Quantity(number, given).to(wanted).magnitude)
+        return float(registry().Quantity(number, given).to(wanted).magnitude)
     except (TypeError, ArithmeticError):
         raise ValueError(f"cannot be converted to {unit}") from None
 
@@ -83,7 +111,6 @@ def _respell(match: re.Match[str]) -> str:
     return name if name in _KEPT_AS_TYPED else _SPELLINGS.get(name.lower(), name)
 
 
-@lru_cache(maxsize=256)
 def _parse(typed_unit: str) -> Any:
     text = re.sub(r"°\s*([CF])\b", r"deg\1", typed_unit).replace("°", "deg")
     text = re.sub(r"(?<=[^\W\d])[.-](?=[^\W\d])", "*", text)  # N.m and N-m
@@ -92,17 +119,18 @@ def _parse(typed_unit: str) -> Any:
         raise ValueError(f'has a unit that cannot be read, "{typed_unit}"')
     text = re.sub(r"^/", "1/", re.sub(_NAME, _respell, text))
     try:
-        return _registry().parse_units(text)
+        return registry().parse_units(text)
     except Exception:  # pint's parser raises all sorts, from TokenError to AssertionError
         raise ValueError(f'has an unknown unit, "{typed_unit}"') from None
 
 
 def _power_of_angle(unit: Any) -> float:
-    return float(dict(_registry().Quantity(1.0, unit).to_root_units().unit_items()).get("radian", 0))
+    return float(dict(registry().Quantity(1.0, unit).to_root_units().unit_items()).get("radian", 0))
 
 
 @cache
-def _registry() -> Any:
-    import pint  # half a second, so only once a unit needs converting
+def registry() -> Any:
+    """Returns pint's registry, which the first call loads."""
+    import pint
 
     return pint.UnitRegistry()

@@ -61,7 +61,7 @@ async def serve(
     token = secrets.token_urlsafe(24)
     loop = LoopProcess(flown, telemetry, armed, priority, out)
     try:
-        units.to_si("1 deg", "rad")  # loads pint now, and not while a SAFE waits
+        units.registry()  # loads pint now, and not while a SAFE waits
         access = AccessControl(Routes(flown, telemetry, loop).app(), token, host, loop.attend)
         server = _Server(
             uvicorn.Config(

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from firmware_iface.common import units
 from firmware_iface.common.units import to_si
 
 RPM = math.pi / 30
@@ -49,3 +50,44 @@ def test_what_is_wrong_or_ambiguous_is_refused(text, unit, cause):
 def test_any_unit_gives_a_number_or_a_value_error(unit):
     with suppress(ValueError):
         assert math.isfinite(to_si(f"1 {unit}", "N·m"))
+
+
+@pytest.fixture
+def questions(tmp_path, monkeypatch):
+    """A list of what pint is asked, starting from an empty cache."""
+    asked, ask = [], units._ask_pint
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(units, "_ask_pint", lambda *question: asked.append(question) or ask(*question))
+    units._cached.cache_clear()
+    return asked
+
+
+@pytest.mark.parametrize(
+    ("typed", "unit"),
+    [("deg", "rad"), ("rpm", "rad/s"), ("ozf*inch", "N*m"), ("hour", "s"), ("degC", "K"), ("degF", "K"), ("dBm", "W")],
+)  # fmt: skip
+def test_an_answer_from_the_disk_is_pints_own_to_the_bit(questions, typed, unit):
+    numbers = [0.0, -0.1, 1.0, 33.3, 1e-7, 212.0]
+    expected = [units.registry().Quantity(number, typed).to(unit).magnitude for number in numbers]
+    assert [units.convert(number, typed, unit) for number in numbers] == expected
+    units._cached.cache_clear()
+    questions.clear()
+    assert [units.convert(number, typed, unit) for number in numbers] == expected
+    assert not questions
+
+
+def test_a_new_number_needs_no_pint_but_a_new_pint_is_asked_again(questions, monkeypatch):
+    to_si("1 km", "m")
+    questions.clear()
+    units._cached.cache_clear()
+    assert (to_si("7 km", "m"), questions) == (7000, [])
+    units._cached.cache_clear()
+    monkeypatch.setattr(units, "_stamp", lambda: "another version")
+    assert to_si("7 km", "m") == 7000
+    assert questions
+
+
+@pytest.mark.parametrize("word", [" s", "  s", ") s", " (s"])
+def test_a_unit_of_many_words_that_goes_wrong_at_its_end_is_refused(word):
+    with pytest.raises(ValueError, match="cannot be read"):
+        to_si(f"1{word * (98 // len(word))}!", "s")
