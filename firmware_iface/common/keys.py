@@ -12,7 +12,8 @@ from functools import cache
 from types import NoneType
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler, model_validator
+from pydantic_core import CoreSchema, core_schema
 
 from firmware_iface.common import units
 
@@ -24,6 +25,7 @@ Shape = Literal[
 ]
 Alternatives = tuple[tuple[tuple[str, ...], ...], ...]
 _LENGTHS = {"pair": 2, "vector": 3, "quaternion": 4}
+_OF_FLOATS = {"number", "vector", "quaternion", "tensor", "list"}
 SHAPE_NAMES: dict[Shape, str] = {
     "number": "a number",
     "integer": "a whole number",
@@ -68,6 +70,17 @@ class Key:
     is_kind: bool = False  # its value decides which other keys its table may have
     is_file: bool = False  # a path, relative to the file that gives it
     folder_of: str = ""  # a folder in which to look for what this other key names
+
+    def __get_pydantic_core_schema__(self, annotation: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        """Has pydantic pass the field's value through `read`."""
+        is_optional = NoneType in get_args(annotation)
+
+        def read(value: object) -> object:
+            return None if is_optional and value is None else self.read(value)
+
+        if _OF_FLOATS.issuperset(self.shapes):  # nothing is left to check, and a schema is slow to build
+            return core_schema.no_info_plain_validator_function(read)
+        return core_schema.no_info_before_validator_function(read, handler(annotation))
 
     def read(self, value: object) -> object:
         """Returns `value` as the field stores it: SI floats and tuples."""
@@ -241,17 +254,6 @@ class Section(BaseModel):
         return table | {
             name: None for name in displaced if NoneType in get_args(cls.model_fields[name].annotation)
         }
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _read_key(cls, value: object, info: ValidationInfo) -> object:
-        name = info.field_name or ""
-        key = cls.declaration(name)
-        if key is None:
-            return value
-        if value is None and (cls.model_fields[name].default is None or cls.displaced_by(name)):
-            return None
-        return key.read(value)
 
     def was_given(self, name: str) -> bool:
         return name in self.model_fields_set and getattr(self, name) is not None

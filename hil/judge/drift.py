@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.orbit.records import CentralBody
 from firmware_iface.common.aliases import Array
-from hil.judge.elements import described
+from hil.judge.elements import described, gauss_legendre
 from hil.scenario import summary
 from hil.scenario.ephemerides import sun_and_moon
 from hil.scenario.schema import Scenario
@@ -18,7 +18,6 @@ from plant.third_bodies import MOON_MU, SUN_MU
 YEAR = 365.25 * 86400  # s
 _STEPS = 365  # of a year's forecast: 14 in each swing of the Moon's rate
 _AROUND = (np.arange(16) + 0.5) * math.tau / 16  # eccentric anomalies, in which the rates are nearly cubics
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _MOST_E = 0.99  # at which a forecast holds an e that runs away
 _NORTH = np.array([0.0, 0.0, 1.0])
 
@@ -125,10 +124,11 @@ def without_tides(orbit: summary.Orbit, body: CentralBody) -> summary.Orbit:
     now = math.atan2(
         math.sqrt(1 - e * e) * math.sin(orbit["true_anomaly"]), e + math.cos(orbit["true_anomaly"])
     )
-    turned = math.pi * np.concatenate([_NODES - 1, _NODES + 1])
+    nodes, node_weights = gauss_legendre(32)
+    turned = math.pi * np.concatenate([nodes - 1, nodes + 1])
     shares = (turned - e * (np.sin(now + turned) - math.sin(now))) / math.tau
     position, velocity, pace = ellipse.at(now + turned)
-    weights = math.pi * np.tile(_WEIGHTS, 2) * pace * np.sign(shares) * (1 - np.abs(shares)) ** 2 / 2
+    weights = math.pi * np.tile(node_weights, 2) * pace * np.sign(shares) * (1 - np.abs(shares)) ** 2 / 2
     # The Sun and the Moon are taken to move along parabolas for that time.
     known = np.array([-0.5, 0.0, 0.5])
     places = body.third_bodies(orbit["t"] + known * math.tau / ellipse.motion)[:, :, 0]

@@ -5,11 +5,13 @@ circular one its periapsis at the node.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.orbit.records import CentralBody
+from firmware_iface.common.aliases import Array
 from firmware_iface.messages import Vector
 from hil.judge.escape import PARABOLIC, escape_ratio
 from hil.scenario import summary
@@ -18,7 +20,12 @@ from plant.vectors import add, add_scaled, cross, dot, norm, scaled
 _UNDEFINED = 1e-13  # of e, and of sin i: rounding noise
 _MOST_E = 0.95  # from here an orbit is nearly open, and its mean elements are taken to be the osculating ones
 # Enough points for the third harmonic that J2 gives, up to that e.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+@cache
+def gauss_legendre(count: int) -> tuple[Array, Array]:
+    """Returns the nodes and the weights of that many points, from -1 to 1."""
+    return np.polynomial.legendre.leggauss(count)
 
 
 def _vector(values: ArrayLike) -> Vector:
@@ -115,7 +122,8 @@ def _mean_invariants(now: summary.Orbit, body: CentralBody) -> tuple[Vector, Vec
     outward = scaled(position, 1 / norm(position))
     forward = scaled(cross(momentum, outward), 1 / h)
 
-    turned = np.concatenate([[0.0], math.pi * (_NODES + 1)])
+    nodes, node_weights = gauss_legendre(48)
+    turned = np.concatenate([[0.0], math.pi * (nodes + 1)])
     anomaly = now["true_anomaly"] + turned
     beta = e / (1 + math.sqrt(1 - e * e))
     eccentric = anomaly - 2 * np.arctan2(beta * np.sin(anomaly), 1 + beta * np.cos(anomaly))
@@ -131,5 +139,7 @@ def _mean_invariants(now: summary.Orbit, body: CentralBody) -> tuple[Vector, Vec
     )
     torque = np.cross(radius * up, pull)
     drift = (np.cross(pull, momentum) + np.cross(speed, torque)) / mu
-    weights = math.pi * np.concatenate([[0.0], _WEIGHTS]) * (0.5 - share_of_period) * radius[:, 0] ** 2 / h
+    weights = (
+        math.pi * np.concatenate([[0.0], node_weights]) * (0.5 - share_of_period) * radius[:, 0] ** 2 / h
+    )
     return add(momentum, _vector(weights @ torque)), add(eccentricity, _vector(weights @ drift))

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from firmware_iface.messages import DeviceCommands, Readings, fault_code
-from hil.rig.guard.devices import GuardedDevices
-from hil.rig.linked_wheel import LinkedWheel
-from hil.rig.real_body import RealBody
 from hil.scenario.schema import Scenario
 from hil.system.signals import before_suspension
 from plant.driver import SimulatedDriver
 from plant.faults import Fault
 from plant.tick import Plant
+
+if TYPE_CHECKING:
+    from hil.rig.guard.devices import GuardedDevices
+    from hil.rig.linked_wheel import LinkedWheel
+    from hil.rig.real_body import RealBody
 
 
 class Rig:
@@ -33,6 +35,11 @@ class Rig:
 
     def __enter__(self) -> Self:
         if self._scenario.connections:
+            # A plain simulation needs no guard, link or driver, which are slow to import.
+            from hil.rig.guard.devices import GuardedDevices
+            from hil.rig.linked_wheel import LinkedWheel
+            from hil.rig.real_body import RealBody
+
             with ExitStack() as cleanup:
                 self._devices = devices = GuardedDevices(self._scenario, cleanup)
                 cleanup.enter_context(before_suspension(self.trip))

@@ -21,7 +21,7 @@ class Distribution:
     first: float
     second: float
 
-    def draw(self, random: np.random.Generator) -> float:
+    def draw(self, random: "np.random.Generator") -> float:
         value = math.nan
         while not self.key.low <= value <= self.key.high:
             value = (random.normal if self.is_normal else random.uniform)(self.first, self.second)

@@ -1,6 +1,8 @@
+from functools import cache
 from importlib import metadata
 
 
+@cache
 def version() -> str:
     try:
         return metadata.version("wheelbench")
