@@ -1,7 +1,11 @@
 """The burns that wait their turn, and the events of the one that is flown."""
 
 import math
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Set
 from dataclasses import dataclass
+from fractions import Fraction
+from operator import attrgetter
 
 from controller.actuators.burning import ActiveBurn, BurnEvent
 from controller.actuators.engine_estimate import EngineEstimate
@@ -17,6 +21,7 @@ from firmware_iface.parameters import Engine
 _LEAST_TURN_AHEAD = 300.0  # s before ignition
 _TURN_MARGIN = 1.3  # times the longest turn
 _SAME_TIME = 0.1  # s, as events show the time of a burn
+_TIME = attrgetter("t")
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,8 @@ class BurnQueue:
         self._announce = announce
         self.estimate = EngineEstimate(configuration, engine)
         self.burns: list[QueuedBurn] = []  # in order
+        self._sizes: list[float] = []  # theirs, from the smallest
+        self._total = Fraction()  # exact, so that a burn that has gone leaves no rounding behind
         self._count = 0
         self._last: _Flown | None = None
 
@@ -65,35 +72,64 @@ class BurnQueue:
     def is_lit(self) -> bool:
         return self._burn.was_lit
 
+    def holds(self, burn: QueuedBurn) -> bool:
+        start = bisect_left(self.burns, burn.t, key=_TIME)
+        return burn in self.burns[start : bisect_right(self.burns, burn.t, key=_TIME)]
+
     def refusal(self, queued: QueuedBurn, now: float) -> str:
         vehicle = self.estimate.vehicle
-        sizes = [norm(each.dv) for each in (queued, *self.burns)]
-        if vehicle.after(sum(sizes)).mass < vehicle.dry_mass * (1 - 1e-9):
+        size = norm(queued.dv)
+        total = float(self._total) + size
+        if vehicle.after(total).mass < vehicle.dry_mass * (1 - 1e-9):
             return "there is not enough propellant"
         if queued.t < now:
             return "its time has passed"
         if (self._burn.has_attitude or self.is_lit) and queued.t < self.burns[0].t:
             return "it comes before " + self.burns[0].in_words + ", which is under way"
         thrust = min(vehicle.thrust, queued.throttle * vehicle.mass or math.inf)
-        cause = why_the_wheels_cannot(self._configuration, thrust, [size * vehicle.mass for size in sizes])
+        largest = max([size, *self._sizes[-1:]])
+        cause = why_the_wheels_cannot(
+            self._configuration, thrust, largest * vehicle.mass, total * vehicle.mass
+        )
         return cause and f"engine.offset {cause}"
 
     def add(self, queued: QueuedBurn) -> None:
         is_first = not self.burns or queued.t < self.burns[0].t
-        self.burns = sorted([*self.burns, queued], key=lambda burn: burn.t)
+        insort(self.burns, queued, key=_TIME)
+        insort(self._sizes, size := norm(queued.dv))
+        self._total += Fraction(size)
         if is_first:
             self._load_first()
 
     def cancel(self, t: float | None) -> None:
         """Drops the burn at that time, or else all of them, but never one that has been lit."""
         first = self.burns[:1]
-        waiting = self.burns[self.is_lit :]
-        if t is not None:
-            nearest = min(waiting, key=lambda burn: abs(burn.t - t), default=None)
-            waiting = [nearest] if nearest and abs(nearest.t - t) <= _SAME_TIME else []
-        self.burns = [burn for burn in self.burns if not any(burn is each for each in waiting)]
+        if t is None:
+            while len(self.burns) > self.is_lit:
+                self._remove(-1)
+        elif (nearest := self._nearest_waiting(t)) is not None:
+            self._remove(nearest)
         if self.burns[:1] != first:
             self._load_first()
+
+    def withdraw(self, burns: Set[QueuedBurn]) -> None:
+        """Drops these burns at the end of a run, lit or not."""
+        for index in reversed(range(len(self.burns))):
+            if self.burns[index] in burns:
+                self._remove(index)
+
+    def _nearest_waiting(self, t: float) -> int | None:
+        """Returns the index of the unlit burn that a time names. Of several that are as near, it is the first."""
+        burns = self.burns
+        later = bisect_left(burns, t, self.is_lit, key=_TIME)
+        earlier = bisect_left(burns, burns[later - 1].t, self.is_lit, key=_TIME) if later else later
+        near = [i for i in (earlier, later) if i < len(burns) and abs(burns[i].t - t) <= _SAME_TIME]
+        return min(near, key=lambda index: abs(burns[index].t - t), default=None)
+
+    def _remove(self, index: int) -> None:
+        size = norm(self.burns.pop(index).dv)
+        del self._sizes[bisect_left(self._sizes, size)]
+        self._total -= Fraction(size)
 
     def call_off(self, reason: str, **details: str) -> None:
         """Calls off every burn, as each counts on those before it."""
@@ -151,7 +187,7 @@ class BurnQueue:
 
     def _finish(self, is_whole: bool) -> None:
         self.estimate.learn(self._burn, is_whole)
-        self.burns.pop(0)
+        self._remove(0)
         self._load_first()
 
     def _load_first(self) -> None:

@@ -1,7 +1,6 @@
 """Whether the wheels can take the torque of an engine that is off the centre of mass."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,8 +11,11 @@ _OF_THE_TORQUE = 0.8  # the rest is for pointing
 _OF_THE_MOMENTUM = 0.9  # likewise
 
 
-def why_the_wheels_cannot(configuration: Configuration, thrust: float, impulses: Sequence[float]) -> str:
-    """Returns what `engine.offset` does that is too much, for burns of these N·s, or "" if nothing is."""
+def why_the_wheels_cannot(configuration: Configuration, thrust: float, largest: float, total: float) -> str:
+    """Returns what `engine.offset` does that is too much, or "" if nothing is.
+
+    `largest` is the impulse of the largest burn, and `total` that of them all, in N·s.
+    """
     engine = configuration.engine
     wheels = configuration.wheels
     method = configuration.unloading.method
@@ -29,7 +31,7 @@ def why_the_wheels_cannot(configuration: Configuration, thrust: float, impulses:
         return f"makes {torques}"
     if configuration.thrusters and method == "hold":
         return ""  # a burn pauses to unload
-    impulse = max(impulses) if method == "magnetic" or configuration.thrusters else sum(impulses)
+    impulse = largest if method == "magnetic" or configuration.thrusters else total
     most = _OF_THE_MOMENTUM * min(np.array([wheel.inertia * wheel.top_speed for wheel in wheels]) / shares)
     if impulse <= most:
         return ""

@@ -152,8 +152,7 @@ class Navigator:
         if self.station and self.station.has_arrived:
             self._wanted = []
         if self._wanted != self._sent:
-            ours = [QueuedBurn.of(burn) for burn in self._sent]
-            self._queue.burns = [burn for burn in self._queue.burns if burn not in ours]
+            self._queue.withdraw({QueuedBurn.of(burn) for burn in self._sent})
             for burn in self._wanted:
                 self._queue.add(QueuedBurn.of(burn))
         self._program = None
@@ -179,7 +178,7 @@ class Navigator:
             if self._wanted:
                 self._stop("a burn was refused, as " + event.refusal)
         elif isinstance(event, Answer) and not event.refusal and event.command.do == "cancel":
-            left = [burn for burn in self._sent if QueuedBurn.of(burn) in self._queue.burns]
+            left = [burn for burn in self._sent if self._queue.holds(QueuedBurn.of(burn))]
             is_under_way = self._program or self._look_at < math.inf
             # Its own name a time, and take out only burns that it no longer counts as sent.
             if left != self._sent or (event.command.time is None and is_under_way):

@@ -1,6 +1,7 @@
 """The burns that were asked for, each held against the Δv that the engine truly gave."""
 
 import math
+from bisect import bisect_left, insort
 
 from controller.commands import Command
 from controller.orbit.records import CentralBody
@@ -62,6 +63,7 @@ class BurnJudge:
         announce: Announce,
     ) -> None:
         self.waiting: list[Command] = []  # in order of time
+        self._first: Command | None = None  # which the meter is set for
         self._engine = declared
         self._body = body
         self._meter = meter
@@ -76,27 +78,34 @@ class BurnJudge:
     def obey(self, command: Command) -> None:
         """Takes in a `burn` or a `cancel` that was accepted."""
         meter_burn(self._meter, self._path)
+        waiting = self.waiting
+        first_unlit = int(self._meter.gained != ZERO)
         if command.do == "burn":
-            self._replace(sorted([*self.waiting, command], key=_time))
-            return
-        dropped = self.waiting[self._meter.gained != ZERO :]  # never one that has been lit
-        if (t := command.time) is not None:
-            near = [burn for burn in dropped if abs(_time(burn) - t) <= _SAME_TIME]
-            dropped = sorted(near, key=lambda burn: abs(_time(burn) - t))[:1]
-        self._replace([burn for burn in self.waiting if not any(burn is each for each in dropped)])
+            insort(waiting, command, key=_time)
+        elif (t := command.time) is None:
+            del waiting[first_unlit:]
+        else:
+            after = bisect_left(waiting, t, first_unlit, key=_time)
+            neighbours = [_time(burn) for burn in waiting[max(after - 1, first_unlit) : after + 1]]
+            nearest = min(neighbours, key=lambda time: abs(time - t), default=math.inf)
+            if abs(nearest - t) <= _SAME_TIME:
+                del waiting[bisect_left(waiting, nearest, first_unlit, key=_time)]
+        self._follow_first()
 
     def hear(self, event: Event) -> None:
         """Takes in the software's claim that a burn has ended, or its admission that one is called off."""
-        burn = next((each for each in self.waiting if each.time == event.details.get("planned_t")), None)
-        if burn is None:
+        planned = float(event.details.get("planned_t", math.inf))
+        index = bisect_left(self.waiting, planned, key=_time)
+        if index == len(self.waiting) or self.waiting[index].time != planned:
             return
         meter_burn(self._meter, self._path)
         if event.kind == "burn_end":
-            self._judge(burn, self._meter.gained if burn is self.waiting[0] else ZERO)
+            self._judge(self.waiting[index], ZERO if index else self._meter.gained)
             self._axis = self._path.engine_axis
-        if burn is self.waiting[0]:
+        if index == 0:
             self._meter.gained = ZERO
-        self._replace([each for each in self.waiting if each is not burn])
+        del self.waiting[index]
+        self._follow_first()
 
     def conclude(self) -> None:
         """Fails a burn that is overdue and was never lit, and any Δv that had no burn.
@@ -111,16 +120,17 @@ class BurnJudge:
             if self._path.t > due:
                 self._miss(self.waiting[0], "was never lit", 0.0)
 
-    def _replace(self, burns: list[Command]) -> None:
-        is_same_first = bool(burns and self.waiting) and burns[0] is self.waiting[0]
-        self.waiting = burns
-        if not is_same_first:
+    def _follow_first(self) -> None:
+        """Sets the meter for the first burn that is waiting, if that is now another."""
+        first = self.waiting[0] if self.waiting else None
+        if first is None or first is not self._first:
+            self._first = first
             self._check_unasked()
             self._count += 1
             self._first_since = self._path.t
             self._state_then = (self._path.position, self._path.velocity)
-            self._meter.number = self._count if burns else 0
-            self._meter.target = burn_target(burns[0], self._axis) if burns else AskedTarget()
+            self._meter.number = self._count if first else 0
+            self._meter.target = burn_target(first, self._axis) if first else AskedTarget()
 
     def _check_unasked(self) -> None:
         if dv := norm(self._meter.gained):

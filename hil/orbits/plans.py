@@ -330,7 +330,7 @@ def _check_the_cost(scenario: Scenario, now: Situation, maneuver: Maneuver, summ
         )
     sizes = [burn["size"] for burn in summary["burns"]] or [summary["total_dv"]]
     if cause := why_the_wheels_cannot(
-        scenario.configuration, push * mass or engine.thrust, [mass * size for size in sizes]
+        scenario.configuration, push * mass or engine.thrust, mass * max(sizes), mass * sum(sizes)
     ):
         raise KeyProblem("engine.offset", cause)
 
