@@ -78,11 +78,15 @@ class OwnLaw:
         try:
             return call()
         except (Exception, SystemExit) as error:
-            frame, line = list(walk_tb(error.__traceback__))[-1]
-            module = str(frame.f_globals.get("__name__")).rpartition(".")[2]
-            place = "" if frame.f_globals is globals() else f" in {module}, line {line}"
-            self.failure = f"the law failed{place}: {error!r}"[:400]
+            self.failure = f"the law failed{_place_of(error)}: {error!r}"[:400]
             return None
+
+
+def _place_of(error: BaseException) -> str:
+    """Returns the words for where an error was raised, or "" if that was in this module."""
+    frame, line = list(walk_tb(error.__traceback__))[-1]
+    module = str(frame.f_globals.get("__name__")).rpartition(".")[2]
+    return "" if frame.f_globals is globals() else f" in {module}, line {line}"
 
 
 def _as_voltages(result: Any) -> Vector:

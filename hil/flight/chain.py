@@ -13,6 +13,7 @@ from firmware_iface.messages import SAFE_MODE, DeviceCommands, Readings
 from hil.gate import Gate, apply_gate
 from hil.servos.supervisor import Supervisor
 from hil.servos.tick import Servos, command_devices, note_coasting, publish_sensors, take_readings
+from hil.system.callbacks import weakly
 
 _GUARD_TRIPPED = "wheelbench was suspended, or its loop hung, so the guard coasted every wheel"
 
@@ -76,10 +77,9 @@ class Chain:
         self.state = state
         self._hear = hear
         self._commands: Sequence[Command] = ()
-        self._supervisor = Supervisor(
-            state.servos, state.readings, configuration.spacecraft.axes, self.announce
-        )
-        self.executive = Executive(configuration, state.controller, self.announce, law)
+        announce = weakly(self.announce)
+        self._supervisor = Supervisor(state.servos, state.readings, configuration.spacecraft.axes, announce)
+        self.executive = Executive(configuration, state.controller, announce, law)
 
     @property
     def healthy(self) -> list[int]:

@@ -1,6 +1,5 @@
 """A flight from start to end: the Python loop around the compiled one."""
 
-import gc
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +21,8 @@ from hil.rig.simulated import add_field
 from hil.scenario.entries import TimedCommand, TimedFault
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Summary, Timing
+from hil.system.callbacks import weakly
+from hil.system.collector import without_full_collections
 from hil.system.errors import DeviceError, OutputError
 from hil.system.signals import deferred_signals
 from hil.system.worker import Worker
@@ -56,7 +57,7 @@ class Flight:
         self._faults = Schedule(scenario, scenario.faults)
         self.results = Results(scenario, loop)
         self.judge = self.results.judge
-        self.chain = Chain(scenario.configuration, loop.chain, self._hear, law)
+        self.chain = Chain(scenario.configuration, loop.chain, weakly(self._hear), law)
         self.maneuvers = Maneuvers(scenario, self.chain, self.judge, clock.paced)
 
         self._field_warning = add_field(scenario, loop.plant) if scenario.needs_field else ""
@@ -65,7 +66,7 @@ class Flight:
         self._noise = NoiseSource(
             loop.plant.sensor, scenario.sensor, scenario.axes, scenario.seed, self._ticks_per_block
         )
-        self.rig = Rig(scenario, loop.plant, lambda: self.signals)
+        self.rig = Rig(scenario, loop.plant, weakly(self._signals_so_far))
         run_ticks.prepare(loop)
 
     @property
@@ -76,6 +77,9 @@ class Flight:
     def is_awaiting_work(self) -> bool:
         """Whether another process is working out a plan, or the air ahead."""
         return self.maneuvers.is_awaiting_plan or bool(self._air and not self._air_worker.is_done)
+
+    def _signals_so_far(self) -> list[int]:
+        return self.signals
 
     def _ticks_in(self, span: float) -> int:
         return max(round(min(span * self.scenario.controller.rate, _MOST_TICKS_PER_BLOCK)), 1)
@@ -91,9 +95,9 @@ class Flight:
         self._announce_warnings_of_setup()
         self.rig.share_priority()
         complete, failure = False, ""
-        gc.freeze()  # a full collection of everything imported would take tens of milliseconds
         try:
-            complete = self._run_and_coast()
+            with without_full_collections():
+                complete = self._run_and_coast()
         except GroundImpact as impact:
             what = "the Moon" if isinstance(impact, MoonImpact) else "the ground"
             failure = worded(
@@ -106,7 +110,6 @@ class Flight:
             failure = str(error)
             complete = not failure
         finally:
-            gc.unfreeze()
             self._air_worker.close()
             self.maneuvers.close()
 

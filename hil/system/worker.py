@@ -61,7 +61,10 @@ class Worker:
             value, error = self._outcomes.get()
         self._unwanted = 0
         if error:
-            raise error
+            try:
+                raise error
+            finally:
+                del error  # or it and this frame would keep each other, and every caller, alive
         return value
 
     def close(self) -> None:

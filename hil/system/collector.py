@@ -1,0 +1,29 @@
+"""Keeping Python's garbage collector from holding up a tick."""
+
+import gc
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_NEVER = 2**31 - 1  # the largest threshold that Python takes
+_lock = threading.Lock()
+_usual: list[int] = []  # the threshold that each flight under way found; the first is the program's own
+
+
+@contextmanager
+def without_full_collections() -> Iterator[None]:
+    """Puts off full collections, which take tens of milliseconds. Young objects are still collected.
+
+    `gc.freeze` would do too, but it restarts the count to the next full collection, so that none ever comes.
+    """
+    with _lock:
+        young, middle, old = gc.get_threshold()
+        _usual.append(old)
+        gc.set_threshold(young, middle, _NEVER)
+    try:
+        yield
+    finally:
+        with _lock:
+            young, middle, old = gc.get_threshold()
+            found = _usual.pop()
+            gc.set_threshold(young, middle, found if old == _NEVER else old)
