@@ -1,17 +1,22 @@
-from typing import Annotated
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hil.cli import options
 from hil.cli.progress import progress
 from hil.cli.terminal import say, say_json, table, tell_written, warn
-from hil.system.aliases import Json
 from hil.system.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.tools.campaign.findings import Findings
 
 _MOST_SHOWN = 5
 
 
 def campaign(
+    context: typer.Context,
     scenario: options.ScenarioName = "slew",
     runs: Annotated[
         int, typer.Option("--runs", metavar="N", min=1, max=100_000, help="Fly this many runs.")
@@ -45,10 +50,14 @@ def campaign(
     It counts the runs that pass, finds the keys that cause failures, and writes report.html and junit.xml.
     If a campaign is interrupted, the same command carries on from where it stopped.
     """
+    from tempfile import TemporaryFile
+
     from hil.report.campaign import write_campaign
     from hil.scenario import defaults, loading
+    from hil.system import outputs
     from hil.tools.campaign import effects, findings, inputs, workers
-    from hil.tools.campaign.journal import JUNIT, PAGE, Journal
+    from hil.tools.campaign.columns import Columns
+    from hil.tools.campaign.journal import Journal
     from hil.tools.campaign.trial import Trials
 
     stacked = options.stack(scenario, rig, settings, strict=strict)
@@ -75,41 +84,42 @@ def campaign(
     trials = Trials(loaded)
     trials.check(loaded)
 
+    def lock(folder: Path) -> None:
+        names = (outputs.JOURNAL, outputs.REPORT, outputs.JUNIT)
+        context.with_resource(outputs.locking(*(folder / name for name in names)))
+
     with workers.pool(min(jobs or workers.cores(), runs), scheduler) as pool:
-        journal = Journal(loaded, out, runs, lambda files: pool.submit(inputs.changed, files).result())
-        left = {number for number in range(1, runs + 1) if number not in journal.results}
-        if len(left) < runs:
-            warn(f"{journal.folder}: {runs - len(left)} of {runs} runs are done already")
-        total = len(left)
-        with progress(lambda: total - len(left), total or 1, "runs"):
-            for result in workers.results(pool, trials, sorted(left)):
+        journal = Journal(loaded, out, runs, lambda files: pool.submit(inputs.changed, files).result(), lock)
+        if done := len(journal.results):
+            warn(f"{journal.folder}: {done} of {runs} runs are done already")
+        with progress(lambda: len(journal.results) - done, runs - done or 1, "runs"):
+            for result in workers.results(pool, trials, journal.results.left()):
                 journal.add(result)
-                left.remove(result["run"])
         journal.check_unchanged()
 
     command = ["wheelbench", "run", scenario, *(["--rig", str(rig)] if rig else []), *["--strict"] * strict]
     command += [part for setting in settings or [] for part in ("--set", setting)]
-    results = [journal.results[number] for number in range(1, runs + 1)]
-    summary = findings.summarised(loaded, results, command)
-    write_campaign(loaded, results, summary, journal.folder / PAGE)
-    findings.write_junit(summary, journal.folder / JUNIT)
-    say_json(summary) if as_json else _show(summary)
-    tell_written(as_json, report=journal.folder / PAGE, test_cases=journal.folder / JUNIT)
-    raise typer.Exit(1 if summary["failures"] else 0)
+    page = journal.folder / outputs.REPORT
+    junit = journal.folder / outputs.JUNIT
+    results = journal.results.values()
+    with outputs.writing(page), TemporaryFile(dir=journal.folder) as scratch:
+        found = findings.Findings(loaded, results, Columns(results, scratch), command)
+        write_campaign(loaded, found, page)
+    findings.write_junit(found, junit)
+    say_json(found.summary()) if as_json else _show(found)
+    tell_written(as_json, report=page, test_cases=junit)
+    raise typer.Exit(1 if found.failed else 0)
 
 
-def _show(summary: Json) -> None:
-    from hil.tools.campaign.findings import influence_table, warning_lines
+def _show(found: "Findings") -> None:
+    from hil.tools.campaign.findings import influence_table
 
-    failures = summary["failures"]
-    say(
-        f"{'FAILED' if failures else 'PASSED'}  {summary['name']}: {summary['passed']} of {summary['runs']} runs passed"
-    )
-    for line in warning_lines(summary):
+    say(f"{'FAILED' if found.failed else 'PASSED'}  {found.name}: {found.passed} of {found.runs} runs passed")
+    for line in found.warning_lines():
         say(f"Warning: {line}")
-    if summary["influences"]:
-        say(table(influence_table(summary)))
-    for failure in failures[:_MOST_SHOWN]:
+    if found.influences:
+        say(table(influence_table(found)))
+    for failure in islice(found.failures(), _MOST_SHOWN):
         say(f"Run {failure['run']}: {'; '.join(failure['failures'])}\n  {failure['command']}")
-    if len(failures) > _MOST_SHOWN:
-        say(f"and {len(failures) - _MOST_SHOWN} more, in the report")
+    if found.failed > _MOST_SHOWN:
+        say(f"and {found.failed - _MOST_SHOWN} more, in the report")

@@ -8,6 +8,7 @@ from hil.cli.terminal import say, tell_written, warn
 
 
 def console(
+    context: typer.Context,
     scenario: options.ScenarioName = "slew",
     rig: options.RigFile = None,
     settings: options.Settings = None,
@@ -34,7 +35,7 @@ def console(
     from hil.system.signals import deferred_signals
 
     loaded = loading.load(options.stack(scenario, rig, settings, driver, link, arm=arm))
-    outputs.check_unused(out)
+    context.with_resource(outputs.reserving(out))
     armed = arm or loaded.rig_kind != "real"
 
     def ready(url: str) -> None:

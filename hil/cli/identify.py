@@ -7,6 +7,7 @@ import typer
 from hil.cli import options
 from hil.cli.terminal import say, say_json, table, tell_written, warn
 from hil.system.errors import InputError
+from hil.system.text import one_line
 
 PAGE = "fit.html"
 
@@ -26,6 +27,7 @@ def _positive(flag: str, text: str | None, unit: str) -> float | None:
 
 
 def identify(
+    context: typer.Context,
     log: Annotated[
         Path,
         typer.Argument(
@@ -92,7 +94,7 @@ def identify(
     named = {key for key in given.model_fields_set if getattr(given, key) is not None}
     known = {key: getattr(given, key) for key in (*KEYS, "pole_pairs") if key in named}
     known |= {"back_emf": given.ke} if named & {"kv", "flux"} else {}
-    outputs.check_unused(out, PAGE, RIG_FILE)
+    context.with_resource(outputs.reserving(out, PAGE, RIG_FILE))
 
     flown = None
     if recorded.is_recording(log):
@@ -149,7 +151,7 @@ def identify(
             "Add what is missing from the datasheet, or give it with --set and fit again"
         )
 
-    name = "".join(filter(str.isprintable, log.resolve().name))
+    name = one_line(log.resolve().name)
     folder = outputs.make_folder(out, f"{Path(name).stem}-fit")
     rig, rest = rig_table(stacked[:1], [layers.Layer(name, base), *stacked[1:]])
     if rest:

@@ -1,3 +1,5 @@
+import typer
+
 from hil.cli import options
 from hil.cli.progress import planning, writing
 from hil.cli.terminal import say, say_json, table, tell_written, warn
@@ -10,6 +12,7 @@ _MOST_BURNS = 40  # in the terminal; the page has them all
 
 
 def plan(
+    context: typer.Context,
     scenario: options.ScenarioName = "slew",
     rig: options.RigFile = None,
     settings: options.Settings = None,
@@ -25,7 +28,7 @@ def plan(
         raise InputError(
             f"{scenario}: maneuver: is missing; `wheelbench scenarios correct` prints an example"
         )
-    outputs.check_unused(out, PAGE, OPM, OEM)
+    context.with_resource(outputs.reserving(out, PAGE, OPM, OEM))
 
     from hil.orbits.ccsds import Messages
     from hil.orbits.plans import plan_for

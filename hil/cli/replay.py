@@ -38,6 +38,7 @@ def unused_settings(recording: "Recording", scenario: "Scenario", changed: set[s
 
 
 def replay(
+    context: typer.Context,
     run: options.RunPath,
     settings: options.Settings = None,
     out: options.OutFolder = None,
@@ -67,7 +68,7 @@ def replay(
     else:
         flown = scenario
     law = law_file(flown.controller)
-    outputs.check_unused(out, PAGE)
+    context.with_resource(outputs.reserving(out, PAGE))
     is_thinned = recording.scenario.ticks_per_row > 1
     for line in unused_settings(recording, scenario, {name for change in changes for name in change.table}):
         warn(line)

@@ -3,15 +3,17 @@
 import json
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
+from hil.system.text import encodable, one_line, printable
 
-def _print(text: str, stream: TextIO) -> None:
+
+def _print(text: str, stream: TextIO, end: str = "\n") -> None:
     encoding = stream.encoding or "utf-8"
     try:
-        print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+        print(printable(text).encode(encoding, "replace").decode(encoding), end=end, file=stream, flush=True)
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
@@ -37,14 +39,42 @@ def warn_if_misnamed(path: Path, kind: str, *suffixes: str) -> None:
 
 
 def say_json(value: object) -> None:
+    """Prints a value as JSON. An iterator in a table is printed as a list, an item at a time."""
+    for part in _json_parts(value, "\n"):
+        _print(part, sys.stdout, end="")
+    say()
+
+
+def _json_parts(value: object, line_start: str) -> Iterator[str]:
     import orjson
 
-    # orjson turns what is not finite into null; json keeps the output ASCII, whatever the terminal.
-    say(json.dumps(orjson.loads(orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)), indent=2))
+    inner = line_start + "  "
+    if isinstance(value, Iterator):
+        opening = "["
+        for item in value:
+            yield opening + inner + "".join(_json_parts(item, inner))
+            opening = ","
+        yield "[]" if opening == "[" else line_start + "]"
+    elif isinstance(value, dict) and any(isinstance(item, Iterator) for item in value.values()):
+        opening = "{"
+        for name, item in value.items():
+            yield f"{opening}{inner}{json.dumps(name)}: "
+            yield from _json_parts(item, inner)
+            opening = ","
+        yield line_start + "}"
+    else:
+        # orjson turns what is not finite into null; json keeps the output ASCII, whatever the terminal.
+        plain = orjson.loads(orjson.dumps(encodable(value), option=orjson.OPT_SERIALIZE_NUMPY))
+        yield json.dumps(plain, indent=2).replace("\n", line_start)
+
+
+def note_if_replacing(path: Path) -> None:
+    if os.path.isfile(path) and os.path.getsize(path):
+        warn(f"note: this replaces the earlier {path}")
 
 
 def table(rows: Iterable[Sequence[str]], indent: str = "  ") -> str:
-    listed = list(rows)
+    listed = [[*map(one_line, row)] for row in rows]
     widths = [max(map(len, column)) for column in zip(*listed)]
     return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in listed)
 

@@ -10,6 +10,7 @@ PAGE = "tune.html"
 
 
 def tune(
+    context: typer.Context,
     scenario: options.ScenarioName = "slew",
     settling_time: Annotated[
         str | None,
@@ -49,7 +50,7 @@ def tune(
         raise InputError(
             "controller.law: tune analyses the PID, and not a law of your own. Leave controller.law out to tune the PID"
         )
-    outputs.check_unused(out, PAGE, *([RIG_FILE] if settling_time else []))
+    context.with_resource(outputs.reserving(out, PAGE, *([RIG_FILE] if settling_time else [])))
     warnings = list(caveats.of_the_inputs(stacked, given))
     if settling_time is not None:
         try:

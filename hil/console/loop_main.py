@@ -1,5 +1,6 @@
 """The loop's process. It reads a scenario from standard input, and flies until told to end or that input closes."""
 
+import json
 import os
 import threading
 from pathlib import Path
@@ -24,7 +25,7 @@ def main() -> None:
         return
     opening = orjson.loads(line)
     try:
-        scenario = Scenario.model_validate(opening["scenario"])
+        scenario = Scenario.model_validate(json.loads(opening["scenario"]))
         priority = opening["priority"]
         if scenario.connections:
             clock = clock_for(scenario, priority=priority)

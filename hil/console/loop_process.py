@@ -1,6 +1,7 @@
 """Starts the loop's process, and exchanges messages with it on behalf of the server."""
 
 import asyncio
+import json
 import os
 import threading
 import time
@@ -38,9 +39,8 @@ class LoopProcess:
         assert self._process.stdin and self._process.stdout
         self._outbox = pipes.Outbox(self._process.stdin)
         folder = out and os.fsencode(out).hex()
-        self._outbox.send(
-            scenario=scenario.resolved(), armed=armed, priority=priority, out=folder, server=os.getpid()
-        )
+        table = json.dumps(scenario.resolved())  # orjson refuses a path that is not UTF-8
+        self._outbox.send(scenario=table, armed=armed, priority=priority, out=folder, server=os.getpid())
         self._events = asyncio.get_running_loop()
         self._is_coasting = threading.Event()
         pipes.listen(self._process.stdout, self._receive)

@@ -1,6 +1,7 @@
 """Importing a user's own law. That runs their code, so only flying or replaying does it, never reading a file."""
 
 import inspect
+import os
 import pkgutil
 import re
 import sys
@@ -75,7 +76,7 @@ def forget_laws() -> None:
 
 def _private_package(folder: str) -> str:
     """Returns the name of a package that holds that folder's modules, whatever else has their names."""
-    name = f"{_PRIVATE}{zlib.crc32(folder.encode(errors='replace')):08x}"
+    name = f"{_PRIVATE}{zlib.crc32(os.fsencode(folder)):08x}"
     if name not in sys.modules:
         spec = ModuleSpec(name, None, is_package=True)
         spec.submodule_search_locations = [folder]

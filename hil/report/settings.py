@@ -12,6 +12,7 @@ from hil.report.wording import shown
 from hil.scenario import structure
 from hil.scenario.schema import OVERLAYS, Scenario, table_of
 from hil.system.aliases import Json
+from hil.system.text import one_line
 
 _IN_THE_HEADING = ("name", "description")
 
@@ -85,7 +86,7 @@ def _entry(section: type[Section], entry: Json, is_overlay: bool) -> Setting:
 def _text(section: type[Section], name: str, value: object, units: Units) -> str:
     key = section.declaration(name)
     factor, unit = units.of(name, key.unit if key and not isinstance(value, str) else "")
-    return with_unit(shown(value if factor == 1 else _scaled(value, factor)), unit)
+    return one_line(with_unit(shown(value if factor == 1 else _scaled(value, factor)), unit))
 
 
 def _scaled(value: object, factor: float) -> object:

@@ -1,8 +1,13 @@
 """Failures that the user can mend. The command line prints their message alone, and exits with their status."""
 
+from hil.system.text import printable
+
 
 class WheelbenchError(Exception):
     exit_status = 2
+
+    def __str__(self) -> str:
+        return printable(super().__str__())  # it often names a file
 
 
 class InputError(WheelbenchError, ValueError):

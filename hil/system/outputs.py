@@ -2,16 +2,22 @@
 
 import os
 import time
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from itertools import count
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count, takewhile
 from pathlib import Path
 from typing import TextIO
 
 from hil.system.errors import OutputError, cause
+from hil.system.locks import locked
 
 RECORDING = "run.mcap"
 REPORT = "report.html"
+JOURNAL = "runs.jsonl"
+JUNIT = "junit.xml"
+# A run or a campaign that was stopped has yet to write these, so their names are its own already.
+_DERIVED = {RECORDING: (REPORT,), JOURNAL: (REPORT, JUNIT)}
 
 
 @contextmanager
@@ -23,10 +29,61 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def check_unused(folder: Path | None, *names: str) -> None:
-    for name in names or (RECORDING, REPORT):
+    """Refuses a folder that holds any of these files, or a run or a campaign that has one of them to write."""
+    names = names or (RECORDING, REPORT)
+    sources = [source for source, derived in _DERIVED.items() if set(derived) & set(names)]
+    for name in (*sources, *names):
         with writing(folder or Path()):
-            if folder and (folder / name).exists():
+            if folder and os.path.lexists(folder / name):
                 raise OutputError(f"{folder}: already holds an earlier {name}; choose another --out")
+
+
+def sources_of(path: Path) -> list[Path]:
+    """Returns the recording or the campaign's journal beside a file, if the file's name belongs to that."""
+    path = Path(os.path.realpath(path))
+    sources = [path.with_name(source) for source, derived in _DERIVED.items() if path.name.lower() in derived]
+    return [source for source in sources if os.path.exists(source)]
+
+
+@contextmanager
+def reserving(folder: Path | None, *names: str) -> Iterator[None]:
+    """Keeps these names in `--out` for this command, if they are unused. With no names, they are a run's."""
+    names = names or (RECORDING, REPORT)
+    with locking(*(folder / name for name in names if folder)):
+        check_unused(folder, *names)
+        yield
+
+
+@contextmanager
+def locking(*paths: Path) -> Iterator[None]:
+    """Keeps every other command from writing these files. A folder that is made for them goes if it stays empty."""
+    with ExitStack() as held:
+        for path in paths:
+            if os.path.exists(path) and not os.path.isfile(path):  # such as /dev/stdout
+                continue
+            real = Path(os.path.realpath(path))
+            with writing(path), suppress(PermissionError if os.path.islink(path) else ()):
+                missing = list(takewhile(lambda folder: not folder.exists(), real.parents))
+                held.callback(_remove_if_empty, missing)
+                make_folder(real.parent if os.path.islink(path) else path.parent, "")
+                try:
+                    held.enter_context(locked(_hidden_beside(real, "lock")))
+                except BlockingIOError:
+                    raise OutputError(
+                        f"{path}: another command is writing it; choose another place"
+                    ) from None
+        yield
+
+
+def _remove_if_empty(folders: list[Path]) -> None:
+    with suppress(OSError):
+        for folder in folders:
+            folder.rmdir()
+
+
+def _hidden_beside(path: Path, ending: str) -> Path:
+    """Returns a path for a file that serves this one. Its name is short, as the other's may be at the limit."""
+    return path.with_name(f".wheelbench-{zlib.crc32(os.fsencode(path.name.lower())):08x}.{ending}")
 
 
 def make_folder(folder: Path | None, name: str, parent: Path = Path("runs")) -> Path:
@@ -70,10 +127,10 @@ def replacing(path: Path, signature: str) -> Iterator[TextIO]:
     """Opens a file that appears whole or not at all."""
     check_replaceable(path, signature)
     direct = path.is_symlink() or (path.exists() and not path.is_file())  # such as /dev/stdout
-    draft = path if direct else path.with_name(f".{path.name[:100]}.{os.getpid()}.part")
+    draft = path if direct else _hidden_beside(path, f"{os.getpid()}.part")
     with writing(path):
         try:
-            with draft.open("w", encoding="utf-8", newline="") as file:
+            with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
                 yield file
             if not direct:
                 draft.replace(path)

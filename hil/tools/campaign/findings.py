@@ -1,72 +1,100 @@
 """A campaign's summary: its failures, the keys that cause them, and the JUnit file."""
 
+import os
 import shlex
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
-
-import numpy as np
+from xml.sax.saxutils import quoteattr
 
 from hil.scenario.schema import Scenario
 from hil.system import outputs
 from hil.system.aliases import Json
+from hil.system.text import one_line, printable
+from hil.tools.campaign.columns import Columns
 
 _SIGNIFICANCE = 0.01
 
 
-def summarised(scenario: Scenario, results: Sequence[Json], command: Sequence[str]) -> Json:
-    """Returns the campaign's summary. `command` flies the scenario with nothing varied."""
-    failures = [_failure(result, command) for result in results if result["failures"]]
-    warnings = [
-        {"run": result["run"], **warning, "command": _repeating(result, command)}
-        for result in results
-        for warning in result["warnings"]
-    ]
-    return {
-        "name": scenario.name,
-        "runs": len(results),
-        "passed": len(results) - len(failures),
-        "influences": _influences(scenario, results),
-        "failures": failures,
-        "warnings": warnings,
-    }
+class Findings:
+    """It keeps no failure or warning, as every run may have some, but reads them again when they are asked for."""
+
+    def __init__(
+        self, scenario: Scenario, results: Collection[Json], columns: Columns, command: Sequence[str]
+    ) -> None:
+        """Sums up the results, which are in order. `command` flies the scenario with nothing varied."""
+        self.name = scenario.name
+        self.results = results
+        self.columns = columns
+        self._command = command
+        self.runs = len(results)
+        self.failed = int(columns.failed.sum())
+        self.passed = self.runs - self.failed
+        self.influences = _influences(scenario, columns)
+        self.warning_count = 0
+        self._warned: Counter[str] = Counter()  # runs, by the kind of warning
+        self._examples: dict[str, str] = {}
+        for result in results:
+            self.warning_count += len(result["warnings"])
+            self._warned.update({warning["kind"] for warning in result["warnings"]})
+            for warning in result["warnings"]:
+                self._examples.setdefault(warning["kind"], f"Run {result['run']}: {warning['message']}")
+
+    def summary(self) -> Json:
+        """Returns what `--json` prints. Its failures and warnings are iterators."""
+        return {
+            "name": self.name,
+            "runs": self.runs,
+            "passed": self.passed,
+            "influences": self.influences,
+            "failures": self.failures(),
+            "warnings": (
+                {"run": result["run"], **warning, "command": self.repeating(result)}
+                for result in self.results
+                for warning in result["warnings"]
+            ),
+        }
+
+    def failures(self) -> Iterator[Json]:
+        for result in self.results if self.failed else ():
+            if result["failures"]:
+                kept = {name: result[name] for name in ("run", "settings", "failures")}
+                yield kept | {"command": self.repeating(result)}
+
+    def repeating(self, result: Json) -> str:
+        """Returns the command that flies one run again."""
+        flags = [part for key, value in result["settings"].items() for part in ("--set", f"{key}={value}")]
+        return " ".join(map(_quoted, [*self._command, *flags]))
+
+    def warning_lines(self) -> list[str]:
+        """Returns a line for each kind of warning, with its first run as the example."""
+        return [
+            f"{kind}, in {self._warned[kind]} of {self.runs} runs. {example}"
+            for kind, example in self._examples.items()
+        ]
 
 
-def _repeating(result: Json, command: Sequence[str]) -> str:
-    flags = [part for key, value in result["settings"].items() for part in ("--set", f"{key}={value}")]
-    return shlex.join([*command, *flags])
+def _quoted(word: str) -> str:
+    """Returns a word for a POSIX shell. One that cannot be shown as it is has its bytes in octal."""
+    if one_line(word) == word:
+        return shlex.quote(word)
+    plain = set(range(ord(" "), ord("~") + 1)) - set(b"'\\")
+    return "$'" + "".join(chr(byte) if byte in plain else f"\\{byte:03o}" for byte in os.fsencode(word)) + "'"
 
 
-def _failure(result: Json, command: Sequence[str]) -> Json:
-    return {name: result[name] for name in ("run", "settings", "failures")} | {
-        "command": _repeating(result, command)
-    }
-
-
-def warning_lines(summary: Json) -> list[str]:
-    """Returns a line for each kind of warning, with its first run as the example."""
-    lines = []
-    for kind in dict.fromkeys(warning["kind"] for warning in summary["warnings"]):
-        alike = [warning for warning in summary["warnings"] if warning["kind"] == kind]
-        count = len({warning["run"] for warning in alike})
-        lines.append(
-            f"{kind}, in {count} of {summary['runs']} runs. Run {alike[0]['run']}: {alike[0]['message']}"
-        )
-    return lines
-
-
-def _influences(scenario: Scenario, results: Sequence[Json]) -> list[Json]:
+def _influences(scenario: Scenario, columns: Columns) -> list[Json]:
     """Returns the varied keys, ranked by Kolmogorov–Smirnov distance, which also detects failures at both ends of a
     range.
     """
-    failed = np.array([bool(result["failures"]) for result in results])
+    failed = columns.failed
     if failed.all() or not failed.any():
         return []
     from scipy.stats import ks_2samp
 
     found = []
-    for variation, values in zip(scenario.vary, np.array([result["values"] for result in results]).T):
+    for index, variation in enumerate(scenario.vary):
+        values = columns.values(index)
         test = ks_2samp(values[failed], values[~failed])
         found.append(
             {
@@ -80,7 +108,7 @@ def _influences(scenario: Scenario, results: Sequence[Json]) -> list[Json]:
     return sorted(found, key=lambda influence: -influence["separation"])
 
 
-def influence_table(summary: Json) -> list[list[str]]:
+def influence_table(found: Findings) -> list[list[str]]:
     rows = [
         [
             influence["key"],
@@ -88,7 +116,7 @@ def influence_table(summary: Json) -> list[list[str]]:
             "yes" if influence["significant"] else "could be chance",
             *("{:.4g} to {:.4g}".format(*influence[side]) for side in ("failing", "passing")),
         ]
-        for influence in summary["influences"]
+        for influence in found.influences
     ]
     return rows and [
         ["Key", "Separation, 0 to 1", "Drives failures", "Failed with, SI", "Passed with, SI"],
@@ -96,22 +124,21 @@ def influence_table(summary: Json) -> list[list[str]]:
     ]
 
 
-def write_junit(summary: Json, path: Path) -> None:
-    counts = {"tests": str(summary["runs"]), "failures": str(len(summary["failures"])), "errors": "0"}
-    root = ElementTree.Element("testsuites", counts)
-    suite = ElementTree.SubElement(root, "testsuite", counts, name=summary["name"])
-    failures = {failure["run"]: failure for failure in summary["failures"]}
-    warned: dict[int, str] = defaultdict(str)
-    for warning in summary["warnings"]:
-        warned[warning["run"]] += f"Warning ({warning['kind']}): {warning['message']}\n"
-    for number in range(1, summary["runs"] + 1):
-        case = ElementTree.SubElement(suite, "testcase", classname=summary["name"], name=f"run {number}")
-        if failure := failures.get(number):
-            ElementTree.SubElement(case, "failure", message="; ".join(failure["failures"])).text = failure[
-                "command"
-            ]
-        if number in warned:
-            ElementTree.SubElement(case, "system-out").text = warned[number]
-    ElementTree.indent(root)
+def write_junit(found: Findings, path: Path) -> None:
+    counts = f'tests="{found.runs}" failures="{found.failed}" errors="0"'
     with outputs.replacing(path, "<?xml") as file:
-        file.write(f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n')
+        file.write(f'<?xml version="1.0" encoding="utf-8"?>\n<testsuites {counts}>\n')
+        file.write(f"  <testsuite {counts} name={quoteattr(printable(found.name))}>\n")
+        file.writelines(f"    {printable(_test_case(found, result))}\n" for result in found.results)
+        file.write("  </testsuite>\n</testsuites>\n")
+
+
+def _test_case(found: Findings, result: Json) -> str:
+    case = ElementTree.Element("testcase", classname=found.name, name=f"run {result['run']}")
+    if result["failures"]:
+        failure = ElementTree.SubElement(case, "failure", message="; ".join(result["failures"]))
+        failure.text = found.repeating(result)
+    if warnings := [f"Warning ({each['kind']}): {each['message']}\n" for each in result["warnings"]]:
+        ElementTree.SubElement(case, "system-out").text = "".join(warnings)
+    ElementTree.indent(case, level=2)
+    return ElementTree.tostring(case, "unicode")

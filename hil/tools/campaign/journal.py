@@ -1,7 +1,8 @@
 """The runs that are done, a line each, so that an interrupted campaign can go on."""
 
 import os
-from collections.abc import Callable, Iterable
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
@@ -14,14 +15,14 @@ from hil.scenario.schema import Scenario
 from hil.system import limits, outputs
 from hil.system.aliases import Json
 from hil.system.errors import InputError, OutputError
+from hil.system.outputs import JOURNAL, JUNIT
+from hil.system.text import encodable
 from hil.system.version import version
 from hil.tools.campaign import inputs
 from hil.tools.campaign.effects import check_effects
 from hil.tools.campaign.trial import BINS, ENVELOPES
 
-JOURNAL = "runs.jsonl"
-PAGE = "report.html"
-JUNIT = "junit.xml"
+PAGE = outputs.REPORT
 MAX_LINE = 16_000_000  # bytes; a run takes about 3000
 
 
@@ -34,34 +35,79 @@ def _heading(scenario: Scenario) -> dict[str, object]:
     found_by = [law, os.getcwd(), os.environ.get("PYTHONPATH")] if scenario.controller.law else []
     return {
         "by another version of wheelbench": [version(), inputs.own_digest()],
-        "with other settings": scenario.resolved(),
+        "with other settings": encodable(scenario.resolved()),
         "with a law from another place": ascii(found_by),
     }
 
 
+class Results(Mapping[int, Json]):
+    """A journal's results, in order of their run's number. Memory holds only where each one's line starts."""
+
+    def __init__(self, path: Path, runs: int) -> None:
+        self._path = path
+        self._starts = array("q", [0]) * (runs + 1)  # 0, where the heading is, for a run that is not done
+        self.last = 0  # the highest number, which may be above `runs`
+
+    def note(self, number: int, start: int) -> None:
+        self.last = max(self.last, number)
+        if number < len(self._starts):
+            self._starts[number] = start
+
+    def left(self) -> Iterator[int]:
+        """Yields the number of each run that is not done."""
+        return (number for number, start in enumerate(self._starts) if number and not start)
+
+    def __getitem__(self, number: int) -> Json:
+        if not (0 <= number < len(self._starts) and self._starts[number]):
+            raise KeyError(number)
+        try:
+            with self._path.open("rb") as file:
+                file.seek(self._starts[number])
+                result: Json = orjson.loads(file.readline(MAX_LINE))
+        except (OSError, ValueError):
+            raise OutputError(f"{self._path}: was changed or removed while the campaign ran") from None
+        return result
+
+    def __iter__(self) -> Iterator[int]:
+        return (number for number, start in enumerate(self._starts) if start)
+
+    def __len__(self) -> int:
+        return len(self._starts) - self._starts.count(0)
+
+
 class Journal:
     def __init__(
-        self, scenario: Scenario, out: Path | None, runs: int, changed: Changed = inputs.changed
+        self,
+        scenario: Scenario,
+        out: Path | None,
+        runs: int,
+        changed: Changed = inputs.changed,
+        lock: Callable[[Path], object] = lambda folder: None,
     ) -> None:
         """Opens the journal of a campaign that is to have that many `runs`.
 
         Without `out`, it resumes an unfinished campaign under runs/, if there is one that it can.
+        `lock` is given a folder before its runs are counted, and raises OutputError if another command has it.
         """
         check_effects(scenario)  # before a folder is made for it
         self._heading = orjson.dumps(_heading(scenario))
         self._varied = len(scenario.vary)
         self._runs = runs
         self._changed = changed
-        self.results: dict[int, Json] = {}
+        self._lock = lock
         self._inputs: set[tuple[str, str]] = set()  # the path and the hash of each file that a run has read
         unfinished = (
             path for path in sorted(Path("runs").glob(f"*/{JOURNAL}")) if not path.with_name(JUNIT).exists()
         )
-        resumed = out or next((path.parent for path in unfinished if not self._take_up(path)), None)
-        self.folder = outputs.make_folder(resumed, f"{scenario.name}-campaign")
+        resumed = None if out else next((path.parent for path in unfinished if self._resume(path)), None)
+        self.folder = resumed or outputs.make_folder(out, f"{scenario.name}-campaign")
         self._path = self.folder / JOURNAL
+        if not resumed:
+            lock(self.folder)
+            self.results = Results(self._path, runs)
         with outputs.writing(self._path):
             if not (self._path.exists() and self._path.stat().st_size):
+                self._path.unlink(missing_ok=True)
                 outputs.check_unused(self.folder, PAGE, JUNIT)
                 self._path.write_bytes(self._heading + b"\n")
             elif out and (refusal := self._take_up(self._path)):
@@ -70,18 +116,28 @@ class Journal:
                 for name in (JUNIT, PAGE):
                     (self.folder / name).unlink(missing_ok=True)
 
+    def _resume(self, path: Path) -> bool:
+        """Takes up an unfinished journal, if it is of this campaign and no other command is writing it."""
+        with suppress(OSError, OutputError):
+            with path.open("rb") as file:
+                if file.readline(MAX_LINE).rstrip(b"\n") != self._heading:
+                    return False
+            self._lock(path.parent)
+            return not self._take_up(path)
+        return False
+
     def _take_up(self, path: Path) -> str:
-        """Reads an earlier journal, and returns "". If it cannot be resumed, keeps nothing and returns why."""
+        """Reads an earlier journal, and returns "". If it cannot be resumed, returns why."""
+        self.results = Results(path, self._runs)
         try:
             refusal = self._read(path)
         except OSError as error:
             refusal = f"a journal that cannot be read: {error.strerror}"
         if not refusal and (stale := self._stale_files()):
             refusal = f"runs that were flown before {stale} changed"
-        if not refusal and (last := max(self.results, default=0)) > self._runs:
+        if not refusal and (last := self.results.last) > self._runs:
             refusal = f"{last} runs, which its report must cover, and --runs is only {self._runs}"
         if refusal:
-            self.results.clear()
             self._inputs.clear()
         return refusal
 
@@ -101,7 +157,7 @@ class Journal:
                 ):  # cut short, so it is flown again
                     entry = limits.plain(orjson.loads(line), JOURNAL)
                     if self._is_result(entry):
-                        self._keep(entry)
+                        self._keep(entry, file.tell() - len(line))
         return ""
 
     def _difference(self, heading: bytes) -> str:
@@ -122,7 +178,7 @@ class Journal:
         line = orjson.dumps(result)
         with outputs.writing(self._path), self._path.open("ab") as file:
             file.write(b"\n" + line)  # a line of its own, even after one that was cut short
-        self._keep(result)
+            self._keep(result, file.tell() - len(line))
 
     def check_unchanged(self) -> None:
         """Raises OutputError if a file was edited while the runs were flown."""
@@ -134,15 +190,16 @@ class Journal:
     def _is_result(self, result: Json) -> bool:
         return (
             isinstance(result["run"], int)
+            and result["run"] >= 0
             and all(isinstance(each["kind"] + each["message"], str) for each in result["warnings"])
             and isinstance(result["failures"], list)
             and all(isinstance(failure, str) for failure in result["failures"])
             and isinstance(result["settings"], dict)
             and isinstance(result["settling_time"], float | int | None)
             and np.array(result["values"], dtype=float).shape == (self._varied,)
-            and np.shape(result["envelopes"]) == (len(ENVELOPES), BINS)
+            and np.array(result["envelopes"], dtype=float).shape == (len(ENVELOPES), BINS)
         )
 
-    def _keep(self, result: Json) -> None:
+    def _keep(self, result: Json, start: int) -> None:
         self._inputs |= {(os.fsdecode(unquote_to_bytes(path)), digest) for path, digest in result["inputs"]}
-        self.results[result["run"]] = result | {"envelopes": np.array(result["envelopes"], dtype=np.float32)}
+        self.results.note(result["run"], start)

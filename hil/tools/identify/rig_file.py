@@ -1,5 +1,6 @@
 """A fit as a rig file."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import mul, truediv
@@ -9,6 +10,7 @@ from firmware_iface.parameters import Imu, Wheel
 from hil.scenario.schema import Scenario, table_of
 from hil.scenario.writing import write_rig
 from hil.system.aliases import Json
+from hil.system.text import encodable, one_line
 from hil.tools.identify.comparison import constants_of, unit_of
 from hil.tools.identify.solver import KEYS
 from hil.tools.identify.verdict import Fit
@@ -137,4 +139,10 @@ def write_fitted_rig(fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: 
         pairs = wheel.get("pole_pairs", Wheel().pole_pairs)
         wheel["inductance"] = float(f"{product / pairs:.6g}")
         comments["wheel.inductance"] = f"right only with {pairs} pole pairs"
+    if (folder := base.get("controller", {}).get("law_folder")) != encodable(folder):
+        # TOML has no way to write such a name. The way from the rig file seldom passes through it.
+        nearer = os.path.relpath(folder, path.parent.resolve())
+        tuning = base["controller"] | {"law_folder": nearer if nearer == encodable(nearer) else None}
+        base = base | {"controller": tuning}
+        comments["controller.law_folder"] = f"it was {one_line(folder)}"
     write_rig(path, "identify", base | {"wheel": wheel}, comments)
