@@ -244,7 +244,7 @@ class Section(BaseModel):
     def _keep_one_alternative(cls, table: Any) -> Any:
         if not cls.alternatives or not isinstance(table, dict):
             return table
-        given = [name for name, value in table.items() if value is not None]
+        given = [name for name, value in table.items() if value is not None and name in cls.model_fields]
         displaced: set[str] = set()
         for name in given:
             if clash := sorted(cls.displaced_by(name).intersection(given)):

@@ -85,17 +85,17 @@ def _stamp() -> str:
 
 def _ask_pint(number: float, typed_unit: str, unit: str) -> float:
     given, wanted = _parse(_plain(typed_unit)), _parse(_plain(unit))
-    if given.dimensionality != wanted.dimensionality:
-        raise ValueError(f"has the wrong dimension: it must convert to {unit or 'a plain number'}")
-    # pint counts angles as plain numbers, and would read 50 Hz as 50 rad/s.
-    if _power_of_angle(given) != _power_of_angle(wanted):
-        if unit == "rad/s":
-            raise ValueError("is ambiguous (turns or radians?): write it in rpm or rad/s")
-        raise ValueError(f"has the wrong dimension: it must convert to {unit or 'a plain number'}")
+    wrong_dimension = f"has the wrong dimension: it must convert to {unit or 'a plain number'}"
     try:
+        if given.dimensionality != wanted.dimensionality:
+            raise ValueError(wrong_dimension)
+        # pint counts angles as plain numbers, and would read 50 Hz as 50 rad/s.
+        if _power_of_angle(given) != _power_of_angle(wanted):
+            ambiguous = "is ambiguous (turns or radians?): write it in rpm or rad/s"
+            raise ValueError(ambiguous if unit == "rad/s" else wrong_dimension)
         return float(registry().Quantity(number, given).to(wanted).magnitude)
-    except (TypeError, ArithmeticError):
-        raise ValueError(f"cannot be converted to {unit}") from None
+    except (TypeError, AttributeError, ArithmeticError):  # pint's errors are of the first two kinds
+        raise ValueError(f"cannot be converted to {unit or 'a plain number'}") from None
 
 
 def _plain(text: str) -> str:
@@ -118,10 +118,23 @@ def _parse(typed_unit: str) -> Any:
     if text and not _UNIT.fullmatch(text):
         raise ValueError(f'has a unit that cannot be read, "{typed_unit}"')
     text = re.sub(r"^/", "1/", re.sub(_NAME, _respell, text))
+    if (parsed := _known_unit(text)) is None:
+        raise ValueError(f'has an unknown unit, "{typed_unit}"')
+    return parsed
+
+
+@lru_cache(maxsize=256)
+def _known_unit(text: str) -> Any:
+    """Returns pint's unit for the text, or None."""
+    from pint.util import string_preprocessor
+
+    # pint turns words into powers, so "sq square cubic m cubed" would be a tower of them.
+    if re.search(r"\d\*\*", string_preprocessor(text.replace("%", " percent "))):
+        return None
     try:
         return registry().parse_units(text)
     except Exception:  # pint's parser raises all sorts, from TokenError to AssertionError
-        raise ValueError(f'has an unknown unit, "{typed_unit}"') from None
+        return None
 
 
 def _power_of_angle(unit: Any) -> float:

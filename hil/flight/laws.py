@@ -135,7 +135,7 @@ def law_class(tuning: Tuning) -> Any:
     try:
         found = pkgutil.resolve_name(_importable_name(tuning.law or "", folders))
     except (Exception, SystemExit) as error:
-        cause = re.sub(rf"{_PRIVATE}\w+\.", "", repr(error))
+        cause = re.sub(rf"\b{_PRIVATE}\w+\.", "", repr(error))
         raise InputError(f'controller.law: "{tuning.law}" cannot be imported: {cause}') from None
     if not (isinstance(found, type) and hasattr(found, "step")):
         raise InputError(

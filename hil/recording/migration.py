@@ -10,7 +10,7 @@ from firmware_iface.common.wording import Message, Quantity
 from hil.scenario.summary import Summary
 from hil.system.aliases import Json
 
-_IN_RADIANS = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?) (rad/s|rad)(?= |$)")
+_IN_RADIANS = re.compile(r"(-?(?<!\d)\d+(?:\.\d+)?(?:e[-+]\d+)?) (rad/s|rad)(?= |$)")
 _LONGEST = 1000  # characters of an expectation: no real one is near that
 
 

@@ -13,15 +13,15 @@ from hil.scenario import epochs
 
 DEFAULT = "EME2000"
 _SPELLINGS = {
-    "GCRF": r"(EME|J|EARTHMJ)2000(EQ)?|EMEJ2000|J2K|[GI]CR[FS]\d*",  # 0.02″ apart at most
-    "ECLIPJ2000": r"ECLIPJ2000",
-    "TEME": r"TEME(OFDATE|OFEPOCH)?",
-    "TOD": r"TOD(EARTH)?",
-    "MOD": r"MOD(EARTH)?",
+    "GCRF": re.compile(r"(EME|J|EARTHMJ)2000(EQ)?|EMEJ2000|J2K|[GI]CR[FS]\d*"),  # 0.02″ apart at most
+    "ECLIPJ2000": re.compile(r"ECLIPJ2000"),
+    "TEME": re.compile(r"TEME(OFDATE|OFEPOCH)?"),
+    "TOD": re.compile(r"TOD(EARTH)?"),
+    "MOD": re.compile(r"MOD(EARTH)?"),
 }
 _OF_DATE = ("TEME", "TOD", "MOD")
 _ROTATING = (
-    r"ITR[FS].*|ECE?F|ECR|EFG|TDR|GRC|PEF|GTOD|TIRS|WGS\d*|IGS\d*|IAU[A-Z]+|MOON(ME|PA).*|.*(FIXED|ROTATING).*"
+    r"ITR[FS].*|ECE?F|ECR|EFG|TDR|GRC|PEF|GTOD|TIRS|WGS\d*|IGS\d*|IAU[A-Z]+|MOON(ME|PA).*|(?>.*(FIXED|ROTATING)).*"
     r"|RTN|RSW|RIC|QSW|TNW|NTW|VNC|VNB|LVLH|VVLH"
 )
 _OBLIQUITY = math.radians(84_381.448 / 3600)  # IAU 1976, which defines ECLIPJ2000
@@ -36,7 +36,7 @@ class Frame:
     def kind(self) -> str:
         """The one name for all of its spellings."""
         name = _letters(self.name)
-        return next((kind for kind, pattern in _SPELLINGS.items() if re.fullmatch(pattern, name)), name)
+        return next((kind for kind, pattern in _SPELLINGS.items() if pattern.fullmatch(name)), name)
 
     @property
     def is_known(self) -> bool:

@@ -24,6 +24,14 @@ from hil.system.textfile import read_text
 MAX_MEGABYTES = 1  # of one file
 MAX_LAYERS = 2000
 _BUILTIN = resources.files("hil.scenario") / "builtin"
+_HINTS = {
+    "use straight quotes": re.compile("[“”„‘’]"),
+    "use a decimal point": re.compile(r"=\s*[-+]?\d+,\d"),
+    "write a 0 before the decimal point": re.compile(r"=\s*[-+]?\.\d"),
+    'put it in quotes, like "30 deg"': re.compile(
+        r"=\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*(?![eE][-+]?\d)[^\d\s#.]"
+    ),
+}
 
 Table = dict[Any, Any]  # an integer key stands for one entry of a list
 
@@ -141,13 +149,7 @@ def _anchor_paths(table: Table, section: type[Section], folder: Path) -> None:
 def _syntax_hint(text: str, error_text: str) -> str:
     place = re.search(r"at line (\d+)", error_text)
     line = text.rstrip().split("\n")[int(place[1]) - 1 if place else -1 :][:1] or [""]
-    hints = {
-        "[“”„‘’]": "use straight quotes",
-        r"=\s*[-+]?\d+,\d": "use a decimal point",
-        r"=\s*[-+]?\.\d": "write a 0 before the decimal point",
-        r"=\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*(?![eE][-+]?\d)[^\d\s#.]": 'put it in quotes, like "30 deg"',
-    }
-    hint = next((f"\n  ({hint})" for pattern, hint in hints.items() if re.search(pattern, line[0][:200])), "")
+    hint = next((f"\n  ({hint})" for hint, pattern in _HINTS.items() if pattern.search(line[0][:200])), "")
     return f"\n  {line[0].strip()[:200]}{hint}"
 
 

@@ -110,7 +110,7 @@ class Scenario(Section):
                 table[name] = {
                     key: value
                     for key, value in table[name].items()
-                    if f"{name}.{key}" not in left_out or value != defaults.get(key)
+                    if key not in defaults or value != defaults[key] or f"{name}.{key}" not in left_out
                 }
         return table
 

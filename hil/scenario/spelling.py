@@ -1,9 +1,19 @@
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
+from heapq import nlargest
+
+_MOST_COMPARED = 200  # a full comparison may take milliseconds, and an orbit file may hold 200,000 names
 
 
 def closest(word: str, known: Iterable[str]) -> str | None:
-    matches = get_close_matches(word.strip().lower()[:100], list(known), n=1, cutoff=0.6)
+    word = word.strip().lower()[:100]
+    matcher = SequenceMatcher(b=word)
+
+    def shared_letters(name: str) -> float:
+        matcher.set_seq1(name)
+        return matcher.quick_ratio()
+
+    matches = get_close_matches(word, nlargest(_MOST_COMPARED, known, shared_letters), n=1, cutoff=0.6)
     return matches[0] if matches else None
 
 

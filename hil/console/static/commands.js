@@ -25,7 +25,7 @@ export function valuesOf(form) {
   for (const field of all("[name]", form).filter((field) => field.value.trim() && !field.closest("[hidden]"))) {
     const unit = unitOf(field.dataset.unit);
     const read = (text) => unit ? (/[\d.]$/.test(text) ? `${text} ${unit}` : text) : /^-?\d+$/.test(text) ? Number(text) : text;
-    const parts = field.value.trim().split("each" in field.dataset ? /\s*;\s*|,\s+/ : /$^/).map(read);
+    const parts = field.value.trim().split("each" in field.dataset ? /;|,\s/ : /$^/).map((part) => read(part.trim()));
     values[field.name] = parts.length > 1 ? parts : parts[0];
   }
   return values;

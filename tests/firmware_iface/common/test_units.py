@@ -25,7 +25,7 @@ RPM = math.pi / 30
         ("270 rpm/V", "rad/s/V", 270 * RPM), ("270 KV", "rad/s/V", 270 * RPM),
         ("3 V/krpm", "V·s/rad", 3e-3 / RPM), ("0.2 V/(rad/s)", "V·s/rad", 0.2), ("1 V/deg", "V/rad", 180 / math.pi),
         ("80 °C", "K", 353.15), ("80 C", "K", 353.15), ("80℃", "K", 353.15), ("212 °F", "K", 373.15),
-        ("80 %", "", 0.8), ("1e3", "s", 1000),
+        ("80 %", "", 0.8), ("3 kg m squared", "kg·m²", 3), ("1e3", "s", 1000),
     ],
 )  # fmt: skip
 def test_units_as_people_type_them(text, unit, value):
@@ -38,6 +38,8 @@ def test_units_as_people_type_them(text, unit, value):
         ("50 Hz", "rad/s", "rpm or rad/s"), ("50 1/s", "rad/s", "rpm or rad/s"), ("100 rpm", "Hz", "dimension"),
         ("3 kg", "s", "dimension"), ("5 %", "rad", "dimension"), ("1,000 rpm", "rad/s", "ambiguous"),
         ("nan s", "s", "not a number"), ("3 furlongz", "m", "unknown unit"), ("80", "K", "carry its unit"),
+        ("1 sq square cubic m cubed9", "s", "unknown unit"), ("1 Ym9 Ym9/m9/m9*s", "s", "cannot be converted"),
+        ("1 dB*s", "s", "cannot be converted"), ("1 sq square cubic%cubed9", "s", "unknown unit"),
         ("9**9**9 s", "s", "cannot be read"), ("1 s**9**9**9", "s", "cannot be read"),
     ],
 )  # fmt: skip

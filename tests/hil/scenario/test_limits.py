@@ -1,10 +1,13 @@
+import difflib
 import tomllib
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from hil import InputError
 from hil.scenario import layers, loading
+from hil.scenario.spelling import closest
 from tests.support import scenario
 
 DEEP = "a." * 40_000 + "a"
@@ -70,3 +73,31 @@ def test_python_values_beyond_a_limit_are_refused():
 
 def test_the_longest_list_of_commands_is_within_the_limits():
     assert len(scenario({"commands": [{"at": 1, "do": "safe"}] * 10_000}).commands) == 10_000
+
+
+def test_the_work_on_a_table_of_unknown_keys_grows_only_with_their_number():
+    uses = 0
+
+    class Counted(str):
+        def __hash__(self):
+            nonlocal uses
+            uses += 1
+            return super().__hash__()
+
+        def __eq__(self, other):
+            return hash(self) == hash(other)
+
+    count = 1000
+    wheel = {Counted(f"k{number}"): 1 for number in range(count)}
+    left_out = [Counted(f"wheel.j{number}") for number in range(count)]
+    with pytest.raises(InputError, match="unknown key"):
+        scenario({"wheel": wheel, "provenance.left_out": left_out})
+    assert count < uses < 100 * count
+
+
+def test_few_of_many_names_are_compared_in_full_for_a_guess():
+    names = [f"starlink-{number}" for number in range(5000)]
+    full = difflib.SequenceMatcher.ratio
+    with mock.patch.object(difflib.SequenceMatcher, "ratio", autospec=True, side_effect=full) as ratio:
+        assert closest("starlnk-4321", names) == "starlink-4321"
+    assert 0 < ratio.call_count < 500

@@ -52,14 +52,16 @@ def without_names(lines: list[str], stamps: list[str]) -> tuple[list[str], list[
         if _PAIR.search(line) and len(re.findall(_NUMBER, CLOCK.sub("", _PAIR.sub("", line)))) < 2
     ]
     counts = Counter(name for line in paired for name in _pairs(line))
-    names = [name for name, count in counts.items() if 4 * count >= max(counts.values())][: limits.COLUMNS]
+    most = max(counts.values(), default=0)
+    names = [name for name, count in counts.items() if 4 * count >= most][: limits.COLUMNS]
     if len(names) < 2 or 2 * len(paired) <= len(sample_of(lines)):
         return lines, stamps
     rows = ["\t".join(names)]
+    wanted = set(names)
     kept = [""]
     row = dict[str, str]()
     for number, line in enumerate(lines):
-        pairs = {name: value for name, value in _pairs(line).items() if name in names}
+        pairs = {name: value for name, value in _pairs(line).items() if name in wanted}
         if row.keys() & pairs.keys():
             rows.append("\t".join(row.get(name, "") for name in names))
             row = {}

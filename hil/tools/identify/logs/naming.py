@@ -74,7 +74,7 @@ class Column:
     def scale(self, unit: str) -> float:
         """Returns the factor into the model's terms, but for the pole pairs. Raises ValueError."""
         unit = {"erpm": "rpm", "hz": "turn/s" if self.is_electrical else unit}.get(unit.lower(), unit)
-        if self.signal in ("duty", "angle") and re.fullmatch(r"[\d.]*[1-9][\d.]*", unit):
+        if self.signal in ("duty", "angle") and re.fullmatch(r"[0.]*[1-9][\d.]*", unit):
             size = (math.tau if self.signal == "angle" else 1.0) / float(unit)
         else:
             size = _per_si(unit or SI[self.signal], self.signal)
@@ -98,10 +98,10 @@ def signal_in(unit: str) -> str:
 def _name_and_unit(heading: str) -> tuple[str, list[str], str]:
     """Returns the name, its words, and the unit."""
     text = unicodedata.normalize("NFKC", heading[:200])
-    marked = re.fullmatch(r"(.*?)\s*[(\[{](.*)[)\]}]", text) or re.fullmatch(
-        r"(.*?)(?:,| /| in )\s*(.+)", text
+    marked = re.fullmatch(r"([^(\[{]*)[(\[{](.*)[)\]}]", text) or re.fullmatch(
+        r"(?s)(.*?)(?:,| /| in )\s*(.+)", text
     )
-    name, unit = (marked[1], marked[2].strip()) if marked else (text, "")
+    name, unit = (marked[1].rstrip(), marked[2].strip()) if marked else (text, "")
     name = re.sub(r"(?i)(?<![a-z])(rad|deg|turns|revs?)(?:/|_per_|_)s(ec)?$", r"\1s", name)
     words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())
     qualifiers = [word.lower() for word in re.findall(_QUALIFIER, unit)]

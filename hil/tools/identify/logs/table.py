@@ -123,7 +123,7 @@ class Table:
         if self._delimiter != " ":
             return [cell.strip() for cell in next(_split([line], self._delimiter))[: limits.COLUMNS + 1]]
         spaced = re.split(r"\s{2,}|\t", line.strip())
-        words = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?|\S+', line)
+        words = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,200}+[)\]])?|\S+', line)
         bracketed = re.findall(r"[^(\[]{1,200}+[(\[][^)\]]{0,50}[)\]]", line)
         found = next((way for way in (spaced, words, bracketed) if len(way) == self.width), words)
         if len(found) == self.width - 1 and clocks.DATE.fullmatch(self._sample[0][0]):

@@ -86,11 +86,14 @@ def _chosen(path: Path, sheets: dict[str, Any], name: str | None) -> Any:
 
 def _lines(path: Path, sheet: Any) -> Iterator[str]:
     sheet.reset_dimensions()  # the stated ones are often wrong
+    size = 0  # may far exceed the file's, as many cells can share one text
     for number, row in enumerate(sheet.iter_rows(), 1):
         limits.check(path, number, limits.SHEET_ROWS, "rows in a sheet")
         limits.check(path, len(row), limits.COLUMNS, "columns")
         line = "\t".join(map(_text, row))
         limits.check(path, len(line), limits.LINE_BYTES, "bytes in a line")
+        size += len(line)
+        limits.check(path, size / 1e6, limits.MEGABYTES, "MB")
         yield line
 
 

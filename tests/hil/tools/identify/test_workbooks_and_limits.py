@@ -4,6 +4,7 @@ import openpyxl
 import pytest
 
 import hil
+from hil.tools.identify.logs import limits
 from tests.hil.tools.identify.bench import AMPS, BUS, CLOCK, RPM, T, U, assert_right
 
 
@@ -40,6 +41,13 @@ def test_two_sheets_of_logs_need_a_choice(fit, book, tmp_path):
     with pytest.raises(hil.InputError, match='--sheet "Run 1"'):
         fit(tmp_path / "log.xlsx")
     assert fit(tmp_path / "log.xlsx", sheet="Run 2")["wheel"]["back_emf"] == pytest.approx(0.04, rel=0.01)
+
+
+def test_a_sheet_is_held_to_the_size_of_a_text_log(fit, book, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MEGABYTES", 0.001)
+    book.save(tmp_path / "log.xlsx")
+    with pytest.raises(hil.InputError, match=r"limit of 0\.001 MB"):
+        fit(tmp_path / "log.xlsx")
 
 
 SHEET = '<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>{}</sheetData></worksheet>'
