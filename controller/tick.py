@@ -27,7 +27,7 @@ from controller.vectors import add_scaled, composed, matvec, norm, scaled, sub, 
 from controller.wheels.allocation import WheelSet, total_momentum
 from controller.wheels.staircase import Staircase, climb
 from controller.wheels.wheel import AllocatedMotor, ask_for, full_torque
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record, blank, zeros
 from firmware_iface.messages import ZERO, Actuators, BodySensors, Matrix, Output, Sensors, Status, matrix_of
 
@@ -112,27 +112,27 @@ class ControllerState(Record):
         self.staircases = blank(Staircase, count)
 
 
-@compiled
+@compiled_apart()
 def step(state: ControllerState, has_commands: bool) -> bool:
     """Runs the tick's stages. Returns False if it needs the executive before it can finish."""
     if state.stage == Stage.BETWEEN_TICKS:
-        state.stage = Stage.CHECKED.value
+        state.stage = Stage.CHECKED
         if _check(state) or has_commands:
             return False
     if state.stage == Stage.CHECKED:
-        state.stage = Stage.PLANNED.value
+        state.stage = Stage.PLANNED
         if _plan(state):
             return False
     if state.stage == Stage.PLANNED:
-        state.stage = Stage.GUIDED.value
+        state.stage = Stage.GUIDED
         if _guide(state):
             return False
     if state.stage == Stage.GUIDED:
-        state.stage = Stage.ACTUATED.value
+        state.stage = Stage.ACTUATED
         if _actuate(state):
             return False
     _publish(state)
-    state.stage = Stage.BETWEEN_TICKS.value
+    state.stage = Stage.BETWEEN_TICKS
     return True
 
 
@@ -178,8 +178,10 @@ def _plan(state: ControllerState) -> bool:
     """Flies the burn and watches the momentum. Returns True for a burn's event, full wheels or the next pulses."""
     is_pointing = state.control == Control.ATTITUDE
     can_turn = is_pointing and not state.known.awaits_fix
-    event = fly_burn(state.burn, state.known, state.dt, can_turn, state.is_unloading)
-    state.burn.event = event.value
+    event = BurnEvent.NONE
+    if state.burn.size and state.t >= state.burn.turn_from:
+        event = fly_burn(state.burn, state.known, state.dt, can_turn, state.is_unloading)
+    state.burn.event = event
     state.wheels_are_full = False
     if state.is_unloading:
         return is_ready_to_fire(state.valves, state.wheels, state.t) or event != BurnEvent.NONE
@@ -260,7 +262,7 @@ def _actuate(state: ControllerState) -> bool:
     return state.is_last_tick_of_mode
 
 
-@compiled
+@compiled_apart("bench")
 def _climb_staircases(state: ControllerState) -> bool:
     """Runs each wheel's staircase. Returns True once all are done, or one has failed."""
     all_done, any_failed = True, False

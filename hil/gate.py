@@ -62,16 +62,16 @@ class Gate(Record):
 def apply_gate(gate: Gate, readings: Readings, commands: DeviceCommands, is_permitted: bool) -> None:
     """Clamps or switches off each of the commands, in place, and says in `gate_action` whether it had to."""
     t = readings.body.t
-    refusal = GateAction.NONE.value
+    refusal = GateAction.NONE
     if not is_permitted:
-        refusal = GateAction.FORBIDDEN.value
+        refusal = GateAction.FORBIDDEN
     elif not 0.0 <= t - commands.t <= gate.stale:
-        refusal = GateAction.STALE.value
+        refusal = GateAction.STALE
     action = max(_gate_dipole(gate, commands.body, refusal), _gate_engine(gate, commands.body, refusal))
     for index, wheel in enumerate(gate.wheels):
         reading = readings.wheels[index]
         wheel.stale_ticks = wheel.stale_ticks + 1 if reading.has_driver and reading.age > gate.stale else 0
-        staleness = GateAction.STALE.value if wheel.stale_ticks >= gate.persistence else GateAction.NONE.value
+        staleness = GateAction.STALE if wheel.stale_ticks >= gate.persistence else GateAction.NONE
         action = max(action, _gate_wheel(wheel, reading, commands.wheels[index], refusal or staleness))
     for axis, pulse in enumerate(commands.pulses):
         action = max(action, _gate_pulse(gate, axis, pulse, t, refusal))
@@ -91,7 +91,7 @@ def _gate_wheel(wheel: WheelGate, reading: WheelReading, setpoint: WheelSetpoint
         limit = wheel.max_torque if reading.takes_torque else wheel.max_current
     if refusal or not (math.isfinite(voltage) and math.isfinite(sent)):
         setpoint.voltage = setpoint.current = setpoint.torque = COAST
-        return GateAction.NONE.value if math.isnan(voltage) else refusal or GateAction.MALFORMED.value
+        return GateAction.NONE if math.isnan(voltage) else refusal or GateAction.MALFORMED
     setpoint.voltage = _clamped(voltage, wheel.max_voltage)
     setpoint.current = _clamped(setpoint.current, wheel.max_current)
     setpoint.torque = _clamped(setpoint.torque, wheel.max_torque)
@@ -101,11 +101,11 @@ def _gate_wheel(wheel: WheelGate, reading: WheelReading, setpoint: WheelSetpoint
 @compiled
 def _gate_dipole(gate: Gate, body: BodyActuators, refusal: int) -> int:
     if body.dipole == ZERO:
-        return GateAction.NONE.value
+        return GateAction.NONE
     x, y, z = body.dipole
     if refusal or not (math.isfinite(x) and math.isfinite(y) and math.isfinite(z)):
         body.dipole = ZERO
-        return refusal or GateAction.MALFORMED.value
+        return refusal or GateAction.MALFORMED
     most_x, most_y, most_z = gate.max_dipole
     body.dipole = _clamped(x, most_x), _clamped(y, most_y), _clamped(z, most_z)
     return max(_action_on(x, most_x), _action_on(y, most_y), _action_on(z, most_z))
@@ -116,7 +116,7 @@ def _gate_engine(gate: Gate, body: BodyActuators, refusal: int) -> int:
     on_time = body.engine
     if on_time and (refusal or not 0.0 < on_time < math.inf):
         body.engine = 0.0
-        return refusal or GateAction.MALFORMED.value
+        return refusal or GateAction.MALFORMED
     body.engine = min(on_time, gate.period)
     return _action_on(on_time, gate.period)
 
@@ -124,11 +124,11 @@ def _gate_engine(gate: Gate, body: BodyActuators, refusal: int) -> int:
 @compiled
 def _gate_pulse(gate: Gate, axis: int, pulse: Pulse, t: float, refusal: int) -> int:
     """Turns a pulse that may not be fired, or may not go on, into a command to close its valves."""
-    action = GateAction.NONE.value
+    action = GateAction.NONE
     if not pulse.is_new:
         action = refusal if gate.open_until[axis] > t + _SAME_TIME else action
     elif not (pulse.axis == axis and abs(pulse.direction) <= 1 and 0.0 <= pulse.length < math.inf):
-        action = GateAction.MALFORMED.value
+        action = GateAction.MALFORMED
     elif pulse.direction:
         action = refusal
     if action:
@@ -144,7 +144,7 @@ def _gate_pulse(gate: Gate, axis: int, pulse: Pulse, t: float, refusal: int) -> 
 
 @compiled
 def _action_on(value: float, limit: float) -> int:
-    return GateAction.CLAMPED.value if abs(value) > limit * (1 + _ROUNDING) else GateAction.NONE.value
+    return GateAction.CLAMPED if abs(value) > limit * (1 + _ROUNDING) else GateAction.NONE
 
 
 @compiled

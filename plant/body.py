@@ -10,7 +10,7 @@ from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
 from firmware_iface.parameters import MountedWheel, Spacecraft, Wheel
 from plant.parameters import Disturbance, Initial, as_vector
-from plant.state import StateVector, put, quaternion_at, vector_at
+from plant.state import StateVector, put_quaternion, put_vector, quaternion_at, vector_at
 from plant.vectors import add, add_scaled, cross, dot, matvec, normalised, sub, to_body
 from plant.wheel import Flywheel, end_step, motor_current
 
@@ -79,8 +79,8 @@ def invert_inertia(body: Body) -> None:
 def pack_state(body: Body) -> None:
     """Writes the motion into the state vector, as the start of a step."""
     state = body.state
-    put(state.values, state.attitude, body.attitude)
-    put(state.values, state.rate, body.rate)
+    put_quaternion(state.values, state.attitude, body.attitude)
+    put_vector(state.values, state.rate, body.rate)
     for index, wheel in enumerate(body.wheels):
         state.values[state.wheel_speeds + index] = wheel.speed
 
@@ -118,8 +118,8 @@ def find_slope(body: Body, t: float, values: list[float], slope: list[float]) ->
         torque = add_scaled(torque, wheel.axis, -on_wheel)
 
     acceleration = matvec(body.inverse_inertia, sub(torque, cross(rate, momentum)))
-    put(slope, state.attitude, _attitude_slope(attitude, rate))
-    put(slope, state.rate, acceleration)
+    put_quaternion(slope, state.attitude, _attitude_slope(attitude, rate))
+    put_vector(slope, state.rate, acceleration)
     for index, wheel in enumerate(body.wheels):
         if wheel.slip != 0:
             slope[state.wheel_speeds + index] -= dot(wheel.axis, acceleration)

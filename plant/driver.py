@@ -5,7 +5,7 @@ A corrupt frame is a lost one.
 
 import math
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record, blank
 from firmware_iface.messages import NOT_MEASURED, WheelReading, fault_code
 from firmware_iface.parameters import Wheel
@@ -42,7 +42,7 @@ class SimulatedDriver(Record):
         _send_reply(self, wheel)
 
 
-@compiled
+@compiled_apart("bench")
 def read_driver(driver: SimulatedDriver, wheel: Flywheel, t: float) -> WheelReading:
     power_stage.update(driver.stage, wheel, t)
     if _gets_through(driver):
@@ -59,7 +59,7 @@ def read_driver(driver: SimulatedDriver, wheel: Flywheel, t: float) -> WheelRead
     return newest.reading
 
 
-@compiled
+@compiled_apart("bench")
 def command_driver(driver: SimulatedDriver, wheel: Flywheel, voltage: float) -> None:
     if _gets_through(driver):
         power_stage.feed_watchdog(driver.stage)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from enum import IntEnum, auto
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record, blank
 from firmware_iface.messages import ZERO, Matrix, Vector
 from firmware_iface.parameters import Spacecraft
@@ -86,7 +86,7 @@ class SpaceEnvironment(Record):
         self.after.t = -math.inf
 
 
-@compiled
+@compiled_apart("orbit")
 def act_on(space: SpaceEnvironment, sky: Sky, sun: Vector, body: Body, path: Trajectory) -> None:
     """Sets the force and the torque for the tick that begins. Raises Reentry."""
     attitude = body.attitude
@@ -94,10 +94,10 @@ def act_on(space: SpaceEnvironment, sky: Sky, sun: Vector, body: Body, path: Tra
     force = ZERO
     if space.has_gradient:
         up = to_body(attitude, path.position)
-        torques[Source.GRAVITY_GRADIENT.value].vector = _gradient_torque(path.mu, up, body.inertia)
+        torques[Source.GRAVITY_GRADIENT].vector = _gradient_torque(path.mu, up, body.inertia)
     if len(sky.nodes):
         light = _light_up(space, sun, body, path.position)
-        torques[Source.SOLAR_PRESSURE.value].vector = cross(space.centre, light)
+        torques[Source.SOLAR_PRESSURE].vector = cross(space.centre, light)
         force = light
     if len(space.grid.nodes) or len(space.air.nodes):
         if path.t >= space.after.t - 1e-9:
@@ -106,10 +106,10 @@ def act_on(space: SpaceEnvironment, sky: Sky, sun: Vector, body: Body, path: Tra
         share = (path.t - before.t) / (after.t - before.t)
         body.field = add_scaled(before.field, sub(after.field, before.field), share)
         space.field = to_body(attitude, body.field)
-        torques[Source.MAGNETIC.value].vector = cross(space.dipole, space.field)
+        torques[Source.MAGNETIC].vector = cross(space.dipole, space.field)
         if before.density:
             drag = _drag(space, before.density + (after.density - before.density) * share, body, path)
-            torques[Source.DRAG.value].vector = cross(space.centre, drag)
+            torques[Source.DRAG].vector = cross(space.centre, drag)
             force = add(force, drag)
     path.push = scaled(to_inertial(attitude, force), 1 / path.mass)
     # The field's torque is not held: the equations of motion follow it as the body turns.

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from firmware_iface.common.aliases import Array
 from firmware_iface.common.compiling import compiled
 from plant.body import Body, find_slope, pack_state, unpack_state
 from plant.errors import PlantError
@@ -25,18 +24,19 @@ _TOO_STIFF = "the motion needs steps shorter than a microsecond: an inertia is f
 _BREAKAWAY_STEP = 1e-3  # s: how often a held wheel is checked for having come free
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+# A row for each stage, and then one for the error.
 _WEIGHTS = np.array(
     [
-        [0, 0, 0, 0, 0, 0],
-        [1 / 5, 0, 0, 0, 0, 0],
-        [3 / 40, 9 / 40, 0, 0, 0, 0],
-        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+        [0, 0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
+        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
     ]
 )
-_ERRORS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 
 
 @compiled
@@ -79,17 +79,17 @@ def _try_step(body: Body, t: float, step: float) -> None:
     values, trial, slopes = state.values, state.trial, state.slopes
     for stage in range(STAGES):
         for index in range(len(values)):
-            trial[index] = values[index] + step * _weighted_sum(slopes, index, _WEIGHTS[stage], stage)
+            trial[index] = values[index] + step * _weighted_sum(slopes, index, stage)
         find_slope(body, t + _NODES[stage] * step, trial, slopes[stage].values)
 
 
 @compiled
-def _weighted_sum(slopes: list[Slope], index: int, weights: Array, stages: int) -> float:
+def _weighted_sum(slopes: list[Slope], index: int, stages: int) -> float:
     """Returns the weighted sum of one value's slopes at the first so many stages."""
     total = 0.0
     for stage in range(STAGES):  # a fixed count, so that the compiler unrolls it
         if stage < stages:
-            total += weights[stage] * slopes[stage].values[index]
+            total += _WEIGHTS[stages, stage] * slopes[stage].values[index]
     return total
 
 
@@ -100,7 +100,7 @@ def _error_of_step(state: StateVector, step: float) -> float:
     for part in state.parts:
         error = size = 0.0
         for index in range(part.start, part.stop):
-            error += abs(_weighted_sum(state.slopes, index, _ERRORS, STAGES))
+            error += abs(_weighted_sum(state.slopes, index, STAGES))
             size += abs(state.trial[index])
         part.trial_peak = max(part.peak, size)
         fraction += step * error / (part.absolute + part.relative * part.trial_peak)

@@ -2,7 +2,7 @@
 
 import math
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Quaternion, Vector
 from firmware_iface.parameters import STANDARD_GRAVITY, Engine
@@ -83,13 +83,13 @@ class Trajectory(Record):
             self.dry_mass = engine.dry_mass(mass)
 
 
-@compiled
+@compiled_apart("orbit")
 def fire_engine(path: Trajectory, t: float, on_time: float, attitude: Quaternion) -> None:
     path.thrust_line = to_inertial(attitude, path.engine_axis)
     path.fires_until = t + min(on_time, (path.mass - path.dry_mass) * path.exhaust_speed / path.thrust)
 
 
-@compiled
+@compiled_apart("orbit")
 def advance_orbit(path: Trajectory, end: float) -> None:
     """Moves the spacecraft along its orbit to the time `end`. Raises GroundImpact."""
     while path.t < end:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import Quaternion, Vector
 from plant.vectors import (
@@ -28,7 +28,7 @@ class Sky(Record):
     spacing: float  # s
 
 
-@compiled
+@compiled_apart("orbit")
 def sun_and_earth(sky: Sky, t: float) -> tuple[Vector, Quaternion]:
     index = min(int(t / sky.spacing), len(sky.nodes) - 2)
     before = sky.nodes[index]

@@ -65,6 +65,10 @@ def quaternion_at(values: list[float], start: int) -> Quaternion:
 
 
 @compiled
-def put(values: list[float], start: int, items: tuple[float, ...]) -> None:
-    for offset in range(len(items)):
-        values[start + offset] = items[offset]
+def put_vector(values: list[float], start: int, vector: Vector) -> None:
+    values[start], values[start + 1], values[start + 2] = vector
+
+
+@compiled
+def put_quaternion(values: list[float], start: int, quaternion: Quaternion) -> None:
+    values[start], values[start + 1], values[start + 2], values[start + 3] = quaternion

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Pulse
 from firmware_iface.parameters import STANDARD_GRAVITY, Thrusters
@@ -52,7 +52,7 @@ def fire(thrusters: ThrusterSet, body: Body, pulse: Pulse) -> None:
     _close_valves_that_are_due(thrusters, body)
 
 
-@compiled
+@compiled_apart()
 def advance_through_pulses(thrusters: ThrusterSet, body: Body, end: float) -> None:
     """Moves the body on to `end`, stopping at each moment at which a valve closes."""
     while True:

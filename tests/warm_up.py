@@ -1,14 +1,9 @@
-"""Compiles the two large entry points side by side. Otherwise each of pytest's workers would compile both."""
+"""Compiles everything, so that no test waits for the compiler or has its notice among its output."""
 
-import subprocess
-import sys
-
-SCRIPTS = (
-    "import hil; hil.simulate('slew', {'duration': 0.1})",
-    "from hil.flight import chain; from tests.support import scenario; "
-    "chain._step_chain.prepare(chain.ChainState(scenario().configuration))",
-)
+import controller.orbit.lambert  # noqa: F401
+from hil.flight.tick import run_ticks
+from hil.tools.identify import kernel
 
 if __name__ == "__main__":
-    processes = [subprocess.Popen([sys.executable, "-c", script]) for script in SCRIPTS]
-    sys.exit(max(process.wait() for process in processes))
+    run_ticks.prepare(everything=True)
+    kernel.respond.prepare()

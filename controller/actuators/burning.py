@@ -17,7 +17,7 @@ from controller.vectors import (
     sub,
     to_body,
 )
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, BodySensors, Quaternion, Vector
 
@@ -78,12 +78,11 @@ class ActiveBurn(Record):
     event: int  # of this tick, for the executive
 
 
-@compiled
+@compiled_apart("orbit")
 def fly_burn(
     burn: ActiveBurn, sensors: BodySensors, dt: float, can_turn: bool, is_unloading: bool
 ) -> BurnEvent:
-    if not burn.size or sensors.t < burn.turn_from:
-        return BurnEvent.NONE
+    """Runs a tick of the burn, once its turn is due."""
     burn.t = sensors.t
     if burn.on_time:
         _measure(burn, sensors, dt)

@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.parameters import Configuration
 from controller.vectors import add_scaled, cross, dot, norm, scaled, sub
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, BodySensors, Navigation, Vector
 
@@ -44,7 +44,7 @@ class Torquers(Record):
             self.unloads = configuration.unloading.method == "magnetic"
 
 
-@compiled
+@compiled_apart("orbit")
 def detumble(torquers: Torquers, sensors: BodySensors, dt: float) -> bool:
     """Sets the dipole m = −k·dB/dt. Returns True if the body has just been found to turn too fast for that."""
     field = sensors.field

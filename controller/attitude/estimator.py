@@ -23,7 +23,7 @@ from controller.vectors import (
     sub,
     turn_by,
 )
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, BodySensors, Matrix, Quaternion, Vector, is_finite
 
@@ -108,7 +108,7 @@ class AttitudeFilter(Record):
             self.sag = period * min(period / (12 * quickest), 0.5)
 
 
-@compiled
+@compiled_apart("estimator")
 def attitude_sigma(estimate: AttitudeFilter) -> float:
     """Returns the root of the mean square that the filter expects of the angle between its estimate and the truth."""
     span = estimate.span
@@ -129,7 +129,7 @@ def attitude_sigma(estimate: AttitudeFilter) -> float:
 @compiled
 def estimate_attitude(estimate: AttitudeFilter, sensors: BodySensors, dt: float, is_firing: bool) -> None:
     """Updates the attitude and rate. `is_firing` if a thruster may have been open in the last two ticks."""
-    estimate.event = FixEvent.NONE.value
+    estimate.event = FixEvent.NONE
     gyro = sensors.rate
     is_fix = sensors.fix_age == 0 and not sensors.awaits_fix
     if estimate.awaits_fix and not sensors.awaits_fix:  # the first fix owes nothing to what came before
@@ -141,10 +141,16 @@ def estimate_attitude(estimate: AttitudeFilter, sensors: BodySensors, dt: float,
         estimate.rate = gyro
         estimate.gyro = gyro
         estimate.has_started = is_valid
-        return
-    if not is_valid:  # protection trips, and the next good reading starts anew
+    elif is_valid:
+        _filter(estimate, sensors, dt, is_firing, is_fix)
+    else:  # protection trips, and the next good reading starts anew
         estimate.has_started = False
-        return
+
+
+@compiled_apart("estimator")
+def _filter(estimate: AttitudeFilter, sensors: BodySensors, dt: float, is_firing: bool, is_fix: bool) -> None:
+    """Carries the estimate on by the gyro, and corrects it if there is a fix."""
+    gyro = sensors.rate
     if estimate.has_started:
         _follow_gyro(estimate, gyro, dt, is_firing)
     else:
@@ -168,7 +174,7 @@ def estimate_attitude(estimate: AttitudeFilter, sensors: BodySensors, dt: float,
         estimate.attitude = composed(estimate.as_read, turn_by(scaled(estimate.rate, estimate.delay)))
     if estimate.is_blind != (sensors.fix_age > estimate.blind_after):
         estimate.is_blind = not estimate.is_blind
-        estimate.event = FixEvent.LOST.value if estimate.is_blind else FixEvent.BACK.value
+        estimate.event = FixEvent.LOST if estimate.is_blind else FixEvent.BACK
 
 
 @compiled
@@ -254,10 +260,10 @@ def _take_fix(estimate: AttitudeFilter, fix: Quaternion) -> None:
     estimate.uncertainty = 0.0
     if dot(residual, matvec(weight, residual)) > _WILD:
         estimate.rejected = estimate.rejected + 1
-        estimate.event = FixEvent.REJECTED.value
+        estimate.event = FixEvent.REJECTED
         if estimate.rejected >= _WILD_IN_A_ROW:
             _restart(estimate, fix, variance, estimate.residual / estimate.since_fix)
-            estimate.event = FixEvent.RESTARTED.value
+            estimate.event = FixEvent.RESTARTED
         return
     to_angle = product(estimate.of_angle, weight)
     to_bias = product(transposed(estimate.shared), weight)

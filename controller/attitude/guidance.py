@@ -145,7 +145,7 @@ def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
     stored = _smoothed_momentum(guidance, wheels, body_rate)
     gyroscopic = cross(rate, stored)
 
-    set_ranges(motors, Range.FULL_TORQUE.value, 1.0)
+    set_ranges(motors, Range.FULL_TORQUE, 1.0)
     full = reach(motors, faces, ZERO, per_rate)
     weakest = least_reach(motors, faces)
     if distance + norm(closing) * period < 0.01 * full * period * period:
@@ -165,7 +165,7 @@ def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
 
     wanted = add_scaled(target_acceleration, sub(scaled(way, speed), closing), 1 / period)
     torque = scaled(matvec(inertia, wanted), -1.0)  # on the wheels
-    set_ranges(motors, Range.TORQUE_NOW.value, _TORQUE)
+    set_ranges(motors, Range.TORQUE_NOW, _TORQUE)
     share = max(
         reach(motors, faces, scaled(gyroscopic, -1.0), torque), _LEAST * weakest / max(norm(torque), 1e-300)
     )
@@ -201,7 +201,7 @@ def _top_speed(
     for motor in motors:
         if not motor.state.is_healthy:
             held = add_scaled(held, motor.axis, -motor.inertia * motor.state.speed)
-    set_ranges(motors, Range.MOMENTUM.value, _MOMENTUM)
+    set_ranges(motors, Range.MOMENTUM, _MOMENTUM)
     roomy = reach(motors, faces, held, filling)
     # Wheels that are nearly full must still creep towards it.
     return max(roomy, 0.02 * reach(motors, faces, ZERO, filling))

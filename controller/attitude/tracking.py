@@ -21,7 +21,7 @@ from controller.vectors import (
     to_body,
     turn_by,
 )
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import Navigation, Quaternion, Vector
 
@@ -120,7 +120,7 @@ def braking_speed(distance: float, acceleration: float, period: float) -> float:
     return min(math.sqrt(half * half + 2 * acceleration * distance) - half, distance / period)
 
 
-@compiled
+@compiled_apart("orbit")
 def track(tracker: Tracker, navigation: Navigation, dt: float) -> None:
     """Moves the target on to this tick. Its rate and acceleration come from its last three attitudes."""
     if tracker.has_started:
@@ -129,7 +129,7 @@ def track(tracker: Tracker, navigation: Navigation, dt: float) -> None:
         for ticks in range(2, -1, -1):
             _follow(tracker, navigation, ticks * tracker.period, tracker.period)
     if tracker.first == Direction.GROUND or tracker.second == Direction.GROUND:
-        line = _direction(tracker, Direction.GROUND.value, navigation, 0.0)
+        line = _direction(tracker, Direction.GROUND, navigation, 0.0)
         is_in_view = dot(line, rotate(navigation.earth, tracker.zenith)) < 0
         tracker.has_crossed_horizon = tracker.has_started and is_in_view != tracker.is_site_in_view
         tracker.is_site_in_view = is_in_view

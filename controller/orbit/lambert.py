@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from firmware_iface.common.aliases import Array
-from firmware_iface.common.compiling import EntryPoint, compiled
+from firmware_iface.common.aliases import Array, Array2
+from firmware_iface.common.compiling import EntryPoint, compiled, compiled_apart
 
 _MOST_ITERATIONS = 100  # enough for bisection alone
 _IN_LINE = 1e-12  # the sine of a transfer angle that gives no plane
@@ -66,7 +66,8 @@ def arcs(
         s = (near + far + chord) / 2
         mean = np.sqrt(near * far)
         lam = np.clip(mean * np.cos(angles / 2) / s, -1, 1)
-        x = _solve_all(lam, times * np.sqrt(2 * mu / s**3), revolutions.astype(float))
+        x = np.full((2, len(lam)), math.nan)
+        _solve_all(lam, times * np.sqrt(2 * mu / s**3), revolutions.astype(float), x)
         y = np.sqrt(1 - lam**2 * (1 - x**2))
         speed = np.sqrt(mu * s / 2)
         even = speed * (lam * y - x)
@@ -132,8 +133,9 @@ def _fast_enough(lam: float, wanted: float, turns: float) -> float:
 
 
 @EntryPoint
-def _solve_all(lams: Array, times: Array, revolutions: Array) -> Array:
-    roots = np.full((2, len(lams)), math.nan)
+@compiled_apart("planner")
+def _solve_all(lams: Array, times: Array, revolutions: Array, roots: Array2) -> None:
+    """Fills in the roots of each problem, on the two branches. One that does not exist is left as it is."""
     for row in range(len(lams)):
         lam, wanted, turns = lams[row], times[row], revolutions[row]
         if not (wanted > turns * math.pi >= 0 and abs(lam) < 1):
@@ -145,4 +147,3 @@ def _solve_all(lams: Array, times: Array, revolutions: Array) -> Array:
         if math.isfinite(middle):
             roots[0, row] = _root(lam, wanted, turns, -1.0, middle)
             roots[1, row] = _root(lam, wanted, turns, 1.0, middle)
-    return roots

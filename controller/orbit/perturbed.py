@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, lru_cache
 from itertools import pairwise
+from typing import Annotated
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from controller.orbit.bodies import BODIES
 from controller.orbit.propagation import coast, lowest_radius
 from controller.orbit.records import CentralBody, State
 from controller.vectors import add, add_scaled, cross, dot, norm, scaled, sub
-from firmware_iface.common.aliases import Array
-from firmware_iface.common.compiling import EntryPoint, compiled
+from firmware_iface.common.aliases import Array, Array2
+from firmware_iface.common.compiling import EntryPoint, compiled, compiled_apart
 from firmware_iface.messages import ZERO, Vector
 
 _STEP = 0.2  # rad of the orbit. The eighth-order method then errs by under 1 cm in a revolution
@@ -22,6 +23,7 @@ _BLOCK = 128 * _SPACING
 _THIRD_MUS = (BODIES["SUN"].mu, BODIES["MOON"].mu)
 _NO_NODES = np.empty((0, 2, 2, 3))
 
+Nodes = Annotated[Array, 4]  # by time, by third body, position or velocity, and by axis
 Thrust = tuple[
     float, float, Vector, bool
 ]  # the first acceleration, the share of the mass a second, its way, is local
@@ -80,10 +82,10 @@ def _run(state: State, t: float, body: CentralBody, thrust: Thrust) -> tuple[Arr
 def _advance(values: Array, start: float, end: float, body: CentralBody, thrust: Thrust) -> float:
     first, last = (math.floor(t / _BLOCK) for t in sorted((start, end)))
     nodes = _nodes(body.third_bodies, first, last) if body.third_bodies else _NO_NODES
-    gravity = float(body.mu), float(body.oblateness)
-    return _integrate(
-        values, float(end - start), gravity, thrust, nodes, float(start - first * _BLOCK), _tableau()
-    )
+    gravity = body.mu, body.oblateness
+    tableau = _tableau()
+    room = np.empty((len(tableau), 12)), np.empty(12)
+    return _integrate(values, end - start, gravity, thrust, nodes, start - first * _BLOCK, tableau, *room)
 
 
 @lru_cache(maxsize=64)
@@ -127,7 +129,7 @@ def _acceleration(
 
 
 @compiled
-def _tides(position: Vector, nodes: Array, t: float) -> Vector:
+def _tides(position: Vector, nodes: Nodes, t: float) -> Vector:
     """Returns the third bodies' pull, less that on the central body. `t` counts from the first node."""
     index = int(t / _SPACING)
     share = t / _SPACING - index
@@ -150,23 +152,24 @@ def _tides(position: Vector, nodes: Array, t: float) -> Vector:
 
 
 @EntryPoint
+@compiled_apart("planner")
 def _integrate(
     values: Array,
     span: float,
     gravity: tuple[float, float],
     thrust: Thrust,
-    nodes: Array,
+    nodes: Nodes,
     since: float,
-    tableau: Array,
+    tableau: Array2,
+    rates: Array2,
+    stage: Array,
 ) -> float:
     """Moves `values` on by `span`, and returns the least radius on the way.
 
     They are the position, the velocity, and the integrals of the angular momentum and of the eccentricity vector.
-    `since` is the time from the first of the third bodies' `nodes` to the start.
+    `since` is the time from the first of the third bodies' `nodes` to the start. `rates` and `stage` are room to work.
     """
     mu, oblateness = gravity
-    rates = np.empty((len(tableau), 12))
-    stage = np.empty(12)
     t = 0.0
     lowest = math.inf
     while True:
@@ -203,7 +206,8 @@ def _integrate(
                 rates[row, 6 + axis] = momentum[axis]
                 rates[row, 9 + axis] = eccentricity[axis]
         lowest = min(lowest, _lowest_within(r, v, position, velocity, step))
-        values[:] = stage
+        for part in range(12):
+            values[part] = stage[part]
         t += step
 
 

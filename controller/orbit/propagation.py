@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from controller.orbit.elements import Elements
 from controller.orbit.parameters import EARTH_MU
 from controller.orbit.records import State
-from firmware_iface.common.aliases import Array
-from firmware_iface.common.compiling import EntryPoint, compiled
+from firmware_iface.common.aliases import Array, Array2
+from firmware_iface.common.compiling import EntryPoint, compiled, compiled_apart
 
 Triple = tuple[float, float, float]
 Wide = tuple[float, float]  # a value and its rounding error: about 32 digits
@@ -203,6 +203,7 @@ def _period(binding: float, mu: float) -> float:
 
 
 @EntryPoint
+@compiled_apart("planner")
 def _passage(r: Triple, v: Triple, mu: float) -> Triple:
     """Returns the periapsis radius, the time since the nearest periapsis, and the period."""
     radius, (binding, _) = _radius_and_binding(r, v, mu)
@@ -287,7 +288,8 @@ def _combine(a: float, u: Triple, b: float, w: Triple) -> Triple:
 
 
 @EntryPoint
-def _advance_all(positions: Array, velocities: Array, steps: Array, mus: Array) -> bool:
+@compiled_apart("planner")
+def _advance_all(positions: Array2, velocities: Array2, steps: Array, mus: Array) -> bool:
     """Propagates every row in place. Returns False if any row is unusable."""
     for row in range(len(steps)):
         r, v = _advance(

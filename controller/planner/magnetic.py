@@ -2,11 +2,11 @@
 
 from controller.actuators.torquers import Torquers, damping_rate, within_limits
 from controller.vectors import cross, dot, norm, scaled
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled_apart
 from firmware_iface.messages import BodySensors, Vector
 
 
-@compiled
+@compiled_apart("orbit")
 def unload(torquers: Torquers, sensors: BodySensors, excess: Vector) -> Vector:
     """Sets the dipole m = k·(H × B)/|B|², and returns the torque that it makes."""
     field = sensors.field

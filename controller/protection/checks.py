@@ -91,13 +91,13 @@ def check_all(
         restart_wrong_way(protection.wrong_way)
 
     if not is_valid:
-        protection.trip = Trip.NOT_FINITE.value
+        protection.trip = Trip.NOT_FINITE
     elif is_stale:
-        protection.trip = Trip.STALE.value
+        protection.trip = Trip.STALE
     elif is_frozen:
-        protection.trip = Trip.FROZEN.value
+        protection.trip = Trip.FROZEN
     else:
-        protection.trip = Trip.WRONG_WAY.value if is_reversed else Trip.NONE.value
+        protection.trip = Trip.WRONG_WAY if is_reversed else Trip.NONE
 
 
 @compiled

@@ -167,7 +167,7 @@ def _fit_into_envelope(wheels: WheelSet) -> bool:
     for motor in wheels.motors:
         if motor.state.is_healthy:
             torque = add_scaled(torque, motor.axis, motor.wanted / net_voltage_for(motor, 1.0))
-    set_ranges(wheels.motors, Range.TORQUE_NOW.value, _INSIDE)
+    set_ranges(wheels.motors, Range.TORQUE_NOW, _INSIDE)
     scale = min(reach(wheels.motors, wheels.faces, ZERO, torque), 1.0)
     for motor in wheels.motors:
         motor.wanted *= scale

@@ -37,7 +37,7 @@ def full_torque(motor: AllocatedMotor) -> float:
 
 @compiled
 def ask_for(motor: AllocatedMotor, output: Output, value: float) -> None:
-    motor.command.output = output.value
+    motor.command.output = output
     motor.command.value = value
 
 

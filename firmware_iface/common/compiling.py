@@ -1,23 +1,40 @@
-"""Marking the functions that numba compiles. numba itself is imported only when one of them is needed."""
+"""Marking the functions that numba compiles. Nothing is compiled or loaded until one of them is needed."""
 
 from collections.abc import Callable
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, Generic, Literal, ParamSpec, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-MARKED: list[Callable[..., object]] = []
+# The parts that many runs never call.
+Feature = Literal["orbit", "estimator", "bench", "planner"]
+
+MARKED: set[object] = set()
+UNITS: dict[Any, Feature | None] = {}
 
 
 def compiled(function: Function) -> Function:
-    """Marks a function to be compiled into every entry point that reaches it. It cannot allocate memory there.
+    """Marks a function to be compiled into every unit that calls it, for the types that its annotations give.
 
     Called straight from Python, the same source runs as Python. That suits a rare call, which must never
     wait for the compiler.
     """
-    MARKED.append(function)
+    MARKED.add(function)
     return function
+
+
+def compiled_apart(feature: Feature | None = None) -> Callable[[Function], Function]:
+    """Marks a function as a unit, which is compiled once, by itself, whoever calls it.
+
+    With no `feature` it is loaded with its caller. A feature's units are loaded together, when one is first called.
+    """
+
+    def mark(function: Function) -> Function:
+        UNITS[function] = feature
+        return compiled(function)
+
+    return mark
 
 
 class EntryPoint(Generic[Arguments, Result]):
@@ -25,21 +42,18 @@ class EntryPoint(Generic[Arguments, Result]):
 
     def __init__(self, function: Callable[Arguments, Result]) -> None:
         self._function = function
-        self._dispatcher: Any = None
+        self._call: Callable[Arguments, Result] | None = None
 
     def __call__(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-        result: Result = (self._dispatcher or self._load())(*arguments, **keywords)
-        return result
+        return (self._call or self.prepare())(*arguments, **keywords)
 
-    def prepare(self, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> None:
-        """Compiles it now for arguments like these, without calling it. After that it never compiles again."""
-        from firmware_iface.common import compiler
+    def prepare(self, everything: bool = False) -> Callable[Arguments, Result]:
+        """Loads it now, and compiles what the cache lacks.
 
-        compiler.compile_for(self._dispatcher or self._load(), arguments)
+        With `everything`, so it does every unit that has been imported. Then no call waits for the compiler.
+        """
+        from firmware_iface.common.machine_code import loading
 
-    def _load(self) -> Any:
-        from firmware_iface.common import compiler
-
-        with compiler.LOCK:  # two threads must not each make one
-            self._dispatcher = self._dispatcher or compiler.dispatcher_for(self._function, MARKED)
-        return self._dispatcher
+        if everything or not self._call:
+            self._call = loading.callable_for(self._function, everything)
+        return self._call

@@ -11,17 +11,9 @@ _SCALARS: dict[type, Any] = {float: ctypes.c_double, int: ctypes.c_int64, bool: 
 
 
 class _ArrayHeader(ctypes.Structure):
-    """How numba lays out a one-dimensional array. `parent` keeps the items alive, and is what Python sees."""
+    """A sequence as compiled code reads it. `parent` keeps the items alive, and is what Python sees."""
 
-    _fields_ = (
-        ("meminfo", ctypes.c_void_p),
-        ("parent", ctypes.py_object),
-        ("count", ctypes.c_ssize_t),
-        ("item_size", ctypes.c_ssize_t),
-        ("data", ctypes.c_void_p),
-        ("shape", ctypes.c_ssize_t),
-        ("stride", ctypes.c_ssize_t),
-    )
+    _fields_ = (("data", ctypes.c_void_p), ("count", ctypes.c_int64), ("parent", ctypes.py_object))
 
 
 def _c_type(kind: Any) -> Any:
@@ -52,12 +44,7 @@ def _sequence_field(storage: str, item_type: Any) -> property:
             items = (item_type * len(items))(*items)
         assert items._type_ is item_type
         items.replaced = header.data and header.parent  # a copy of the record may still point to those
-        size, address = ctypes.sizeof(item_type), ctypes.addressof(items)
-        setattr(
-            record,
-            storage,
-            _ArrayHeader(None, ctypes.py_object(items), len(items), size, address, len(items), size),
-        )
+        setattr(record, storage, _ArrayHeader(ctypes.addressof(items), len(items), ctypes.py_object(items)))
 
     def load(record: Any) -> Any:
         header = getattr(record, storage)
@@ -110,11 +97,6 @@ class Record(_Structure):
     """
 
     layout: ClassVar[list[tuple[str, Any, int]]]  # each field's name, annotation and offset
-
-    @property
-    def data(self) -> object:
-        """The record itself. This is where numba looks for its memory."""
-        return self
 
     def clear(self) -> None:
         """Sets every field back to zero. It must hold no sequence."""

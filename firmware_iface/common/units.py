@@ -70,11 +70,11 @@ def convert(number: float, typed_unit: str, unit: str) -> float:
 @lru_cache(maxsize=1024)
 def _cached(number: float, typed_unit: str, unit: str) -> float:
     """Returns pint's answer, from the disk if it has given it before, as it takes over half a second to load."""
-    name = f"unit-{hashlib.sha256(ascii((number, typed_unit, unit)).encode()).hexdigest()[:32]}"
-    if stored := disk.load(name, _stamp()):
+    stamp = repr((_stamp(), number, typed_unit, unit))
+    if stored := disk.load("quantity", stamp):
         return float(stored)
     answer = _ask_pint(number, typed_unit, unit)
-    disk.store(name, _stamp(), repr(answer).encode())
+    disk.store("quantity", stamp, repr(answer).encode(), keep=500)
     return answer
 
 

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from firmware_iface.errors import CompileError
 from hil.cli import campaign, console, devices, identify, plan, recordings, replay, run, scenarios, tune
 from hil.cli.help import Command, Commands
 from hil.cli.terminal import say, say_json, warn
@@ -71,8 +72,8 @@ def main() -> None:
         if problem := shadowing.problem():
             raise InputError(problem)
         app(prog_name="wheelbench")
-    except WheelbenchError as error:
+    except (WheelbenchError, CompileError) as error:
         warn(f"error: {error}")
         if "--json" in sys.argv:
             say_json({"passed": False, "error": str(error)})
-        sys.exit(error.exit_status)
+        sys.exit(getattr(error, "exit_status", WheelbenchError.exit_status))

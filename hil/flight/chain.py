@@ -6,7 +6,7 @@ from controller.commands import Answer, Command
 from controller.executive.executive import Executive
 from controller.parameters import Configuration
 from controller.tick import ControllerState, Stage, step
-from firmware_iface.common.compiling import EntryPoint, compiled
+from firmware_iface.common.compiling import EntryPoint, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.events import Event
 from firmware_iface.messages import SAFE_MODE, DeviceCommands, Readings
@@ -39,7 +39,7 @@ class ChainState(Record):
         self.commands = DeviceCommands(len(wheels))
 
 
-@compiled
+@compiled_apart()
 def step_chain(chain: ChainState) -> bool:
     """Runs a tick. Returns False if it needs `Chain.attend` first, and goes on from there when called again."""
     servos, controller = chain.servos, chain.controller

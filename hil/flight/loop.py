@@ -67,7 +67,7 @@ class Flight:
             loop.plant.sensor, scenario.sensor, scenario.axes, scenario.seed, self._ticks_per_block
         )
         self.rig = Rig(scenario, loop.plant, weakly(self._signals_so_far))
-        run_ticks.prepare(loop)
+        run_ticks.prepare(everything=clock.paced)
 
     @property
     def t(self) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import cast
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record, blank
 from firmware_iface.messages import ZERO, Quaternion, Vector
 from hil.judge.elements import period_of
@@ -54,7 +54,7 @@ class BudgetMeter(Record):
         return cast(summary.Budget, accounts)
 
 
-@compiled
+@compiled_apart("orbit")
 def add_to_budget(budget: BudgetMeter, plant: Plant, dt: float) -> None:
     body = plant.body
     environment = plant.environment

@@ -84,7 +84,7 @@ def fill_extras(row: Row, plant: Plant, status: Status, power: float) -> None:
     row.sun = environment.sun
     row.field = environment.field
     steady = add(disturbance_at(body, body.t), body.held_torque)
-    row.outside_torque = add(steady, environment.torques[Source.MAGNETIC.value].vector)
+    row.outside_torque = add(steady, environment.torques[Source.MAGNETIC].vector)
     row.dipole = plant.torquers.dipole
     row.eclipse = 1.0 if environment.is_in_shadow else 0.0
     row.estimate_error = attitude_error(body.attitude, status.attitude)[0]

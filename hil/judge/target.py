@@ -164,9 +164,7 @@ def measure_error(target: AskedTarget, plant: Plant, dt: float) -> None:
         target.error, target.side = attitude_error(attitude, target.attitude)
         return
     if target.zenith != ZERO and not target.has_risen:
-        target.has_risen = (
-            dot(_line(target, Line.GROUND.value, plant), to_inertial(plant.earth, target.zenith)) < 0
-        )
+        target.has_risen = dot(_line(target, Line.GROUND, plant), to_inertial(plant.earth, target.zenith)) < 0
     line = _unit(_line(target, target.first, plant))
     if target.ticks:
         target.rate = scaled(cross(target.first_line, line), 1 / dt)

@@ -3,7 +3,7 @@
 import math
 from enum import IntEnum, auto
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import NOT_MEASURED, UNLOAD_MODE, DeviceCommands, Status
 from hil.judge.budget import BudgetMeter, add_to_budget
@@ -73,7 +73,7 @@ def target_in_force(state: JudgeState) -> AskedTarget:
     return state.burn.target if state.aimed_burn else state.target
 
 
-@compiled
+@compiled_apart()
 def judge_tick(
     state: JudgeState, plant: Plant, commands: DeviceCommands, status: Status, is_kept: bool
 ) -> None:

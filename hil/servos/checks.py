@@ -59,7 +59,7 @@ class Findings(Record):
 @compiled
 def add_finding(findings: Findings, problem: Problem, wheel: int, value: float, limit: float) -> None:
     finding = findings.slots[findings.count]
-    finding.problem = problem.value
+    finding.problem = problem
     finding.wheel = wheel
     finding.value = value
     finding.limit = limit

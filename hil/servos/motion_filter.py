@@ -6,7 +6,7 @@ stronger than its model.
 
 import math
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import WheelReading
 from hil.servos.forecast import Forecast
@@ -98,7 +98,7 @@ def expect_acceleration(motion: MotionFilter, sigma: float) -> None:
     motion.recent_acceleration = max(motion.recent_acceleration, sigma)
 
 
-@compiled
+@compiled_apart("bench")
 def predict_motion(motion: MotionFilter, forecast: Forecast, has_current: bool) -> None:
     dt, driven = forecast.dt, forecast.by_current
     # The back-EMF wears down an error in the speed, unless the current has kept the back-EMF itself right.
@@ -140,7 +140,7 @@ def expected_reading(motion: MotionFilter, forecast: Forecast, age: float) -> fl
     return speed - (missed - slowed) * (motion.lag + age) - (1 + stronger) * (motion.lag_gap + driven * age)
 
 
-@compiled
+@compiled_apart("bench")
 def take_speed(motion: MotionFilter, forecast: Forecast, reading: WheelReading) -> None:
     step = motion.hall_step
     expected = expected_reading(motion, forecast, reading.age)
@@ -161,7 +161,7 @@ def take_speed(motion: MotionFilter, forecast: Forecast, reading: WheelReading) 
     correct(motion.kalman, weights, reading.speed - expected, repeats * sigma * sigma)
 
 
-@compiled
+@compiled_apart("bench")
 def take_angle(motion: MotionFilter, reading: WheelReading, speed_uncertainty: float) -> None:
     """Corrects the motion by an angle. A count that jumps or wraps only moves the origin.
 

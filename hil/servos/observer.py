@@ -9,7 +9,7 @@ measurement backs. "Tuned" has no derivation, and was set by trial on simulated 
 
 import math
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import WheelReading, is_finite
 from firmware_iface.motor import beyond_dead_band
@@ -324,7 +324,7 @@ def _may_be_off(observer: Observer, motor: DrivenMotor, reading: WheelReading, s
     return observer.has_looked and not (flows or moves)
 
 
-@compiled
+@compiled_apart("bench")
 def _infer_emf(observer: Observer, motor: DrivenMotor) -> None:
     """Learns Ke from the acceleration, where there is no current. What Ke explains no longer counts as missed."""
     errors = observer.errors

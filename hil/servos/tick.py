@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import (
     COAST,
@@ -69,7 +69,7 @@ class Servos(Record):
         self.findings = Findings(len(wheels))
 
 
-@compiled
+@compiled_apart()
 def take_readings(servos: Servos, readings: Readings) -> bool:
     """Observes and checks each wheel. Returns True if the supervisor is needed, for a fault or a bad reading."""
     t = readings.body.t

@@ -50,7 +50,7 @@ class Bench:
         self._thrusters = ThrusterSet(scenario.true_thrusters)
         # An emulated sensor sits on an air-bearing table.
         self.body = true_body(scenario, is_bolted_down=not scenario.sensor.is_emulated)
-        _advance.prepare(self._thrusters, self.body, 0.0)
+        _advance.prepare()
         self._buses: dict[str, Bus] = {}
         self.devices: dict[str, EmulatedDevice] = {}
         self.wires: dict[str, Wire] = {}

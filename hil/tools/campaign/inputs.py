@@ -11,12 +11,13 @@ from importlib.util import find_spec, source_from_cache
 from pathlib import Path
 from typing import Any
 
+from firmware_iface.common.cache import SUFFIX
 from hil.flight.laws import forget_laws
 
 _OUR_PACKAGES = ("controller", "firmware_iface", "hil", "plant")
 _NO_INPUTS = ("/proc/", "/sys/", "/dev/", os.path.join(sysconfig.get_path("stdlib"), ""))
 _INSTALLED = ("site-packages", "dist-packages")  # which may lie within the standard library
-_CACHES = (".nbi", ".nbc")  # numba's
+_CACHES = (SUFFIX, ".nbi", ".nbc")  # ours, and numba's for a user's law
 
 
 def digest_of(path: str | Path) -> str:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_iface.common.aliases import Array
+from firmware_iface.common.aliases import Array, Array2
 from firmware_iface.common.compiling import EntryPoint, compiled
 from hil.tools.identify.log import Mask
 
@@ -92,7 +92,7 @@ def _driven(
 @EntryPoint
 def respond(
     ratios: Array,
-    beginnings: Array,
+    beginnings: Array2,
     anchors: Array,
     t: Array,
     kind: NDArray[np.int64],
@@ -104,9 +104,10 @@ def respond(
     after_gap: Mask,
     is_averaged: bool,
     smoothing_step: float,
-) -> Array:
-    """Returns the reported speed at each row, and the current that its voltage draws or the voltage that its current
-    takes.
+    found: Array2,
+) -> None:
+    """Writes into `found` the reported speed at each row, and the current that its voltage draws or the voltage that
+    its current takes.
 
     Each stretch starts from its own true speed, in the first row of `beginnings`. The filter's state carries over
     from a second, unbroken run, so that no stretch depends on another's beginning, and the second row of
@@ -114,7 +115,6 @@ def respond(
 
     A filter that is updated only once each `smoothing_step` trails by less than a continuous one that decays as fast.
     """
-    found = np.zeros((2, len(t)))
     stretch = -1
     speed = trail = unbroken = carried = 0.0
     ke, weakening, dead_band = ratios[KE], ratios[WEAKENING], ratios[DEAD_BAND]
@@ -151,4 +151,3 @@ def respond(
             found[1, row] = (excess - min(max(excess, -dead_band), dead_band)) * conductance
         else:
             found[1, row] = ke * then + forcing[row] / conductance + math.copysign(dead_band, forcing[row])
-    return found

@@ -116,9 +116,8 @@ class Solver:
             data.first,
             data.after_gap,
         )
-        found: Array = kernel.respond(
-            ratios, beginnings, self._anchors, *rows, data.is_averaged, data.smoothing_step
-        )
+        found = np.zeros((2, len(data.t)))
+        kernel.respond(ratios, beginnings, self._anchors, *rows, data.is_averaged, data.smoothing_step, found)
         count, later = data.mean_of
         if count > 1:
             padded = np.pad(found[0], (count - 1 - later, later), mode="edge")

@@ -12,11 +12,12 @@ DATA = bytes(range(256)) * 40
 def entry(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     assert cache.store("entry", "1", DATA)
-    return tmp_path / "wheelbench" / "entry"
+    return next((tmp_path / "wheelbench").iterdir())
 
 
 def test_an_entry_is_found_only_under_its_own_name_and_stamp(entry):
-    entry.with_name("other").write_bytes(entry.read_bytes())
+    cache.store("other", "1", b"")
+    next(entry.parent.glob("other*")).write_bytes(entry.read_bytes())
     assert [cache.load(*key) for key in [("entry", "1"), ("entry", "2"), ("other", "1"), ("none", "1")]] == [
         DATA, None, None, None,
     ]  # fmt: skip
@@ -66,4 +67,19 @@ def test_the_last_resort_is_a_temporary_folder_that_nobody_else_can_write(
     folder = tmp_path / f"wheelbench-cache-{os.getuid()}"
     folder.mkdir()
     folder.chmod(mode)
-    assert cache.store("entry", "1", DATA) == (folder / "entry").exists() == is_used
+    assert cache.store("entry", "1", DATA) == any(folder.iterdir()) == is_used
+
+
+def test_a_pipe_in_place_of_an_entry_is_not_waited_for(entry):
+    entry.unlink()
+    os.mkfifo(entry)
+    assert cache.load("entry", "1") is None
+
+
+def test_only_the_newest_entries_of_a_name_are_kept(entry):
+    for version in range(6):
+        known = {*entry.parent.iterdir()}
+        cache.store("other", str(version), DATA, keep=4)
+        os.utime(*({*entry.parent.iterdir()} - known), (version, version))
+    assert [version for version in range(6) if cache.load("other", str(version))] == [2, 3, 4, 5]
+    assert cache.load("entry", "1") == DATA

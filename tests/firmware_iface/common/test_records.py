@@ -1,10 +1,9 @@
 import gc
 import weakref
 
-import numba
 import pytest
 
-from firmware_iface.common import compiler  # noqa: F401  (it tells numba what a record is)
+from firmware_iface.common.compiling import EntryPoint
 from firmware_iface.common.records import Record, as_array, blank, zeros
 
 
@@ -92,8 +91,8 @@ def test_as_array_is_a_view_that_outlives_its_record():
 
 
 def test_compiled_code_reads_and_writes_the_same_memory():
-    @numba.njit
-    def change(outer):
+    @EntryPoint
+    def change(outer: Outer) -> None:
         outer.flag, outer.numbers[1] = True, outer.matrix[1][0] + len(outer.items)
         outer.items[1].vector, outer.inner.count = outer.inner.vector, outer.items[0].count + 1
 

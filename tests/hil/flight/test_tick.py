@@ -1,15 +1,15 @@
 """The compiled loop is the same however it is stepped, and is whole before anything moves."""
 
 import json
+import os
 import subprocess
 import sys
 from typing import get_args
 
-import numba
 import numpy as np
 import pytest
-from numba.core import event
 
+from firmware_iface.common.machine_code import loading
 from firmware_iface.messages import MODES
 from hil.flight.clock import FreeRunning, Paced, clock_for
 from hil.flight.loop import Flight
@@ -54,12 +54,17 @@ def fly(flight):
         return flight.fly(kept := Everything()), kept
 
 
+def virtual_clock(loaded):
+    time = VirtualTime()
+    # Each sleep runs on to the deadline, so that the clock need not spin.
+    return Paced(loaded.controller.rate, time.now, lambda span: time.sleep(span + 1.5e-3))
+
+
 def test_a_run_in_memory_and_a_tick_at_a_time_agree_to_the_bit():
     # In real time the Sun is always sensed, as an operator may ask for it; in memory, only if it is tracked.
     commands = [*EVENTFUL["commands"], {"at": 43, "do": "point", "track": "sun"}]
-    loaded, time = scenario(EVENTFUL | {"commands": commands}, "three-axis"), VirtualTime()
-    # Each sleep runs on to the deadline, so that the clock need not spin.
-    clock = Paced(100, time.now, lambda span: time.sleep(span + 1.5e-3))
+    loaded = scenario(EVENTFUL | {"commands": commands}, "three-axis")
+    clock = virtual_clock(loaded)
     (free, in_memory), (paced, stepped) = fly(Flight(loaded, FreeRunning())), fly(Flight(loaded, clock))
     assert {"wheel_failed", "pulse", "unloaded", "burn_end"} <= {event["kind"] for event in free["events"]}
     assert paced.pop("timing")["missed"] == 0 and len(in_memory.controls) == 4501
@@ -69,7 +74,7 @@ def test_a_run_in_memory_and_a_tick_at_a_time_agree_to_the_bit():
 
 
 def fly_through_everything():
-    """Prints what happened, and how often numba began to compile or to load from its cache."""
+    """Prints what happened, and how many units of machine code were loaded during each flight in real time."""
     verbs = [{"do": "voltage", "voltage": 4}, {"do": "speed", "speed": 20}, {"do": "characterize"}]
     verbs += [{"do": "safe"}, {"do": "reset"}, {"do": "gains", "k1": 90}, {"do": "point", "angle": 0}]
     commands = [*EVENTFUL["commands"], *({"at": 43 + n / 10} | verb for n, verb in enumerate(verbs))]
@@ -77,7 +82,7 @@ def fly_through_everything():
     plain = [kind for kind in get_args(Kind) if kind != "torquer_dead"]
     cases += [("slew", {"duration": 4, "faults": [{"at": 0.5, "kind": kind}]}) for kind in plain]
     in_orbit = {"duration": 4, "orbit": {"a": 7e6}, "target.track": "sun", "magnetorquers": {}, "expect": []}
-    in_orbit["commands"] = [{"at": 2, "do": "detumble"}]
+    in_orbit |= {"commands": [{"at": 2, "do": "detumble"}], "estimator": {}, "sensor.angle_noise": 1e-5}
     cases += [("three-axis", in_orbit | {"faults": [{"at": 0.5, "kind": "torquer_dead", "axis": "x"}]})]
     cases += [("characterize", {}), ("unload-stop", {})]
     cases += [(str(ROOT / "examples/own-law.toml"), {"duration": 0.1})]
@@ -85,27 +90,24 @@ def fly_through_everything():
     cases += [("slew", PATIENT | link | {"duration": 0.3})]
 
     modes, kinds, counts = set(), set(), []
+    _, control = units_loaded_by(fly, Flight(scenario({"duration": 0.1, "wheel.hall": True}), FreeRunning()))
     for name, settings in cases:
         loaded = scenario(settings, name)
-        flight = Flight(loaded, clock_for(loaded))
-        (summary, kept), count = numba_s_work_in(fly, flight)
+        flight = Flight(loaded, clock_for(loaded) if loaded.wheel.link else virtual_clock(loaded))
+        (summary, kept), count = units_loaded_by(fly, flight)
         modes |= {MODES[int(mode)] for block in kept.blocks for mode in np.unique(block[:, -1])}
         kinds |= {event["kind"] for event in summary["events"]}
         counts.append(count)
-    _, control = numba_s_work_in(numba.njit(lambda x: x), 1)
     print(json.dumps([sorted(modes), sorted(kinds), counts, control]))
 
 
-def numba_s_work_in(function, argument):
-    with (
-        event.install_recorder("numba:compile") as compiles,
-        event.install_recorder("numba:compiler_lock") as loads,
-    ):
-        return function(argument), len(compiles.buffer) + len(loads.buffer)
+def units_loaded_by(function, argument):
+    before = len(loading._addresses)
+    return function(argument), len(loading._addresses) - before
 
 
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="the compiler is off")
-def test_nothing_compiles_once_a_flight_is_set_up():
+@pytest.mark.skipif(os.environ.get("NUMBA_DISABLE_JIT") == "1", reason="the compiler is off")
+def test_nothing_compiles_once_a_flight_in_real_time_is_set_up():
     # In a new process, as this one may have compiled for other tests.
     script = "from tests.hil.flight.test_tick import fly_through_everything; fly_through_everything()"
     modes, kinds, counts, control = json.loads(

@@ -46,7 +46,7 @@ def uncompiled(monkeypatch):
     class Plain:
         __call__ = staticmethod(loop.run_ticks._function)
 
-        def prepare(self, state):
+        def prepare(self, everything):
             pass
 
     monkeypatch.setattr(loop, "run_ticks", Plain())

@@ -1,0 +1,94 @@
+"""Compiling units on every core, in processes of their own."""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, suppress
+
+from firmware_iface.common.machine_code.progress import Progress
+from firmware_iface.common.machine_code.sources import Unit
+from firmware_iface.errors import CompileError
+
+_FUNCTIONS_PER_WORKER = 12  # fewer take less time than the worker takes to start
+_LOOK_EVERY = 0.2  # s
+
+
+def build(units: Sequence[Unit], progress: Progress) -> Iterator[tuple[Unit, bytes]]:
+    """Yields each unit with its object file, as soon as that is made."""
+    sources = {source.signature.name: source for unit in units for source in unit.sources}
+    count = min(_cores(), len(sources) // _FUNCTIONS_PER_WORKER + 1)
+    idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+
+    def do(job: str, *arguments: object) -> bytes:
+        worker = idle.get()
+        try:
+            return _ask(worker, job, arguments)
+        finally:
+            idle.put(worker)
+
+    def link(unit: Unit) -> bytes:
+        return do("link", unit.name, [lowered[source.signature.name].result() for source in unit.sources])
+
+    with ExitStack() as cleanup:
+        threads = ThreadPoolExecutor(count)
+        cleanup.callback(threads.shutdown, cancel_futures=True)
+        for _ in range(count):
+            idle.put(worker := _start_worker())
+            cleanup.callback(_stop_worker, worker)
+        lowered = {name: threads.submit(do, "lower", source) for name, source in sources.items()}
+        # The largest go first, so that the workers finish together.
+        linked = {threads.submit(link, unit): unit for unit in sorted(units, key=_size, reverse=True)}
+        sizes: dict[Future[bytes], int] = {job: len(sources[name].code) for name, job in lowered.items()}
+        sizes |= {job: _size(unit) // 2 for job, unit in linked.items()}
+        while linked:
+            done, _ = wait(linked, _LOOK_EVERY)
+            progress.show(sum(size for job, size in sizes.items() if job.done()) / sum(sizes.values()))
+            for job in done:
+                yield linked.pop(job), job.result()
+
+
+def _size(unit: Unit) -> int:
+    return sum(len(source.code) for source in unit.sources)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _start_worker() -> "subprocess.Popen[bytes]":
+    """Starts one in a session of its own, so that Ctrl-C reaches only this process."""
+    code = f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.worker import main; main()"
+    # numba's settings would change the code, and not the name that it is cached under.
+    variables = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-c", code],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=variables | {"OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,
+        )
+    except OSError as error:
+        raise CompileError(f"the compiler could not be started: {error}") from None
+
+
+def _stop_worker(worker: "subprocess.Popen[bytes]") -> None:
+    with suppress(OSError), worker:
+        worker.kill()
+
+
+def _ask(worker: "subprocess.Popen[bytes]", job: str, arguments: object) -> bytes:
+    assert worker.stdin and worker.stdout
+    try:
+        pickle.dump((job, arguments), worker.stdin)
+        worker.stdin.flush()
+        answer = pickle.load(worker.stdout)
+    except (OSError, EOFError, pickle.UnpicklingError):
+        raise CompileError("the compiler's process has died; the machine may be short of memory") from None
+    if isinstance(answer, str):
+        raise CompileError(f"the compiler failed:\n{answer}")
+    return bytes(answer)
