@@ -124,7 +124,7 @@ def _gate_engine(gate: Gate, body: BodyActuators, refusal: int) -> int:
 @compiled
 def _gate_pulse(gate: Gate, axis: int, pulse: Pulse, t: float, refusal: int) -> int:
     """Turns a pulse that may not be fired, or may not go on, into a command to close its valves."""
-    action = GateAction.NONE
+    action: int = GateAction.NONE
     if not pulse.is_new:
         action = refusal if gate.open_until[axis] > t + _SAME_TIME else action
     elif not (pulse.axis == axis and abs(pulse.direction) <= 1 and 0.0 <= pulse.length < math.inf):

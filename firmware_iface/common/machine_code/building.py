@@ -5,7 +5,7 @@ import pickle
 import queue
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 
@@ -17,7 +17,7 @@ _FUNCTIONS_PER_WORKER = 12  # fewer take less time than the worker takes to star
 _LOOK_EVERY = 0.2  # s
 
 
-def build(units: Sequence[Unit], progress: Progress) -> Iterator[tuple[Unit, bytes]]:
+def build(units: Sequence[Unit], progress: Progress) -> Generator[tuple[Unit, bytes], None, None]:
     """Yields each unit with its object file, as soon as that is made."""
     sources = {source.signature.name: source for unit in units for source in unit.sources}
     count = min(_cores(), len(sources) // _FUNCTIONS_PER_WORKER + 1)

@@ -95,7 +95,7 @@ def _engine() -> Any:
     return engine
 
 
-@ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.POINTER(ctypes.c_void_p))
+@ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.POINTER(ctypes.c_void_p))  # type: ignore[untyped-decorator]
 def _find_unit(symbol: bytes, slot: Any) -> None:
     """Gives compiled code the address of a unit that it is about to call for the first time."""
     try:
