@@ -12,7 +12,10 @@ from hil.cli.recordings import write_rows
 from hil.cli.terminal import say, say_json, table, tell_written, warn
 
 if TYPE_CHECKING:
+    from subprocess import Popen
+
     from firmware_iface.events import Event
+    from hil.flight.loop import Flight
     from hil.scenario.schema import Scenario
     from hil.scenario.summary import Summary
 
@@ -47,46 +50,77 @@ def run(
 
     Everything is simulated, unless a device has a link.
     """
-    from hil.flight.clock import clock_for
-    from hil.recording import export
-    from hil.recording.reader import Recording
-    from hil.report.flight import Drawn, from_recording, write_report
-    from hil.scenario import loading
+    from hil.recording.format import WRITER
+    from hil.system import outputs, processes
+
+    with processes.running(WRITER) as writer:  # first, so that it starts up beside this process
+        from hil.scenario import loading
+
+        loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm))
+        _check_outputs(out, csv)
+
+        from hil.flight.clock import clock_for
+        from hil.flight.loop import Flight
+        from hil.recording.size import size_warning
+
+        if too_large := size_warning(loaded):
+            warn(f"note: {too_large}")
+        with planning() if loaded.maneuver else nullcontext():
+            flight = Flight(loaded, clock_for(loaded, realtime, priority))
+        confirm_arming(loaded, arm)
+        summary, folder = _fly_and_report(flight, out, writer, degrees)
+    if csv:
+        from hil.recording.reader import Recording
+
+        write_rows(Recording(folder), csv)
+    show(summary, loaded, as_json, degrees)
+    tell_written(as_json, recording=folder / outputs.RECORDING, report=folder / outputs.REPORT, rows=csv)
+    raise typer.Exit(128 + flight.signals[0] if flight.signals else 0 if summary["passed"] else 1)
+
+
+def _check_outputs(out: Path | None, csv: Path | None) -> None:
     from hil.system import outputs
     from hil.system.errors import OutputError
 
-    loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm))
     outputs.check_unused(out)
     if csv:
+        from hil.recording import export
+
         outputs.check_replaceable(csv, export.SIGNATURE)
         if out and csv.resolve() in ((out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT)):
             raise OutputError(f"{csv}: is one of the run's own files; choose another --csv")
 
-    from hil.flight.loop import Flight
-    from hil.flight.recorded import fly_recorded
-    from hil.recording.size import size_warning
 
-    if too_large := size_warning(loaded):
-        warn(f"note: {too_large}")
-    with planning() if loaded.maneuver else nullcontext():
-        flight = Flight(loaded, clock_for(loaded, realtime, priority))
-    confirm_arming(loaded, arm)
-    # A simulation is drawn as it flies. In real time that would hold up a tick, so the recording is read back.
-    drawn = Drawn(loaded.name, loaded)
+def _fly_and_report(
+    flight: "Flight", out: Path | None, writer: "Popen[bytes]", degrees: bool
+) -> "tuple[Summary, Path]":
+    """Flies, records and writes the report.
+
+    A simulation is drawn as it flies. In real time that would hold up a tick, so the recording is read back.
+    """
+    from hil.flight.recorded import fly_recorded
+    from hil.report.flight import Drawn, write_report, write_report_beside
+    from hil.system.outputs import REPORT
+
+    scenario = flight.scenario
     paced = flight.clock.paced
+    drawn = Drawn(scenario.name, scenario)
+
+    def report(summary: "Summary", folder: Path) -> None:
+        drawn.summary = summary
+        write_report([drawn], folder / REPORT)
+
     with progress(
-        lambda: flight.t, loaded.duration, "s", _new_events(flight.judge.events if paced else [], degrees)
+        lambda: flight.t, scenario.duration, "s", _new_events(flight.judge.events if paced else [], degrees)
     ):
-        summary, folder = fly_recorded(flight, out, watch=None if paced else drawn.add)
-    recording = Recording(folder)
-    report = folder / outputs.REPORT
-    drawn.summary = summary
-    write_report([from_recording(recording) if paced else drawn], report)
-    if csv:
-        write_rows(recording, csv)
-    show(summary, loaded, as_json, degrees)
-    tell_written(as_json, recording=recording.path, report=report, rows=csv)
-    raise typer.Exit(128 + flight.signals[0] if flight.signals else 0 if summary["passed"] else 1)
+        if not paced:
+            return fly_recorded(flight, out, watch=drawn.add, ended=report, writer=writer)
+        summary, folder = fly_recorded(flight, out, writer=writer)
+
+    from hil.recording.reader import Recording
+
+    write_report_beside(Recording(folder))
+    return summary, folder
 
 
 def _new_events(events: "list[Event]", degrees: bool) -> Callable[[], str]:

@@ -76,6 +76,13 @@ class Results:
                 self.operator.hear(event)
         return events
 
+    def peek(self) -> tuple[Block, ControlBlock]:
+        """Returns what the sink would be given now. Another thread may call it, as the loop only adds to a block."""
+        log = self._loop.log
+        count = log.tick_count  # a tick is logged last of all, so the rest is there for that many
+        controls = log.peek(dict(self._given), count)
+        return self.judge.peek_at_rows()[:count, self._recorded], controls
+
     def pass_on_rows(self) -> None:
         rows, kept = self.judge.take_rows()
         if len(rows):

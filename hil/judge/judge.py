@@ -125,6 +125,10 @@ class Judge:
         self._verdict.take(rows)
         return rows, kept
 
+    def peek_at_rows(self) -> Block:
+        """Returns the kept rows that have not yet been taken."""
+        return self._reader.peek()[1]
+
     def conclude_burns(self) -> None:
         """Judges the burns that are still waiting at the end of a whole run, before the software calls them off."""
         if self._burns:

@@ -43,13 +43,18 @@ class RowReader:
             values = (wheels if hasattr(WheelRow, column.field.name) else rows)[column.field.name]
             self._columns.append(values.reshape(len(rows), -1)[:, column.part])
 
-    def take(self) -> tuple[Block, Block]:
-        """Returns all the rows, and those that are kept, and empties the block."""
+    def peek(self) -> tuple[Block, Block]:
+        """Returns copies of all the rows so far, and of those that are kept."""
         count = self._block.count
-        self._block.count = 0
         rows = np.array([values[:count] for values in self._columns]).T
-        kept = self._kept[:count]
-        return rows, rows if kept.all() else rows[kept > 0]
+        is_kept = self._kept[:count] > 0
+        return rows, rows if is_kept.all() else rows[is_kept]
+
+    def take(self) -> tuple[Block, Block]:
+        """Returns what `peek` does, and empties the block."""
+        taken = self.peek()
+        self._block.count = 0
+        return taken
 
 
 @compiled

@@ -55,12 +55,17 @@ class ControlLog(Record):
         self.wheels = blank(LoggedWheel, capacity * wheel_count)
         self.pulses = blank(Pulse, 3 * capacity)
 
+    def peek(self, commands: Mapping[float, list[Json]], count: int) -> ControlBlock:
+        """Returns the first `count` ticks, over the log's own memory."""
+        wheels = np.reshape(as_array(self.wheels), (len(self.ticks), -1))[:count]
+        pulses = as_array(self.pulses)[: self.pulse_count]
+        return ControlBlock(as_array(self.ticks)[:count], wheels, commands, pulses, FAULT_TEXTS)
+
     def take(self, commands: Mapping[float, list[Json]]) -> ControlBlock:
         """Returns the ticks so far, and empties the log. The next tick writes over the block's arrays."""
-        wheels = np.reshape(as_array(self.wheels), (len(self.ticks), -1))[: self.tick_count]
-        ticks, pulses = as_array(self.ticks)[: self.tick_count], as_array(self.pulses)[: self.pulse_count]
+        block = self.peek(commands, self.tick_count)
         self.tick_count = self.pulse_count = 0
-        return ControlBlock(ticks, wheels, commands, pulses, FAULT_TEXTS)
+        return block
 
 
 @compiled

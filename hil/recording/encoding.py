@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from firmware_iface.common.aliases import Array
 from firmware_iface.messages import (
     MODES,
     BodyActuators,
@@ -19,61 +19,69 @@ from firmware_iface.messages import (
 )
 from hil.recording.controls import ControlBlock
 from hil.recording.fields import LISTED, OF_DRIVER, StoredField, infinite_places, stored_fields
-from hil.scenario.columns import Block
+from hil.recording.templates import Integers, Messages, Selection, encode
 from hil.system.aliases import Json
 
 
-def _filled_in(form: Json, count: int) -> list[bytes]:
-    """Returns `count` messages like `form`, in which an array stands for a number that differs between them.
+def tick_messages(names: Sequence[str], rows: Array, block: ControlBlock) -> Messages:
+    """Returns each tick's message for /controller, and then that for /telemetry."""
+    controls = _Controls(block, slice(None))
 
-    Writing the form once and all the numbers in one call is several times quicker than encoding each message.
-    """
-    varying: list[NDArray[Any]] = []
+    def forms_of(ticks: Selection) -> list[Json]:
+        part = rows[ticks]
+        return [controls.form(ticks), dict(zip(names, part.T)) | {"mode": MODES[int(part[0, -1])]}]
 
-    def placeholder(values: NDArray[Any]) -> object:
-        if (values.view(np.int64) == values.view(np.int64)[0]).all():
-            return float(values[0])
-        varying.append(values)
-        return orjson.Fragment(b"\0")  # which JSON text never holds
-
-    template = orjson.dumps(form, default=placeholder).replace(b"%", b"%%").replace(b"\0", b"%b")
-    numbers: Sequence[bytes] = ()
-    if varying:
-        listed = orjson.dumps(np.column_stack(varying).ravel(), option=orjson.OPT_SERIALIZE_NUMPY)
-        numbers = listed[1:-1].split(b",")
-    return (b"\n".join([template] * count) % tuple(numbers)).split(b"\n")
-
-
-def _stretches(alike: NDArray[Any]) -> Iterator[slice]:
-    """Yields each stretch of consecutive rows of `alike` that are equal."""
-    changes = np.flatnonzero((alike[1:] != alike[:-1]).any(axis=1)) + 1
-    return (slice(*ends) for ends in pairwise([0, *changes.tolist(), len(alike)]))
-
-
-def telemetry_messages(names: Sequence[str], rows: Block) -> list[bytes]:
-    messages = []
-    for part in (rows[stretch] for stretch in _stretches(rows[:, -1:])):
-        messages += _filled_in(dict(zip(names, part.T)) | {"mode": MODES[int(part[0, -1])]}, len(part))
-    return messages
+    return encode([rows[:, -1], *controls.shapes()], forms_of)
 
 
 def control_messages(block: ControlBlock, span: slice) -> list[bytes]:
-    ticks, wheels = block.ticks[span], block.wheels[span]
-    times = ticks["sensors"]["t"]
-    readings = wheels["reading"]
-    # A tick with commands or pulses is like no other.
-    is_eventful = np.isin(times, [*block.commands, *block.pulses["start"]])
-    shapes = [np.where(is_eventful, times, -1), readings["has_driver"]]
-    for kind, values in (
-        (BodySensors, ticks["sensors"]),
-        (WheelReading, readings),
-        (BodyActuators, ticks["actuators"]),
-    ):
-        shapes += _shapes(kind, values)
-    messages = []
-    for stretch in _stretches(np.column_stack(shapes)):
-        messages += _filled_in(_control_form(block, ticks[stretch], wheels[stretch]), len(ticks[stretch]))
-    return messages
+    controls = _Controls(block, span)
+    return encode(controls.shapes(), lambda ticks: [controls.form(ticks)]).as_list()
+
+
+class _Controls:
+    """The /controller messages of some ticks, as `encode` takes them."""
+
+    def __init__(self, block: ControlBlock, span: slice) -> None:
+        self._block = block
+        self._ticks = block.ticks[span]
+        self._wheels = block.wheels[span]
+        times = self._ticks["sensors"]["t"]
+        lists: dict[bytes, int] = {}
+        numbers = [lists.setdefault(orjson.dumps(each), len(lists)) for each in block.commands.values()]
+        self._commands = _on_ticks(times, np.array([*block.commands]), np.array(numbers, int))
+        pulses = block.pulses
+        # Each is a tick's first pulse, second or third, as a place in `pulses`.
+        ranks = np.arange(len(pulses)) - pulses["start"].searchsorted(pulses["start"])
+        self._pulses = [
+            _on_ticks(times, pulses["start"][ranks == rank], np.flatnonzero(ranks == rank))
+            for rank in range(ranks.max(initial=-1) + 1)
+        ]
+
+    def shapes(self) -> list[NDArray[Any]]:
+        readings = self._wheels["reading"]
+        shapes = [self._commands, readings["has_driver"], *_shapes(WheelReading, readings)]
+        shapes += _shapes(BodySensors, self._ticks["sensors"])
+        shapes += _shapes(BodyActuators, self._ticks["actuators"])
+        for places in self._pulses:
+            shapes += [
+                places < 0,
+                *(part * (places >= 0) for part in _shapes(Pulse, self._block.pulses[places])),
+            ]
+        return shapes
+
+    def form(self, ticks: Selection) -> Json:
+        pulses = [self._block.pulses[each] for places in self._pulses if (each := places[ticks])[0] >= 0]
+        return _control_form(self._block, self._ticks[ticks], self._wheels[ticks], pulses)
+
+
+def _on_ticks(times: Array, given_at: Array, values: Integers) -> Integers:
+    """Returns, for each tick, the value that is given at its time, or else -1."""
+    found = np.full(len(times), -1)
+    ticks = times.searchsorted(given_at).clip(max=len(times) - 1)
+    is_kept = times[ticks] == given_at
+    found[ticks[is_kept]] = values[is_kept]
+    return found
 
 
 def _shapes(kind: type, values: NDArray[Any]) -> Iterator[NDArray[Any]]:
@@ -93,8 +101,10 @@ def _shapes(kind: type, values: NDArray[Any]) -> Iterator[NDArray[Any]]:
 def _is_set(values: NDArray[Any]) -> NDArray[Any]:
     """Returns, for each tick, whether anything in a field is not zero."""
     if values.dtype.names:
-        return np.asarray(np.any([_is_set(values[name]) for name in values.dtype.names], axis=0))
-    return np.asarray(values.reshape(len(values), -1).any(axis=1))
+        parts = [_is_set(values[name]) for name in values.dtype.names]
+    else:  # a column at a time, as numpy is slow over short rows
+        parts = [column != 0 for column in values.reshape(len(values), -1).T]
+    return np.asarray(np.any(parts, axis=0))
 
 
 def _object(fields: Iterable[StoredField], values: NDArray[Any], texts: Sequence[str]) -> Json:
@@ -113,7 +123,9 @@ def _value(field: StoredField, values: NDArray[Any], texts: Sequence[str]) -> ob
     return values if field.kind is float else [*values.T]
 
 
-def _control_form(block: ControlBlock, ticks: NDArray[Any], wheels: NDArray[Any]) -> Json:
+def _control_form(
+    block: ControlBlock, ticks: NDArray[Any], wheels: NDArray[Any], pulses: Sequence[NDArray[Any]]
+) -> Json:
     t = ticks["sensors"]["t"][0]
     texts = block.fault_texts
     readings = wheels["reading"].T
@@ -127,10 +139,7 @@ def _control_form(block: ControlBlock, ticks: NDArray[Any], wheels: NDArray[Any]
     actuators: Json = {
         field.key: [*wheels["setpoint"][field.name].T] for field in stored_fields(WheelSetpoint)
     }
-    pulses = block.pulses[block.pulses["start"] == t]
-    actuators["pulses"] = [
-        {field.key: pulse[field.name].item() for field in stored_fields(Pulse)} for pulse in pulses
-    ]
+    actuators["pulses"] = [_object(stored_fields(Pulse), pulse, texts) for pulse in pulses]
     actuators |= _object(stored_fields(BodyActuators), ticks["actuators"], texts)
     form: Json = {"sensors": sensors, "commands": block.commands.get(t, []), "actuators": actuators}
     places = [

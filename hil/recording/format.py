@@ -13,8 +13,11 @@ CHECKSUM = "crc32"  # a key of each metadata record, as MCAP gives them no check
 GIVEN = "given"  # the kind of a message on /events that holds commands, where record.rate may leave their tick out
 TOPICS = TELEMETRY, CONTROLLER, EVENTS = "/telemetry", "/controller", "/events"  # channels 1, 2 and 3
 
+WRITER = "hil.recording.writer"  # the module of the writing process
+
 # From the loop to the writing process: pickles, each of one of these kinds and its content.
-OPEN, TICKS, EVENT, FLUSH, CLOSE = range(5)
+# DRAFT has the ticks of a block that is not yet whole, which TICKS gives again.
+OPEN, TICKS, DRAFT, EVENT, FLUSH, CLOSE = range(6)
 
 
 def checksum(name: str, values: dict[str, str]) -> str:

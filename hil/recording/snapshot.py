@@ -5,6 +5,7 @@ from pathlib import Path
 import orjson
 
 from hil.recording import format
+from hil.recording.chunks import ChunkPacker
 from hil.recording.framing import Loss
 from hil.recording.mcap_file import McapFile
 from hil.recording.reader import Recording
@@ -20,13 +21,16 @@ def write_snapshot(recording: Recording, path: Path, so_far: Summary | None = No
     end = summary["final"]["t"] + 1e-9 if summary["final"] else -1.0  # the file goes on growing
     with writing(path), path.open("wb") as file:
         mcap = McapFile(file, recording.header, schemas(recording.scenario.columns))
+        packer = ChunkPacker()
         for batch in recording.batches(*format.TOPICS):
             if isinstance(batch, Loss):
+                mcap.add_chunks(packer.take())
                 mcap.add_loss(batch.cause)
                 continue
             for topic, messages in batch.items():
                 if in_time := [(time / 1e9, data) for time, data in messages if time / 1e9 <= end]:
-                    mcap.add(topic, *zip(*in_time))
-            mcap.end_chunk_if_full()
+                    packer.add(topic, *zip(*in_time))
+            mcap.add_chunks(packer.take(is_last=False))
+        mcap.add_chunks(packer.take())
         mcap.add_summary(orjson.dumps(summary))
         mcap.finish()

@@ -1,25 +1,29 @@
 """The process that writes a recording, so that neither the disk nor the encoding can hold up a tick.
 
-It answers with one line once the file is open, and with one more if it fails.
+It answers with one line once the file is open, and with one more if it fails. One thread reads from the loop,
+several encode and compress, and the main one writes their chunks in order.
 """
 
 import os
 import pickle
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from queue import Queue
 from typing import IO, Any
 
 from hil.recording import format
-from hil.recording.encoding import control_messages, telemetry_messages
+from hil.recording.chunks import Chunk, ChunkPacker
+from hil.recording.encoding import tick_messages
 from hil.recording.mcap_file import McapFile
-from hil.recording.schemas import schemas
 from hil.system import processes
 from hil.system.aliases import Json
 from hil.system.errors import cause
 
-_FLUSH_EVERY = 0.45  # s of the run's own time, so that the same run gives the same bytes
-_TICKS_AT_ONCE = 1000  # their text then fits in the processor's cache
+_MOST_THREADS = 4  # more would only wait for the interpreter
+_WRITE_BACK_EVERY = 4_000_000  # bytes
 
 
 def _received(stream: IO[bytes]) -> Iterator[tuple[int, Any]]:
@@ -28,36 +32,93 @@ def _received(stream: IO[bytes]) -> Iterator[tuple[int, Any]]:
             yield pickle.load(stream)
 
 
-def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) -> None:
-    names = opening["columns"]
-    flushed_at = -_FLUSH_EVERY
-    mcap = McapFile(file, opening["header"], schemas(names))
-    mcap.flush()
-    print(flush=True)
+def _packed(names: Sequence[str], events: Sequence[Any], blocks: Sequence[Any]) -> list[Chunk]:
+    packer = ChunkPacker()
+    if events:
+        packer.add(format.EVENTS, *zip(*events))
+    for rows, controls in blocks:
+        packer.add_ticks(
+            (format.CONTROLLER, format.TELEMETRY), rows[:, 0], tick_messages(names, rows, controls)
+        )
+    return packer.take()
 
+
+def _jobs(
+    names: Sequence[str], received: Iterator[tuple[int, Any]], pool: ThreadPoolExecutor
+) -> Iterator[tuple[int, Any]]:
+    """Yields what is to be written, in order. Only the loop says where a chunk ends, so no thread's timing does."""
+    events: list[Any] = []
+    blocks: list[Any] = []
+    draft: list[Any] = []
+    summary = None
     for kind, content in received:
         if kind == format.EVENT:
-            mcap.add(format.EVENTS, [content[0]], [content[1]])
+            events.append(content)
         elif kind == format.TICKS:
-            rows, controls = content
-            for start in range(0, len(rows), _TICKS_AT_ONCE):
-                span = slice(start, start + _TICKS_AT_ONCE)
-                mcap.add(format.CONTROLLER, rows[span, 0], control_messages(controls, span))
-                mcap.add(format.TELEMETRY, rows[span, 0], telemetry_messages(names, rows[span]))
-                mcap.end_chunk_if_full()
-            if rows[-1, 0] >= flushed_at + _FLUSH_EVERY:
-                mcap.flush()
-                flushed_at = rows[-1, 0]
+            blocks.append(content)
+            draft = []
+        elif kind == format.DRAFT:
+            draft = [content] if len(content[0]) else draft
+            yield kind, pool.submit(_packed, names, events[:], blocks + draft)
         elif kind == format.FLUSH:
-            mcap.flush()
+            yield kind, pool.submit(_packed, names, events, blocks)
+            events = []
+            blocks = []
         elif kind == format.CLOSE:
+            summary = content
+    yield (
+        format.FLUSH,
+        pool.submit(_packed, names, events, blocks + draft),
+    )  # a draft is left if the loop died
+    if summary:
+        yield format.CLOSE, summary
+
+
+def _ahead(items: Iterator[Any], count: int) -> Iterator[Any]:
+    """Yields the items, which a thread takes up to `count` ahead."""
+    queue: Queue[Any] = Queue(count)
+    outcome: Future[None] = Future()
+
+    def take() -> None:
+        try:
+            for item in items:
+                queue.put(item)
+            outcome.set_result(None)
+        except Exception as error:
+            outcome.set_exception(error)
+        queue.put(None)
+
+    threading.Thread(target=take, daemon=True).start()
+    yield from iter(queue.get, None)
+    outcome.result()
+
+
+def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) -> None:
+    mcap = McapFile(file, opening["header"], opening["schemas"])
+    print(flush=True)
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    written_back = 0
+    for kind, content in _ahead(
+        _jobs(opening["columns"], received, ThreadPoolExecutor(threads)), 2 * threads
+    ):
+        if kind == format.CLOSE:
             mcap.add_summary(content)
+        elif kind == format.DRAFT:
+            mcap.add_draft(content.result())
+        else:
+            mcap.add_chunks(content.result())
+        if (fresh := file.tell() - written_back) > _WRITE_BACK_EVERY:
+            with suppress(
+                AttributeError, OSError
+            ):  # Linux then starts to store them, so little is left for fsync
+                os.posix_fadvise(file.fileno(), written_back, fresh, os.POSIX_FADV_DONTNEED)
+            written_back += fresh
     mcap.finish()
     os.fsync(file.fileno())
 
 
 def main() -> None:
-    received = _received(sys.stdin.buffer)
+    received = _received(os.fdopen(os.dup(0), "rb"))
     for _, opening in received:
         if "started" in opening["header"]:  # in real time
             processes.give_way()
@@ -66,4 +127,4 @@ def main() -> None:
                 _write(file, opening, received)
         except OSError as error:
             os.write(sys.stdout.fileno(), f"{cause(error)}\n".encode())
-            return
+        os._exit(0)  # the run is waiting, and a thread may still be reading

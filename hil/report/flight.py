@@ -1,9 +1,11 @@
 """The report of one run, or of several drawn over each other."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +13,6 @@ from firmware_iface.common.aliases import Array
 from firmware_iface.events import ALARMS
 from hil.flight.unrecorded import fly_unrecorded
 from hil.recording.controls import ControlBlock
-from hil.recording.reader import Recording
 from hil.report import earth, settings, sizing, wording
 from hil.report.budget import budget_table
 from hil.report.elements import elements_figure
@@ -26,6 +27,9 @@ from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
 from hil.system.outputs import REPORT
+
+if TYPE_CHECKING:  # a run that is drawn as it flies has no need of the reader
+    from hil.recording.reader import Recording
 
 _LIMITS = {"wheel_speed": "max_speed", "voltage": "max_voltage", "current": "max_current"}
 _ALARMING = (*ALARMS, "safe", "refused")
@@ -43,7 +47,7 @@ class Drawn:
 
     label: str
     scenario: Scenario
-    signals: dict[Signal, Thinned] = field(default_factory=dict)
+    signals: dict[Signal, Thinned] = field(default_factory=lambda: defaultdict(Thinned))
     navigation: NavigationHistory = field(default_factory=NavigationHistory)
     summary: Summary = field(default_factory=dict)
     note: str = ""
@@ -52,7 +56,7 @@ class Drawn:
         if controls and self.scenario.orbit:
             self.navigation.add(controls)
         for signal, values in signals_of(self.scenario, block).items():
-            self.signals.setdefault(signal, Thinned()).extend(block[:, 0], values)
+            self.signals[signal].extend(block[:, 0], values)
 
     def lines(self, panel: str) -> dict[str, tuple[Array, Array]]:
         if panel == "settled_error":
@@ -61,7 +65,7 @@ class Drawn:
         return lines if any(np.isfinite(values).any() for _, values in lines.values()) else {}
 
 
-def from_recording(recording: Recording, label: str = "") -> Drawn:
+def from_recording(recording: "Recording", label: str = "") -> Drawn:
     drawn = Drawn(label or recording.scenario.name, recording.scenario)
     for block in recording.blocks():
         drawn.add(block)
@@ -106,7 +110,7 @@ def write_report(runs: Sequence[Drawn], path: Path, finding: str = "") -> None:
     )
 
 
-def write_report_beside(recording: Recording) -> Path:
+def write_report_beside(recording: "Recording") -> Path:
     path = recording.path.with_name(REPORT)
     write_report([from_recording(recording)], path)
     return path

@@ -1,7 +1,7 @@
 """A run's way through space, in bounded memory: what the report draws of the orbit comes from here."""
 
 from contextlib import suppress
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from firmware_iface.common.declaring import declared
 from firmware_iface.messages import Navigation
 from hil.recording.controls import ControlBlock
-from hil.recording.reader import Recording
 from hil.system.errors import InputError
+
+if TYPE_CHECKING:  # a run that is drawn as it flies has no need of the reader
+    from hil.recording.reader import Recording
 
 # Inertial, as in `Navigation`. `sun` and `earth` are zero in a run that had no need of them.
 _SIZES = {field.name: len(get_args(field.kind)) for field in declared(Navigation)}
@@ -43,7 +45,7 @@ class NavigationHistory:
             samples[name] = controls.ticks["sensors"]["navigation"][name]
         self._extend(samples)
 
-    def read(self, recording: Recording) -> None:
+    def read(self, recording: "Recording") -> None:
         """Reads a recording as far as its messages make sense. The recording's summary tells of any damage."""
         unknown = {name: (0,) * size for name, size in _SIZES.items()}
         waiting = []

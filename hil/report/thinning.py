@@ -3,39 +3,56 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_iface.common.aliases import Array
 
 BUCKETS = 2000  # a little more than a screen has pixels across
+_ROOM = 32 * BUCKETS  # points that gather before they are thinned
 
 
 class Thinned:
     """A signal of any length in bounded memory: the lowest and highest point of each stretch of time."""
 
     def __init__(self) -> None:
-        self._t: Array = np.empty(0)
-        self._values: Array = np.empty(0)
+        self._t = np.empty(_ROOM)
+        self._values = np.empty(_ROOM)
+        self._count = 0
 
     def extend(self, t: Array, values: Array) -> None:
-        self._t, self._values = np.append(self._t, t), np.append(self._values, values)
-        if len(self._t) > 16 * BUCKETS:
-            self._thin()
+        """Adds points, in order of time. What is kept does not depend on how many come at once."""
+        while len(t):
+            if self._count == _ROOM:
+                self._thin()
+            count = min(len(t), _ROOM - self._count)
+            self._t[self._count : self._count + count] = t[:count]
+            self._values[self._count : self._count + count] = values[:count]
+            self._count += count
+            t = t[count:]
+            values = values[count:]
 
     def points(self) -> tuple[Array, Array]:
-        if len(self._t) > 4 * BUCKETS:
+        if self._count > 4 * BUCKETS:
             self._thin()
-        return self._t, self._values
+        return self._t[: self._count].copy(), self._values[: self._count].copy()
 
     def _thin(self) -> None:
-        t, values = self._t, self._values
-        # Widths are powers of two, so that earlier stretches nest inside later ones.
-        width = 2.0 ** math.floor(math.log2(max(t[-1] - t[0], 1e-9) / BUCKETS))
-        is_first = np.diff(np.floor(t / width), prepend=-math.inf) != 0
-        starts = np.flatnonzero(is_first)
-        bucket = np.cumsum(is_first) - 1
-        keep = np.array([0, len(t) - 1])
-        for extreme in (np.minimum, np.maximum):
-            places = np.flatnonzero((values == extreme.reduceat(values, starts)[bucket]) | np.isnan(values))
-            keep = np.union1d(keep, places[np.diff(bucket[places], prepend=-1) != 0])
-        self._t = t[keep]
-        self._values = values[keep]
+        keep = np.flatnonzero(_extremes(self._t[: self._count], self._values[: self._count]))
+        self._count = len(keep)
+        self._t[: len(keep)] = self._t[keep]
+        self._values[: len(keep)] = self._values[keep]
+
+
+def _extremes(t: Array, values: Array) -> NDArray[np.bool_]:
+    """Marks both ends, and the first lowest and highest point of each stretch. A NaN counts as both."""
+    # Widths are powers of two, so that earlier stretches nest inside later ones.
+    width = 2.0 ** math.floor(math.log2(max(t[-1] - t[0], 1e-9) / BUCKETS))
+    buckets = np.floor(t / width)
+    starts = np.flatnonzero(np.concatenate([[True], buckets[1:] != buckets[:-1]]))
+    sizes = np.diff(starts, append=len(t))
+    keep = np.zeros(len(t), bool)
+    keep[[0, -1]] = True
+    for extreme in (np.minimum, np.maximum):
+        places = np.flatnonzero((values == extreme.reduceat(values, starts).repeat(sizes)) | np.isnan(values))
+        keep[places[places.searchsorted(starts)]] = True
+    return keep

@@ -3,9 +3,19 @@
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_POLL_EVERY = 0.001  # s; Popen.wait's own polling slows to 50 ms
+_PIPE_SIZE = 1 << 20  # bytes, the most that Linux gives by default
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    # glibc then keeps a freed block of a few megabytes for the next, where getting it anew costs more than filling it.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
 
 
 def spawn(module: str, descriptors: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
@@ -23,11 +33,30 @@ def spawn(module: str, descriptors: Sequence[int] = ()) -> "subprocess.Popen[byt
         [sys.executable, "-P", "-c", code],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        env=os.environ | _ENVIRONMENT,
         pass_fds=descriptors,
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
+
+
+@contextmanager
+def running(module: str) -> "Iterator[subprocess.Popen[bytes]]":
+    """Spawns a helper ahead of its work, and kills it if it is still there at the end."""
+    with spawn(module) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def widen_input(process: "subprocess.Popen[bytes]") -> None:
+    """Lets the pipe to a helper hold more, where the system allows, so that much data takes few turns."""
+    assert process.stdin
+    with suppress(ImportError, AttributeError, OSError):
+        import fcntl
+
+        fcntl.fcntl(process.stdin, fcntl.F_SETPIPE_SZ, _PIPE_SIZE)
 
 
 def give_way() -> None:
@@ -39,10 +68,11 @@ def give_way() -> None:
 
 def reap(process: "subprocess.Popen[bytes]", timeout: float) -> bool:
     """Waits for it to end, and kills it if it does not. Returns True if it ended by itself."""
-    try:
-        process.wait(timeout)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
-        return False
+    deadline = time.monotonic() + timeout
+    while process.poll() is None:
+        if time.monotonic() >= deadline:
+            process.kill()
+            process.wait()
+            return False
+        time.sleep(_POLL_EVERY)
     return True

@@ -10,6 +10,7 @@ from mcap import records
 from mcap.reader import NonSeekingReader, SeekingReader
 from mcap.stream_reader import CRCValidationError, StreamReader
 
+from hil.recording.chunks import ChunkPacker
 from hil.recording.mcap_file import McapFile
 
 TOPICS = ("/telemetry", "/controller", "/events")
@@ -23,14 +24,15 @@ def opened(file):
 def written():
     """The file, and each message's topic, time and bytes. A chunk ends by a flush, by its size, and at the end."""
     mcap, given = opened(file := io.BytesIO()), []
+    packer = ChunkPacker()
     for block in range(6):
         ticks = range(100 * block, 100 * block + 100)
         for topic, some in zip(TOPICS, (ticks, ticks, ticks[7:8] if block % 2 else [])):
             messages = [b'{"n":%d,"text":"%b"}' % (tick, b"x" * 3 * tick) for tick in some]
             if messages:
-                mcap.add(topic, [tick / 100 for tick in some], messages)
+                packer.add(topic, [tick / 100 for tick in some], messages)
             given += [(topic, tick * 10**7, message) for tick, message in zip(some, messages)]
-        mcap.end_chunk_if_full() if block else mcap.flush()
+        mcap.add_chunks(packer.take(is_last=block in (0, 5)))
     mcap.add_summary(b'{"passed":true}')
     mcap.finish()
     return file.getvalue(), given
