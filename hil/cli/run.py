@@ -8,8 +8,9 @@ import typer
 from hil.cli import options
 from hil.cli.arming import confirm_arming
 from hil.cli.progress import planning, progress
-from hil.cli.recordings import write_rows
+from hil.cli.recordings import reserve_csv, write_rows
 from hil.cli.terminal import say, say_json, table, tell_written, warn
+from hil.system.text import printable
 
 if TYPE_CHECKING:
     from subprocess import Popen
@@ -24,6 +25,7 @@ _MOST_BURNS = 20
 
 
 def run(
+    context: typer.Context,
     scenario: options.ScenarioName = "slew",
     rig: options.RigFile = None,
     settings: options.Settings = None,
@@ -53,22 +55,30 @@ def run(
     from hil.recording.format import WRITER
     from hil.system import outputs, processes
 
-    with processes.running(WRITER) as writer:  # first, so that it starts up beside this process
-        from hil.scenario import loading
+    writer = context.with_resource(
+        processes.running(WRITER)
+    )  # first, so that it starts up beside this process
 
-        loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm))
-        _check_outputs(out, csv)
+    from hil.scenario import loading
+    from hil.system.errors import OutputError
 
-        from hil.flight.clock import clock_for
-        from hil.flight.loop import Flight
-        from hil.recording.size import size_warning
+    loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm))
+    context.with_resource(outputs.reserving(out))
+    if csv:
+        if out and csv.resolve() in ((out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT)):
+            raise OutputError(f"{csv}: is one of the run's own files; choose another --csv")
+        reserve_csv(context, csv)
 
-        if too_large := size_warning(loaded):
-            warn(f"note: {too_large}")
-        with planning() if loaded.maneuver else nullcontext():
-            flight = Flight(loaded, clock_for(loaded, realtime, priority))
-        confirm_arming(loaded, arm)
-        summary, folder = _fly_and_report(flight, out, writer, degrees)
+    from hil.flight.clock import clock_for
+    from hil.flight.loop import Flight
+    from hil.recording.size import size_warning
+
+    if too_large := size_warning(loaded):
+        warn(f"note: {too_large}")
+    with planning() if loaded.maneuver else nullcontext():
+        flight = Flight(loaded, clock_for(loaded, realtime, priority))
+    confirm_arming(loaded, arm)
+    summary, folder = _fly_and_report(flight, out, writer, degrees)
     if csv:
         from hil.recording.reader import Recording
 
@@ -76,19 +86,6 @@ def run(
     show(summary, loaded, as_json, degrees)
     tell_written(as_json, recording=folder / outputs.RECORDING, report=folder / outputs.REPORT, rows=csv)
     raise typer.Exit(128 + flight.signals[0] if flight.signals else 0 if summary["passed"] else 1)
-
-
-def _check_outputs(out: Path | None, csv: Path | None) -> None:
-    from hil.system import outputs
-    from hil.system.errors import OutputError
-
-    outputs.check_unused(out)
-    if csv:
-        from hil.recording import export
-
-        outputs.check_replaceable(csv, export.SIGNATURE)
-        if out and csv.resolve() in ((out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT)):
-            raise OutputError(f"{csv}: is one of the run's own files; choose another --csv")
 
 
 def _fly_and_report(
@@ -133,8 +130,10 @@ def _new_events(events: "list[Event]", degrees: bool) -> Callable[[], str]:
         nonlocal shown
         fresh = events[shown:]
         shown += len(fresh)
-        return "".join(
-            f"{event.t:g} s  {event.kind}: {Units(degrees).message(event.message)}\n" for event in fresh
+        return printable(
+            "".join(
+                f"{event.t:g} s  {event.kind}: {Units(degrees).message(event.message)}\n" for event in fresh
+            )
         )
 
     return lines

@@ -10,6 +10,7 @@ from hil.recording.format import WRITER
 from hil.recording.recorder import Recorder, Watch
 from hil.scenario.summary import Summary
 from hil.system import outputs, processes
+from hil.system.callbacks import weakly
 
 
 def fly_recorded(
@@ -33,7 +34,7 @@ def fly_recorded(
             flight.scenario,
             flight.clock.paced,
             watch,
-            flight.results.peek,
+            weakly(flight.results.peek),
         )
         try:
             begun(folder)

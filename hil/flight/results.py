@@ -11,6 +11,7 @@ from hil.recording.controls import ControlBlock, ControlLog
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario, table_of
 from hil.system.aliases import Json
+from hil.system.callbacks import weakly
 
 
 class Sink(Protocol):
@@ -41,7 +42,7 @@ class Operator(Protocol):
 class Results:
     def __init__(self, scenario: Scenario, loop: LoopState) -> None:
         self._loop = loop
-        self.judge = Judge(scenario, loop.judge, loop.plant, loop.chain.controller.status, self.hear)
+        self.judge = Judge(scenario, loop.judge, loop.plant, loop.chain.controller.status, weakly(self.hear))
         self.operator: Operator | None = None
         self.unsent: list[Event] = []
         self._given: dict[float, list[Json]] = {}  # the commands of the present block, by time

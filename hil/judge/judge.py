@@ -19,6 +19,7 @@ from hil.judge.verdict import RowJudge, Stage
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Summary
+from hil.system.callbacks import weakly
 from plant.tick import Plant
 
 # Any other command leaves the task as it is.
@@ -50,12 +51,13 @@ class Judge:
         self._targets = TargetJudge(scenario, state)
         self._faults = FaultJudge()
         self._speeds: Sequence[float] = ()  # that were asked for
-        self.orbit = OrbitJudge(scenario, state, plant.trajectory, self._announce) if scenario.orbit else None
+        announce_now = weakly(self._announce)
+        self.orbit = OrbitJudge(scenario, state, plant.trajectory, announce_now) if scenario.orbit else None
         self._burns: BurnJudge | None = None
         if scenario.engine and not scenario.why_it_cannot_burn:
             period = 1 / scenario.controller.rate
             self._burns = BurnJudge(
-                scenario.engine, scenario.central_body, state.burn, plant.trajectory, period, self._announce
+                scenario.engine, scenario.central_body, state.burn, plant.trajectory, period, announce_now
             )
 
     def _announce(self, kind: str, message: str, **details: float | str) -> None:
