@@ -18,7 +18,10 @@ from pydantic_core import CoreSchema, core_schema
 from firmware_iface.common import units
 
 MAX_TEXT = 500
+MAX_PATH = 4096  # Linux's limit
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\ud800-\udfff]")
+# A byte of a name that is not UTF-8 arrives as one of the other surrogates.
+_IN_NO_PATH = re.compile(r"[\x00\ud800-\udc7f\udd00-\udfff]")
 
 Shape = Literal[
     "number", "integer", "pair", "vector", "quaternion", "tensor", "list", "text", "names", "flag", "table"
@@ -91,7 +94,10 @@ class Key:
         raise ValueError(f"must be {wanted}, not {_brief(value)}")
 
     def _read_as(self, value: Any, shape: Shape) -> object:
-        if shape == "text" and (len(value) > MAX_TEXT or _CONTROL.search(value)):
+        if self.is_file or self.folder_of:
+            if len(value) > MAX_PATH or _IN_NO_PATH.search(value):
+                raise ValueError(f"must be a path of at most {MAX_PATH} characters, with no NUL")
+        elif shape == "text" and (len(value) > MAX_TEXT or _CONTROL.search(value)):
             raise ValueError(f"must be one line of at most {MAX_TEXT} printable characters")
         if shape in ("text", "flag", "table"):
             return value

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Literal, TypeAlias, get_origin
 
 from firmware_iface.common.aliases import Array
@@ -156,6 +156,7 @@ def names(axes: int, wheels: int, extras: frozenset[str]) -> tuple[str, ...]:
     return tuple(column.name for column in layout(axes, wheels, extras))
 
 
+@lru_cache(maxsize=1024)
 def family(column: str) -> str:
     """Returns `rate` for `rate_x`, and `voltage` for `voltage_2`."""
     return re.sub(r"_([xyz]|\d)$", "", column)
