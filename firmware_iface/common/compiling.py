@@ -14,6 +14,10 @@ MARKED: set[object] = set()
 UNITS: dict[Any, Feature | None] = {}
 
 
+class CompileError(Exception):
+    """Machine code could not be made."""
+
+
 def compiled(function: Function) -> Function:
     """Marks a function to be compiled into every unit that calls it, for the types that its annotations give.
 

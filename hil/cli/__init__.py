@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from firmware_iface.errors import CompileError
+from firmware_iface.common.compiling import CompileError
 from hil.cli import campaign, console, devices, identify, plan, recordings, replay, run, scenarios, tune
 from hil.cli.help import Command, Commands
 from hil.cli.terminal import say, say_json, warn

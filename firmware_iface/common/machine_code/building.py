@@ -9,9 +9,9 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 
+from firmware_iface.common.compiling import CompileError
 from firmware_iface.common.machine_code.progress import Progress
 from firmware_iface.common.machine_code.sources import Unit
-from firmware_iface.errors import CompileError
 
 _FUNCTIONS_PER_WORKER = 12  # fewer take less time than the worker takes to start
 _LOOK_EVERY = 0.2  # s

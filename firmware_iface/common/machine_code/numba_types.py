@@ -98,10 +98,10 @@ class _IteratorModel(models.StructModel):  # type: ignore[misc]
         super().__init__(manager, iterator, members)
 
 
-def _size_of(context: Any, kind: Any) -> int:
-    return int(
-        kind.kind.size if isinstance(kind, _Record) else context.get_abi_sizeof(context.get_data_type(kind))
-    )
+def _size_of(kind: Any) -> int:
+    if isinstance(kind, types.BaseTuple):
+        return sum(map(_size_of, kind))
+    return int(kind.kind.size if isinstance(kind, _Record) else getattr(kind, "bitwidth", 8) // 8)
 
 
 def _tag(builder: Any, access: Any, field: str) -> Any:
@@ -175,8 +175,8 @@ type_callable(operator.setitem)(
 )
 
 
-def _item_address(context: Any, builder: Any, array: _Array, value: Any, place: Any) -> Any:
-    offset = builder.mul(place, _INDEX(_size_of(context, array.item)), flags=["nsw"])
+def _item_address(builder: Any, array: _Array, value: Any, place: Any) -> Any:
+    offset = builder.mul(place, _INDEX(_size_of(array.item)), flags=["nsw"])
     return builder.gep(builder.extract_value(value, 0), [offset], inbounds=True)
 
 
@@ -193,7 +193,7 @@ def _indexed(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         if kind.signed:
             part = builder.select(builder.icmp_signed("<", part, _INDEX(0)), builder.add(part, length), part)
         place = builder.add(builder.mul(place, length), part) if number > 1 else part
-    return _item_address(context, builder, array, arguments[0], place)
+    return _item_address(builder, array, arguments[0], place)
 
 
 @lower_builtin(len, _Array)  # type: ignore[untyped-decorator]
@@ -232,6 +232,6 @@ def _next_item(context: Any, builder: Any, signature: Any, arguments: Any, resul
     is_valid = builder.icmp_signed("<", index, builder.extract_value(value, 1))
     result.set_valid(is_valid)
     with builder.if_then(is_valid):
-        address = _item_address(context, builder, array, value, index)
+        address = _item_address(builder, array, value, index)
         result.yield_(_load(context, builder, array.item, address, _ITEMS))
         builder.store(builder.add(index, _INDEX(1), flags=["nsw"]), counter)

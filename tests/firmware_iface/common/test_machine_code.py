@@ -12,11 +12,10 @@ import pytest
 from numpy.typing import NDArray
 
 from firmware_iface.common.aliases import Array, Array2
-from firmware_iface.common.compiling import EntryPoint, compiled, compiled_apart
+from firmware_iface.common.compiling import CompileError, EntryPoint, compiled, compiled_apart
 from firmware_iface.common.machine_code import loading
 from firmware_iface.common.machine_code.progress import Progress
 from firmware_iface.common.records import Record
-from firmware_iface.errors import CompileError
 
 pytestmark = pytest.mark.skipif(os.environ.get("NUMBA_DISABLE_JIT") == "1", reason="the compiler is off")
 
