@@ -34,7 +34,7 @@ class LoggedWheel(Record):
 
 @dataclass(frozen=True)
 class ControlBlock:
-    """Some ticks of the log, as plain data that can go to another process."""
+    """Some ticks of the log, as arrays."""
 
     ticks: NDArray[Any]  # of LoggedTick
     wheels: NDArray[Any]  # of LoggedWheel, with a row for each tick

@@ -17,6 +17,7 @@ import orjson
 from firmware_iface.events import Event
 from hil.recording import format
 from hil.recording.controls import ControlBlock
+from hil.recording.encoding import Controls
 from hil.recording.schemas import schemas
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
@@ -111,8 +112,8 @@ class Recorder:
                 "commands": commands,
             }
             self._put(format.EVENT, (t, orjson.dumps(given)))
-        if len(rows):
-            self._put(format.TICKS, (rows, controls))
+        if controls and len(rows):
+            self._put(format.TICKS, (rows, Controls(controls)))
             if self._watch:
                 self._watch(rows, controls)
         if not self._paced:
@@ -191,5 +192,6 @@ class Recorder:
         if time.monotonic() < self._flushed_at + _FLUSH_EVERY:
             return b""
         self._flushed_at = time.monotonic()
-        frame = _frame(format.DRAFT, self._peek())
+        rows, controls = self._peek()
+        frame = _frame(format.DRAFT, [(rows, Controls(controls))] if len(rows) else [])
         return frame if block_count == self._block_count else b""

@@ -43,14 +43,16 @@ def windows(text: Bytes | bytes, size: int) -> NDArray[Any]:
     return np.ndarray((len(text) - size + 1,), f"V{size}", text, strides=(1,))
 
 
-def encode(shapes: Sequence[NDArray[Any]], forms_of: Callable[[Selection], Sequence[Json]]) -> Messages:
-    """Returns each tick's messages.
+def encode(
+    count: int, shapes: Sequence[NDArray[Any]], forms_of: Callable[[Selection], Sequence[Json]]
+) -> Messages:
+    """Returns the messages of `count` ticks.
 
     Ticks that agree in all the `shapes` differ only in their floats. For a selection of such ticks, `forms_of`
-    returns the messages, with an array in place of each float.
+    returns the messages, with an array in place of each float. An array of one item stands for every tick.
     """
     groups = [(ticks, _Template(forms_of(ticks))) for ticks in _groups(shapes)]
-    sizes = np.empty((len(shapes[0]), len(groups[0][1].texts)), np.int64)
+    sizes = np.empty((count, len(groups[0][1].texts)), np.int64)
     for ticks, template in groups:
         for index, size in enumerate(template.sizes()):
             sizes[ticks, index] = size
@@ -63,7 +65,7 @@ def encode(shapes: Sequence[NDArray[Any]], forms_of: Callable[[Selection], Seque
 
 def _groups(shapes: Sequence[NDArray[Any]]) -> Sequence[Selection]:
     """Returns each set of ticks that agree in all the shapes, whether or not they are neighbours."""
-    varying = [shape for shape in shapes if (shape != shape[0]).any()]
+    varying = [shape for shape in shapes if len(shape) > 1 and (shape != shape[0]).any()]
     if not varying:
         return [slice(None)]
     table = np.column_stack(varying)

@@ -58,7 +58,7 @@ def _jobs(
             blocks.append(content)
             draft = []
         elif kind == format.DRAFT:
-            draft = [content] if len(content[0]) else draft
+            draft = content or draft
             yield kind, pool.submit(_packed, names, events[:], blocks + draft)
         elif kind == format.FLUSH:
             yield kind, pool.submit(_packed, names, events, blocks)
@@ -96,7 +96,7 @@ def _ahead(items: Iterator[Any], count: int) -> Iterator[Any]:
 def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) -> None:
     mcap = McapFile(file, opening["header"], opening["schemas"])
     print(flush=True)
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = min(processes.core_count(), _MOST_THREADS)
     written_back = 0
     for kind, content in _ahead(
         _jobs(opening["columns"], received, ThreadPoolExecutor(threads)), 2 * threads

@@ -59,6 +59,11 @@ def widen_input(process: "subprocess.Popen[bytes]") -> None:
         fcntl.fcntl(process.stdin, fcntl.F_SETPIPE_SZ, _PIPE_SIZE)
 
 
+def core_count() -> int:
+    """Returns how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def give_way() -> None:
     """Lowers this helper's priority, so that on waking it does not push a real-time loop off its core."""
     with suppress(AttributeError, OSError):

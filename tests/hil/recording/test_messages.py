@@ -10,7 +10,7 @@ import pytest
 
 from firmware_iface.messages import MODES, DeviceCommands, Pulse, Readings, WheelSetpoint, fault_code
 from hil.recording.controls import ControlLog, log_controls
-from hil.recording.encoding import control_messages, tick_messages
+from hil.recording.encoding import Controls, control_messages, tick_messages
 
 NUMBERS = [0.0, -0.0, nan, inf, -inf, 0.1, -1 / 3, 5e-324, 1.7976931348623157e308, 1e16, 1e-7, 2.0]
 NUMBERS += [-2.2250738585072014e-308, -1.2345678901234568e-5]  # the longest
@@ -56,7 +56,7 @@ def telemetry_messages(names, rows):
     log, readings = ControlLog(len(rows), 1), Readings(1)
     for readings.body.t in range(len(rows)):
         log_controls(log, readings, DeviceCommands(1))
-    return tick_messages(names, rows, log.take({})).as_list()[1::2]
+    return tick_messages(names, rows, Controls(log.take({}))).as_list()[1::2]
 
 
 @pytest.mark.parametrize("seed", range(12))

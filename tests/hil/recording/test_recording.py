@@ -10,9 +10,15 @@ import pytest
 from mcap.reader import make_reader
 
 import hil
+from hil.flight.clock import clock_for
+from hil.flight.loop import Flight
+from hil.flight.recorded import fly_recorded
+from hil.recording import format
 from hil.recording.reader import Recording
 from hil.report.thinning import Thinned
-from tests.support import children_of, flown_rows, json_of, start, wait_for, wheelbench
+from hil.system import processes
+from hil.system.errors import OutputError
+from tests.support import children_of, flown_rows, has_ended, json_of, scenario, start, wait_for, wheelbench
 
 SETTINGS = [
     "--set",
@@ -54,8 +60,9 @@ def test_the_csv_and_the_summary_are_those_of_simulate_to_the_bit(flown):
     assert summary == run.summary
 
 
-def test_the_same_run_gives_the_same_bytes(flown, cli, tmp_path):
-    cli("run", *SETTINGS, "--out", "b")
+def test_the_same_run_gives_the_same_bytes_on_one_core(flown, cli, tmp_path):
+    one_core = [min(os.sched_getaffinity(0))]
+    cli("run", *SETTINGS, "--out", "b", preexec_fn=lambda: os.sched_setaffinity(0, one_core))
     assert (tmp_path / "b/run.mcap").read_bytes() == (flown[0] / "a/run.mcap").read_bytes()
 
 
@@ -112,6 +119,65 @@ def test_kill_9_of_everything_loses_at_most_a_second(tmp_path):
     assert "INCOMPLETE" in (tmp_path / "a/report.html").read_text()
 
 
+STALLING_LAW = """
+import os, time
+class Law:
+    ticks = 0
+    def step(self, error, rate, dt, limited):
+        while os.path.exists(f"stall-{self.ticks}"):
+            time.sleep(0.01)
+        self.ticks += 1
+        return 100 * error[2] + 200 * rate[2]
+"""
+STALLING = ["run", "--set", "controller.law=stalling:Law", "--set", "duration=90"]
+STALLING += ["--set", 'commands=[{at=41, do="point", angle=0.1}]']
+
+
+def stalled(folder, out, *ticks):
+    """Starts a simulation that stands still at each of those ticks, until its file is removed."""
+    (folder / "stalling.py").write_text(STALLING_LAW)
+    for tick in ticks:
+        (folder / f"stall-{tick}").touch()
+    return start(*STALLING, "--out", out, cwd=folder)
+
+
+def test_a_slow_simulation_is_written_as_it_goes_and_ends_with_the_same_bytes(tmp_path):
+    process = stalled(tmp_path, "slow", 4200, 5500)
+    for tick in (4200, 5500):
+        wait_for(lambda tick=tick: flown_rows(tmp_path / "slow") == tick)
+        (tmp_path / f"stall-{tick}").unlink()
+    process.communicate()
+    stalled(tmp_path, "quick").communicate()
+    assert flown_rows(tmp_path / "slow") == 9001
+    assert (tmp_path / "slow/run.mcap").read_bytes() == (tmp_path / "quick/run.mcap").read_bytes()
+
+
+def test_kill_9_of_a_slow_simulation_leaves_each_tick_and_event_once(tmp_path):
+    process = stalled(tmp_path, "a", 4200)
+    wait_for(lambda: flown_rows(tmp_path / "a") == 4200)
+    process.kill()
+    process.communicate()  # the writer shares its standard error, so this waits for that too
+    with (tmp_path / "a/run.mcap").open("rb") as file:
+        messages = [*make_reader(file, validate_crcs=True).iter_messages()]
+    for topic, ticks in (("/telemetry", range(4200)), ("/controller", range(4200)), ("/events", [4100])):
+        times = [message.log_time for _, channel, message in messages if channel.topic == topic]
+        assert times == [tick * 10**7 for tick in ticks]
+
+
+def test_a_helper_that_was_started_ahead_goes_with_a_refusal():
+    with pytest.raises(hil.InputError), processes.running(format.WRITER) as writer:
+        raise hil.InputError
+    assert has_ended(writer.pid)
+
+
+def test_a_recording_that_cannot_be_opened_is_refused_before_any_tick(tmp_path):
+    (tmp_path / "run.mcap").write_text("mine")
+    flight = Flight(loaded := scenario(), clock_for(loaded))
+    with pytest.raises(OutputError, match=r"run\.mcap: cannot be written: file exists"):
+        fly_recorded(flight, tmp_path, begun=pytest.fail)
+    assert (tmp_path / "run.mcap").read_text() == "mine"
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_ends_the_run_in_order(tmp_path, number):
     process = start("run", "--set", "duration=1e6", "--out", "a", "--json", cwd=tmp_path)
@@ -161,3 +227,18 @@ def test_thinning_keeps_every_lone_peak_and_both_ends():
     kept_t, kept = thinned.points()
     assert len(kept) <= 8010 and (kept_t[0], kept_t[-1]) == (0, t[-1])
     assert kept_t[np.abs(kept) == 5].tolist() == t[spikes].tolist()
+
+
+def test_thinning_does_not_depend_on_the_blocks_and_keeps_a_gap():
+    t = np.arange(200_000) / 100
+    values = np.random.default_rng(1).normal(size=len(t)).round(1)
+    values[77_777] = np.nan
+    found = []
+    for blocks in (1, 37):
+        thinned = Thinned()
+        for part in np.array_split(np.arange(len(t)), blocks):
+            thinned.extend(t[part], values[part])
+        found.append(thinned.points())
+    np.testing.assert_array_equal(*found)
+    kept_t, kept = found[0]
+    assert kept_t[np.isnan(kept)].tolist() == [777.77]
