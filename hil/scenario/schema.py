@@ -61,6 +61,11 @@ _THRUSTERS_NODE = 9
 _BODY_AXES: tuple[Vector, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
+def _table() -> Any:
+    """Declares a table that has its defaults if it is left out. To call its class would build its schema again."""
+    return Field(default_factory=dict, validate_default=True)
+
+
 class Scenario(Section):
     """The run as a whole."""
 
@@ -70,31 +75,31 @@ class Scenario(Section):
     seed: int = integer(0, 0, 2**63 - 1, "The seed of all noise. The same seed gives exactly the same run.")
     strict: bool = flag(False, "A warning fails the run, unless an expectation asks for it.")
 
-    spacecraft: Spacecraft = Field(default_factory=Spacecraft)
-    wheel: Wheel = Field(default_factory=Wheel)
+    spacecraft: Spacecraft = _table()
+    wheel: Wheel = _table()
     wheels: tuple[MountedWheel, ...] = Field((), max_length=8)
-    truth: Truth = Field(default_factory=Truth)
-    controller: Tuning = Field(default_factory=Tuning)
-    protection: TripLimits = Field(default_factory=TripLimits)
-    initial: Initial = Field(default_factory=Initial)
-    target: Target = Field(default_factory=Target)
-    disturbance: Disturbance = Field(default_factory=Disturbance)
-    environment: Environment = Field(default_factory=Environment)
-    sensor: Sensor = Field(default_factory=Sensor)
+    truth: Truth = _table()
+    controller: Tuning = _table()
+    protection: TripLimits = _table()
+    initial: Initial = _table()
+    target: Target = _table()
+    disturbance: Disturbance = _table()
+    environment: Environment = _table()
+    sensor: Sensor = _table()
     estimator: Estimator | None = None
     magnetorquers: Magnetorquers | None = None
     thrusters: Thrusters | None = None
-    unloading: Unloading = Field(default_factory=Unloading)
+    unloading: Unloading = _table()
     orbit: Orbit | None = None
     engine: Engine | None = None
     maneuver: Maneuver | None = None
-    record: RecordKeys = Field(default_factory=RecordKeys)
-    console: Console = Field(default_factory=Console)
+    record: RecordKeys = _table()
+    console: Console = _table()
     commands: tuple[TimedCommand, ...] = Field((), max_length=10_000)
     faults: tuple[TimedFault, ...] = Field((), max_length=10_000)
     expect: tuple[Expectation, ...] = Field((), max_length=1000)
     vary: tuple[Variation, ...] = Field((), max_length=100)
-    provenance: Provenance = Field(default_factory=Provenance)
+    provenance: Provenance = _table()
 
     @model_validator(mode="before")
     @classmethod
