@@ -9,11 +9,19 @@ import pytest
 from hypothesis import settings
 
 from hil.cli import main
+from hil.system import collector
 from tests import support
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which already fill the cores
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keeps the garbage collector off the modules and the tests, or each full collection would take half a second."""
+    with collector.starting_up():
+        return (yield)
 
 
 @pytest.fixture

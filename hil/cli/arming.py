@@ -11,10 +11,10 @@ if TYPE_CHECKING:
 
 
 def confirm_arming(scenario: "Scenario", armed: bool) -> None:
-    from hil.rig.hardware import cautions, opening_warnings
-
     if scenario.rig_kind != "real":
         return
+    from hil.rig.hardware import cautions, opening_warnings
+
     warn("\n".join(cautions(scenario) + opening_warnings(scenario)))
     if armed:
         return

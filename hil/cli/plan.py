@@ -3,6 +3,7 @@ import typer
 from hil.cli import options
 from hil.cli.progress import planning, writing
 from hil.cli.terminal import say, say_json, table, tell_written, warn
+from hil.system import collector
 from hil.system.errors import InputError
 
 PAGE = "plan.html"
@@ -20,20 +21,21 @@ def plan(
     as_json: options.AsJson = False,
 ) -> None:
     """Plan a scenario's [maneuver], and write a plot, an OPM and an OEM."""
-    from hil.scenario import defaults, loading
-    from hil.system import outputs
+    with collector.starting_up():
+        from hil.scenario import defaults, loading
+        from hil.system import outputs
 
-    loaded = loading.load(options.stack(scenario, rig, settings), to_drive=False)
-    if loaded.maneuver is None:
-        raise InputError(
-            f"{scenario}: maneuver: is missing; `wheelbench scenarios correct` prints an example"
-        )
-    context.with_resource(outputs.reserving(out, PAGE, OPM, OEM))
+        loaded = loading.load(options.stack(scenario, rig, settings), to_drive=False)
+        if loaded.maneuver is None:
+            raise InputError(
+                f"{scenario}: maneuver: is missing; `wheelbench scenarios correct` prints an example"
+            )
+        context.with_resource(outputs.reserving(out, PAGE, OPM, OEM))
 
-    from hil.orbits.ccsds import Messages
-    from hil.orbits.plans import plan_for
-    from hil.report import orbits
-    from hil.report.plan import write_plan
+        from hil.orbits.ccsds import Messages
+        from hil.orbits.plans import plan_for
+        from hil.report import orbits
+        from hil.report.plan import write_plan
 
     with planning():
         planned = plan_for(loaded, loaded.maneuver)

@@ -10,6 +10,7 @@ from hil.cli.arming import confirm_arming
 from hil.cli.progress import planning, progress
 from hil.cli.recordings import reserve_csv, write_rows
 from hil.cli.terminal import say, say_json, table, tell_written, warn
+from hil.system import collector
 from hil.system.text import printable
 
 if TYPE_CHECKING:
@@ -59,19 +60,22 @@ def run(
         processes.running(WRITER)
     )  # first, so that it starts up beside this process
 
-    from hil.scenario import loading
-    from hil.system.errors import OutputError
+    with collector.starting_up():
+        from hil.scenario import loading
+        from hil.system.errors import OutputError
 
-    loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm))
-    context.with_resource(outputs.reserving(out))
-    if csv:
-        if out and csv.resolve() in ((out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT)):
-            raise OutputError(f"{csv}: is one of the run's own files; choose another --csv")
-        reserve_csv(context, csv)
+        loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm))
+        context.with_resource(outputs.reserving(out))
+        if csv:
+            if out and csv.resolve() in (
+                (out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT)
+            ):
+                raise OutputError(f"{csv}: is one of the run's own files; choose another --csv")
+            reserve_csv(context, csv)
 
-    from hil.flight.clock import clock_for
-    from hil.flight.loop import Flight
-    from hil.recording.size import size_warning
+        from hil.flight.clock import clock_for
+        from hil.flight.loop import Flight
+        from hil.recording.size import size_warning
 
     if too_large := size_warning(loaded):
         warn(f"note: {too_large}")

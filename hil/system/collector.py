@@ -1,4 +1,4 @@
-"""Keeping Python's garbage collector from holding up a tick."""
+"""Keeping Python's garbage collector from holding up a tick, or the start of a command."""
 
 import gc
 import threading
@@ -27,3 +27,17 @@ def without_full_collections() -> Iterator[None]:
             young, middle, old = gc.get_threshold()
             found = _usual.pop()
             gc.set_threshold(young, middle, found if old == _NEVER else old)
+
+
+@contextmanager
+def starting_up() -> Iterator[None]:
+    """Collects nothing while a command imports what it needs, and then exempts all that, as it lasts until the end.
+
+    It is for a process of our own, and only once.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -1,9 +1,13 @@
 """Maneuvers in closed loop, judged by integrating and averaging apart from the product."""
 
+import pickle
+from functools import cache
+
 import numpy as np
 import pytest
 
 import hil
+from controller.planner.maneuvers import planning
 from tests.controller.orbit.judges import EARTH, MU, coasted, state_of
 from tests.hil.orbits.flights import (
     J2,
@@ -24,6 +28,16 @@ from tests.support import SMALLSAT, planned
 NOISY = {"sensor": {"angle_noise": 5e-5, "rate_noise": 1e-5}, "estimator": {}}
 DEORBIT = {"kind": "deorbit", "periapsis_altitude": 100e3}
 TRANSFER = {"kind": "transfer", "a": 7078e3}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def each_search_once():
+    """Many flights here start from the same request, and its search for impulses takes longer than they do."""
+    search = planning.plan
+    found = cache(lambda request: pickle.dumps(search(pickle.loads(request))))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(planning, "plan", lambda request: pickle.loads(found(pickle.dumps(request))))
+        yield
 
 
 def test_a_deorbit_that_would_burn_for_over_an_orbit_arrives_in_passes():
