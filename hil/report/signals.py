@@ -62,8 +62,11 @@ def euler_angles(w: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array, 
     roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
     yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
     is_locked = np.abs(sine) > 1 - 1e-12
-    whole_turn = np.arctan2(2 * w * z, w * w - z * z)
-    return np.where(is_locked, 0, roll), np.arcsin(sine.clip(-1, 1)), np.where(is_locked, whole_turn, yaw)
+    w = w[is_locked]
+    z = z[is_locked]
+    roll[is_locked] = 0
+    yaw[is_locked] = np.arctan2(2 * w * z, w * w - z * z)
+    return roll, np.arcsin(sine.clip(-1, 1)), yaw
 
 
 def _momenta(scenario: Scenario, signals: dict[Signal, Array]) -> dict[Signal, Array]:

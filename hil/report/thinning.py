@@ -47,12 +47,16 @@ def _extremes(t: Array, values: Array) -> NDArray[np.bool_]:
     """Marks both ends, and the first lowest and highest point of each stretch. A NaN counts as both."""
     # Widths are powers of two, so that earlier stretches nest inside later ones.
     width = 2.0 ** math.floor(math.log2(max(t[-1] - t[0], 1e-9) / BUCKETS))
-    buckets = np.floor(t / width)
-    starts = np.flatnonzero(np.concatenate([[True], buckets[1:] != buckets[:-1]]))
+    edges = width * (t[0] // width + np.arange(1, 2 * BUCKETS + 1))
+    is_first = np.zeros(len(t) + 1, bool)
+    is_first[0] = True
+    is_first[t.searchsorted(edges)] = True
+    starts = np.flatnonzero(is_first[:-1])
     sizes = np.diff(starts, append=len(t))
     keep = np.zeros(len(t), bool)
     keep[[0, -1]] = True
+    is_nan = np.isnan(values)
     for extreme in (np.minimum, np.maximum):
-        places = np.flatnonzero((values == extreme.reduceat(values, starts).repeat(sizes)) | np.isnan(values))
+        places = np.flatnonzero((values == extreme.reduceat(values, starts).repeat(sizes)) | is_nan)
         keep[places[places.searchsorted(starts)]] = True
     return keep

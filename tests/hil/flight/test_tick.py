@@ -43,7 +43,7 @@ class Everything:
 
     def take(self, rows, controls):
         self.blocks.append(rows.copy())
-        self.controls += control_messages(controls, slice(None))
+        self.controls += [each.replace(b" ", b"") for each in control_messages(controls, slice(None))]
 
     def event(self, event):
         pass

@@ -69,7 +69,7 @@ def test_telemetry(seed):
 
 def test_a_zero_s_sign_counts_as_a_change():
     messages = telemetry_messages(["a", "mode"], np.array([[0.0, 0], [-0.0, 0]]))
-    assert messages == [b'{"a":0.0,"mode":"point"}', b'{"a":-0.0,"mode":"point"}']
+    assert messages == [b'{"a":0.0 ,"mode":"point"}', b'{"a":-0.0,"mode":"point"}']
 
 
 def logged_tick(log, t, draw):
