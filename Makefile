@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The tools are installed uncompiled, so without bytecode each process that a test starts would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run tools warm-up test lint mutate docs bench clean
+.PHONY: run tools warm-up test lowest lint mutate docs bench clean
 
 run: $(VENV)/.run
 	$(BIN)/wheelbench run slew
@@ -18,6 +18,10 @@ warm-up: tools
 # More workers than cores, as many tests only wait for a clock.
 test: warm-up
 	$(BIN)/pytest -n 3 --dist worksteal
+
+# Use the oldest Python that we allow, as old releases have no wheels for a newer one.
+lowest: .venv-lowest/.ready
+	.venv-lowest/bin/wheelbench run slew
 
 lint: tools
 	$(BIN)/ruff check .
@@ -55,6 +59,14 @@ clean:
 .venv-release/.ready:
 	$(PYTHON) -m venv .venv-release
 	.venv-release/bin/pip install --quiet "git+file://$(CURDIR)@30eb7cb"
+	touch $@
+
+# Each lower bound becomes a pin, so one that names no release, or that another rules out, fails here.
+.venv-lowest/.ready: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) -c 'import tomllib; print(*tomllib.load(open("$<", "rb"))["project"]["dependencies"], sep="\n")' \
+		| sed 's/>=/==/' > .venv-lowest/pins.txt
+	.venv-lowest/bin/pip install --quiet --only-binary :all: --constraint .venv-lowest/pins.txt --editable .
 	touch $@
 
 $(VENV)/.run: pyproject.toml
