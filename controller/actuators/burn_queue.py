@@ -59,6 +59,7 @@ class BurnQueue:
         """Sets up an empty queue. `burn` is the tick's record, which always holds the first of the queue."""
         self._configuration = configuration
         self.engine = engine
+        self._lever = engine.lever
         self._burn = burn
         self._announce = announce
         self.estimate = EngineEstimate(configuration, engine)
@@ -216,7 +217,7 @@ class BurnQueue:
         burn.turn_from = burn.ignition - max(_LEAST_TURN_AHEAD, _TURN_MARGIN * vehicle.turn_time())
         burn.engine_axis = self.estimate.axis
         burn.expected_acceleration = vehicle.thrust / vehicle.mass
-        burn.torque = scaled(engine.lever, vehicle.thrust)
+        burn.torque = scaled(self._lever, vehicle.thrust)
         burn.period = 1 / self._configuration.tuning.rate
         burn.max_error = engine.max_error
         burn.max_delay = engine.max_delay

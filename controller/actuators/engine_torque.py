@@ -19,7 +19,7 @@ def why_the_wheels_cannot(configuration: Configuration, thrust: float, largest: 
     engine = configuration.engine
     wheels = configuration.wheels
     method = configuration.unloading.method
-    if not (engine and (lever := norm(engine.lever))):
+    if not (engine and any(engine.offset) and (lever := norm(engine.lever))):
         return ""
     shares = np.abs(np.linalg.pinv(np.array([wheel.axis for wheel in wheels]).T) @ engine.lever) + 1e-300
     currents = [

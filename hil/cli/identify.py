@@ -27,7 +27,6 @@ def _positive(flag: str, text: str | None, unit: str) -> float | None:
 
 
 def identify(
-    context: typer.Context,
     log: Annotated[
         Path,
         typer.Argument(
@@ -94,70 +93,75 @@ def identify(
     named = {key for key in given.model_fields_set if getattr(given, key) is not None}
     known = {key: getattr(given, key) for key in (*KEYS, "pole_pairs") if key in named}
     known |= {"back_emf": given.ke} if named & {"kv", "flux"} else {}
-    context.with_resource(outputs.reserving(out, PAGE, RIG_FILE))
-
-    flown = None
-    if recorded.is_recording(log):
-        for flag, value in {
-            "columns": columns,
-            "sample-rate": rate,
-            "supply": supply,
-            "sheet": sheet,
-        }.items():
-            if value:
+    with outputs.reserving(out, PAGE, RIG_FILE):
+        flown = None
+        if recorded.is_recording(log):
+            for flag, value in {
+                "columns": columns,
+                "sample-rate": rate,
+                "supply": supply,
+                "sheet": sheet,
+            }.items():
+                if value:
+                    raise InputError(
+                        f"--{flag}: is for a CSV or a workbook, and {log} is a recording; leave it out"
+                    )
+            recording = Recording(log)
+            flown = recorded.wheel_of(recording.scenario, wheel)
+            signals = recorded.from_recording(
+                recording, wheel, known.setdefault("pole_pairs", flown.pole_pairs)
+            )
+            base = rig_file.carried_over(recording.scenario, wheel)
+        else:
+            hertz, volts = _positive("--sample-rate", rate, "Hz"), _positive("--supply", supply, "V")
+            signals = sources.from_csv(
+                log,
+                wheel,
+                columns,
+                known.get("pole_pairs"),
+                rate=hertz,
+                supply=volts,
+                sheet=sheet,
+                needs_voltage=not known.keys() & {"back_emf", "inertia"},
+            )
+            base = {}
+        if given.hall if "hall" in named else flown and flown.hall:
+            if "pole_pairs" not in known:
                 raise InputError(
-                    f"--{flag}: is for a CSV or a workbook, and {log} is a recording; leave it out"
+                    "--set: wheel.hall needs wheel.pole_pairs too, which sets the size of a step"
                 )
-        recording = Recording(log)
-        flown = recorded.wheel_of(recording.scenario, wheel)
-        signals = recorded.from_recording(recording, wheel, known.setdefault("pole_pairs", flown.pole_pairs))
-        base = rig_file.carried_over(recording.scenario, wheel)
-    else:
-        hertz, volts = _positive("--sample-rate", rate, "Hz"), _positive("--supply", supply, "V")
-        signals = sources.from_csv(
-            log,
-            wheel,
-            columns,
-            known.get("pole_pairs"),
-            rate=hertz,
-            supply=volts,
-            sheet=sheet,
-            needs_voltage=not known.keys() & {"back_emf", "inertia"},
-        )
-        base = {}
-    if given.hall if "hall" in named else flown and flown.hall:
-        if "pole_pairs" not in known:
-            raise InputError("--set: wheel.hall needs wheel.pole_pairs too, which sets the size of a step")
-        signals.hall_step = math.pi / 3 / known["pole_pairs"]
-        signals.is_edge_timed = not (
-            recorded.counts_electrical_turns(flown) if flown else given.driver == "vesc"
-        )
-    try:
-        found = fit.identify(signals, known)
-    except InputError as error:
-        raise InputError("\nnote: ".join([f"{log}: {error}", *signals.notes])) from None
-    tests = advice.tests_for(found)
-    found.notes += advice.notes_on(tests)
+            signals.hall_step = math.pi / 3 / known["pole_pairs"]
+            signals.is_edge_timed = not (
+                recorded.counts_electrical_turns(flown) if flown else given.driver == "vesc"
+            )
+        try:
+            found = fit.identify(signals, known)
+        except InputError as error:
+            raise InputError("\nnote: ".join([f"{log}: {error}", *signals.notes])) from None
+        tests = advice.tests_for(found)
+        found.notes += advice.notes_on(tests)
 
-    stand_ins = {}
-    if flown:
-        stand_ins = rig_file.stand_ins(found, recording.scenario, wheel, known["pole_pairs"])
-        found.notes += comparison.differences(found, flown, known["pole_pairs"]) + rig_file.notes_on(
-            stand_ins
-        )
-    if left_out := [key for key in KEYS[:3] if key in found.undetermined and key not in stand_ins]:
-        found.notes.append(
-            f"the rig file has no {' or '.join(left_out)}, so it would fly the default wheel's. "
-            "Add what is missing from the datasheet, or give it with --set and fit again"
-        )
+        stand_ins = {}
+        if flown:
+            stand_ins = rig_file.stand_ins(found, recording.scenario, wheel, known["pole_pairs"])
+            found.notes += comparison.differences(found, flown, known["pole_pairs"]) + rig_file.notes_on(
+                stand_ins
+            )
+        if left_out := [key for key in KEYS[:3] if key in found.undetermined and key not in stand_ins]:
+            found.notes.append(
+                f"the rig file has no {' or '.join(left_out)}, so it would fly the default wheel's. "
+                "Add what is missing from the datasheet, or give it with --set and fit again"
+            )
 
-    name = one_line(log.resolve().name)
-    folder = outputs.make_folder(out, f"{Path(name).stem}-fit")
-    rig, rest = rig_table(stacked[:1], [layers.Layer(name, base), *stacked[1:]])
-    if rest:
-        found.notes.append(f"--set {', '.join(rest)} has no bearing on a fit, and the rig file leaves it out")
-    rig_file.write_fitted_rig(found, stand_ins, rig, folder / RIG_FILE)
-    write_fit(name, found, signals.taken, folder / PAGE)
+        name = one_line(log.resolve().name)
+        folder = outputs.make_folder(out, f"{Path(name).stem}-fit")
+        rig, rest = rig_table(stacked[:1], [layers.Layer(name, base), *stacked[1:]])
+        if rest:
+            found.notes.append(
+                f"--set {', '.join(rest)} has no bearing on a fit, and the rig file leaves it out"
+            )
+        rig_file.write_fitted_rig(found, stand_ins, rig, folder / RIG_FILE)
+        write_fit(name, found, signals.taken, folder / PAGE)
     if as_json:
         result = {key: value for key, value in vars(found).items() if key != "solver"}
         say_json(result | {"columns": [vars(each) for each in signals.taken], "tests": tests})

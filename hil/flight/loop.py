@@ -22,7 +22,7 @@ from hil.scenario.entries import TimedCommand, TimedFault
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Summary, Timing
 from hil.system.callbacks import weakly
-from hil.system.collector import without_full_collections
+from hil.system.collector import drop_self_references, without_full_collections
 from hil.system.errors import DeviceError, OutputError
 from hil.system.signals import deferred_signals
 from hil.system.worker import Worker
@@ -112,6 +112,7 @@ class Flight:
         finally:
             self._air_worker.close()
             self.maneuvers.close()
+            drop_self_references(self._loop)
 
         self.results.pass_on_events()
         with suppress(OutputError):  # the recorder reports it again when it is closed

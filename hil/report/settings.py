@@ -5,6 +5,7 @@ A recording holds only the resolved scenario, so a setting counts as chosen if i
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from firmware_iface.common.keys import Section
 from hil.report.units import DEGREES, SI, Units, with_unit
@@ -65,6 +66,7 @@ def _settings(table: Json, section: type[Section], path: structure.Path) -> Iter
             yield from found
 
 
+@cache
 def _defaults(section: type[Section]) -> Json:
     """Returns a table's defaults, as a resolved scenario writes them."""
     required = {name: None for name, field in section.model_fields.items() if field.is_required()}

@@ -1,9 +1,10 @@
-"""Keeping Python's garbage collector from holding up a tick, or the start of a command."""
+"""Keeping Python's garbage collector from holding up a tick or a start, and from being needed to free a flight."""
 
 import gc
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _NEVER = 2**31 - 1  # the largest threshold that Python takes
 _lock = threading.Lock()
@@ -41,3 +42,10 @@ def starting_up() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def drop_self_references(structure: Any) -> None:
+    """Undoes the cycle that ctypes makes when one part of a structure is assigned to another."""
+    kept = structure._objects or {}
+    for key in [key for key, value in kept.items() if value is kept]:
+        del kept[key]

@@ -62,7 +62,7 @@ def locking(*paths: Path) -> Iterator[None]:
             if os.path.exists(path) and not os.path.isfile(path):  # such as /dev/stdout
                 continue
             real = Path(os.path.realpath(path))
-            with writing(path), suppress(PermissionError if os.path.islink(path) else ()):
+            with writing(path):
                 missing = list(takewhile(lambda folder: not folder.exists(), real.parents))
                 held.callback(_remove_if_empty, missing)
                 make_folder(real.parent if os.path.islink(path) else path.parent, "")
@@ -72,6 +72,9 @@ def locking(*paths: Path) -> Iterator[None]:
                     raise OutputError(
                         f"{path}: another command is writing it; choose another place"
                     ) from None
+                except PermissionError:
+                    if not path.is_symlink():  # which is written in place, and needs no new file beside it
+                        raise
         yield
 
 

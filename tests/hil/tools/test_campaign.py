@@ -1,4 +1,6 @@
 import shlex
+import tracemalloc
+from tempfile import TemporaryFile
 from xml.etree import ElementTree
 
 import numpy as np
@@ -6,6 +8,9 @@ import pytest
 
 import hil
 from hil.scenario import variations
+from hil.tools.campaign.columns import Columns
+from hil.tools.campaign.findings import Findings, write_junit
+from hil.tools.campaign.journal import Journal
 from hil.tools.campaign.trial import Trials
 from tests.support import children_of, has_ended, json_of, scenario, start, wait_for
 
@@ -91,3 +96,26 @@ def test_a_run_does_not_resolve_the_variations_again(monkeypatch):
 def test_a_bad_variation_is_named(entry, message):
     with pytest.raises(hil.InputError, match=message):
         scenario({"vary": [entry]})
+
+
+def test_summing_up_a_campaign_holds_no_run_in_memory(tmp_path):
+    loaded = scenario({"duration": 0.1, "vary": [{"key": "initial.angle", "uniform": [0.2, 0.3]}]})
+    warned = {"failures": ["x" * 2000], "warnings": [{"kind": "late", "message": "y" * 2000}]}
+    result = Trials(loaded).fly(1) | warned
+
+    def peak_bytes(runs):
+        journal = Journal(loaded, tmp_path / str(runs), runs)
+        tracemalloc.start()
+        for number in reversed(range(1, runs + 1)):
+            journal.add(result | {"run": number, "values": [number]})
+        with TemporaryFile() as scratch:
+            results = journal.results.values()
+            found = Findings(loaded, results, Columns(results, scratch), ["run"])
+            assert found.columns.values(0).tolist() == [*range(1, runs + 1)]
+        write_junit(found, journal.folder / "junit.xml")
+        assert sum(1 for _ in found.summary()["warnings"]) == found.failed == runs
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    assert peak_bytes(801) < 1.1 * peak_bytes(401)
