@@ -56,9 +56,8 @@ def run(
     from hil.recording.format import WRITER
     from hil.system import outputs, processes
 
-    writer = context.with_resource(
-        processes.running(WRITER)
-    )  # first, so that it starts up beside this process
+    # This comes first, so that the writer starts up beside this process.
+    writer = context.with_resource(processes.running(WRITER))
 
     with collector.starting_up():
         from hil.scenario import loading
@@ -67,9 +66,8 @@ def run(
         loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm))
         context.with_resource(outputs.reserving(out))
         if csv:
-            if out and csv.resolve() in (
-                (out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT)
-            ):
+            own = [(out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT) if out]
+            if csv.resolve() in own:
                 raise OutputError(f"{csv}: is one of the run's own files; choose another --csv")
             reserve_csv(context, csv)
 

@@ -44,12 +44,14 @@ class Check:
         if self._worst is None or distance > self._worst[0]:
             self._worst = (distance, float(values[index]), float(times[index]))
 
-    def hear(self, event: Event) -> None:
+    def hear(self, event: Event) -> bool:
+        """Takes in an event. Returns whether it has now heard the first that counts, and so needs no more."""
         is_named = self._names_event(event) or (
             event.kind == "warning" and event.details.get("cause") == self.expectation.event
         )
         if is_named and not self._first_event and self._counts(instant_of(event)):
             self._first_event = event
+        return self._first_event is not None
 
     def excuses(self, event: Event, *other_kinds: str) -> bool:
         """Returns whether it asks for this event, under its own kind or one of the others."""

@@ -8,7 +8,8 @@ import numpy as np
 from firmware_iface.common import wording
 from firmware_iface.common.wording import Message, worded
 from firmware_iface.events import Event
-from hil.judge.episodes import RunWarning, Stretch
+from hil.judge.episodes import RunWarning
+from hil.judge.event_checks import EventChecks
 from hil.judge.expectations import Check
 from hil.judge.peaks import Peaks
 from hil.judge.slips import doubtful_inputs
@@ -40,7 +41,7 @@ class RowJudge:
         self._scenario = scenario
         self._names = names or scenario.columns
         self._checks = [Check(expectation, self._names) for expectation in scenario.expect]
-        self._event_checks = [check for check in self._checks if check.expectation.event]
+        self._event_checks = EventChecks(self._checks)
         self.peaks = Peaks(scenario, self._names)
         self._last_unsettled = 0.0
         self._last_row: list[float] | None = None
@@ -57,9 +58,8 @@ class RowJudge:
     def hear(self, event: Event) -> None:
         self.events.append(event)
         self._events_as_json.append(event.as_json())
-        for check in self._event_checks:
-            check.hear(event)
-        if (warning := from_event(event)) and not self._is_excused(event):
+        self._event_checks.hear(event)
+        if (warning := from_event(event)) and not self._event_checks.excuse(event):
             self._warnings.add(warning)
         if event.kind in (*_FAILING, "error", "interrupted"):
             self._failing.append(event)
@@ -149,25 +149,20 @@ class RowJudge:
                 yield "expectation", label + "expected " + expected + ": " + found
         for event in self._failing:
             is_failure = event.kind in _FAILING and event.details.get("cause") != "unfinished"
-            if is_failure and not self._is_excused(event, *_FAILING[event.kind]):
+            if is_failure and not self._event_checks.excuse(event, *_FAILING[event.kind]):
                 opening = worded("protection tripped at {t:g s}: ", t=event.t) if event.kind == "trip" else ""
                 yield event.kind, opening + event.message
         if stage == "complete" and (unfinished := self._unfinished_characterize()):
             yield "characterize", unfinished
         for warning in warnings if self._scenario.strict else ():
-            starts = [each.start for each in warning.stretches if not self._is_allowed(warning.kind, each)]
+            is_allowed = self._event_checks.excuse_stretch
+            starts = [each.start for each in warning.stretches if not is_allowed(warning.kind, each)]
             if starts:
                 again = worded(" again at {t:g s}", t=min(starts)) if min(starts) > warning.t else ""
                 yield (
                     "strict",
                     f"the run is strict, and warns of {warning.kind}" + again + ": " + warning.message,
                 )
-
-    def _is_excused(self, event: Event, *other_kinds: str) -> bool:
-        return any(check.excuses(event, *other_kinds) for check in self._event_checks)
-
-    def _is_allowed(self, kind: str, stretch: Stretch) -> bool:
-        return any(check.excuses_stretch(kind, stretch) for check in self._event_checks)
 
     def _unfinished_characterize(self) -> str:
         """Returns a failure if `characterize` did not finish, unless a trip or an expectation accounts for that."""

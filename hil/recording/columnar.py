@@ -21,21 +21,22 @@ class Columnar:
     """A copy of some ticks' records, of which each tick has one or more."""
 
     kind: Any  # a class of Record
+    count: int  # of ticks
     first: bytes  # the first tick's
     places: list[int]  # of the words that vary, in `first`
-    words: NDArray[np.int64]  # a row for each of those
+    words: bytes  # each of those in turn, on every tick
 
     @classmethod
     def of(cls, kind: Any, records: NDArray[Any]) -> "Columnar":
         """Takes the records of at least one tick."""
         words = np.frombuffer(records.view(np.uint8), np.int64).reshape(len(records), -1)
-        places = np.flatnonzero((words[1:] != words[:-1]).any(axis=0))
-        return cls(kind, words[0].tobytes(), places.tolist(), np.ascontiguousarray(words.T[places]))
+        [places] = (words[1:] != words[:-1]).any(axis=0).nonzero()
+        return cls(kind, len(words), words[0].tobytes(), places.tolist(), words.T[places].tobytes())
 
     def columns(self) -> list[Columns]:
         """Returns the columns of each of a tick's records."""
-        dtype = _dtype_of(self.kind)
-        varying = dict(zip(self.places, self.words))
+        dtype = dtype_of(self.kind)
+        varying = dict(zip(self.places, np.frombuffer(self.words, np.int64).reshape(-1, self.count)))
 
         def part(dtype: np.dtype[Any], offset: int) -> Columns:
             if dtype.fields:
@@ -52,7 +53,8 @@ class Columnar:
 
 
 @cache
-def _dtype_of(kind: Any) -> np.dtype[Any]:
+def dtype_of(kind: Any) -> np.dtype[Any]:
+    """Returns the dtype of a class of Record."""
     return as_array(blank(kind, 1)).dtype
 
 

@@ -17,7 +17,7 @@ from firmware_iface.messages import (
     WheelReading,
     WheelSetpoint,
 )
-from hil.recording.columnar import Columnar, Columns, is_set, selected
+from hil.recording.columnar import Columnar, Columns, dtype_of, is_set, selected
 from hil.recording.controls import ControlBlock, LoggedTick, LoggedWheel
 from hil.recording.fields import LISTED, OF_DRIVER, StoredField, infinite_places, stored_fields
 from hil.recording.templates import Integers, Messages, Selection, encode
@@ -30,7 +30,7 @@ class Controls:
     def __init__(self, block: ControlBlock, span: slice = slice(None)) -> None:
         self.ticks = Columnar.of(LoggedTick, block.ticks[span])
         self.wheels = Columnar.of(LoggedWheel, block.wheels[span])
-        self.pulses = block.pulses.copy()
+        self.pulses = block.pulses.tobytes()  # pickling an array of records takes long, for a tick
         self.commands = block.commands
         self.fault_texts = block.fault_texts
 
@@ -58,14 +58,15 @@ class _ControlForms:
         self._controls = controls
         [self._ticks] = controls.ticks.columns()
         self._wheels = controls.wheels.columns()
-        times = np.broadcast_to(self._ticks["sensors"]["t"], controls.ticks.words.shape[1])
+        times = np.broadcast_to(self._ticks["sensors"]["t"], controls.ticks.count)
         lists: dict[bytes, int] = {}
         numbers = [lists.setdefault(orjson.dumps(each), len(lists)) for each in controls.commands.values()]
         self._commands = _on_ticks(times, np.array([*controls.commands]), np.array(numbers, int))
-        starts = controls.pulses["start"]
+        self._pulses = np.frombuffer(controls.pulses, dtype_of(Pulse))
+        starts = self._pulses["start"]
         ranks = np.arange(len(starts)) - starts.searchsorted(starts)
         # For every tick, the place among the pulses of its first one, of its second and of its third.
-        self._pulses = [
+        self._pulse_places = [
             _on_ticks(times, starts[ranks == rank], np.flatnonzero(ranks == rank))
             for rank in range(ranks.max(initial=-1) + 1)
         ]
@@ -75,9 +76,9 @@ class _ControlForms:
         shapes += _shapes(BodyActuators, self._ticks["actuators"])
         for wheel in self._wheels:
             shapes += [wheel["reading"]["has_driver"], *_shapes(WheelReading, wheel["reading"])]
-        for places in self._pulses:
+        for places in self._pulse_places:
             has_one = places >= 0
-            shapes += [has_one, *(has_one * part for part in _shapes(Pulse, self._controls.pulses[places]))]
+            shapes += [has_one, *(has_one * part for part in _shapes(Pulse, self._pulses[places]))]
         return shapes
 
     def of(self, ticks: Selection) -> Json:
@@ -95,7 +96,7 @@ class _ControlForms:
             field.key: [wheel["setpoint"][field.name] for wheel in wheels]
             for field in stored_fields(WheelSetpoint)
         }
-        pulses = [self._controls.pulses[each] for places in self._pulses if (each := places[ticks])[0] >= 0]
+        pulses = [self._pulses[each] for places in self._pulse_places if (each := places[ticks])[0] >= 0]
         actuators["pulses"] = [_object(stored_fields(Pulse), pulse, texts) for pulse in pulses]
         actuators |= _object(stored_fields(BodyActuators), body["actuators"], texts)
         commands = self._controls.commands.get(body["sensors"]["t"][0], [])

@@ -28,7 +28,7 @@ from hil.system.version import version
 
 _SEND_EVERY = 0.02  # s
 _FLUSH_EVERY = 0.4  # s
-_BACKLOG = 8_000_000  # bytes; past this, a run that is free to wait for the disk does so
+_BACKLOG = 4_000_000  # bytes; past this, a run that is free to wait for the disk does so
 _PACED_BACKLOG = 200_000_000  # bytes; past this, a run that may not wait is stopped
 _CLOSE_TIMEOUT = 60.0  # s, for the disk at the end
 

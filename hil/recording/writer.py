@@ -23,6 +23,7 @@ from hil.system.aliases import Json
 from hil.system.errors import cause
 
 _MOST_THREADS = 4  # more would only wait for the interpreter
+_MOST_ROWS = 4000  # that gather for one thread, so that little waits here behind a slow disk
 _WRITE_BACK_EVERY = 4_000_000  # bytes
 
 
@@ -37,9 +38,8 @@ def _packed(names: Sequence[str], events: Sequence[Any], blocks: Sequence[Any]) 
     if events:
         packer.add(format.EVENTS, *zip(*events))
     for rows, controls in blocks:
-        packer.add_ticks(
-            (format.CONTROLLER, format.TELEMETRY), rows[:, 0], tick_messages(names, rows, controls)
-        )
+        messages = tick_messages(names, rows, controls)
+        packer.add_ticks((format.CONTROLLER, format.TELEMETRY), rows[:, 0], messages)
     return packer.take()
 
 
@@ -50,26 +50,28 @@ def _jobs(
     events: list[Any] = []
     blocks: list[Any] = []
     draft: list[Any] = []
+    row_count = 0
     summary = None
     for kind, content in received:
         if kind == format.EVENT:
             events.append(content)
         elif kind == format.TICKS:
             blocks.append(content)
+            row_count += len(content[0])
             draft = []
         elif kind == format.DRAFT:
             draft = content or draft
             yield kind, pool.submit(_packed, names, events[:], blocks + draft)
-        elif kind == format.FLUSH:
-            yield kind, pool.submit(_packed, names, events, blocks)
-            events = []
-            blocks = []
         elif kind == format.CLOSE:
             summary = content
-    yield (
-        format.FLUSH,
-        pool.submit(_packed, names, events, blocks + draft),
-    )  # a draft is left if the loop died
+        if (kind == format.FLUSH and (events or blocks)) or row_count >= _MOST_ROWS:
+            yield format.FLUSH, pool.submit(_packed, names, events, blocks)
+            events = []
+            blocks = []
+            row_count = 0
+
+    # A draft is left only if the loop's process died.
+    yield format.FLUSH, pool.submit(_packed, names, events, blocks + draft)
     if summary:
         yield format.CLOSE, summary
 
@@ -97,10 +99,9 @@ def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) 
     mcap = McapFile(file, opening["header"], opening["schemas"])
     print(flush=True)
     threads = min(processes.core_count(), _MOST_THREADS)
+    jobs = _jobs(opening["columns"], received, ThreadPoolExecutor(threads))
     written_back = 0
-    for kind, content in _ahead(
-        _jobs(opening["columns"], received, ThreadPoolExecutor(threads)), 2 * threads
-    ):
+    for kind, content in _ahead(jobs, 2 * threads):
         if kind == format.CLOSE:
             mcap.add_summary(content)
         elif kind == format.DRAFT:
@@ -108,9 +109,8 @@ def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) 
         else:
             mcap.add_chunks(content.result())
         if (fresh := file.tell() - written_back) > _WRITE_BACK_EVERY:
-            with suppress(
-                AttributeError, OSError
-            ):  # Linux then starts to store them, so little is left for fsync
+            # Linux then starts to store them, so little is left for fsync.
+            with suppress(AttributeError, OSError):
                 os.posix_fadvise(file.fileno(), written_back, fresh, os.POSIX_FADV_DONTNEED)
             written_back += fresh
     mcap.finish()
