@@ -25,6 +25,7 @@ _LINK_KEYS = {"baud", "bitrate", "node", "firmware"}  # a campaign has no links
 _WAYS_TO_KE = {"flux", "turns", "back_emf", "kv"}
 # The controller alone reads these, so they mean nothing under [truth].
 _BELIEFS = {"max_error", "max_delay"}
+_TAKEN_AS_GIVEN = ("commands", "faults", "expect")  # so each of their keys has an effect
 
 
 def check_effects(scenario: Scenario) -> None:
@@ -41,11 +42,17 @@ def check_effects(scenario: Scenario) -> None:
                 f"vary.{number}.key: {spread.path} would replace {lost}, and what follows from that "
                 f"would fall back to the defaults; {advice}"
             )
-    table = given_table(scenario)
+    # The scenario is loaded again for each key, so without these lists, which may be long.
+    table = {name: value for name, value in given_table(scenario).items() if name not in _TAKEN_AS_GIVEN}
+    doubted = {
+        number: spread
+        for number, spread in enumerate(spreads, 1)
+        if structure.split(spread.path)[0] not in _TAKEN_AS_GIVEN
+    }
     random = np.random.default_rng(0)
-    settings = {spread.path: spread.setting(spread.draw(random)) for spread in spreads}
+    settings = {spread.path: spread.setting(spread.draw(random)) for spread in doubted.values()}
     flown = _flown(table, settings)
-    for number, spread in enumerate(spreads if flown else (), 1):
+    for number, spread in doubted.items() if flown else ():
         draws = (spread.setting(spread.draw(random)) for _ in range(_DRAWS))
         other = next((value for value in draws if value != settings[spread.path]), None)
         if other is not None and _flown(table, settings | {spread.path: other}) == flown:
