@@ -10,7 +10,7 @@ from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
 from firmware_iface.parameters import MountedWheel, Spacecraft, Wheel
 from plant.parameters import Disturbance, Initial, as_vector
-from plant.state import StateVector, put_quaternion, put_vector, quaternion_at, vector_at
+from plant.state import StateVector, four_at, put_four, put_vector, vector_at
 from plant.vectors import add, add_scaled, cross, dot, matvec, normalised, sub, to_body
 from plant.wheel import Flywheel, end_step, motor_current
 
@@ -37,6 +37,7 @@ class Body(Record):
     inverse_inertia: Matrix
     next_step: float
     steps: int  # tried so far
+    lowers_order_at: int  # the step from which the lower order is tried
 
     def __init__(
         self,
@@ -79,7 +80,7 @@ def invert_inertia(body: Body) -> None:
 def pack_state(body: Body) -> None:
     """Writes the motion into the state vector, as the start of a step."""
     state = body.state
-    put_quaternion(state.values, state.attitude, body.attitude)
+    put_four(state.values, state.attitude, body.attitude)
     put_vector(state.values, state.rate, body.rate)
     for index, wheel in enumerate(body.wheels):
         state.values[state.wheel_speeds + index] = wheel.speed
@@ -89,18 +90,23 @@ def pack_state(body: Body) -> None:
 def unpack_state(body: Body, step: float) -> None:
     """Takes up the motion at the end of a step."""
     state = body.state
-    body.attitude = normalised(quaternion_at(state.trial, state.attitude))
+    body.attitude = normalised(four_at(state.trial, state.attitude))
     body.rate = vector_at(state.trial, state.rate)
     for index, wheel in enumerate(body.wheels):
         at = state.wheel_speeds + index
-        end_step(wheel, step, state.trial[at], state.slopes[-1].values[at] - state.slopes[0].values[at])
+        end_step(
+            wheel,
+            step,
+            state.trial[at],
+            state.slopes[state.last_stage].values[at] - state.slopes[0].values[at],
+        )
 
 
 @compiled
 def find_slope(body: Body, t: float, values: list[float], slope: list[float]) -> None:
     """Evaluates the equations of motion at the state `values`, and writes how fast each changes into `slope`."""
     state = body.state
-    attitude = quaternion_at(values, state.attitude)
+    attitude = four_at(values, state.attitude)
     rate = vector_at(values, state.rate)
     torque = add(disturbance_at(body, t), body.constant_torque)
     if body.dipole != ZERO:
@@ -118,7 +124,7 @@ def find_slope(body: Body, t: float, values: list[float], slope: list[float]) ->
         torque = add_scaled(torque, wheel.axis, -on_wheel)
 
     acceleration = matvec(body.inverse_inertia, sub(torque, cross(rate, momentum)))
-    put_quaternion(slope, state.attitude, _attitude_slope(attitude, rate))
+    put_four(slope, state.attitude, _attitude_slope(attitude, rate))
     put_vector(slope, state.rate, acceleration)
     for index, wheel in enumerate(body.wheels):
         if wheel.slip != 0:

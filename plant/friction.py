@@ -77,7 +77,7 @@ def stop_wheels_at_rest(body: Body) -> None:
     """Stops each wheel that a step has brought to rest. What is left of its spin goes to the body."""
     state = body.state
     for index, wheel in enumerate(body.wheels):
-        slowing = state.slopes[-1].values[state.wheel_speeds + index] * wheel.slip < 0
+        slowing = state.slopes[state.last_stage].values[state.wheel_speeds + index] * wheel.slip < 0
         if wheel.coulomb_friction > 0 and slowing and wheel.speed * wheel.slip < _AT_REST:
             left = wheel.inertia * wheel.speed
             wheel.speed = 0.0

@@ -1,4 +1,7 @@
-"""Moving the body and its wheels on in time, by Dormand and Prince's 5(4) pair with steps of its own choosing."""
+"""Moving the body and its wheels on in time, by embedded Runge–Kutta pairs with steps of their own choosing.
+
+A step cannot outlast a tick, so in calm motion it is far more exact than it need be. The order is then lowered.
+"""
 
 import math
 
@@ -9,7 +12,7 @@ from plant.body import Body, find_slope, pack_state, unpack_state
 from plant.errors import PlantError
 from plant.friction import choose_slip, fraction_before_stop, stop_wheels_at_rest
 from plant.speed_sensor import follow_shaft
-from plant.state import STAGES, Slope, StateVector
+from plant.state import STAGES, Four, StateVector, four_at, put_four
 from plant.vectors import add, dot
 from plant.wheel import turn_round_if_due
 
@@ -23,20 +26,32 @@ _TOO_STIFF = "the motion needs steps shorter than a microsecond: an inertia is f
 
 _BREAKAWAY_STEP = 1e-3  # s: how often a held wheel is checked for having come free
 
-_NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
-# A row for each stage, and then one for the error.
-_WEIGHTS = np.array(
-    [
-        [0, 0, 0, 0, 0, 0, 0],
-        [1 / 5, 0, 0, 0, 0, 0, 0],
-        [3 / 40, 9 / 40, 0, 0, 0, 0, 0],
-        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0, 0],
-        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0, 0],
-        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0, 0],
-        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84, 0],
-        [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40],
-    ]
+# Of the allowed error, that the lower order may have. Its true error is then no more than the rounding's.
+_CALM = 0.01
+_STEPS_BETWEEN_TRIES = 50  # of the lower order, which then waste about 1% of the work
+
+# Bogacki and Shampine's 3(2) pair, and Dormand and Prince's 5(4). Each has a row for each stage, with its node and
+# then its weights, and a last row for the error.
+_THIRD_ORDER = (
+    (0,),
+    (1 / 2, 1 / 2),
+    (3 / 4, 0, 3 / 4),
+    (1, 2 / 9, 1 / 3, 4 / 9),
+    (0, -5 / 72, 1 / 12, 1 / 9, -1 / 8),
 )
+_FIFTH_ORDER = (
+    (0,),
+    (1 / 5, 1 / 5),
+    (3 / 10, 3 / 40, 9 / 40),
+    (4 / 5, 44 / 45, -56 / 15, 32 / 9),
+    (8 / 9, 19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729),
+    (1, 9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
+    (1, 35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
+    (0, 71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40),
+)
+_ROWS = np.array([np.pad(row, (0, STAGES + 1 - len(row))) for row in (*_THIRD_ORDER, *_FIFTH_ORDER)])
+_THIRD = 0, len(_THIRD_ORDER) - 1  # each pair's first row, and its number of stages
+_FIFTH = len(_THIRD_ORDER), len(_FIFTH_ORDER) - 1
 
 
 @compiled
@@ -51,8 +66,7 @@ def advance(body: Body, end: float) -> None:
         now = end - left
         pack_state(body)
         step = min(min(wanted, left), _BREAKAWAY_STEP if choose_slip(body, now) else left)
-        _try_step(body, now, step)
-        error = _error_of_step(body.state, step)
+        error = _try_step(body, now, step)
         if error > 1:
             wanted = step * max(0.1, 0.9 * error**-0.2)
             continue
@@ -72,38 +86,55 @@ def advance(body: Body, end: float) -> None:
 
 
 @compiled
-def _try_step(body: Body, t: float, step: float) -> None:
-    """Works out one trial step. The last stage is at the end of the step, so its state is the result."""
+def _try_step(body: Body, t: float, step: float) -> float:
+    """Works out one trial step, and returns its error as a fraction of what is allowed."""
     body.steps += 1
+    if body.steps >= body.lowers_order_at:
+        if _take_stages(body, t, step, _THIRD) < _CALM:
+            return 0.0  # as the higher order's would be, which is what sets the next step
+        body.lowers_order_at = body.steps + _STEPS_BETWEEN_TRIES
+    return _take_stages(body, t, step, _FIFTH)
+
+
+@compiled
+def _take_stages(body: Body, t: float, step: float, pair: tuple[int, int]) -> float:
+    """Returns the error. The last stage is at the end of the step, so its state is the result."""
+    first, stages = pair
     state = body.state
-    values, trial, slopes = state.values, state.trial, state.slopes
-    for stage in range(STAGES):
-        for index in range(len(values)):
-            trial[index] = values[index] + step * _weighted_sum(slopes, index, stage)
-        find_slope(body, t + _NODES[stage] * step, trial, slopes[stage].values)
+    for stage in range(stages):
+        for start in range(0, len(state.values), 4):
+            a, b, c, d = four_at(state.values, start)
+            e, f, g, h = _changes(state, start, first + stage, stage, step)
+            put_four(state.trial, start, (a + e, b + f, c + g, d + h))
+        find_slope(body, t + _ROWS[first + stage, 0] * step, state.trial, state.slopes[stage].values)
+    for start in range(0, len(state.values), 4):
+        put_four(state.errors, start, _changes(state, start, first + stages, stages, step))
+    state.last_stage = stages - 1
+    return _error_of_step(state)
 
 
 @compiled
-def _weighted_sum(slopes: list[Slope], index: int, stages: int) -> float:
-    """Returns the weighted sum of one value's slopes at the first so many stages."""
-    total = 0.0
-    for stage in range(STAGES):  # a fixed count, so that the compiler unrolls it
-        if stage < stages:
-            total += _WEIGHTS[stages, stage] * slopes[stage].values[index]
-    return total
+def _changes(state: StateVector, start: int, row: int, stages: int, step: float) -> Four:
+    """Returns the changes of four values, by that row's weights for the slopes at the first so many stages."""
+    a = b = c = d = 0.0
+    for stage in range(stages):
+        weight = step * _ROWS[row, stage + 1]
+        e, f, g, h = four_at(state.slopes[stage].values, start)
+        a, b, c, d = a + weight * e, b + weight * f, c + weight * g, d + weight * h
+    return a, b, c, d
 
 
 @compiled
-def _error_of_step(state: StateVector, step: float) -> float:
+def _error_of_step(state: StateVector) -> float:
     """Returns the step's error as a fraction of what is allowed, which goes by each part's peak so far."""
     fraction = 0.0
     for part in state.parts:
         error = size = 0.0
         for index in range(part.start, part.stop):
-            error += abs(_weighted_sum(state.slopes, index, STAGES))
+            error += abs(state.errors[index])
             size += abs(state.trial[index])
         part.trial_peak = max(part.peak, size)
-        fraction += step * error / (part.absolute + part.relative * part.trial_peak)
+        fraction += error / (part.absolute + part.relative * part.trial_peak)
     return fraction if math.isfinite(fraction) else 1e10
 
 

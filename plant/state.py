@@ -2,9 +2,11 @@
 
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, zeros
-from firmware_iface.messages import Quaternion, Vector
+from firmware_iface.messages import Vector
 
-STAGES = 7  # of one step of the integrator
+Four = tuple[float, float, float, float]
+
+STAGES = 7  # of one step of the integrator, at most
 
 _RELATIVE = 1e-10  # the error allowed in a step, as a share of a signal's peak
 _SLOWEST = 1e-12  # rad/s: allowed besides that, so that a body at rest does not need tiny steps
@@ -34,7 +36,9 @@ class StateVector(Record):
     parts: list[Part]
     values: list[float]  # at the start of a step
     trial: list[float]  # at the stage in hand. The last stage is at the end of the step
+    errors: list[float]  # of the step in hand
     slopes: list[Slope]  # at each stage
+    last_stage: int  # of the step in hand
 
     def __init__(self, wheel_count: int) -> None:
         layout = {  # each part's size, and the absolute and the relative error that it allows
@@ -49,8 +53,10 @@ class StateVector(Record):
             parts.append(Part(length, length + size, absolute, relative))
             length += size
         self.parts = parts
+        length += -length % 4  # the integrator takes four values at once, as the processor can
         self.values = zeros(length)
         self.trial = zeros(length)
+        self.errors = zeros(length)
         self.slopes = [Slope(values=zeros(length)) for _ in range(STAGES)]
 
 
@@ -60,7 +66,7 @@ def vector_at(values: list[float], start: int) -> Vector:
 
 
 @compiled
-def quaternion_at(values: list[float], start: int) -> Quaternion:
+def four_at(values: list[float], start: int) -> Four:
     return values[start], values[start + 1], values[start + 2], values[start + 3]
 
 
@@ -70,5 +76,5 @@ def put_vector(values: list[float], start: int, vector: Vector) -> None:
 
 
 @compiled
-def put_quaternion(values: list[float], start: int, quaternion: Quaternion) -> None:
-    values[start], values[start + 1], values[start + 2], values[start + 3] = quaternion
+def put_four(values: list[float], start: int, four: Four) -> None:
+    values[start], values[start + 1], values[start + 2], values[start + 3] = four

@@ -8,18 +8,25 @@ import llvmlite.binding as llvm
 
 from firmware_iface.common.machine_code.target import FIND_UNIT, target_machine
 
+llvm.set_option("", "-unroll-runtime=false")  # a loop over the wheels is too short to gain by it
+
 
 def link(name: str, functions: Sequence[bytes]) -> bytes:
     """Returns the optimised machine code of the function `name`, from its bitcode and that of its callees."""
     module, *others = map(llvm.parse_bitcode, functions)
     for other in others:
         module.link_in(other)
-    for each in (*module.functions, *module.global_variables):
+    for each in module.functions:
         if not each.is_declaration and each.name != name:
             each.linkage = llvm.Linkage.internal
+            each.add_function_attribute("alwaysinline")  # that compiles as quickly, and runs a little faster
+    for each in module.global_variables:
+        if not each.is_declaration:
+            each.linkage = llvm.Linkage.internal
     machine = target_machine()
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_vectorization = False  # the loops are too short
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    options.slp_vectorization = True
+    options.loop_vectorization = False
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     for each in module.functions:
