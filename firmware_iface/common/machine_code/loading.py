@@ -90,8 +90,7 @@ def _toolchain() -> str:
 @cache
 def _engine() -> Any:
     llvm.add_symbol(FIND_UNIT, ctypes.cast(_find_unit, ctypes.c_void_p).value)
-    # llvmlite's own memory manager keeps an object's code and constants together.
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(), use_lmm=True)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.detach = engine.close = lambda: None  # another thread may still be in its code when Python exits
     return engine
 

@@ -22,6 +22,5 @@ def target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, name, features = processor()
-    # Constants are then found from the instruction's own address, which is 4% faster. It is tried only on x86-64.
-    near = {"reloc": "pic", "codemodel": "small"} if triple.startswith("x86_64") else {}
-    return llvm.Target.from_triple(triple).create_target_machine(name, features, opt=3, jit=True, **near)
+    # The default code model is the large one. The small one is 4% faster, but the loader cannot promise its reach.
+    return llvm.Target.from_triple(triple).create_target_machine(name, features, opt=3, jit=True)
