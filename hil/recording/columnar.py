@@ -55,7 +55,7 @@ class Columnar:
 @cache
 def dtype_of(kind: Any) -> np.dtype[Any]:
     """Returns the dtype of a class of Record."""
-    return as_array(blank(kind, 1)).dtype
+    return np.dtype(as_array(blank(kind, 1)).dtype)
 
 
 def selected(columns: Columns, ticks: Selection) -> Columns:

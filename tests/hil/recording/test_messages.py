@@ -11,6 +11,7 @@ import pytest
 from firmware_iface.messages import MODES, DeviceCommands, Pulse, Readings, WheelSetpoint, fault_code
 from hil.recording.controls import ControlLog, log_controls
 from hil.recording.encoding import Controls, control_messages, tick_messages
+from hil.recording.templates import encode
 
 NUMBERS = [0.0, -0.0, nan, inf, -inf, 0.1, -1 / 3, 5e-324, 1.7976931348623157e308, 1e16, 1e-7, 2.0]
 NUMBERS += [-2.2250738585072014e-308, -1.2345678901234568e-5]  # the longest
@@ -135,3 +136,15 @@ def test_controls(seed):
     block = log.take({each["sensors"]["t"]: each["commands"] for each in values if each["commands"]})
     for span in (slice(0, 1), slice(1, 1000)):
         assert_same(control_messages(block, span), values[span])
+
+
+def test_ticks_of_one_shape_share_a_form_however_often_the_shape_changes():
+    shapes, values, asked = np.arange(900) % 3, np.arange(900) / 7, []
+
+    def forms_of(ticks):
+        asked.append(ticks)
+        return [{"shape": "x" * shapes[ticks][0], "value": values[ticks]}]
+
+    messages = encode(900, [shapes], forms_of).as_list()
+    assert_same(messages, [{"shape": "x" * (tick % 3), "value": tick / 7} for tick in range(900)])
+    assert len(asked) == 3
