@@ -4,11 +4,10 @@ It flies a seeded sweep with the constants as they are, and then with each one h
 gives the number of flights that went wrong, and the highest true current as a share of the limit.
 """
 
-import ast
-import inspect
+import os
 import sys
-import warnings
-from types import FunctionType
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -23,25 +22,6 @@ NAMES = [
     for name, value in vars(module).items()
     if name.isupper() and isinstance(value, float)
 ]
-# numba freezes a global's value, unless it is an array with gaps. So one compilation serves for every value.
-VALUES = np.array([[getattr(module, name), 0] for module, name in NAMES])[:, 0]
-
-
-def read_constants_from_values(module):
-    class Lookup(ast.NodeTransformer):
-        def visit_Name(self, node):
-            if (module, node.id) not in NAMES:
-                return node
-            return ast.parse(f"VALUES[{NAMES.index((module, node.id))}]", mode="eval").body
-
-    module.VALUES = VALUES
-    for name, function in list(vars(module).items()):
-        if isinstance(function, FunctionType) and function.__module__ == module.__name__:
-            tree = Lookup().visit(ast.parse(inspect.getsource(function)))
-            tree.body[0].decorator_list = []
-            rewritten = {}
-            exec(compile(tree, module.__file__, "exec"), vars(module), rewritten)
-            function.__code__ = rewritten[name].__code__
 
 
 def flights():
@@ -71,21 +51,20 @@ def flown(settings):
     return has_tripped or share > 1.15 or not is_held, share
 
 
-def sweep():
+def sweep(changes):
+    for (module, name), value in changes.items():
+        setattr(sys.modules[module], name, value)
     wrong, shares = zip(*map(flown, flights()))
     return f"{sum(wrong):2} of {len(wrong)} wrong, {max(shares):4.0%}"
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "Cannot cache")
-    for module in MODULES:
-        read_constants_from_values(module)
-    print(f"{'As they are':40} {sweep()}", flush=True)
-    for index, (module, name) in enumerate(NAMES):
-        if "".join(sys.argv[1:2]) in (label := f"{module.__name__.rpartition('.')[2]}.{name}"):
-            results = []
-            for factor in (0.5, 2):
-                VALUES[index] = factor * getattr(module, name)
-                results.append(sweep())
-            VALUES[index] = getattr(module, name)
-            print(f"{label:40} halved: {results[0]}   doubled: {results[1]}", flush=True)
+    # A constant is compiled in, so each sweep has a new process. Its machine code is not worth keeping.
+    with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        os.environ["NUMBA_CACHE_DIR"] = cache
+        print(f"{'As they are':40} {pool.submit(sweep, {}).result()}", flush=True)
+        for module, name in NAMES:
+            if "".join(sys.argv[1:2]) in (label := f"{module.__name__.rpartition('.')[2]}.{name}"):
+                changes = [{(module.__name__, name): factor * getattr(module, name)} for factor in (0.5, 2)]
+                halved, doubled = pool.map(sweep, changes)
+                print(f"{label:40} halved: {halved}   doubled: {doubled}", flush=True)

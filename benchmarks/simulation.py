@@ -10,7 +10,7 @@ from statistics import median
 
 import hil
 
-ROUNDS, SECONDS, RECORDED_SECONDS = 7, 600, 6000
+ROUNDS, SECONDS, RECORDED_SECONDS = 7, 600, 12_000
 WHEELBENCH = [sys.executable, "-m", "hil"]
 PYRAMID = [[1, 1, 1], [-1, 1, 1], [-1, -1, 1], [1, -1, 1]]
 FOUR_WHEELS = {
@@ -59,9 +59,8 @@ def command(*arguments):
 
 def recorded():
     with tempfile.TemporaryDirectory() as folder:
-        return (
-            RECORDED_SECONDS * 100 / command("run", "--set", f"duration={RECORDED_SECONDS}", "--out", folder)
-        )
+        took = command("run", "--set", f"duration={RECORDED_SECONDS}", "--out", folder)
+    return RECORDED_SECONDS * 100 / took
 
 
 def show(name, pairs, peer_name="Basilisk"):
@@ -75,8 +74,8 @@ def show(name, pairs, peer_name="Basilisk"):
 
 
 if __name__ == "__main__":
-    hil.simulate()  # imports and compiling are not steps, on either side
     for name, (axes, settings) in CASES.items():
+        in_memory(settings)  # imports and compiling are not steps, on either side
         show(f"hil.simulate, {name}", [(in_memory(settings), basilisk(axes)) for _ in range(ROUNDS)])
     day_in_orbit()  # for its imports
     pairs = [(day_in_orbit(), basilisk(PYRAMID)) for _ in range(ROUNDS)]
@@ -84,6 +83,6 @@ if __name__ == "__main__":
     print(f"a day of that at 10 Hz: {DAY * 10 / median(ours for ours, _ in pairs):.2f} s", flush=True)
     show(
         "wheelbench run, start-up and report included",
-        [(recorded(), basilisk([[0, 0, 1]])) for _ in range(3)],
+        [(recorded(), basilisk([[0, 0, 1]])) for _ in range(ROUNDS)],
     )
     print(f"wheelbench --help: {median(command('--help') for _ in range(ROUNDS)):.2f} s")

@@ -19,11 +19,21 @@ from typing import Any
 LONGEST_TEST = 900.0  # s
 
 # Each pytest is forked with these loaded, as importing them takes longer than most of the tests do.
-_LIBRARIES = ("can", "fastapi", "httpx", "hypothesis", "numba", "pint", "pytest", "scipy.linalg", "typer")
+_LIBRARIES = (
+    "can",
+    "fastapi",
+    "httpx",
+    "hypothesis",
+    "llvmlite.binding",
+    "pint",
+    "pytest",
+    "scipy.linalg",
+    "typer",
+)
 
 
 def load_libraries(compiles: bool) -> None:
-    # Both are read on import, and subprocesses inherit them.
+    # Subprocesses inherit them, and the second is read on import.
     os.environ.update(NUMBA_DISABLE_JIT="0" if compiles else "1", OPENBLAS_NUM_THREADS="1")
     for name in _LIBRARIES:
         import_module(name)
@@ -37,11 +47,11 @@ class Sandbox:
         self._temporary = folder / "tmp"
         command = ["git", "ls-files", "-z", "--cached", "--others", "--exclude-standard"]
         names = os.fsdecode(subprocess.check_output(command, cwd=root)).split("\0")
-        machine_code = [str(path.relative_to(root)) for path in root.glob("[!.]*/**/__pycache__/*.nb[ic]")]
+        machine_code = [str(path.relative_to(root)) for path in root.glob("firmware_iface/**/*.wbc")]
         for name in names + machine_code:
             if (root / name).is_file():
                 (self.tree / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy2(root / name, self.tree / name)  # numba's cache goes by the source's time
+                shutil.copy(root / name, self.tree / name)
 
     @contextmanager
     def rewritten(self, file: str, source: str) -> Iterator[None]:

@@ -7,7 +7,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-# The parts that many runs never call.
+# The parts that many runs never call. "bench" is for real wheels and their drivers, and for simulated flaws of those.
 Feature = Literal["orbit", "estimator", "bench", "planner"]
 
 MARKED: set[object] = set()

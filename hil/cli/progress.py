@@ -10,6 +10,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
+from firmware_iface.common.machine_code import progress as compiler
+
 _QUIET_FOR = 0.7  # s
 _REDRAW_EVERY = 0.25  # s
 _WIDTH = 30
@@ -87,7 +89,8 @@ def _shown(text: Callable[[float], str]) -> Iterator[None]:
             wait = _QUIET_FOR
             while not finished.wait(wait):
                 wait = _REDRAW_EVERY
-                os.write(2, f"\r\x1b[K{text(time.monotonic() - began)}".encode())
+                if not compiler.IS_DRAWN.is_set():
+                    os.write(2, f"\r\x1b[K{text(time.monotonic() - began)}".encode())
             os.write(2, b"\r\x1b[K")
 
     thread = threading.Thread(target=draw, daemon=True)

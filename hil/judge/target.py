@@ -8,7 +8,7 @@ import numpy as np
 from controller.aim import Aim
 from controller.commands import Command
 from firmware_iface.common.aliases import Array
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Quaternion, Vector
 from hil.judge.envelope import Envelope
@@ -159,10 +159,15 @@ def _allow_slow_rolls(target: AskedTarget, scenario: Scenario) -> None:
 @compiled
 def measure_error(target: AskedTarget, plant: Plant, dt: float) -> None:
     """Finds the target's `error` and `side` on this tick."""
+    if target.first:
+        _measure_tracking(target, plant, dt)
+    else:
+        target.error, target.side = attitude_error(plant.body.attitude, target.attitude)
+
+
+@compiled_apart("orbit")
+def _measure_tracking(target: AskedTarget, plant: Plant, dt: float) -> None:
     attitude = plant.body.attitude
-    if not target.first:
-        target.error, target.side = attitude_error(attitude, target.attitude)
-        return
     if target.zenith != ZERO and not target.has_risen:
         target.has_risen = dot(_line(target, Line.GROUND, plant), to_inertial(plant.earth, target.zenith)) < 0
     line = _unit(_line(target, target.first, plant))

@@ -61,7 +61,9 @@ def _cores() -> int:
 
 def _start_worker() -> "subprocess.Popen[bytes]":
     """Starts one in a session of its own, so that Ctrl-C reaches only this process."""
-    code = f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.worker import main; main()"
+    code = (
+        f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; from {__package__}.worker import main; main()"
+    )
     # numba's settings would change the code, and not the name that it is cached under.
     variables = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     try:

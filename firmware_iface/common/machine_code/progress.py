@@ -1,11 +1,14 @@
 """Telling the user, on standard error, how the compiler is getting on."""
 
 import sys
+import threading
 import time
 from contextlib import suppress
 
 _NOTICE = "wheelbench is compiling a part on its first use. Please wait."
 _LOG_EVERY = 5.0  # s between lines, where one cannot be drawn over the last
+
+IS_DRAWN = threading.Event()  # on the terminal's last line, which any other display must then leave alone
 
 
 class Progress:
@@ -16,6 +19,7 @@ class Progress:
     def show(self, share: float) -> None:
         now = time.monotonic()
         if self._is_terminal:
+            IS_DRAWN.set()
             self._write(f"\r\x1b[K{_NOTICE} {share:.0%}")
         elif self._shown_at is None:
             self._write(f"{_NOTICE}\n")
@@ -28,6 +32,7 @@ class Progress:
     def close(self) -> None:
         if self._is_terminal:
             self._write("\r\x1b[K")
+            IS_DRAWN.clear()
 
     def _write(self, text: str) -> None:
         with suppress(OSError, ValueError, AttributeError):  # it may be closed, or None

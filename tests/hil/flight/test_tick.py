@@ -115,3 +115,18 @@ def test_nothing_compiles_once_a_flight_in_real_time_is_set_up():
     )
     assert set(modes) == set(MODES) and {"trip", "wheel_failed", "reset", "characterized"} <= set(kinds)
     assert control > 0 and set(counts) == {0}
+
+
+@pytest.mark.skipif(os.environ.get("NUMBA_DISABLE_JIT") == "1", reason="the compiler is off")
+def test_a_flight_in_real_time_has_the_planner_compiled_for_its_worker_before_it_starts():
+    script = """
+from tests.hil.flight.test_tick import *
+loaded = scenario(EVENTFUL, "three-axis")
+Flight(loaded, virtual_clock(loaded))
+ready = {*loading._addresses}
+import hil.console.ground, hil.orbits.plans
+from firmware_iface.common.compiling import UNITS
+wanted = {f"{each.__module__}.{each.__name__}" for each in UNITS}
+assert "controller.orbit.lambert._solve_all" in wanted and wanted == ready, wanted - ready
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
