@@ -118,13 +118,17 @@ def test_nothing_compiles_once_a_flight_in_real_time_is_set_up():
 
 
 @pytest.mark.skipif(os.environ.get("NUMBA_DISABLE_JIT") == "1", reason="the compiler is off")
-def test_a_flight_in_real_time_has_the_planner_compiled_for_its_worker_before_it_starts():
+def test_a_flight_in_real_time_has_every_unit_compiled_before_it_starts_the_planner_s_too():
     script = """
 from tests.hil.flight.test_tick import *
 loaded = scenario(EVENTFUL, "three-axis")
 Flight(loaded, virtual_clock(loaded))
 ready = {*loading._addresses}
-import hil.console.ground, hil.orbits.plans
+import importlib, pathlib
+for package in ("controller", "firmware_iface", "hil", "plant"):
+    for file in pathlib.Path(package).rglob("*.py"):
+        if "@compiled_apart" in file.read_text():
+            importlib.import_module(".".join(file.with_suffix("").parts))
 from firmware_iface.common.compiling import UNITS
 wanted = {f"{each.__module__}.{each.__name__}" for each in UNITS}
 assert "controller.orbit.lambert._solve_all" in wanted and wanted == ready, wanted - ready
