@@ -1,5 +1,6 @@
 """Compiles everything, so that no test waits for the compiler or has its notice among its output."""
 
+import controller.orbit.lambert  # noqa: F401
 from hil.flight.tick import run_ticks
 from hil.tools.identify import kernel
 

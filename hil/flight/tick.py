@@ -1,6 +1,5 @@
 """The compiled loop, which joins the plant, the control chain and the judge. Every flight runs on it, a link's too."""
 
-import controller.orbit.lambert  # noqa: F401  (a flight in real time compiles every unit that is imported)
 from firmware_iface.common.compiling import EntryPoint, compiled
 from firmware_iface.common.records import Record
 from hil.flight.chain import ChainState, step_chain

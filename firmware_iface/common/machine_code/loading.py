@@ -41,7 +41,7 @@ def _load(function: Any, everything: bool = False) -> int:
             wanted += [callee for callee in unit.calls if not UNITS[callee]]
     with _lock:
         if missing := _load_cached(unit for unit in units.values() if unit.name not in _addresses):
-            _compile(missing)
+            _compile(missing, feature or "core")
     return _addresses[units[function].name]
 
 
@@ -56,11 +56,11 @@ def _load_cached(units: Iterable[Unit]) -> list[Unit]:
     return missing
 
 
-def _compile(units: list[Unit]) -> None:
+def _compile(units: list[Unit], part: str) -> None:
     from firmware_iface.common.machine_code.building import build
     from firmware_iface.common.machine_code.progress import Progress
 
-    with closing(Progress()) as progress, disk.turn_to_fill(lambda: progress.show(0.0)):
+    with closing(Progress(part)) as progress, disk.turn_to_fill(lambda: progress.show(0.0)):
         if missing := _load_cached(units):
             progress.show(0.0)
             with closing(build(missing, progress)) as built:

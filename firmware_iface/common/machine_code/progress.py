@@ -12,7 +12,8 @@ IS_DRAWN = threading.Event()  # on the terminal's last line, which any other dis
 
 
 class Progress:
-    def __init__(self) -> None:
+    def __init__(self, part: str) -> None:
+        self._part = part
         self._is_terminal = bool(sys.stderr and sys.stderr.isatty())
         self._shown_at: float | None = None
 
@@ -20,11 +21,11 @@ class Progress:
         now = time.monotonic()
         if self._is_terminal:
             IS_DRAWN.set()
-            self._write(f"\r\x1b[K{_NOTICE} {share:.0%}")
+            self._write(f"\r\x1b[KCompiling the {self._part}, which is done only once: {share:.0%}")
         elif self._shown_at is None:
             self._write(f"{_NOTICE}\n")
         elif now > self._shown_at + _LOG_EVERY:
-            self._write(f"compiled {share:.0%}\n")
+            self._write(f"compiled {share:.0%} of the {self._part}\n")
         else:
             return
         self._shown_at = now

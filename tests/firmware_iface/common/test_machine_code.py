@@ -146,7 +146,7 @@ def test_progress_is_drawn_over_itself_on_a_terminal_and_wiped_at_the_end(monkey
     screen, terminal = pty.openpty()
     with open(terminal, "w") as stream, open(screen, "rb", buffering=0) as shown:
         monkeypatch.setattr(sys, "stderr", stream)
-        progress = Progress()
+        progress = Progress("orbit")
         for share in (0.25, 0.5):
             progress.show(share)
         progress.close()

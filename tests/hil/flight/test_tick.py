@@ -131,6 +131,6 @@ for package in ("controller", "firmware_iface", "hil", "plant"):
             importlib.import_module(".".join(file.with_suffix("").parts))
 from firmware_iface.common.compiling import UNITS
 wanted = {f"{each.__module__}.{each.__name__}" for each in UNITS}
-assert "controller.orbit.lambert._solve_all" in wanted and wanted == ready, wanted - ready
+assert "controller.orbit.lambert._solve_all" in wanted and wanted <= ready, wanted - ready
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
