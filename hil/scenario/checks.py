@@ -12,7 +12,7 @@ from hil.scenario.initial_orbit import initial_state
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
 from hil.scenario.surroundings import check_surroundings
-from hil.scenario.variations import distribution
+from hil.scenario.variations import distributions
 from plant.faults import Fault
 from plant.parameters import as_vector
 
@@ -35,12 +35,7 @@ def check(scenario: Scenario) -> None:
         with inside(f"faults.{number}"):
             check_fault(scenario, fault)
     _check_expectations(scenario)
-    varied: list[str] = []
-    for number, variation in enumerate(scenario.vary, 1):
-        with inside(f"vary.{number}"):
-            varied.append(distribution(variation, scenario).path)
-            if varied.count(varied[-1]) > 1:
-                raise KeyProblem("key", f"{varied[-1]} is varied twice")
+    distributions(scenario)
 
 
 def _check_axes(scenario: Scenario) -> None:

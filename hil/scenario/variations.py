@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from firmware_iface.common.keys import Key, KeyProblem
+from firmware_iface.common.keys import Key, KeyProblem, inside
 from hil.scenario import structure
 from hil.scenario.entries import Variation
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
+from hil.system.aliases import Json
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,21 @@ class Distribution:
         return f"{value!r} {self.key.unit}" if self.key.unit_required else value
 
 
-def distribution(variation: Variation, scenario: Scenario) -> Distribution:
-    """Returns the distribution of a varied key. Raises KeyProblem."""
-    key = _declaration(variation.key, scenario)
+def distributions(scenario: Scenario) -> list[Distribution]:
+    """Returns the distribution of each varied key. Raises KeyProblem."""
+    table = scenario.resolved() if scenario.vary else {}
+    found: list[Distribution] = []
+    for number, variation in enumerate(scenario.vary, 1):
+        with inside(f"vary.{number}"):
+            spread = _distribution(variation, table)
+            if any(spread.path == earlier.path for earlier in found):
+                raise KeyProblem("key", f"{spread.path} is varied twice")
+        found.append(spread)
+    return found
+
+
+def _distribution(variation: Variation, table: Json) -> Distribution:
+    key = _declaration(variation.key, table)
     pair = variation.uniform or variation.normal
     if not pair:
         raise KeyProblem("uniform", "is missing: give uniform = [low, high] or normal = [mean, sigma]")
@@ -60,10 +73,10 @@ def _spread(key: Key, typed: object) -> float:
     )
 
 
-def _declaration(dotted: str, scenario: Scenario) -> Key:
+def _declaration(dotted: str, table: Json) -> Key:
     section: Any = Scenario
     key: Key | None = None
-    node: Any = scenario.resolved()
+    node: Any = table
     for name in structure.split(dotted):
         if isinstance(name, int):
             if not (isinstance(node, list) and 1 <= name <= len(node)):

@@ -14,7 +14,7 @@ from firmware_iface.parameters import Wheel
 from hil.scenario import structure
 from hil.scenario.layers import Layer
 from hil.scenario.schema import Scenario
-from hil.scenario.variations import distribution
+from hil.scenario.variations import distributions
 from hil.system.aliases import Json
 from hil.system.errors import InputError
 from hil.tools.campaign.trial import given_table, varied
@@ -29,7 +29,7 @@ _TAKEN_AS_GIVEN = ("commands", "faults", "expect")  # so each of their keys has 
 
 
 def check_effects(scenario: Scenario) -> None:
-    spreads = [distribution(variation, scenario) for variation in scenario.vary]
+    spreads = distributions(scenario)
     for (_, earlier), (number, later) in combinations(enumerate(spreads, 1), 2):
         if _are_alternatives(structure.split(earlier.path), structure.split(later.path)):
             raise InputError(
@@ -61,8 +61,7 @@ def check_effects(scenario: Scenario) -> None:
 
 def warnings_about(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
     """Entries that are allowed, but look like a slip. `scenario` is as it was loaded from `stacked`."""
-    for number, variation in enumerate(scenario.vary, 1):
-        spread = distribution(variation, scenario)
+    for number, (variation, spread) in enumerate(zip(scenario.vary, distributions(scenario)), 1):
         path = structure.split(spread.path)
         for layer in stacked[1:]:
             if "vary" not in layer.table and layer.depth_of(path) == len(path):

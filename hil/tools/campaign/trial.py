@@ -12,7 +12,7 @@ from hil.flight.unrecorded import fly_unrecorded
 from hil.scenario import columns, layers, loading
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario, table_of
-from hil.scenario.variations import distribution
+from hil.scenario.variations import distributions
 from hil.system.aliases import Json
 from hil.system.errors import InputError
 from hil.tools.campaign.inputs import watching
@@ -46,7 +46,7 @@ class Trials:
         self._campaign = uuid.uuid4().hex if scenario.controller.law else ""
         self._seed = scenario.seed
         self._duration = scenario.duration
-        self._distributions = [distribution(variation, scenario) for variation in scenario.vary]
+        self._distributions = distributions(scenario)
         self._table = given_table(scenario)
         self._picks = [[columns.family(name) == family for name in scenario.columns] for family in ENVELOPES]
 
