@@ -10,7 +10,7 @@ from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
 from firmware_iface.parameters import MountedWheel, Spacecraft, Wheel
 from plant.parameters import Disturbance, Initial, as_vector
-from plant.state import StateVector, four_at, put_four, put_vector, vector_at
+from plant.state import StateVector, four_at, from_front, put_four, put_vector, vector_at
 from plant.vectors import add, add_scaled, cross, dot, matvec, normalised, sub, to_body
 from plant.wheel import Flywheel, end_step, motor_current
 
@@ -108,19 +108,20 @@ def find_slope(body: Body, t: float, values: list[float], slope: list[float]) ->
     state = body.state
     attitude = four_at(values, state.attitude)
     rate = vector_at(values, state.rate)
+    speeds = from_front(state.wheel_speeds)
     torque = add(disturbance_at(body, t), body.constant_torque)
     if body.dipole != ZERO:
         torque = add(torque, cross(body.dipole, to_body(attitude, body.field)))
     momentum = matvec(body.inertia, rate)
     for index, wheel in enumerate(body.wheels):
-        speed = values[state.wheel_speeds + index]
+        speed = values[speeds + index]
         momentum = add_scaled(momentum, wheel.axis, wheel.inertia * (speed + dot(wheel.axis, rate)))
         if wheel.slip != 0:
             friction = wheel.coulomb_friction * wheel.slip + wheel.viscous_friction * speed
             on_wheel = wheel.ke * motor_current(wheel, speed) - friction
         else:
             on_wheel = wheel.inertia * wheel.measured_acceleration
-        slope[state.wheel_speeds + index] = on_wheel * (1 / wheel.inertia)
+        slope[speeds + index] = on_wheel * (1 / wheel.inertia)
         torque = add_scaled(torque, wheel.axis, -on_wheel)
 
     acceleration = matvec(body.inverse_inertia, sub(torque, cross(rate, momentum)))
@@ -128,7 +129,7 @@ def find_slope(body: Body, t: float, values: list[float], slope: list[float]) ->
     put_vector(slope, state.rate, acceleration)
     for index, wheel in enumerate(body.wheels):
         if wheel.slip != 0:
-            slope[state.wheel_speeds + index] -= dot(wheel.axis, acceleration)
+            slope[speeds + index] -= dot(wheel.axis, acceleration)
 
 
 @compiled

@@ -26,18 +26,18 @@ _TOO_STIFF = "the motion needs steps shorter than a microsecond: an inertia is f
 
 _BREAKAWAY_STEP = 1e-3  # s: how often a held wheel is checked for having come free
 
-# Of the allowed error, that the lower order may have. Its true error is then no more than the rounding's.
-_CALM = 0.01
+# Of the allowed error, that the lower order's estimate may reach. Steady motion is then followed to the rounding.
+_CALM = 0.05
 _STEPS_BETWEEN_TRIES = 50  # of the lower order, which then waste about 1% of the work
 
-# Bogacki and Shampine's 3(2) pair, and Dormand and Prince's 5(4). Each has a row for each stage, with its node and
-# then its weights, and a last row for the error.
+# Kutta's third order with the midpoint rule, and Dormand and Prince's 5(4) pair. Each has a row for each stage,
+# with its node and then its weights. The last two rows give the result and its error.
 _THIRD_ORDER = (
     (0,),
     (1 / 2, 1 / 2),
-    (3 / 4, 0, 3 / 4),
-    (1, 2 / 9, 1 / 3, 4 / 9),
-    (0, -5 / 72, 1 / 12, 1 / 9, -1 / 8),
+    (1, -1, 2),
+    (1, 1 / 6, 2 / 3, 1 / 6),
+    (0, 1 / 6, -1 / 3, 1 / 6),
 )
 _FIFTH_ORDER = (
     (0,),
@@ -50,8 +50,9 @@ _FIFTH_ORDER = (
     (0, 71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40),
 )
 _ROWS = np.array([np.pad(row, (0, STAGES + 1 - len(row))) for row in (*_THIRD_ORDER, *_FIFTH_ORDER)])
-_THIRD = 0, len(_THIRD_ORDER) - 1  # each pair's first row, and its number of stages
-_FIFTH = len(_THIRD_ORDER), len(_FIFTH_ORDER) - 1
+# Each pair's first row, its row for the error, and its number of stages. The fifth order's result is its last stage.
+_THIRD = 0, len(_THIRD_ORDER) - 1, 3
+_FIFTH = len(_THIRD_ORDER), len(_ROWS) - 1, STAGES
 
 
 @compiled
@@ -89,7 +90,8 @@ def advance(body: Body, end: float) -> None:
 def _try_step(body: Body, t: float, step: float) -> float:
     """Works out one trial step, and returns its error as a fraction of what is allowed."""
     body.steps += 1
-    if body.steps >= body.lowers_order_at:
+    # Its evenly spaced stages could all fall on the zeros of a quick disturbance.
+    if body.steps >= body.lowers_order_at and body.frequency * step < 1:
         if _take_stages(body, t, step, _THIRD) < _CALM:
             return 0.0  # as the higher order's would be, which is what sets the next step
         body.lowers_order_at = body.steps + _STEPS_BETWEEN_TRIES
@@ -97,18 +99,19 @@ def _try_step(body: Body, t: float, step: float) -> float:
 
 
 @compiled
-def _take_stages(body: Body, t: float, step: float, pair: tuple[int, int]) -> float:
-    """Returns the error. The last stage is at the end of the step, so its state is the result."""
-    first, stages = pair
+def _take_stages(body: Body, t: float, step: float, pair: tuple[int, int, int]) -> float:
+    """Leaves the result in `trial`, and returns its error. The last stage is at the end of the step."""
+    first, last, stages = pair
     state = body.state
-    for stage in range(stages):
+    for stage in range(last - first):
         for start in range(0, len(state.values), 4):
             a, b, c, d = four_at(state.values, start)
             e, f, g, h = _changes(state, start, first + stage, stage, step)
             put_four(state.trial, start, (a + e, b + f, c + g, d + h))
-        find_slope(body, t + _ROWS[first + stage, 0] * step, state.trial, state.slopes[stage].values)
+        if stage < stages:
+            find_slope(body, t + _ROWS[first + stage, 0] * step, state.trial, state.slopes[stage].values)
     for start in range(0, len(state.values), 4):
-        put_four(state.errors, start, _changes(state, start, first + stages, stages, step))
+        put_four(state.errors, start, _changes(state, start, last, stages, step))
     state.last_stage = stages - 1
     return _error_of_step(state)
 

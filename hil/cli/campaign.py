@@ -52,6 +52,7 @@ def campaign(
     """
     from tempfile import TemporaryFile
 
+    from firmware_iface.common import processes
     from hil.report.campaign import write_campaign
     from hil.scenario import defaults, loading
     from hil.system import outputs
@@ -88,7 +89,7 @@ def campaign(
         names = (outputs.JOURNAL, outputs.REPORT, outputs.JUNIT)
         context.with_resource(outputs.locking(*(folder / name for name in names)))
 
-    with workers.pool(min(jobs or workers.cores(), runs), scheduler) as pool:
+    with workers.pool(min(jobs or processes.core_count(), runs), scheduler) as pool:
         journal = Journal(loaded, out, runs, lambda files: pool.submit(inputs.changed, files).result(), lock)
         if done := len(journal.results):
             warn(f"{journal.folder}: {done} of {runs} runs are done already")

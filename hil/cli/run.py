@@ -53,8 +53,9 @@ def run(
 
     Everything is simulated, unless a device has a link.
     """
+    from firmware_iface.common import processes
     from hil.recording.format import WRITER
-    from hil.system import outputs, processes
+    from hil.system import outputs
 
     # This comes first, so that the writer starts up beside this process.
     writer = context.with_resource(processes.running(WRITER))

@@ -9,11 +9,11 @@ from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
+from firmware_iface.common import processes
 from hil.console import pipes
 from hil.console.telemetry import Telemetry
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
-from hil.system import processes
 from hil.system.aliases import Json
 from hil.system.errors import WheelbenchError
 from hil.system.signals import before_suspension

@@ -5,11 +5,12 @@ from contextlib import nullcontext
 from pathlib import Path
 from subprocess import Popen
 
+from firmware_iface.common import processes
 from hil.flight.loop import Flight
 from hil.recording.format import WRITER
 from hil.recording.recorder import Recorder, Watch
 from hil.scenario.summary import Summary
-from hil.system import outputs, processes
+from hil.system import outputs
 from hil.system.callbacks import weakly
 
 

@@ -4,7 +4,6 @@ The mcap library's own writer takes messages one by one, and is slower than the 
 """
 
 import struct
-import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from mcap import records
 from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
 from numpy.typing import ArrayLike
+from zlib_ng.zlib_ng import crc32  # four times as quick as zlib's
 
 from hil.recording import format
 from hil.recording.templates import GAP, Bytes, Integers, Messages, windows
@@ -111,7 +111,7 @@ class ChunkPacker:
             "uncompressed_size": self._size,
         }
         compressed = self._compressor.compress(content)
-        record = serialized(records.Chunk(data=compressed, uncompressed_crc=zlib.crc32(content), **shared))
+        record = serialized(records.Chunk(data=compressed, uncompressed_crc=crc32(content), **shared))
         indexes = {
             channel: _INDEX_HEAD.pack(Opcode.MESSAGE_INDEX, each.nbytes + 6, channel, each.nbytes) + each.data
             for channel, each in entries.items()

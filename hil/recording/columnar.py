@@ -55,7 +55,8 @@ class Columnar:
 @cache
 def dtype_of(kind: Any) -> np.dtype[Any]:
     """Returns the dtype of a class of Record."""
-    return np.dtype(as_array(blank(kind, 1)).dtype)
+    dtype: np.dtype[Any] = as_array(blank(kind, 1)).dtype
+    return dtype
 
 
 def selected(columns: Columns, ticks: Selection) -> Columns:

@@ -7,7 +7,6 @@ import io
 import os
 import re
 import struct
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
@@ -15,6 +14,7 @@ from typing import IO
 import lz4.frame
 import zstandard
 from mcap.opcode import Opcode
+from zlib_ng.zlib_ng import crc32
 
 from hil.recording import format
 
@@ -107,7 +107,7 @@ class Framing:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._size = os.fstat(file.fileno()).st_size  # it may be growing
-        self._crc = zlib.crc32(format.MAGIC)
+        self._crc = crc32(format.MAGIC)
 
     def is_mcap(self) -> bool:
         """Returns whether either end has MCAP's mark, as the other may be damaged."""
@@ -146,7 +146,7 @@ class Framing:
                 channels = b""
             elif part:
                 yield part
-            self._crc = zlib.crc32(self._read(start, end - start), self._crc)
+            self._crc = crc32(self._read(start, end - start), self._crc)
             start = end
         yield Loss(f"it is damaged in more than the limit of {MAX_FAULTS} places, so the rest was not read")
 
@@ -206,7 +206,7 @@ class Framing:
                 f"or of {MAX_EXPANSION} times its packed size"
             )
         records = _unpacked(compression, self._exactly(start, length), size + 1)
-        if len(records) != size or crc not in (0, zlib.crc32(records)):
+        if len(records) != size or crc not in (0, crc32(records)):
             raise _Unsound(_CHECKSUM)
         return records, start + length
 
@@ -230,6 +230,6 @@ class Framing:
         found = 0
         end = self._size - len(magic) - 4
         for window in range(start, end, _WINDOW):
-            found = zlib.crc32(self._read(window, min(_WINDOW, end - window)), found)
+            found = crc32(self._read(window, min(_WINDOW, end - window)), found)
         if index not in (0, start) or crc not in (0, found):
             yield Loss("its index is damaged, or bytes are missing ahead of it")

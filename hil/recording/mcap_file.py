@@ -1,6 +1,5 @@
 """Writing an indexed MCAP file, from chunks that are already packed."""
 
-import zlib
 from collections import Counter
 from collections.abc import Sequence
 from typing import IO
@@ -8,6 +7,7 @@ from typing import IO
 import orjson
 from mcap import records
 from mcap.opcode import Opcode
+from zlib_ng.zlib_ng import crc32
 
 from hil.recording import format
 from hil.recording.chunks import Chunk, serialized
@@ -88,7 +88,7 @@ class McapFile:
         """Returns where it starts."""
         self._file.write(data)
         self._size += len(data)
-        self._crc = zlib.crc32(data, self._crc)
+        self._crc = crc32(data, self._crc)
         return self._size - len(data)
 
     def _add_metadata(self, name: str, metadata: dict[str, str]) -> None:

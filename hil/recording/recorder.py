@@ -14,6 +14,7 @@ from subprocess import Popen
 
 import orjson
 
+from firmware_iface.common import processes
 from firmware_iface.events import Event
 from hil.recording import format
 from hil.recording.controls import ControlBlock
@@ -22,7 +23,6 @@ from hil.recording.schemas import schemas
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
-from hil.system import processes
 from hil.system.errors import OutputError
 from hil.system.version import version
 

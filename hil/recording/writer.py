@@ -14,11 +14,11 @@ from contextlib import suppress
 from queue import Queue
 from typing import IO, Any
 
+from firmware_iface.common import processes
 from hil.recording import format
 from hil.recording.chunks import Chunk, ChunkPacker
 from hil.recording.encoding import tick_messages
 from hil.recording.mcap_file import McapFile
-from hil.system import processes
 from hil.system.aliases import Json
 from hil.system.errors import cause
 

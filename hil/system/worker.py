@@ -1,16 +1,14 @@
 """Slow work, done one job at a time. Beside a real-time loop it is done in another process, at low priority."""
 
-import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from hil.system import processes
+from firmware_iface.common import processes
 from hil.system.errors import OutputError
 
 Outcome = tuple[Any, Exception | None]
@@ -96,21 +94,13 @@ def _relay(
         return
     started.append(process)
     with suppress(OSError), process:
-        assert process.stdin and process.stdout
         while job := jobs.get():
             try:
-                process.stdin.write(job)
-                process.stdin.flush()
-                outcomes.put(pickle.load(process.stdout))
-            except (OSError, EOFError, pickle.UnpicklingError):
+                outcomes.put(processes.ask(process, job))
+            except EOFError:
                 outcomes.put((None, OutputError("the process that works beside the loop has died")))
 
 
 def main() -> None:
     processes.give_way()
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # so that a stray print cannot garble an answer
-    with suppress(EOFError, OSError), answers:
-        while True:
-            pickle.dump(_outcome(*pickle.load(sys.stdin.buffer)), answers)
-            answers.flush()
+    processes.serve(_outcome)

@@ -49,6 +49,27 @@ def test_momentum_grows_by_the_integral_of_the_disturbance():
     np.testing.assert_allclose(J * run["rate"] + JW * (run["wheel_speed"] + run["rate"]), expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("period", [0.01, 0.05, 0.1, 0.2, 3, 5000])
+def test_a_periodic_torque_is_felt_whatever_its_period_is_to_a_tick_s(period):
+    settings = {"duration": 10, "controller.rate": 10, "initial.angle": 0, "commands": COAST}
+    run = hil.simulate("slew", settings | {"disturbance": {"amplitude": 0.2, "period": period}})
+    t, frequency = run["t"], 2 * np.pi / period
+    expected = 0.2 / (J * frequency) * (t - np.sin(frequency * t) / frequency)
+    np.testing.assert_allclose(run["angle_error"], expected, rtol=0, atol=1e-7 * expected[-1])
+
+
+def test_a_wheel_that_runs_down_calmly_follows_its_closed_form_to_the_rounding():
+    settings = {
+        "duration": 200,
+        "initial.wheel_speed": 100,
+        "wheel.viscous_friction": 3e-4,
+        "commands": COAST,
+    }
+    run = hil.simulate("slew", settings)
+    expected = 100 * np.exp(-3e-4 * (1 / JW + 1 / J) * run["t"])
+    np.testing.assert_allclose(run["wheel_speed"], expected, rtol=1e-11)
+
+
 @pytest.mark.parametrize("rate", [10, 100, 2000])
 @pytest.mark.parametrize("inertia", [1e-5, 0.0385, 2.385])
 def test_a_spin_up_follows_its_closed_form_however_short_its_time_constant(inertia, rate):

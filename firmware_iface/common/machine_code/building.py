@@ -1,14 +1,13 @@
 """Compiling units on every core, in processes of their own."""
 
-import os
 import pickle
 import queue
 import subprocess
-import sys
 from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 
+from firmware_iface.common import processes
 from firmware_iface.common.compiling import CompileError
 from firmware_iface.common.machine_code.progress import Progress
 from firmware_iface.common.machine_code.sources import Unit
@@ -20,7 +19,7 @@ _LOOK_EVERY = 0.2  # s
 def build(units: Sequence[Unit], progress: Progress) -> Generator[tuple[Unit, bytes], None, None]:
     """Yields each unit with its object file, as soon as that is made."""
     sources = {source.signature.name: source for unit in units for source in unit.sources}
-    count = min(_cores(), len(sources) // _FUNCTIONS_PER_WORKER + 1)
+    count = min(processes.core_count(), len(sources) // _FUNCTIONS_PER_WORKER + 1)
     idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
 
     def do(job: str, *arguments: object) -> bytes:
@@ -55,25 +54,9 @@ def _size(unit: Unit) -> int:
     return sum(len(source.code) for source in unit.sources)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _start_worker() -> "subprocess.Popen[bytes]":
-    """Starts one in a session of its own, so that Ctrl-C reaches only this process."""
-    code = (
-        f"import sys; sys.path[:] = {[*map(str, sys.path)]!r}; from {__package__}.worker import main; main()"
-    )
-    # numba's settings would change the code, and not the name that it is cached under.
-    variables = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     try:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-c", code],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=variables | {"OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,
-        )
+        return processes.spawn(f"{__package__}.worker")
     except OSError as error:
         raise CompileError(f"the compiler could not be started: {error}") from None
 
@@ -84,12 +67,9 @@ def _stop_worker(worker: "subprocess.Popen[bytes]") -> None:
 
 
 def _ask(worker: "subprocess.Popen[bytes]", job: str, arguments: object) -> bytes:
-    assert worker.stdin and worker.stdout
     try:
-        pickle.dump((job, arguments), worker.stdin)
-        worker.stdin.flush()
-        answer = pickle.load(worker.stdout)
-    except (OSError, EOFError, pickle.UnpicklingError):
+        answer = processes.ask(worker, pickle.dumps((job, arguments)))
+    except EOFError:
         raise CompileError("the compiler's process has died; the machine may be short of memory") from None
     if isinstance(answer, str):
         raise CompileError(f"the compiler failed:\n{answer}")

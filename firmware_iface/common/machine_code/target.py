@@ -22,5 +22,5 @@ def target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, name, features = processor()
-    # The default code model is the large one. The small one is 4% faster, but the loader cannot promise its reach.
+    # The default code model is the large one. The small one is 5% faster, but the loader cannot promise its reach.
     return llvm.Target.from_triple(triple).create_target_machine(name, features, opt=3, jit=True)

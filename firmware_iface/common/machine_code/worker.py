@@ -2,26 +2,27 @@
 
 import gc
 import os
-import pickle
 import sys
 import traceback
-from contextlib import suppress
+from typing import Any
+
+from firmware_iface.common import processes
+
+
+def _do(job: str, arguments: Any) -> bytes | str:
+    """Returns the code that a job makes, or else why it failed."""
+    try:
+        from firmware_iface.common.machine_code import linking, lowering
+
+        return lowering.lower(*arguments) if job == "lower" else linking.link(*arguments)
+    except Exception:
+        return traceback.format_exc()
 
 
 def main() -> None:
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # so that a stray print cannot garble an answer
     gc.disable()  # compiling makes millions of objects, and collecting them meanwhile costs seconds
     sys.modules["scipy"] = None  # type: ignore[assignment]  # numba would load it, only to see if it is there
-    with suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            job, arguments = pickle.load(sys.stdin.buffer)
-            try:
-                from firmware_iface.common.machine_code import linking, lowering
-
-                answer = {"lower": lowering.lower, "link": linking.link}[job](*arguments)  # type: ignore[operator]
-            except Exception:
-                answer = traceback.format_exc()
-            pickle.dump(answer, answers)
-            answers.flush()
+    for name in [name for name in os.environ if name.startswith("NUMBA_")]:
+        del os.environ[name]  # it would change the code, and not the name that the code is cached under
+    processes.serve(_do)
     os._exit(0)

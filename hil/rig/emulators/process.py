@@ -5,9 +5,9 @@ import os
 import tempfile
 from contextlib import suppress
 
+from firmware_iface.common import processes
 from hil.rig.emulators import truth
 from hil.scenario.schema import Scenario, table_of
-from hil.system import processes
 from hil.system.errors import DeviceError
 from plant.faults import Fault
 

@@ -6,11 +6,11 @@ import sys
 from contextlib import ExitStack, suppress
 from typing import Any, NoReturn, Protocol
 
+from firmware_iface.common import processes
 from hil.rig.guard.guard import TIMEOUT, Guard
 from hil.rig.guard.sockets import ALARM, BUSY, readable, spawn_with_sockets
 from hil.rig.hardware import reopen_and_coast
 from hil.scenario.schema import Scenario
-from hil.system import processes
 from hil.system.errors import DeviceError, WheelbenchError
 
 _LONGEST_COAST = 5.0  # s: eight VESCs that do not answer, at 9600 baud

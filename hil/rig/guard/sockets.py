@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from firmware_iface.common import processes
 from hil.rig.guard.guard import TIMEOUT
-from hil.system import processes
 
 End = Connection | socket.socket
 

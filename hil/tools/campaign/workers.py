@@ -24,10 +24,6 @@ class Pool:
     most_pending: int
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def pool(jobs: int, scheduler: str | None) -> AbstractContextManager[Pool]:
     return _cluster(scheduler) if scheduler else _processes(jobs)
 

@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from firmware_iface.common import processes
 from hil import InputError
 from hil.flight.clock import FreeRunning, Paced
 from hil.flight.loop import Flight
-from hil.system import processes
 from hil.system.errors import OutputError
 from hil.system.worker import Worker
 from tests.earth import AT_NADIR, CUBESAT, EVERYTHING, LOW, complaints, fly, loop_at

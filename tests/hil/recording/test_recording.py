@@ -10,13 +10,13 @@ import pytest
 from mcap.reader import make_reader
 
 import hil
+from firmware_iface.common import processes
 from hil.flight.clock import clock_for
 from hil.flight.loop import Flight
 from hil.flight.recorded import fly_recorded
 from hil.recording import format
 from hil.recording.reader import Recording
 from hil.report.thinning import Thinned
-from hil.system import processes
 from hil.system.errors import OutputError
 from tests.support import children_of, flown_rows, has_ended, json_of, scenario, start, wait_for, wheelbench
 

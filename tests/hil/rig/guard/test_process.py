@@ -9,8 +9,8 @@ from unittest.mock import Mock, call
 
 import pytest
 
+from firmware_iface.common import processes
 from hil.rig.guard import process
-from hil.system import processes
 from hil.system.errors import DeviceError, InputError
 from tests.real_rig import NO_PORT, real_scenario, wheels
 

@@ -8,8 +8,8 @@ from unittest.mock import Mock
 
 import pytest
 
+from firmware_iface.common import processes
 from hil.rig.guard import sockets
-from hil.system import processes
 
 
 @pytest.mark.parametrize(

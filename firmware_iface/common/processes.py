@@ -1,12 +1,14 @@
 """Helper processes that end with their parent."""
 
 import os
+import pickle
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 _POLL_EVERY = 0.001  # s; Popen.wait's own polling slows to 50 ms
 _PIPE_SIZE = 1 << 20  # bytes, the most that Linux gives by default
@@ -48,6 +50,27 @@ def running(module: str) -> "Iterator[subprocess.Popen[bytes]]":
             yield process
         finally:
             process.kill()
+
+
+def serve(answer: Callable[..., object]) -> None:
+    """Answers each tuple of arguments that `ask` sends to this helper, until its input ends."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that a stray print cannot garble an answer
+    with suppress(EOFError, OSError, pickle.UnpicklingError), answers:
+        while True:
+            pickle.dump(answer(*pickle.load(sys.stdin.buffer)), answers)
+            answers.flush()
+
+
+def ask(process: "subprocess.Popen[bytes]", pickled_arguments: bytes) -> Any:
+    """Returns the answer of a helper that is in `serve`. Raises EOFError if it has died."""
+    assert process.stdin and process.stdout
+    try:
+        process.stdin.write(pickled_arguments)
+        process.stdin.flush()
+        return pickle.load(process.stdout)
+    except (OSError, pickle.UnpicklingError):
+        raise EOFError from None
 
 
 def widen_input(process: "subprocess.Popen[bytes]") -> None:
