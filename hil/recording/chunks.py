@@ -34,8 +34,8 @@ _RECORD_HEAD = 9  # bytes of the opcode and the length
 _INDEX_HEAD = struct.Struct("<BQHI")  # the opcode, the length, the channel and the entries' length
 _FULL = 1 << 19  # bytes
 _TICKS_AT_ONCE = 1000  # so damage to a chunk loses few rows
-# What repeats is in the last few messages, so a smaller table of matches than level 1's is a sixth quicker.
-_COMPRESSION = zstandard.ZstdCompressionParameters.from_level(1, hash_log=12, min_match=7)
+# What repeats is in the last few messages, so a shorter memory than level 1's is a fifth quicker.
+_COMPRESSION = zstandard.ZstdCompressionParameters.from_level(1, hash_log=11, window_log=17, min_match=7)
 
 
 def serialized(*parts: Any) -> bytes:

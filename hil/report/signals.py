@@ -1,5 +1,7 @@
 """What the report draws of a run's rows, and in which panel."""
 
+from functools import cache
+
 import numpy as np
 
 from firmware_iface.common.aliases import Array
@@ -28,6 +30,7 @@ PANELS |= {
 }
 
 
+@cache
 def panel_of(column: str) -> str:
     return columns.extra_of(column) or columns.family(column)
 
