@@ -9,7 +9,6 @@ from typing import Annotated
 
 import typer
 
-from firmware_iface.common.compiling import CompileError
 from hil.cli import campaign, console, devices, identify, plan, recordings, replay, run, scenarios, tune
 from hil.cli.help import Command, Commands
 from hil.cli.terminal import say, say_json, warn
@@ -61,6 +60,17 @@ def _options(
     """Point a spacecraft with reaction wheels: in simulation, through an emulator, or on real hardware."""
 
 
+def _run_command() -> None:
+    if problem := shadowing.problem():  # before any other package of ours is imported
+        raise InputError(problem)
+    from firmware_iface.common.compiling import CompileError
+
+    try:
+        app(prog_name="wheelbench")
+    except CompileError as error:
+        raise WheelbenchError(str(error)) from None
+
+
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle threads spin
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every installed package
@@ -69,11 +79,9 @@ def main() -> None:
         if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
             signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
     try:
-        if problem := shadowing.problem():
-            raise InputError(problem)
-        app(prog_name="wheelbench")
-    except (WheelbenchError, CompileError) as error:
+        _run_command()
+    except WheelbenchError as error:
         warn(f"error: {error}")
         if "--json" in sys.argv:
             say_json({"passed": False, "error": str(error)})
-        sys.exit(getattr(error, "exit_status", WheelbenchError.exit_status))
+        sys.exit(error.exit_status)

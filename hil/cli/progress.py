@@ -10,8 +10,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
-from firmware_iface.common.machine_code import progress as compiler
-
 _QUIET_FOR = 0.7  # s
 _REDRAW_EVERY = 0.25  # s
 _WIDTH = 30
@@ -81,6 +79,8 @@ def _shown(text: Callable[[float], str]) -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
+    from firmware_iface.common.machine_code import progress as compiler
+
     finished = threading.Event()
     began = time.monotonic()
 

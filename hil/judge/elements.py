@@ -19,7 +19,7 @@ from plant.vectors import add, add_scaled, cross, dot, norm, scaled
 
 _UNDEFINED = 1e-13  # of e, and of sin i: rounding noise
 _MOST_E = 0.95  # from here an orbit is nearly open, and its mean elements are taken to be the osculating ones
-# Enough points for the third harmonic that J2 gives, up to that e.
+_POINTS = 48  # enough for the third harmonic that J2 gives, up to that e
 
 
 @cache
@@ -122,7 +122,7 @@ def _mean_invariants(now: summary.Orbit, body: CentralBody) -> tuple[Vector, Vec
     outward = scaled(position, 1 / norm(position))
     forward = scaled(cross(momentum, outward), 1 / h)
 
-    nodes, node_weights = gauss_legendre(48)
+    nodes, node_weights = gauss_legendre(_POINTS)
     turned = np.concatenate([[0.0], math.pi * (nodes + 1)])
     anomaly = now["true_anomaly"] + turned
     beta = e / (1 + math.sqrt(1 - e * e))
