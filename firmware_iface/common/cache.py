@@ -69,7 +69,7 @@ def turn_to_fill(waiting: Callable[[], object]) -> Iterator[None]:
 
 
 def _file_name(name: str, stamp: str) -> str:
-    return f"{name}-{hashlib.sha256(ascii(stamp).encode()).hexdigest()[:32]}{SUFFIX}"
+    return f"{name}-{hashlib.sha256(stamp.encode(errors='surrogatepass')).hexdigest()[:32]}{SUFFIX}"
 
 
 def _checksum(file_name: str, data: bytes) -> bytes:

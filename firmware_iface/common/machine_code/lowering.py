@@ -16,6 +16,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import llvmlite.binding as llvm
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, compiler, typed_passes, untyped_passes
@@ -27,7 +28,14 @@ from numba.core.typing.templates import AbstractTemplate, ConcreteTemplate, infe
 from numba.extending import lower_builtin
 
 from firmware_iface.common.machine_code.numba_types import type_of
-from firmware_iface.common.machine_code.sources import ExceptionName, Library, Namespace, Signature, Source
+from firmware_iface.common.machine_code.sources import (
+    ExceptionName,
+    Library,
+    Namespace,
+    Signature,
+    Source,
+    Table,
+)
 from firmware_iface.common.machine_code.target import FIND_UNIT
 
 _STATUS = ir.IntType(32)
@@ -105,7 +113,9 @@ def _stand_in(value: object) -> object:
         module = ModuleType("namespace")
         vars(module).update({name: _stand_in(each) for name, each in value.values.items()})
         return module
-    return value
+    if isinstance(value, Table):
+        return np.frombuffer(value.data, value.dtype).reshape(value.shape)
+    return tuple(map(_stand_in, value)) if isinstance(value, tuple) else value
 
 
 @cache

@@ -17,6 +17,7 @@ import numpy as np
 from firmware_iface.common.compiling import MARKED, UNITS
 
 _LIBRARIES = ("math", "numpy")  # numba knows their functions
+_CONSTANTS = (int, float, str, tuple, np.ndarray, np.generic, BuiltinFunctionType)
 
 
 class RecordKind(NamedTuple):
@@ -49,6 +50,14 @@ class Signature(NamedTuple):
 
 class Library(NamedTuple):
     name: str
+
+
+class Table(NamedTuple):
+    """Stands for a numpy array, whose own text leaves out digits."""
+
+    data: bytes
+    dtype: str
+    shape: tuple[int, ...]
 
 
 class Namespace(NamedTuple):
@@ -136,8 +145,7 @@ def _source_of(function: FunctionType) -> tuple[Source, list[FunctionType]]:
     callees: list[FunctionType] = []
     values = dict(_plain_values(function.__globals__, code.co_names, callees))
     signature = signature_of(function)
-    with np.printoptions(floatmode="unique", threshold=1 << 60):
-        text = repr((signature, code.co_code, code.co_names, code.co_consts, values))
+    text = repr((signature, code.co_code, code.co_names, code.co_consts, values))
     return Source(signature, marshal.dumps(code), values, text), callees
 
 
@@ -146,7 +154,8 @@ def _plain_values(
 ) -> Iterator[tuple[str, object]]:
     """Yields those of the names that compiled code can use, each with its value as plain data."""
     for name in names:
-        value = scope.get(name)
+        if (value := scope.get(name)) is None:  # most are the names of fields
+            continue
         if isinstance(value, FunctionType) and value in MARKED:
             callees.append(value)
             yield name, signature_of(value)
@@ -158,11 +167,13 @@ def _plain_values(
             yield name, Namespace(dict(_plain_values(vars(value), names, callees)))
         elif isinstance(value, type) and issubclass(value, Exception):
             yield name, ExceptionName(value.__module__, value.__name__)
-        elif isinstance(value, int | float | str | tuple | np.ndarray | np.generic | BuiltinFunctionType):
+        elif isinstance(value, _CONSTANTS):
             yield name, _constant(value)
 
 
 def _constant(value: object) -> object:
     if isinstance(value, tuple):
         return tuple(map(_constant, value))
+    if isinstance(value, np.ndarray):
+        return Table(value.tobytes(), value.dtype.str, value.shape)
     return int(value) if isinstance(value, int) and not isinstance(value, bool) else value
