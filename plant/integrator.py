@@ -27,7 +27,7 @@ _TOO_STIFF = "the motion needs steps shorter than a microsecond: an inertia is f
 _BREAKAWAY_STEP = 1e-3  # s: how often a held wheel is checked for having come free
 
 # Of the allowed error, that the lower order's estimate may reach. Steady motion is then followed to the rounding.
-_CALM = 0.05
+_CALM = 0.01
 _STEPS_BETWEEN_TRIES = 50  # of the lower order, which then waste about 1% of the work
 
 # Kutta's third order with the midpoint rule, and Dormand and Prince's 5(4) pair. Each has a row for each stage,
