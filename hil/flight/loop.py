@@ -32,7 +32,7 @@ from plant.orbit import GroundImpact, MoonImpact, Reentry
 from plant.sensor import NoiseSource
 
 # Rows are passed on in blocks: many at once where speed counts, and often where someone may be watching.
-_MOST_TICKS_PER_BLOCK = 4000
+_MOST_TICKS_PER_BLOCK = 6000
 _PACED_BLOCK = 0.5  # s
 _WATCHED_BLOCK = 0.05  # s
 

@@ -19,7 +19,6 @@ from hil.report.elements import elements_figure
 from hil.report.figure import COLOURS, GUIDE, LIMIT, WHEEL_COLOURS, Figure, label
 from hil.report.navigation import NavigationHistory
 from hil.report.orbits import flown_tables
-from hil.report.page import write_page
 from hil.report.signals import PANELS, Signal, panel_of, signals_of
 from hil.report.thinning import Thinned
 from hil.report.units import DEGREES, SI, quantity_of
@@ -83,6 +82,8 @@ def from_simulation(scenario: Scenario, label: str) -> Drawn:
 
 
 def write_report(runs: Sequence[Drawn], path: Path, finding: str = "") -> None:
+    from hil.report.page import write_page  # jinja is then loaded while the recording is being closed
+
     chosen, defaults = settings.chosen_and_defaults([(run.scenario, "timing" in run.summary) for run in runs])
     figures = {"history": history_figure(runs).json()}
     ways = [(run.label, run.scenario, run.navigation.samples()) for run in runs]

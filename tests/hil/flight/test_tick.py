@@ -18,7 +18,7 @@ from plant.faults import Kind
 from tests.support import PATIENT, ROOT, VirtualTime, scenario
 
 EVENTFUL = {
-    "duration": 45,  # more than one block
+    "duration": 65,  # more than one block
     "seed": 3,
     "initial": {"angle": 0, "wheel_speed": 20},
     "sensor": {"angle_noise": 1e-5, "rate_noise": 1e-5, "delay": 0.015},
@@ -67,7 +67,7 @@ def test_a_run_in_memory_and_a_tick_at_a_time_agree_to_the_bit():
     clock = virtual_clock(loaded)
     (free, in_memory), (paced, stepped) = fly(Flight(loaded, FreeRunning())), fly(Flight(loaded, clock))
     assert {"wheel_failed", "pulse", "unloaded", "burn_end"} <= {event["kind"] for event in free["events"]}
-    assert paced.pop("timing")["missed"] == 0 and len(in_memory.controls) == 4501
+    assert paced.pop("timing")["missed"] == 0 and len(in_memory.controls) == 6501
     assert np.vstack(in_memory.blocks).tobytes() == np.vstack(stepped.blocks).tobytes()
     assert in_memory.controls == stepped.controls
     assert free == paced
