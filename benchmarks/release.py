@@ -73,9 +73,9 @@ def compare_work(pythons):
 if __name__ == "__main__":
     pythons = sys.executable, os.path.abspath(sys.argv[1])
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an install has its bytecode
+    for cached in Path(pythons[1]).parents[1].rglob("*.nb[ic]"):  # the release would copy it, and not compile
+        cached.unlink()
     with tempfile.TemporaryDirectory() as folder:
         compare_starts(pythons, Path(folder))
-        os.environ["NUMBA_CACHE_DIR"] = str(
-            Path(folder, "0")
-        )  # the release would copy a cache beside its source
+        os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, "0"))
         compare_work(pythons)
