@@ -68,6 +68,7 @@ def test_a_run_in_memory_and_a_tick_at_a_time_agree_to_the_bit():
     (free, in_memory), (paced, stepped) = fly(Flight(loaded, FreeRunning())), fly(Flight(loaded, clock))
     assert {"wheel_failed", "pulse", "unloaded", "burn_end"} <= {event["kind"] for event in free["events"]}
     assert paced.pop("timing")["missed"] == 0 and len(in_memory.controls) == 6501
+    assert len(in_memory.blocks) > 1
     assert np.vstack(in_memory.blocks).tobytes() == np.vstack(stepped.blocks).tobytes()
     assert in_memory.controls == stepped.controls
     assert free == paced

@@ -13,6 +13,7 @@ from mcap.stream_reader import StreamReader
 from mcap.writer import CompressionType, Writer
 
 from hil import InputError
+from hil.flight.loop import _MOST_TICKS_PER_BLOCK
 from hil.recording import format
 from hil.recording.reader import Recording
 from hil.recording.snapshot import write_snapshot
@@ -22,7 +23,8 @@ from tests.support import DATA, json_of, wheelbench
 @pytest.fixture(scope="module")
 def fresh(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fresh")
-    assert wheelbench("run", "--set", "duration=45", "--out", "a", cwd=folder).returncode == 0
+    assert _MOST_TICKS_PER_BLOCK < 6500, "the run must have more than one block"
+    assert wheelbench("run", "--set", "duration=65", "--out", "a", cwd=folder).returncode == 0
     return (folder / "a/run.mcap").read_bytes()
 
 
@@ -124,8 +126,8 @@ def test_every_command_keeps_the_rows_after_a_gap_and_names_it(fresh, opened, cl
     write_snapshot(opened(flipped(fresh, chunk.chunk_start_offset + 500)), tmp_path / "download.mcap")
 
     exported = cli("export", "run.mcap", "--csv", "a.csv", "--json")
-    assert (json_of(exported)["rows"], json_of(exported)["damage"]["missing"]) == (4501 - lost, [gap])
-    assert (tmp_path / "a.csv").read_text().splitlines()[-1].startswith("45.0,")
+    assert (json_of(exported)["rows"], json_of(exported)["damage"]["missing"]) == (6501 - lost, [gap])
+    assert (tmp_path / "a.csv").read_text().splitlines()[-1].startswith("65.0,")
     reported = cli("report", "run.mcap", "--json")
     assert json_of(reported)["damaged"][0]["missing"] == [gap]
     page = (tmp_path / "report.html").read_text()
@@ -133,7 +135,7 @@ def test_every_command_keeps_the_rows_after_a_gap_and_names_it(fresh, opened, cl
     replayed = cli("replay", "download.mcap", "--json")
     found = json_of(replayed)
     assert (found["identical"], found["difference"], found["damage"]["missing"]) == (False, None, [gap])
-    assert (found["ticks"], found["ticks_not_compared"]) == (round(start * 100), round((45 - end) * 100))
+    assert (found["ticks"], found["ticks_not_compared"]) == (round(start * 100), round((65 - end) * 100))
     assert (exported.returncode, reported.returncode, replayed.returncode) == (0, 0, 1)
 
 

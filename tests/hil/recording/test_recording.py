@@ -12,7 +12,7 @@ from mcap.reader import make_reader
 import hil
 from firmware_iface.common import processes
 from hil.flight.clock import clock_for
-from hil.flight.loop import Flight
+from hil.flight.loop import _MOST_TICKS_PER_BLOCK, Flight
 from hil.flight.recorded import fly_recorded
 from hil.recording import format
 from hil.recording.reader import Recording
@@ -22,16 +22,17 @@ from tests.support import children_of, flown_rows, has_ended, json_of, scenario,
 
 SETTINGS = [
     "--set",
-    "duration=50",
+    "duration=70",
     "--set",
     "sensor.rate_noise=1e-4",
     "--set",
-    'commands=[{at=45, do="safe"}]',
+    'commands=[{at=65, do="safe"}]',
 ]
 
 
 @pytest.fixture(scope="module")
 def flown(tmp_path_factory):
+    assert _MOST_TICKS_PER_BLOCK < 6500, "the command must fall in the second block"
     folder = tmp_path_factory.mktemp("flown")
     result = wheelbench("run", *SETTINGS, "--out", "a", "--csv", "a.csv", "--json", cwd=folder)
     assert result.returncode == 0
@@ -41,7 +42,7 @@ def flown(tmp_path_factory):
 def test_the_csv_and_the_summary_are_those_of_simulate_to_the_bit(flown):
     folder, summary = flown
     run = hil.simulate(
-        "slew", {"duration": 50, "sensor.rate_noise": 1e-4, "commands": [{"at": 45, "do": "safe"}]}
+        "slew", {"duration": 70, "sensor.rate_noise": 1e-4, "commands": [{"at": 65, "do": "safe"}]}
     )
     with (folder / "a.csv").open() as file:
         header, *rows = csv.reader(file)
@@ -69,9 +70,9 @@ def test_the_same_run_gives_the_same_bytes_on_one_core(flown, cli, tmp_path):
 def test_the_mcap_library_reads_it_by_its_index(flown):
     with (flown[0] / "a/run.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True)
-        assert reader.get_summary().statistics.message_count == 2 * 5001 + 2
+        assert reader.get_summary().statistics.message_count == 2 * 7001 + 2
         header = next(reader.iter_metadata()).metadata
-        messages = [found for found in reader.iter_messages() if found[2].log_time == 45 * 10**9]
+        messages = [found for found in reader.iter_messages() if found[2].log_time == 65 * 10**9]
     assert (header["format"], json.loads(header["scenario"])["wheel"]["resistance"]) == ("3", 0.0353)
     for schema, channel, message in messages:
         assert (schema.encoding, channel.message_encoding) == ("jsonschema", "json")
@@ -104,7 +105,7 @@ def test_a_damaged_chunk_is_left_out_with_a_warning(flown, cli, tmp_path):
     (tmp_path / "run.mcap").write_bytes(data)
     result = cli("export", "run.mcap", "--csv", "out.csv", "--json")
     assert "damaged" in result.stderr
-    assert 0 < json_of(result)["rows"] < 5001
+    assert 0 < json_of(result)["rows"] < 7001
 
 
 def test_kill_9_of_everything_loses_at_most_a_second(tmp_path):
