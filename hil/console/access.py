@@ -12,6 +12,8 @@ from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from firmware_iface.common import wording
+
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Referrer-Policy": "no-referrer",  # the page's address holds the token
@@ -98,7 +100,7 @@ class AccessControl:
 
 
 def refuse(status: int, message: str) -> JSONResponse:
-    return JSONResponse({"accepted": False, "message": message}, status)
+    return JSONResponse({"accepted": False, **wording.as_json(message)}, status)
 
 
 def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:

@@ -43,8 +43,9 @@ def _json(value: object, status: int = 200) -> Response:
     return Response(_dumps(value), status, media_type="application/json")
 
 
-def _printable(error: Exception) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in str(error)[:1000])
+def _printable(error: WheelbenchError) -> str:
+    plain = "".join(letter if letter.isprintable() else "?" for letter in str(error)[:1000])
+    return error.message if error.message == plain else plain
 
 
 async def _body(request: Request) -> Json:
@@ -111,7 +112,7 @@ class Routes:
         if body.get("do") != "safe" and not self._commands.spend():
             raise HTTPException(429, "too many commands; only SAFE is never held back")
         try:
-            command = validation.checked_command(body, self._scenario)
+            command = validation.checked_command(body, self._scenario, self._telemetry.row.get("t", 0.0))
             if command["do"] == "confirm":
                 command = self._confirmed_preview(command.get("plan"))
         except InputError as error:

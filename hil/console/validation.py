@@ -19,14 +19,18 @@ from plant.faults import Fault
 
 Kind = TypeVar("Kind", bound=Section)
 
-_VERBS = (*Command.choices("do"), "arm", "disarm", "fault", "confirm", *PACE_VERBS)
+_VERBS = (*Command.choices("do"), "arm", "disarm", "restore", "fault", "confirm", *PACE_VERBS)
 
 
 class _Pace(Section):
     factor: float = number(..., "", 1, Adjustable.top_pace, "Simulated seconds in a real one.")
 
 
-def checked_command(request: Json, scenario: Scenario) -> Json:
+class _Delay(Section):
+    after: float = number(..., "s", 0, 1e12, "A burn's `time`, counted from now.")
+
+
+def checked_command(request: Json, scenario: Scenario, now: float = 0.0) -> Json:
     """Returns the command that `request` asks for, in SI. Raises InputError."""
     verb = request.get("do")
     arguments = {name: value for name, value in request.items() if name != "do"}
@@ -35,7 +39,7 @@ def checked_command(request: Json, scenario: Scenario) -> Json:
     if verb == "safe":
         return {"do": "safe"}  # other fields are ignored, so that a mistake in them cannot block SAFE
     try:
-        if verb in ("arm", "disarm", "confirm", "pause", "resume"):
+        if verb in ("arm", "disarm", "restore", "confirm", "pause", "resume"):
             for name in arguments.keys() - ({"plan"} if verb == "confirm" else set()):
                 raise KeyProblem(name[:100], f'does not go with do = "{verb}"')
             return request
@@ -47,6 +51,11 @@ def checked_command(request: Json, scenario: Scenario) -> Json:
             fault = _read(Fault, arguments)
             checks.check_fault(scenario, fault)
             return {"do": "fault"} | table_of(fault)
+        if verb == "burn" and "after" in request:
+            if "time" in request:
+                raise KeyProblem("after", "does not go with time")
+            request = dict(request)
+            request["time"] = now + _read(_Delay, {"after": request.pop("after")}).after
         command = _read(Command, request)
         check_fit(command, scenario.configuration)
         _check_limits(command, scenario)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from firmware_iface.common import wording
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, zeros
 from firmware_iface.events import Event
@@ -24,13 +25,18 @@ class RunWarning(Event):
     """A warning of the summary. With no `lasting`, it held only at `t`."""
 
     lasting: Sequence[Stretch] = ()
+    advice: str = ""  # what to do about it, in words that suit both a scenario's author and an operator
+
+    @property
+    def with_advice(self) -> str:
+        return self.message + "; " + self.advice if self.advice else self.message
 
     @property
     def stretches(self) -> Sequence[Stretch]:
         return self.lasting or [instant_of(self)]
 
     def as_json(self) -> dict[str, Any]:
-        return super().as_json() | {"spans": merged(self.stretches)}
+        return super().as_json() | wording.as_json(self.with_advice) | {"spans": merged(self.stretches)}
 
 
 def instant_of(event: Event) -> Stretch:

@@ -161,7 +161,7 @@ class RowJudge:
                 again = worded(" again at {t:g s}", t=min(starts)) if min(starts) > warning.t else ""
                 yield (
                     "strict",
-                    f"the run is strict, and warns of {warning.kind}" + again + ": " + warning.message,
+                    f"the run is strict, and warns of {warning.kind}" + again + ": " + warning.with_advice,
                 )
 
     def _unfinished_characterize(self) -> str:

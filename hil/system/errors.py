@@ -9,6 +9,12 @@ class WheelbenchError(Exception):
     def __str__(self) -> str:
         return printable(super().__str__())  # it often names a file
 
+    @property
+    def message(self) -> str:
+        """The same text, which is a `wording.Message` if it carries quantities."""
+        given = self.args[0] if self.args else ""
+        return given if isinstance(given, str) and given == str(self) else str(self)
+
 
 class InputError(WheelbenchError, ValueError):
     """Bad input, or an impossible request."""
