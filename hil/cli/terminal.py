@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
+from hil.system.errors import WheelbenchError
 from hil.system.text import encodable, one_line, printable
 
 
@@ -24,6 +25,16 @@ def say(text: str = "") -> None:
 
 def warn(text: str) -> None:
     _print(text, sys.stderr)
+
+
+def tell_error(error: WheelbenchError) -> None:
+    """Prints an error on standard error, in the units that the command was asked for."""
+    message = error.message
+    if type(message) is not str:  # plain text needs no import, and may say that our packages are shadowed
+        from hil.report.units import Units
+
+        message = Units("--degrees" in sys.argv).message(message)
+    warn(f"error: {message}")
 
 
 def warn_if_misnamed(path: Path, kind: str, *suffixes: str) -> None:
