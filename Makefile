@@ -1,11 +1,13 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+BIOME_VERSION := 2.6.12
+BIOME := .biome/$(BIOME_VERSION)/node_modules/.bin/biome
 
 # The tools are installed uncompiled, so without bytecode each process that a test starts would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run tools warm-up test lowest lint mutate docs bench clean
+.PHONY: run tools warm-up test lowest lint lint-scripts mutate docs bench clean
 
 run: $(VENV)/.run
 	$(BIN)/wheelbench run slew
@@ -23,11 +25,15 @@ test: warm-up
 lowest: .venv-lowest/.ready
 	.venv-lowest/bin/wheelbench run slew
 
-lint: tools
+lint: tools lint-scripts
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The one target that needs Node.
+lint-scripts: $(BIOME)
+	$(BIOME) lint --error-on-warnings
 
 # ONLY names a group of guards, or part of a path.
 mutate: tools
@@ -48,7 +54,11 @@ bench: tools .venv-bsk/.ready .venv-hapsira/.ready .venv-release/.ready
 	$(BIN)/python -m benchmarks.tools
 
 clean:
-	rm -rf .venv .venv-*
+	rm -rf .venv .venv-* .biome
+
+# Biome depends only on its own binary of the same version, so it needs no lock file.
+$(BIOME):
+	npm install --prefix .biome/$(BIOME_VERSION) --loglevel error --ignore-scripts @biomejs/biome@$(BIOME_VERSION)
 
 # A peer gets an environment of its own, as its pins need not agree with ours.
 .venv-%/.ready:
