@@ -11,7 +11,7 @@ import typer
 
 from hil.cli import campaign, console, devices, identify, plan, recordings, replay, run, scenarios, tune
 from hil.cli.help import Command, Commands
-from hil.cli.terminal import say, say_json, warn
+from hil.cli.terminal import say, say_json, tell_error
 from hil.system import shadowing
 from hil.system.errors import InputError, WheelbenchError
 
@@ -81,7 +81,7 @@ def main() -> None:
     try:
         _run_command()
     except WheelbenchError as error:
-        warn(f"error: {error}")
+        tell_error(error)
         if "--json" in sys.argv:
             say_json({"passed": False, "error": str(error)})
         sys.exit(error.exit_status)
