@@ -6,7 +6,8 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from firmware_iface.common.keys import Alternatives, KeyProblem, number, text
+from firmware_iface.common import places
+from firmware_iface.common.keys import Alternatives, KeyProblem, coordinate, number, text
 from firmware_iface.messages import Vector
 from firmware_iface.parameters import Orientation, unit_length
 
@@ -37,20 +38,20 @@ class Aim(Orientation):
         "The body axis to bring as near as it can go to `second`. Without it, x if `axis` is z.",
         shapes=("vector",),
     )
-    latitude: float | None = number(
-        None, "rad", -math.pi / 2, math.pi / 2, "`ground`: the site's geodetic latitude, on WGS-84."
+    latitude: float | None = coordinate(
+        places.LATITUDE, math.pi / 2, "`ground`: the site's geodetic latitude, on WGS-84."
     )
-    longitude: float | None = number(
-        None, "rad", -math.tau, math.tau, "`ground`: the site's longitude. East is positive."
+    longitude: float | None = coordinate(
+        places.LONGITUDE, math.tau, "`ground`: the site's longitude. East is positive."
     )
     height: float | None = number(
         None, "m", -2e4, 1e5, "`ground`: the site's height above the ellipsoid. Without it, 0."
     )
-    right_ascension: float | None = number(
-        None, "rad", -math.tau, math.tau, "`star`: this coordinate of the star, in the ICRS."
+    right_ascension: float | None = coordinate(
+        places.RIGHT_ASCENSION, math.tau, "`star`: this coordinate of the star, in the ICRS."
     )
-    declination: float | None = number(
-        None, "rad", -math.pi / 2, math.pi / 2, "`star`: this coordinate of the star, in the ICRS."
+    declination: float | None = coordinate(
+        places.DECLINATION, math.pi / 2, "`star`: this coordinate of the star, in the ICRS."
     )
 
     @field_validator("axis", "second_axis")

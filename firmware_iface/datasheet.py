@@ -4,6 +4,7 @@ import math
 from typing import TypeVar
 
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 from firmware_iface.parameters import Wheel
 
 AnyWheel = TypeVar("AnyWheel", bound=Wheel)
@@ -46,10 +47,12 @@ def _motor(wheel: Wheel, torque: float, speed: float) -> dict[str, float | None]
     power = torque * speed
     loss = wheel.max_power / power - 1 if wheel.max_power else _LOSS
     if loss < _LEAST_LOSS:
-        cause = f"is {wheel.max_power:g} W, but max_torque at max_speed is {power:.4g} W at the shaft alone"
-        raise KeyProblem(
-            "max_power", f"{cause}; give over {power * (1 + _LEAST_LOSS):.4g} W, or leave it out"
+        cause = (
+            "is {given:g W}, but max_torque at max_speed is {power:.4g W} at the shaft alone;"
+            " give over {least:.4g W}, or leave it out"
         )
+        least = power * (1 + _LEAST_LOSS)
+        raise KeyProblem("max_power", worded(cause, given=wheel.max_power, power=power, least=least))
     bus = (_SMALL_BUS if power < _SMALL else _LARGE_BUS) if "max_voltage" in chosen else wheel.max_voltage
     usable = _VOLTAGE_USED * bus
     ke = wheel.ke
@@ -67,9 +70,8 @@ def _motor(wheel: Wheel, torque: float, speed: float) -> dict[str, float | None]
     if "max_voltage" in chosen:
         bus = max(bus, needed / _VOLTAGE_USED * (1 - 1e-12))
     elif needed > bus and ("back_emf" in chosen or "resistance" in chosen):
-        raise KeyProblem(
-            "max_voltage", f"is {bus:g} V, and max_torque at max_speed would take {needed:.4g} V"
-        )
+        cause = "is {bus:g V}, and max_torque at max_speed would take {needed:.4g V}"
+        raise KeyProblem("max_voltage", worded(cause, bus=bus, needed=needed))
     inductance = 0.0 if "inductance" in chosen else wheel.inductance
     motor = {"back_emf": ke, "resistance": resistance, "max_voltage": bus, "inductance": inductance}
     return motor | {"flux": None, "kv": None}

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from types import NoneType
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
@@ -15,10 +15,13 @@ from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler, model_validator
 from pydantic_core import CoreSchema, core_schema
 
-from firmware_iface.common import units
+from firmware_iface.common import places, units
+from firmware_iface.common.as_typed import in_typed_unit, is_at_limit
+from firmware_iface.common.wording import Message, Quantity, message_of
 
 MAX_TEXT = 500
 MAX_PATH = 4096  # Linux's limit
+_LARGEST = 1e300  # which leaves a float room for some arithmetic
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\ud800-\udfff]")
 # A byte of a name that is not UTF-8 arrives as one of the other surrogates.
 _IN_NO_PATH = re.compile(r"[\x00\ud800-\udc7f\udd00-\udfff]")
@@ -51,6 +54,11 @@ class KeyProblem(ValueError):
         super().__init__(cause)
         self.path = path
 
+    @property
+    def message(self) -> str:
+        """The cause, with any quantities that it carries."""
+        return message_of(self)
+
 
 @contextmanager
 def inside(path: str) -> Iterator[None]:
@@ -58,7 +66,7 @@ def inside(path: str) -> Iterator[None]:
     try:
         yield
     except KeyProblem as problem:
-        raise KeyProblem(f"{path}.{problem.path}", str(problem)) from None
+        raise KeyProblem(f"{path}.{problem.path}", problem.message) from None
 
 
 @dataclass(frozen=True)
@@ -73,13 +81,16 @@ class Key:
     is_kind: bool = False  # its value decides which other keys its table may have
     is_file: bool = False  # a path, relative to the file that gives it
     folder_of: str = ""  # a folder in which to look for what this other key names
+    coordinate: places.Coordinate | None = None  # it may be typed as maps and catalogues write one
+    name: str = ""  # which tells a wheel's speed from a body's rate, in a refusal
 
     def __get_pydantic_core_schema__(self, annotation: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         """Has pydantic pass the field's value through `read`."""
         is_optional = NoneType in get_args(annotation)
+        named = replace(self, name=handler.field_name or "")
 
         def read(value: object) -> object:
-            return None if is_optional and value is None else self.read(value)
+            return None if is_optional and value is None else named.read(value)
 
         if _OF_FLOATS.issuperset(self.shapes):  # nothing is left to check, and a schema is slow to build
             return core_schema.no_info_plain_validator_function(read)
@@ -113,8 +124,10 @@ class Key:
         return self.number(value) if shape == "number" else tuple(self.number(item) for item in value)
 
     def number(self, value: object) -> float:
+        typed = value
         if isinstance(value, str):
-            number = units.to_si(value, self.unit, self.counts_cycles)
+            typed = places.as_quantity(value, self.coordinate) if self.coordinate else value
+            number = units.to_si(typed, self.unit, self.counts_cycles)
         elif self.unit_required:
             raise ValueError(units.needs_unit(self.unit))
         elif isinstance(value, bool) or not isinstance(value, int | float):
@@ -123,13 +136,27 @@ class Key:
             number = value
         if isinstance(number, float) and not math.isfinite(number):
             raise ValueError(f"must be a finite number, not {number}")
-        if not max(self.low, -1e300) <= number <= min(self.high, 1e300):
-            raise ValueError(f"must be from {self.range}, not {_brief(value)}")
-        return float(number)
+        if abs(number) > _LARGEST:
+            raise ValueError(self._refusal(typed, _brief(value)))
+        nearest = float(min(max(number, self.low), self.high))
+        if nearest == number or (
+            "integer" not in self.shapes and is_at_limit(typed, number, nearest, self.unit)
+        ):
+            return nearest
+        if units.unit_of(typed):
+            raise ValueError(self._refusal(typed, _brief(value)))
+        refusal = self._refusal(typed, Quantity(self.name, float(number), self.unit, _brief(value)))
+        if self.unit == "rad":
+            refusal += "; a number with no unit is in radians"
+            refusal += f', so did you mean "{number:g} deg"?' * (
+                self.low <= math.radians(number) <= self.high
+            )
+        raise ValueError(refusal)
 
-    @property
-    def range(self) -> str:
-        return f"{self.low:g} to {self.high:g} {self.unit}".strip()
+    def _refusal(self, typed: object, shown: str | Quantity) -> str:
+        low = Quantity(self.name, float(self.low), self.unit, f"{self.low:g}")
+        high = Quantity.written(self.name, self.high, "g", self.unit)
+        return in_typed_unit(Message("must be from ", low, " to ", high, ", not ", shown), typed)
 
 
 def _has_shape(value: object, shape: Shape) -> bool:
@@ -185,6 +212,11 @@ def number(
 
 def frequency(default: object, low: float, high: float, meaning: str) -> Any:
     return _declare(default, Key(meaning, ("number",), "rad/s", low, high, counts_cycles=True))
+
+
+def coordinate(kind: places.Coordinate, most: float, meaning: str) -> Any:
+    """Declares a coordinate of a site or a star, which may be up to `most` radians either way."""
+    return _declare(None, Key(meaning, ("number",), "rad", -most, most, coordinate=kind))
 
 
 def integer(default: object, low: int, high: int, meaning: str) -> Any:

@@ -26,23 +26,16 @@ _SPELLINGS = {
     "am": "A*m", "kg": "kg", "km": "km", "kgm": "kg*m", "gcm": "g*cm", "gmm": "g*mm", "kgcm": "kg*cm", "ns": "N*s",
     "v": "V", "vs": "V*s", "volts": "V", "a": "A", "amps": "A", "s": "s", "sec": "s", "secs": "s",
     "min": "min", "mins": "min", "hrs": "hour", "wb": "Wb", "c": "degC", "degc": "degC", "f": "degF",
-    "ncm": "(N*cm)", "r": "turn",
+    "ncm": "(N*cm)", "r": "turn", "hr": "hour", "hour": "hour", "hours": "hour", "day": "day", "days": "day",
+    "minute": "min", "minutes": "min", "second": "s", "seconds": "s", "degree": "deg",
 }  # fmt: skip
 _KEPT_AS_TYPED = {"ns", "am"}  # nanoseconds, unlike Ns
+_ALSO_OFFERED = {"rad": "rad or deg", "rad/s": "rad/s, deg/s or rpm"}
 
 
 def to_si(text: str, unit: str, counts_cycles: bool = False) -> float:
     """Returns the value of `text` in `unit`. Raises ValueError, saying what to write, when it has none."""
-    if len(text) > MAX_LENGTH:
-        raise ValueError(f"is longer than {MAX_LENGTH} characters")
-    match = _QUANTITY.fullmatch(_plain(text))
-    if not match:
-        raise ValueError(f'"{text}" is not a number with a unit, such as "1.5 {unit}"')
-    digits, typed_unit = match.groups()
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits):
-        thousands, decimal = digits.replace(",", ""), digits.replace(",", ".")
-        raise ValueError(f'"{text}" is ambiguous: write {thousands} or {decimal}')
-    number = float(digits.replace(",", "."))
+    number, typed_unit = split(text, unit)
     if not typed_unit and unit in ("K", "rad/s/V"):
         raise ValueError(needs_unit(unit))
     try:
@@ -51,6 +44,37 @@ def to_si(text: str, unit: str, counts_cycles: bool = False) -> float:
         return convert(number, typed_unit or unit, unit)
     except ValueError as error:
         raise ValueError(f'"{text}" {error}') from None
+
+
+def split(text: str, unit: str = "") -> tuple[float, str]:
+    """Returns the number and the unit that are in `text`. Raises ValueError, with an example that fits `unit`."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"is longer than {MAX_LENGTH} characters")
+    match = _QUANTITY.fullmatch(plain(text))
+    if not match:
+        advice = f"in {_ALSO_OFFERED[unit]}" if unit in _ALSO_OFFERED else f'such as "1.5 {unit}"'
+        raise ValueError(f'"{text}" is not a number with a unit, {advice}')
+    digits, typed_unit = match.groups()
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits):
+        thousands, decimal = digits.replace(",", ""), digits.replace(",", ".")
+        raise ValueError(f'"{text}" is ambiguous: write {thousands} or {decimal}')
+    spelt = text.partition(digits)[2].strip()  # so that kg·m² is not answered with kg*m2
+    return float(digits.replace(",", ".")), spelt if plain(spelt) == typed_unit else typed_unit
+
+
+def unit_of(value: object) -> str:
+    """Returns the unit that a value was typed with, or "" if it has none."""
+    try:
+        return split(value)[1] if isinstance(value, str) else ""
+    except ValueError:
+        return ""
+
+
+def from_si(number: float, unit: str, typed_unit: str) -> float:
+    """Returns `number` of the SI `unit` in `typed_unit`. Raises ValueError if it cannot."""
+    if unit == "rad/s" and typed_unit.lower().endswith("hz"):
+        return convert(number / math.tau, "Hz", typed_unit)
+    return convert(number, unit, typed_unit)
 
 
 def needs_unit(unit: str) -> str:
@@ -84,8 +108,10 @@ def _stamp() -> str:
 
 
 def _ask_pint(number: float, typed_unit: str, unit: str) -> float:
-    given, wanted = _parse(_plain(typed_unit)), _parse(_plain(unit))
-    wrong_dimension = f"has the wrong dimension: it must convert to {unit or 'a plain number'}"
+    given, wanted = _parse(plain(typed_unit)), _parse(plain(unit))
+    wrong_dimension = (
+        f"has the wrong dimension: it must convert to {_ALSO_OFFERED.get(unit, unit) or 'a plain number'}"
+    )
     try:
         if given.dimensionality != wanted.dimensionality:
             raise ValueError(wrong_dimension)
@@ -98,7 +124,8 @@ def _ask_pint(number: float, typed_unit: str, unit: str) -> float:
         raise ValueError(f"cannot be converted to {unit or 'a plain number'}") from None
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
+    """Returns text with the look-alikes of digits, signs and units made plain."""
     text = text.replace("º", "°").replace("˚", "°")  # before NFKC turns the look-alikes into letters
     return unicodedata.normalize("NFKC", text).translate(_PUNCTUATION).strip()
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from string import Formatter
 from typing import Any, Self
 
+DIGITS = 4  # significant ones, with which a page shows a figure
+
 # Units that a message may be written in, each with its SI unit, and the scale and the offset from that.
 _SCALED = {"ms": ("s", 1e3, 0.0), "km": ("m", 1e-3, 0.0), "°C": ("K", 1.0, -273.15)}
 _WITH_DEGREES = {"rad (°)": ("rad", "°"), "rad/s (°/s)": ("rad/s", "°/s")}
@@ -15,9 +17,18 @@ def kind_of(name: str, unit: str) -> str:
     """Returns "angle", "body_rate" or "wheel_speed" for what users may see in other units, and otherwise ""."""
     if unit != "rad/s":
         return "angle" if unit == "rad" else ""
-    if "speed" in name or name == "wheel_bias":
+    if "speed" in name or "wheel_bias" in name:
         return "wheel_speed"
     return "body_rate" if "rate" in name or "bias" in name else ""
+
+
+def figures(value: float, digits: int = DIGITS) -> str:
+    """Formats a value to so many significant digits, but as 12345 rather than 1.234e+04."""
+    return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e7 else f"{value:.{digits}g}"
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text}{unit}" if unit.startswith("°") else f"{text} {unit}".strip()
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,7 @@ class Quantity:
     value: float | tuple[float, ...]
     unit: str  # SI
     text: str  # as the message words it
+    is_as_typed: bool = False  # the text is in a unit that the user typed, and so is shown in no other
 
     @classmethod
     def written(cls, name: str, value: float, digits: str, unit: str) -> Self:
@@ -40,13 +52,14 @@ class Quantity:
 
     def as_json(self) -> dict[str, Any]:
         value = list(self.value) if isinstance(self.value, tuple) else self.value
-        kind = kind_of(self.name, self.unit)
         table = {"name": self.name, "value": value, "unit": self.unit, "text": self.text}
-        return table | ({"kind": kind} if kind else {})
+        if self.is_as_typed:
+            return table | {"as_typed": True}
+        return table | ({"kind": kind} if (kind := kind_of(self.name, self.unit)) else {})
 
 
 class Message(str):
-    """Text that keeps the quantities in it. So does `+`, but an f-string does not."""
+    """Text that keeps the quantities in it. So do `+` and `joined`, but an f-string, `str` and `join` do not."""
 
     parts: tuple[str | Quantity, ...]
 
@@ -93,6 +106,17 @@ def worded(template: str, /, **values: Any) -> Message:
     return Message(*parts)
 
 
+def joined(separator: str, messages: Iterable[str]) -> Message:
+    """Joins messages as `str.join` does, and keeps their quantities."""
+    return Message(*[part for message in messages for part in (separator, message)][1:])
+
+
+def message_of(error: BaseException) -> str:
+    """Returns an error's text as `str` does, and keeps its quantities."""
+    given = error.args[0] if error.args else ""
+    return given if isinstance(given, Message) and given == str(error) else str(error)
+
+
 def as_json(message: str, key: str = "message", parts_key: str = "parts") -> dict[str, Any]:
     """Returns a message as JSON holds it: its text and, if it has quantities, its parts."""
     parts = message.parts if isinstance(message, Message) else ()
@@ -112,8 +136,7 @@ def from_json(table: Mapping[str, Any], key: str = "message", parts_key: str = "
     return message if message == table[key] else Message(str(table[key]))
 
 
-def _quantity(name: str, value: Any, unit: str, text: str, **_: object) -> Quantity:
+def _quantity(name: str, value: Any, unit: str, text: str, as_typed: bool = False, **_: object) -> Quantity:
     value = math.nan if value is None else value
-    return Quantity(
-        str(name), tuple(map(float, value)) if isinstance(value, list) else float(value), str(unit), text
-    )
+    value = tuple(map(float, value)) if isinstance(value, list) else float(value)
+    return Quantity(str(name), value, str(unit), text, bool(as_typed))

@@ -1,5 +1,6 @@
 """Checking an operator's requests before they are sent to the loop."""
 
+import math
 from typing import TypeVar
 
 from pydantic import ValidationError
@@ -7,10 +8,12 @@ from pydantic import ValidationError
 from controller.commands import Command
 from controller.executive.fit import check_fit
 from controller.orbit.maneuver import Maneuver
+from firmware_iface.common.as_typed import is_at_limit
 from firmware_iface.common.keys import KeyProblem, Section, number
+from firmware_iface.common.wording import Message, Quantity, joined
 from hil.console.availability import PACE_VERBS
 from hil.flight.clock import Adjustable
-from hil.scenario import checks, loading, structure
+from hil.scenario import checks, loading
 from hil.scenario.schema import Scenario, table_of
 from hil.scenario.spelling import unknown
 from hil.system.aliases import Json
@@ -58,10 +61,9 @@ def checked_command(request: Json, scenario: Scenario, now: float = 0.0) -> Json
             request["time"] = now + _read(_Delay, {"after": request.pop("after")}).after
         command = _read(Command, request)
         check_fit(command, scenario.configuration)
-        _check_limits(command, scenario)
-        return table_of(command)
+        return table_of(_within_limits(command, request, scenario))
     except KeyProblem as problem:
-        raise InputError(f"{problem.path}: {problem}") from None
+        raise InputError(loading.refusal(request, (problem.path,), problem.message)) from None
 
 
 def checked_maneuver(table: Json, now: float) -> Json:
@@ -84,22 +86,27 @@ def _read(kind: type[Kind], table: Json) -> Kind:
         return kind.model_validate(table)
     except ValidationError as error:
         found = loading.problems(error, kind)
-        raise InputError(
-            "; ".join(f"{structure.dotted(path)[:100]}: {cause}" for path, cause in found)
-        ) from None
+        raise InputError(joined("; ", (loading.refusal(table, *each) for each in found))) from None
 
 
-def _check_limits(command: Command, scenario: Scenario) -> None:
-    """Refuses a command that is beyond a wheel's limit.
+def _within_limits(command: Command, request: Json, scenario: Scenario) -> Command:
+    """Returns the command, with a wheel's limit where that was typed as it is shown. Refuses one beyond a limit.
 
     A scenario may ask for that on purpose, but from an operator it is taken as a typing error.
     """
-    if command.do not in ("voltage", "speed"):
-        return
+    verb = command.do
+    if verb not in ("voltage", "speed"):
+        return command
     wheels = scenario.believed_wheels
-    for place, (wheel, value) in enumerate(zip(wheels, command.per_wheel(len(wheels))), 1):
-        limit, unit = (wheel.max_voltage, "V") if command.do == "voltage" else (wheel.top_speed, "rad/s")
-        if abs(value) > limit * (1 + 1e-9):
-            raise KeyProblem(
-                command.do, f"{value:.6g} {unit} is beyond wheel {place}'s limit of {limit:.6g} {unit}"
-            )
+    asked = command.per_wheel(len(wheels))
+    is_each = isinstance(command.arguments[verb], tuple)
+    taken = []
+    for index, (wheel, value) in enumerate(zip(wheels, asked)):
+        limit, unit = (wheel.max_voltage, "V") if verb == "voltage" else (wheel.top_speed, "rad/s")
+        typed = request[verb][index] if is_each else request[verb]
+        if abs(value) > limit and not is_at_limit(typed, value, math.copysign(limit, value), unit):
+            beyond = Quantity.written(verb, value, ".12g", unit), f" is beyond wheel {index + 1}'s limit of "
+            cause = Message(*beyond, Quantity.written(verb, limit, ".6g", unit))
+            raise KeyProblem(verb, cause)
+        taken.append(math.copysign(min(abs(value), limit), value))
+    return command.model_copy(update={verb: tuple(taken) if is_each or len(set(taken)) > 1 else taken[0]})

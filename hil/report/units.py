@@ -6,6 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from firmware_iface.common import wording
+from firmware_iface.common.wording import DIGITS, Quantity
+from firmware_iface.common.wording import figures as figures
+from firmware_iface.common.wording import with_unit as with_unit
+
+_MOST_DIGITS = 12
 
 
 @dataclass(frozen=True)
@@ -18,23 +23,13 @@ class UnitPair:
 ANGLE = UnitPair("rad", "°", 180 / math.pi)
 BODY_RATE = UnitPair("rad/s", "°/s", 180 / math.pi)
 WHEEL_SPEED = UnitPair("rad/s", "rpm", 60 / math.tau)
-
-
+_KV = UnitPair("rad/s/V", "rpm/V", 60 / math.tau)
 _PAIRS = {"angle": ANGLE, "body_rate": BODY_RATE, "wheel_speed": WHEEL_SPEED}
 
 
 def quantity_of(name: str, unit: str) -> UnitPair | None:
     """Returns the two units of a key or a column, or None if it is shown in SI alone, as a bandwidth is."""
-    return _PAIRS.get(wording.kind_of(name, unit))
-
-
-def figures(value: float, digits: int = 4) -> str:
-    """Formats a value to so many significant digits, but as 12345 rather than 1.234e+04."""
-    return f"{value:.0f}" if 10**digits - 0.5 <= abs(value) < 1e7 else f"{value:.{digits}g}"
-
-
-def with_unit(text: str, unit: str) -> str:
-    return f"{text}{unit}" if unit.startswith("°") else f"{text} {unit}".strip()
+    return _KV if unit == _KV.si else _PAIRS.get(wording.kind_of(name, unit))
 
 
 @dataclass(frozen=True)
@@ -46,28 +41,37 @@ class Units:
         quantity = quantity_of(name, unit) if self.are_degrees else None
         return (quantity.factor, quantity.other) if quantity else (1, unit)
 
-    def text(self, name: str, value: float, unit: str, digits: int = 4) -> str:
+    def text(self, name: str, value: float, unit: str, digits: int = DIGITS) -> str:
         factor, unit = self.of(name, unit)
         return with_unit(figures(value * factor, digits), unit)
 
     def message(self, message: str) -> str:
-        """Returns a message, with each quantity that it carries in these units."""
+        """Returns a message, with each quantity that it carries in these units.
+
+        Two that differ get the digits that show it, so that no value is said to be beyond itself.
+        """
         parts = message.parts if isinstance(message, wording.Message) else (message,)
-        return "".join(part if isinstance(part, str) else self._quantity(part) for part in parts)
+        quantities = {part for part in parts if isinstance(part, Quantity)}
+
+        def apart(digits: int) -> int:
+            return len({self._quantity(each, digits) for each in quantities})
+
+        digits = max(range(DIGITS, _MOST_DIGITS), key=apart) if len(quantities) > 1 else DIGITS
+        return "".join(part if isinstance(part, str) else self._quantity(part, digits) for part in parts)
 
     def stored(self, table: Mapping[str, Any], key: str = "message") -> str:
         """Returns the message that the summary holds under that key, in these units."""
         return self.message(wording.from_json(table, key, "parts" if key == "message" else f"{key}_parts"))
 
-    def _quantity(self, quantity: wording.Quantity) -> str:
+    def _quantity(self, quantity: Quantity, digits: int) -> str:
         factor, unit = self.of(quantity.name, quantity.unit)
-        if unit == quantity.unit:
+        if unit == quantity.unit or quantity.is_as_typed:
             return quantity.text
         if isinstance(quantity.value, tuple):
             return with_unit(
                 f"[{', '.join(figures(round(item * factor, 9) + 0.0) for item in quantity.value)}]", unit
             )
-        return with_unit(figures(quantity.value * factor), unit)
+        return with_unit(figures(quantity.value * factor, digits), unit)
 
     def angle(self, radians: float) -> str:
         degrees = f"{math.degrees(radians):.{4 if abs(math.degrees(radians)) >= 10 else 3}g}°"

@@ -5,6 +5,7 @@ from itertools import chain
 from controller.attitude.gains import check_bandwidth
 from controller.executive.fit import check_fit
 from firmware_iface.common.keys import KeyProblem, inside
+from firmware_iface.common.wording import worded
 from firmware_iface.wheel_axes import uncontrollable
 from hil.scenario import results
 from hil.scenario.columns import EXTRAS
@@ -75,9 +76,8 @@ def _check_pointing(scenario: Scenario) -> None:
         if bias and len(wheels) < 4:
             raise KeyProblem("wheel_bias", f"needs four or more wheels, and there are {len(wheels)}")
         if bias and bias > 0.9 * (top := min(wheel.top_speed for wheel in wheels)):
-            raise KeyProblem(
-                "wheel_bias", f"{bias:g} rad/s leaves no room below the top speed, {top:.4g} rad/s"
-            )
+            cause = "{wheel_bias:g rad/s} leaves no room below the top speed, {speed:.4g rad/s}"
+            raise KeyProblem("wheel_bias", worded(cause, wheel_bias=bias, speed=top))
 
 
 def _check_commands(scenario: Scenario) -> None:
@@ -122,8 +122,11 @@ def _check_thrusters(scenario: Scenario) -> None:
     path = "truth.thrusters.torque" if truth and "torque" in truth.model_fields_set else "thrusters.torque"
     for axis, torque, disturbance in zip("xyz", thrusters.torques, as_vector(scenario.disturbance.torque)):
         if torque <= abs(disturbance):
-            weaker = f"{torque:g} N·m about {axis} is no stronger than disturbance.torque ({abs(disturbance):g} N·m)"
-            raise KeyProblem(path, f"{weaker}, so the thrusters could never unload the wheels")
+            cause = (
+                "{torque:g N·m} about {axis} is no stronger than disturbance.torque ({outside:g N·m}),"
+                " so the thrusters could never unload the wheels"
+            )
+            raise KeyProblem(path, worded(cause, torque=torque, axis=axis, outside=abs(disturbance)))
 
 
 def _check_orbit(scenario: Scenario) -> None:
@@ -134,9 +137,8 @@ def _check_orbit(scenario: Scenario) -> None:
         ("truth.engine", scenario.true_engine, scenario.true_spacecraft),
     ):
         if engine and engine.dry_mass(spacecraft.mass) <= 0:
-            raise KeyProblem(
-                f"{path}.propellant", f"must be less than the spacecraft's mass ({spacecraft.mass:g} kg)"
-            )
+            cause = worded("must be less than the spacecraft's mass ({mass:g kg})", mass=spacecraft.mass)
+            raise KeyProblem(f"{path}.propellant", cause)
     if scenario.orbit is None:
         if scenario.maneuver:
             raise KeyProblem("orbit", "is missing: a [maneuver] needs an [orbit] to start from")
@@ -167,7 +169,7 @@ def _check_expectations(scenario: Scenario) -> None:
             with inside(path):
                 results.check(expectation.result, signals)
         if expectation.after > scenario.duration:
-            cause = f"could never be checked: the duration is only {scenario.duration:g} s"
+            cause = worded("could never be checked: the duration is only {t:g s}", t=scenario.duration)
             raise KeyProblem(f"{path}.after", cause)
         first = min(scenario.first_tick_from(expectation.after) / scenario.controller.rate, scenario.duration)
         if first > expectation.end + 1e-9:

@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from firmware_iface.common.keys import KeyProblem, Section, flag, integer, number, text
-from firmware_iface.common.wording import Message, Quantity, worded
+from firmware_iface.common.wording import Message, Quantity, message_of, worded
 from firmware_iface.events import CAUSES, EVENT_KINDS, OF_A_WHEEL, TRIP_CAUSES, WARNING_KINDS
 from hil.scenario import columns, results
 from hil.scenario.entries import MAX_DURATION
@@ -51,9 +51,9 @@ class Expectation(Section):
         for name in _BOUNDS:
             if table.get(name) is not None and (key := cls.declaration(name)):
                 try:
-                    table[name] = replace(key, unit=unit).read(table[name])
+                    table[name] = replace(key, unit=unit, name=subject).read(table[name])
                 except ValueError as error:
-                    raise KeyProblem(name, f"as a bound on {subject}, {error}") from None
+                    raise KeyProblem(name, f"as a bound on {subject}, " + message_of(error)) from None
         return table
 
     @model_validator(mode="after")
@@ -82,9 +82,10 @@ class Expectation(Section):
             subject = "signal" if self.result is None else "result"
             raise KeyProblem("within", f"is missing: a {subject} needs within, min or max")
         if self.low > self.high:
-            raise KeyProblem(bounds[-1], f"no value is both at least {self.low:g} and at most {self.high:g}")
+            low, high = (self.quantity(bound, "g") for bound in (self.low, self.high))
+            raise KeyProblem(bounds[-1], Message("no value is both at least ", low, " and at most ", high))
         if self.end < self.after:
-            raise KeyProblem("before", f"is earlier than after ({self.after:g} s)")
+            raise KeyProblem("before", worded("is earlier than after ({t:g s})", t=self.after))
         return self
 
     @property

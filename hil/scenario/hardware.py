@@ -39,7 +39,7 @@ def check_links(scenario: Scenario) -> None:
         try:
             check_connection(wheel, "wheel")
         except KeyProblem as problem:
-            raise KeyProblem(_path(scenario, number, problem.path), str(problem)) from None
+            raise KeyProblem(_path(scenario, number, problem.path), problem.message) from None
         if not wheel.link or wheel.link == "emulated:serial":
             continue
         place = (wheel.link, wheel.driver, wheel.node) if wheel.bus == "can" else (wheel.link,)

@@ -9,6 +9,7 @@ from controller.orbit.elements import Elements, to_state
 from controller.orbit.parameters import Orbit
 from controller.orbit.records import CentralBody, State
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 from hil.scenario import sun_synchronous
 
 _EDGE_OF_SPACE = 100e3  # m over the Earth
@@ -35,9 +36,8 @@ def initial_state(orbit: Orbit, body: CentralBody) -> State:
             if 50 * abs(typed) < body.radius < 1e3 * abs(typed)
             else "it is a radius, not an altitude"
         )
-        raise KeyProblem(
-            key, f"puts the spacecraft {radius / 1e3:g} km from the centre, inside {body.name}; {hint}"
-        )
+        cause = worded("puts the spacecraft {radius:g km} from the centre", radius=radius)
+        raise KeyProblem(key, cause + f", inside {body.name}; {hint}")
     if math.hypot(*np.cross(position, velocity)) <= 1e-10 * math.sqrt(body.mu * radius):
         raise KeyProblem(
             "velocity", f"is zero or straight up or down: this orbit has no plane, and hits {body.name}"
@@ -71,7 +71,8 @@ def _radius_at(altitude: float, body: CentralBody) -> float:
         raise KeyProblem("altitude", f"needs orbit.surface, as the radius of {body.name} is not known")
     least = _EDGE_OF_SPACE if bodies.is_earth(body) else _LEAST_ALTITUDE * body.radius
     if altitude < least:
-        cause = f"is {altitude:g} m, and no orbit about {body.name} is under {least / 1e3:.3g} km"
+        low = "is {altitude:g m}, and no orbit about {body} is under {least:.3g km}"
+        cause = worded(low, altitude=altitude, body=body.name, least=least)
         raise KeyProblem("altitude", cause + f'; did you mean "{altitude:g} km"?' * (1e3 * altitude >= least))
     return body.radius + altitude
 
@@ -87,8 +88,8 @@ def _elements(orbit: Orbit, body: CentralBody) -> Elements:
             f"does not go with e = {e:g}: it is positive for e < 1 and negative for e > 1; or give periapsis",
         )
     if 1 + e * math.cos(anomaly) <= 1e-12:
-        limit = math.degrees(math.acos(max(-1 / e, -1)))
-        raise KeyProblem("true_anomaly", f"is beyond this orbit's asymptotes, at ±{limit:.4g}°")
+        cause = "is beyond this orbit's asymptotes, at ±{limit:.4g rad (°)}"
+        raise KeyProblem("true_anomaly", worded(cause, limit=math.acos(max(-1 / e, -1))))
     i = sun_synchronous.inclination(p, e, body) if orbit.ltan else orbit.i or 0.0
     raan = sun_synchronous.node(orbit) if orbit.ltan else orbit.raan or 0.0
     return Elements(p, e, i, raan, orbit.argp or 0.0, anomaly)

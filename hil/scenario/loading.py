@@ -6,7 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from firmware_iface.common.as_typed import in_typed_unit
 from firmware_iface.common.keys import KeyProblem, Section
+from firmware_iface.common.wording import joined, message_of
 from hil.scenario import checks, hardware, layers, orbits, structure
 from hil.scenario.layers import Layer
 from hil.scenario.schema import MISSION, TESTING, Scenario
@@ -14,6 +16,7 @@ from hil.scenario.spelling import closest, unknown
 from hil.system.errors import InputError
 
 _MOST_PROBLEMS = 10
+_LONGEST_NAME = 100
 
 
 def stack(
@@ -47,6 +50,7 @@ def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False)
 
     One that was `recorded` opens even where its driver's package is not installed.
     """
+    table = {}
     try:
         table = layers.merge(stacked)
         scenario = Scenario.model_validate(table)
@@ -62,11 +66,18 @@ def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False)
     except ValidationError as error:
         found = problems(error, Scenario)
     except KeyProblem as problem:
-        found = [(structure.split(problem.path), str(problem))]
+        found = [(structure.split(problem.path), problem.message)]
     else:
         return scenario
-    lines = [f"{_origin(stacked, path)}: {structure.dotted(path)}: {cause}" for path, cause in found]
-    raise InputError("\n".join(lines))
+    lines = [f"{_origin(stacked, path)}: " + refusal(table, path, cause) for path, cause in found]
+    raise InputError(joined("\n", lines))
+
+
+def refusal(table: object, path: structure.Path, cause: str) -> str:
+    """Returns the name of a key of `table` and why it is refused, in the unit that its value was typed in."""
+    return f"{structure.dotted(path)[:_LONGEST_NAME]}: " + in_typed_unit(
+        cause, structure.look_up(table, path)
+    )
 
 
 def _with_orbits_resolved(scenario: Scenario, recorded: bool) -> Scenario:
@@ -108,7 +119,7 @@ def problems(error: ValidationError, root: type[Section]) -> list[tuple[structur
             path += structure.split(context["error"].path)
         match item["type"]:
             case "value_error":
-                cause = str(context["error"])
+                cause = message_of(context["error"])
             case "extra_forbidden" if section:
                 path, cause = (
                     _first_key(path, item["input"]),

@@ -53,8 +53,5 @@ def check(result: str, signals: tuple[str, ...]) -> None:
 
 def look_up(summary: object, result: str) -> float | None:
     """Returns a number of the summary, or None if it is null or this run has none."""
-    for name in structure.split(result):
-        if isinstance(summary, list | tuple):
-            summary = dict(enumerate(summary, 1))
-        summary = summary.get(name) if isinstance(summary, dict) else None
-    return summary if isinstance(summary, int | float) else None
+    found = structure.look_up(summary, structure.split(result))
+    return found if isinstance(found, int | float) else None

@@ -17,6 +17,15 @@ def split(key: str) -> Path:
     return tuple(int(part) if part.isdecimal() and len(part) < 10 else part for part in parts)
 
 
+def look_up(table: object, path: Path) -> object:
+    """Returns what `path` leads to in tables and lists, or None if nothing is there."""
+    for name in path:
+        if isinstance(table, list | tuple):
+            table = dict(enumerate(table, 1))
+        table = table.get(name) if isinstance(table, dict) else None
+    return table
+
+
 def child(section: type[Section] | None, name: str | int) -> type[Section] | None:
     """Returns the table, or kind of list entry, that `name` leads to."""
     if section is None or isinstance(name, int):

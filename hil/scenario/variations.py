@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from firmware_iface.common.keys import Key, KeyProblem, inside
+from firmware_iface.common.wording import message_of
 from hil.scenario import structure
 from hil.scenario.entries import Variation
 from hil.scenario.schema import Scenario
@@ -55,7 +56,7 @@ def _distribution(variation: Variation, table: Json) -> Distribution:
         second = _spread(key, pair[1]) if variation.normal else key.number(pair[1])
     except ValueError as error:
         raise KeyProblem(
-            "normal" if variation.normal else "uniform", f"for {variation.key}, {error}"
+            "normal" if variation.normal else "uniform", f"for {variation.key}, " + message_of(error)
         ) from None
     if variation.uniform and first > second:
         raise KeyProblem("uniform", "must be [low, high], in that order")
@@ -96,4 +97,4 @@ def _declaration(dotted: str, table: Json) -> Key:
         raise KeyProblem("key", f'"{dotted}" is a list: vary one item, such as "{dotted}.1"')
     if not key or key.shapes[0] in ("text", "names", "flag", "pair"):
         raise KeyProblem("key", f'"{dotted}" is not a number')
-    return key
+    return replace(key, name=dotted)
