@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
-from starlette.responses import JSONResponse
+from starlette.responses import HTMLResponse, JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from firmware_iface.common import wording
@@ -20,6 +20,19 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
+_REFUSAL_PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>No access · wheelbench</title>
+<link rel="icon" href="data:,">
+<h1>This address does not open the console</h1>
+<p>A wheelbench console is running here, and refused the request: {reason}.
+<p>Each start of the console prints a new address. If this one worked before, that run has ended, and the terminal
+says where its recording and its report are.
+<p>Open the whole of the address that was printed last.
+</html>
+"""
 
 
 class RateLimit:
@@ -58,9 +71,11 @@ class AccessControl:
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                headers = MutableHeaders(scope=message)
+                headers.update(_HEADERS)
                 # The page asks for this, as a browser logs any other status as an error of the page's.
                 if request.headers.get("prefer") == "status=200":
+                    headers["Original-Status"] = str(message["status"])
                     message["status"] = 200
             await send(message)
 
@@ -69,8 +84,11 @@ class AccessControl:
             await self._app(scope, receive, send_with_headers)
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close", "code": 1008})
-        else:
+        elif scope["path"].startswith("/api/"):
             await refuse(*refusal)(scope, receive, send_with_headers)
+        else:
+            status, reason = refusal
+            await HTMLResponse(_REFUSAL_PAGE.format(reason=reason), status)(scope, receive, send_with_headers)
 
     def _refusal(self, request: HTTPConnection) -> tuple[int, str] | None:
         host = request.headers.get("host", "").lower()

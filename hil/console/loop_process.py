@@ -12,6 +12,7 @@ from pathlib import Path
 from firmware_iface.common import processes
 from hil.console import pipes
 from hil.console.telemetry import Telemetry
+from hil.report.wording import verdict
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
 from hil.system.aliases import Json
@@ -74,11 +75,9 @@ class LoopProcess:
             self._attended_at = now
             self._outbox.send(attended_at=now)
 
-    def end(self) -> None:
-        self._outbox.send(end=True)
-
     async def close(self) -> None:
-        self.end()
+        """Ends the run, and waits for the loop's process. It is safe to call twice."""
+        self._outbox.send(end=True)
         await asyncio.to_thread(processes.reap, self._process, 70.0)
         await self.ended.wait()
         self._outbox.close()
@@ -122,6 +121,11 @@ class LoopProcess:
             self._telemetry.ended = "The run has ended" + "".join(
                 f": {text}" for text in self.summary["failures"][:1]
             )
+            self._telemetry.status["verdict"] = {
+                "word": verdict(self.summary),
+                "warnings": len(self.summary["warnings"]),
+                "reason": next(iter(self.summary["reasons"]), None),
+            }
         else:
             self._telemetry.end_in_error(str(self.error or "the loop's process has died"))
         self.ended.set()

@@ -19,6 +19,7 @@ from hil.scenario.schema import Scenario
 from hil.system.errors import InputError, cause
 
 _LONGEST = 1e7  # s. The sky's table is made ahead, for the whole of a run
+_LAST_FRAME_WITHIN = 0.2  # s; four of a stream's frames
 
 
 class _Server(uvicorn.Server):
@@ -84,7 +85,8 @@ async def serve(
             ready(f"http://{shown}:{listener.getsockname()[1]}/?token={token}")
             while not (signals or serving.done()):
                 await asyncio.sleep(0.01)
-            loop.end()
+            await loop.close()
+            await asyncio.sleep(_LAST_FRAME_WITHIN)  # so that each page learns how the run ended
             server.should_exit = True
             await serving
     finally:

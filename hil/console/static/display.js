@@ -38,16 +38,33 @@ export function fixed(value, digits) {
   return Number(text) === 0 ? text.replace("-", "") : text.replace("-", "−");
 }
 
-// A message, with each quantity that it carries in the units that are chosen.
-export function worded({message, parts}) {
+// An angle in the chosen unit. `digits` is for degrees, and radians get two more.
+export const angleValue = (value, digits) => fixed((value ?? NaN) * perSi(unitOf("angle")), unitOf("angle") === "deg" ? digits : digits + 2);
+export const angleText = (value, digits) => `${angleValue(value, digits)}${unitOf("angle") === "deg" ? "°" : " rad"}`;
+
+// Up to six digits if those give it exactly, as for a number that was typed. Otherwise four, or all of a whole number's.
+function figure(value) {
+  const clean = Number(value.toFixed(9)), exact = Number(clean.toPrecision(6));
+  if (Math.abs(exact - clean) <= 1e-9 * Math.abs(clean)) return `${exact}`;
+  return `${Math.abs(clean) >= 1000 ? Math.round(clean) : Number(clean.toPrecision(4))}`;
+}
+
+// A message, with each quantity that it carries in the units that are chosen. Plain text stays as it is.
+export function worded(said) {
   const inUnits = ({text, value, kind}) => {
     const unit = kind && unitOf(kind === "wheel_speed" ? "speed" : "angle");
     if (!(unit in PER_SI) || value === null) return text;
-    const figure = (si) => `${Number(Number((si * PER_SI[unit]).toFixed(9)).toPrecision(4))}`;
-    const figures = Array.isArray(value) ? `[${value.map(figure).join(", ")}]` : figure(value);
-    return figures + {angle: "°", body_rate: "°/s", wheel_speed: " rpm"}[kind];
+    const figures = [value].flat().map((si) => figure(si * PER_SI[unit])).join(", ");
+    return (Array.isArray(value) ? `[${figures}]` : figures) + {angle: "°", body_rate: "°/s", wheel_speed: " rpm"}[kind];
   };
-  return parts ? parts.map((part) => typeof part === "string" ? part : inUnits(part)).join("") : message;
+  return said.parts?.map((part) => typeof part === "string" ? part : inUnits(part)).join("") ?? said.message ?? said;
+}
+
+// A message as an element, for text that stays on the page and must follow the units switch.
+export const phrase = (said) => Object.assign(element("span", "phrase", worded(said)), {said});
+
+export function rewordPhrases() {
+  for (const each of all(".phrase")) show(each, worded(each.said));
 }
 
 export function clock(seconds) {

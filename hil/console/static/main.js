@@ -1,42 +1,64 @@
-import {logEvents, rewordLog, showAlarms} from "./alarms.js";
+// Takes in each frame, and has the panels drawn.
+
+import {logEvents, showAlarms} from "./alarms.js";
+import {setUpArming, showArming} from "./arming.js";
 import {drawAttitude} from "./attitude.js";
-import {setUpCommands, showCommands} from "./commands.js";
-import {$, all, show} from "./display.js";
+import {showCutoff} from "./burn.js";
+import {showAvailability} from "./commands.js";
+import {afterSilence, showConnection} from "./connection.js";
+import {$, show} from "./display.js";
+import {abandonDownloads} from "./downloads.js";
+import {setUpForms} from "./forms.js";
+import {showGains} from "./gains.js";
 import {setUpManeuver} from "./maneuver.js";
 import {showOrbit} from "./orbit.js";
+import {showPacing} from "./pacing.js";
 import {drawPlots} from "./plots.js";
+import {setUpPointing, showPointing} from "./pointing.js";
 import {setUpReadouts, showReadouts} from "./readouts.js";
-import {stream, withToken} from "./server.js";
+import {showRecovery} from "./recovery.js";
+import {checkStops, showStops} from "./stopping.js";
+import {follow} from "./stream.js";
+import "./units.js";
+import {showUpcoming} from "./upcoming.js";
 
 const DRAW_EVERY = 100; // ms
 const MOST_POINTS = 12000; // as many as the server keeps
-let description, state, history = [], frozen = null, changed = false;
+const LONGEST_SILENCE = 10; // s that a download waits through
+let description, state = {stale: true, silence: "No data yet."}, history = [], frozen = null, changed = false;
 
-function showCutOff(reason) {
-  document.body.classList.toggle("stale", Boolean(reason));
-  show($("#connection"), reason ? "✖ STALE" : "● LIVE", reason ? "badge loud" : "badge good");
-  show($("#cut-off"), reason);
+function takeState(latest) {
+  [state, changed] = [latest, true];
+  checkStops(state);
 }
 
 function takeFrame(frame) {
   if (frame.description) { // the first of a connection, which brings the whole history again
-    if (!description) for (const setUp of [setUpReadouts, setUpCommands]) setUp(frame.description);
-    if (!description) setUpManeuver(frame.description.maneuver);
+    if (!description) for (const setUp of [setUpReadouts, setUpPointing, setUpForms, setUpArming, setUpManeuver]) setUp(frame.description);
     [description, history] = [frame.description, []];
   }
-  [state, changed] = [frame, true];
   history.push(...frame.points);
   history.splice(0, history.length - MOST_POINTS);
+  takeState(frame);
   logEvents(frame.events, Boolean(frame.description));
   showAlarms(frame);
-  showCutOff(frame.ended || (frame.stale ? "NO DATA: the loop has stopped sending. These numbers are old." : ""));
+}
+
+function takeSilence(cause, seconds) {
+  takeState(afterSilence(state, cause, seconds));
+  if (seconds > LONGEST_SILENCE) abandonDownloads();
 }
 
 function draw() {
-  if (!changed || !state || document.hidden) return;
+  checkStops(state); // for a press after the last frame
+  showStops(description?.rig === "real");
+  if (!changed || document.hidden) return;
   changed = false;
+  showConnection(state);
+  if (!description) return;
+  for (const showPart of [showAvailability, showArming, showRecovery, showGains, showPacing, showCutoff, showUpcoming]) showPart(state);
   showReadouts(description, state);
-  showCommands(state);
+  showPointing(description, state, history);
   showOrbit(description, state);
   drawAttitude($("#attitude"), description.axes, state.attitude, state.target);
   drawPlots($("#traces"), description, frozen ?? history);
@@ -47,16 +69,6 @@ $("#freeze").onclick = ({target}) => {
   target.setAttribute("aria-pressed", Boolean(frozen));
   show(target, frozen ? "Frozen" : "Freeze");
 };
-for (const field of all("[name$=-unit]")) {
-  field.checked ||= localStorage.getItem(field.name) === field.value;
-  field.onchange = () => {
-    localStorage.setItem(field.name, field.value);
-    rewordLog();
-  };
-}
-for (const link of all("[data-file]")) Object.assign(link, {href: withToken(`/api/files/${link.dataset.file}`), download: ""});
 for (const kind of ["resize", "change", "click"]) addEventListener(kind, () => { changed = true; });
 setInterval(draw, DRAW_EVERY);
-stream(takeFrame, (seconds) => {
-  showCutOff(`NO DATA for ${seconds.toFixed(0)} s: these numbers are old, and SAFE may not get through. Reconnecting…`);
-});
+follow(takeFrame, takeSilence);

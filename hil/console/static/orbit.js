@@ -1,11 +1,10 @@
 // The orbit: its track over a graticule, its elements, and what comes next.
 
-import {$, COLOURS, clock, fixed, perSi, showFacts, stroke, surface, words, write} from "./display.js";
+import {$, COLOURS, angleText, clock, fixed, showFacts, stroke, surface, words, write} from "./display.js";
 
 const {PI} = Math, SUN = "#f0e36b";
-const degrees = (value, digits = 2) => `${fixed(value * perSi("deg"), digits)}°`;
 const kilometres = (value) => value === null ? "–" : `${fixed(value / 1e3, 1)} km`;
-const sided = (value, sides) => `${degrees(Math.abs(value), 1)}${sides[Number(value < 0)]}`;
+const sided = (value, sides, digits = 1) => `${angleText(Math.abs(value), digits)} ${sides[Number(value < 0)]}`;
 
 function drawMap(canvas, {behind, ahead, sun, site}) {
   const {context, width, height, rem} = surface(canvas), scale = Math.min(width / 2, height) / PI;
@@ -27,8 +26,8 @@ function drawMap(canvas, {behind, ahead, sun, site}) {
     stroke(context, [[at, -PI / 2], [at, PI / 2]].map(place), colour);
     stroke(context, [[-PI, at], [PI, at]].map(place), colour);
   }
-  for (const [east, text] of [[-PI / 2, "90°W"], [0, "0°"], [PI / 2, "90°E"]]) {
-    write(context, text, place([east, 0])[0], PI * scale - 0.6 * rem, undefined, "center");
+  for (const east of [-PI / 2, PI / 2]) {
+    write(context, sided(east, "EW", 0), place([east, 0])[0], PI * scale - 0.6 * rem, undefined, "center");
   }
   for (const [track, dashes] of [[behind, []], [ahead, [3, 4]]]) {
     // Unwrapped, and drawn a turn to each side, so that it leaves by one edge and comes back by the other.
@@ -63,10 +62,10 @@ export function showOrbit({radius}, state) {
   showFacts($("#elements"), [
     ["a", kilometres(orbit.a)],
     ["e", fixed(orbit.e, 5)],
-    ["i", degrees(orbit.i)],
-    ["raan", degrees(orbit.raan)],
-    ["argp", degrees(orbit.argp)],
-    ["True anomaly", degrees(orbit.true_anomaly)],
+    ["i", angleText(orbit.i, 2)],
+    ["raan", angleText(orbit.raan, 2)],
+    ["argp", angleText(orbit.argp, 2)],
+    ["True anomaly", angleText(orbit.true_anomaly, 2)],
     ["Lowest", height(orbit.periapsis)],
     ["Highest", height(orbit.apoapsis)],
   ]);

@@ -7,11 +7,13 @@ import pytest
 from tests.support import program, start, wait_for
 
 CHROMIUM_FLAGS = ["gpu", "quic", "background-networking", "component-update", "sync"]
+# What a browser logs by itself when a server has gone, or no longer knows the token.
+LOST_SERVER = ("WebSocket connection", "Failed to load resource: net::ERR_", "status of 401")
 
 
 class Console:
     def __init__(self, folder, arguments):
-        self.process = start("console", *arguments, "--port", 0, "--out", "out", cwd=folder)
+        self.process = start("console", "--port", 0, "--out", "out", *arguments, cwd=folder)
         self.url = self.process.stdout.readline().strip()
         assert self.url, self.process.stderr.read()
         self.origin, _, self.token = self.url.partition("/?token=")
@@ -31,6 +33,7 @@ class Console:
     def stop(self):
         if self.process.returncode is None:
             self.http.close()
+            self.process.send_signal(signal.SIGCONT)  # a test that fails may leave it suspended
             self.process.send_signal(signal.SIGINT)
             assert "Traceback" not in self.process.communicate(timeout=60)[1]
         return self.process.returncode
@@ -64,4 +67,4 @@ def page():
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
         yield page
         browser.close()
-    assert [error for error in errors if "WebSocket connection" not in error] == []
+    assert [error for error in errors if not any(note in error for note in LOST_SERVER)] == []

@@ -102,8 +102,22 @@ def test_a_refused_stream_is_closed():
 
 
 def test_the_page_may_ask_for_a_refusal_with_status_200():
-    start, body = Client().replies(authorization="", prefer="status=200")
+    start, body = Client().replies("/api/state", authorization="", prefer="status=200")
     assert start["status"] == 200 and b'"accepted":false' in body["body"]
+    assert dict(start["headers"])[b"original-status"] == b"401"
+
+
+@pytest.mark.parametrize(
+    ("path", "kind"), [("/", b"text/html"), ("/api/files/run.mcap", b"application/json")]
+)
+@pytest.mark.parametrize(
+    ("request_", "status", "reason"),
+    [({"authorization": ""}, 401, b"needs the token"), ({"host": "other.invalid"}, 403, b"Host header")],
+)
+def test_a_refusal_is_a_page_for_a_person_and_json_for_a_program(path, kind, request_, status, reason):
+    start, body = Client().replies(path, **request_)
+    assert start["status"] == status and reason in body["body"]
+    assert dict(start["headers"])[b"content-type"].startswith(kind)
 
 
 @pytest.mark.parametrize("authorization", ["Bearer secret", ""])
