@@ -18,7 +18,7 @@ ALARMS: Final = (
 )
 EVENT_KINDS: Final = {
     "command": "A command was accepted. Its `do` is the command's.",
-    "refused": "A command was refused, and changed nothing.",
+    "refused": "A command was refused, and changed nothing. If an operator gave it, `by` says so.",
     "safe": "The controller entered `safe`, and every wheel coasts.",
     "reset": "The controller left `safe`.",
     "trip": "Protection tripped. Its `cause` says which check.",
@@ -40,6 +40,7 @@ EVENT_KINDS: Final = {
     "characterized": "The steps of `characterize` are done, and the wheels coast down.",
     "fault": "A fault was injected. It has the fault's keys, with its kind as `fault`.",
     "warning": "Something is wrong, and the run goes on. Its `cause` is the kind of warning.",
+    "cleared": "At the console, the cause of an alarm is over. Its `alarm` is that of the warning that raised it.",
     "acknowledged": "An operator acknowledged an alarm.",
     "error": "The run could not go on.",
     "interrupted": "A signal ended the run.",
@@ -47,7 +48,7 @@ EVENT_KINDS: Final = {
 WARNING_KINDS: Final = {
     "saturated": "The wheels were full of momentum, and could take no more.",
     "pointing_lost": "The error left `target.tolerance` after it had settled, or ran away.",
-    "not_settled": "The run ended before the attitude, a tumble or a commanded speed had settled.",
+    "not_settled": "The run ended before the attitude, a tumble or a speed had settled, or a console's slew stalled.",
     "oscillating": "The loop swung to and fro, and did not calm down.",
     "target_missed": "A target was replaced before it was reached.",
     "site_hidden": "A site was tracked, and never rose.",
@@ -58,7 +59,7 @@ WARNING_KINDS: Final = {
     "over_limit": "A wheel's true current or speed was well past its limit.",
     "clamped": "A command asked for more than a limit allows, and got less.",
     "wheel_failed": "A wheel was dropped.",
-    "refused": "A command was refused, or an entry was due after the end.",
+    "refused": "A command that no operator gave was refused, or an entry was due after the end.",
     "bad_reading": "A reading was impossible, and was ignored.",
     "too_fast_to_detumble": "The body turns so far in a tick that B-dot would spin it up.",
     "unloading_unfinished": "Unloading was given up or left the wheels full, or a commanded one never ended.",
@@ -71,6 +72,7 @@ WARNING_KINDS: Final = {
     "outside_model": "The run lies outside the magnetic field's years, or leaves out a force that decides it.",
     "doubtful_input": "A key's value looks like a slip, such as degrees with no unit.",
     "near_limit": "At the console, a wheel came close to a limit, or its telemetry was late.",
+    "device_fault": "At the console, a wheel or a sensor had a fault while the wheels coasted in `safe`.",
     "unattended": "At the console, real hardware went `safe` because no operator was there.",
 }
 TRIP_CAUSES: Final = (

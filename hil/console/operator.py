@@ -12,11 +12,13 @@ from controller.commands import Answer, Command
 from firmware_iface.common import wording
 from firmware_iface.events import Event
 from hil.console.availability import PACE_VERBS, WHILE_UNARMED, why_no_maneuver, why_only_real_time
+from hil.console.conditions import Conditions
 from hil.console.pipes import Outbox
 from hil.console.status import StatusReader
 from hil.console.telemetry import extremes
 from hil.flight.clock import Adjustable
 from hil.flight.loop import EndOfFlight, Flight
+from hil.judge.alarms import Alarms
 from hil.recording.recorder import Recorder
 from hil.scenario.columns import Block
 from hil.system.aliases import Json
@@ -25,7 +27,9 @@ from plant.faults import Fault
 _SAFE = Command(do="safe")
 _SEND_EVERY = 0.05  # s, while the clock is not in real time
 _POLL_EVERY = 1e-3  # s, while it is paused
+_REVIEW_EVERY = 0.5  # s of the run, between two reviews of the alarms
 _MOST_UNWRITTEN = 1_000_000  # bytes of the recording
+_MANUAL = ("speed", "voltage", "detumble")  # the modes that a reset does not go back to
 _TOO_OLD = "the loop stalled, and it is too old now"
 
 
@@ -39,13 +43,15 @@ class RemoteOperator:
         if self._clock:
             self._clock.is_held_up = self._is_held_up
         self._status = StatusReader(flight)
+        self._alarms = Alarms(flight.scenario.controller.rate)
+        self._conditions = Conditions(flight)
+        self._next_review = 0.0
+        self._manual: Command | None = None  # the one that set the mode, or did before `safe`
         self._requests: list[Json] = []  # for the next tick
         real = flight.scenario.rig_kind == "real"
         self._timeout = flight.scenario.console.unattended if real else math.inf
         self._attended_at: float | None = None
-        self._unanswered: list[
-            tuple[int | None, Command]
-        ] = []  # this tick's commands, each with its request's id
+        self._unanswered: list[tuple[int | None, Command]] = []  # of this tick, each with its request's id
         self._unsent: list[Block] = []
         self._sent_at = 0.0
         self._maneuver: str | None = None  # the kind of the latest that was confirmed
@@ -87,7 +93,9 @@ class RemoteOperator:
                 self._requests.append(message)
 
     def _send_summary(self, number: int) -> None:
-        summary = self._flight.summary()
+        self._flight.results.pass_on_rows()
+        self._review_alarms()
+        summary = self._flight.summary() | {"alarms": [alarm.as_json() for alarm in self._alarms.holding]}
         if isinstance(sink := self._flight.results.sink, Recorder):
             sink.flush()  # a download needs the rows that the summary counts
         self._outbox.send(id=number, answer=summary)
@@ -143,6 +151,8 @@ class RemoteOperator:
             return _TOO_OLD
         if not self._armed and command["do"] not in WHILE_UNARMED:
             return "the rig is not armed"
+        if command["do"] == "restore" and not self._left:
+            return "safe has ended no speed, voltage or detumbling"
         if command["do"] == "confirm":
             if reason := why_no_maneuver(
                 flight.scenario, flight.chain.executive.mode, flight.maneuvers.is_under_way
@@ -168,6 +178,8 @@ class RemoteOperator:
             )
             self._flight.results.pass_on_events()
             self._answer(number, event)
+        elif verb == "restore" and self._left:
+            return [Command(do="reset"), self._left]
         elif verb in ("arm", "disarm"):
             self._armed = verb == "arm"
             self._answer(number, self._announce("command", verb))
@@ -176,7 +188,9 @@ class RemoteOperator:
         return []
 
     def _announce(self, kind: str, message: str, **details: str) -> Event:
-        event = self._flight.announce(kind, message, **details)
+        event = self._flight.announce(
+            kind, message, **details, **({"by": "operator"} if kind == "refused" else {})
+        )
         self._flight.results.pass_on_events()  # at once, as no tick follows while it is paused
         return event
 
@@ -184,19 +198,47 @@ class RemoteOperator:
         answer = {"accepted": event.kind != "refused", "t": event.t, **wording.as_json(event.message)}
         self._outbox.send(id=number, answer=answer)
 
+    @property
+    def _left(self) -> Command | None:
+        """The command of the mode that `safe` ended, if a reset alone would not go back to it."""
+        return self._manual if self._flight.chain.executive.mode == "safe" else None
+
     def hear(self, event: Event) -> None:
         self._outbox.send(event=event.as_json())
+        self._alarms.hear(event)
+        self._send_alarms()
+        self._next_review = event.t
         if isinstance(event, Answer):
-            number = next((number for number, command in self._unanswered if command is event.command), None)
-            if number is not None:
-                self._answer(number, event)
-            elif event.refusal:  # nobody is waiting for this answer
-                self._outbox.send(alarm=event.as_json())
+            self._hear_answer(event)
+
+    def _hear_answer(self, answer: Answer) -> None:
+        verb = answer.command.do
+        if not answer.refusal and verb in (*_MANUAL, "point", "unload", "characterize", "reset"):
+            self._manual = Command(do=verb, **answer.command.arguments) if verb in _MANUAL else None
+        number = next((number for number, command in self._unanswered if command is answer.command), None)
+        if number is not None and (answer.refusal or dict(self._unanswered)[number] is answer.command):
+            self._answer(
+                number, answer
+            )  # a request of two commands has the first refusal, or the last answer
+
+    def _review_alarms(self) -> None:
+        flight = self._flight
+        warnings = [*flight.judge.warnings_so_far(), *self._conditions.warnings(self._alarms.holding)]
+        for event in self._alarms.review(flight.t, warnings):
+            flight.results.hear(event)
+        flight.results.pass_on_events()
+        self._send_alarms()
+        self._next_review = flight.t + _REVIEW_EVERY
+
+    def _send_alarms(self) -> None:
+        for alarm in self._alarms.take_changed():
+            self._outbox.send(alarm=alarm.as_json())
 
     def watch(self, block: Block) -> None:
         """Takes in a block of rows. However fast the run, the server gets a few rows 20 times a second."""
-        for warning in self._status.fresh_warnings():
-            self._announce("warning", warning, cause="near_limit")
+        self._conditions.watch_limits()
+        if self._flight.t >= self._next_review:
+            self._review_alarms()
         self._unsent = [extremes(np.vstack([*self._unsent, block])), block[-1:].copy()]
         is_ahead = self._clock and self._clock.wanted_pace > 1
         if not is_ahead or time.monotonic() - self._sent_at >= _SEND_EVERY:
@@ -211,6 +253,7 @@ class RemoteOperator:
         is_paused = self._flight.clock.is_paused
         status = self._status.read(self._sent_at, is_paused) | {
             "armed": self._armed,
+            "left": (left := self._left) and {"mode": left.do, **wording.as_json(left.in_words)},
             "paused": is_paused,
             "pace": self._clock.wanted_pace if self._clock else 1.0,
         }

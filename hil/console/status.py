@@ -2,14 +2,14 @@
 
 import math
 
-from firmware_iface.messages import FAULT_TEXTS, ZERO, Readings
-from hil.console.conditions import Conditions, condition
-from hil.console.limit_monitor import LimitMonitor
+from firmware_iface.common import wording
+from firmware_iface.messages import FAULT_TEXTS, Readings
+from hil.console.conditions import stored_momentum
 from hil.flight.loop import Flight
 from hil.judge.target import Line
 from hil.system.aliases import Json
-from plant.vectors import add_scaled
 
+_MOST_UPCOMING = 3
 _SLOW_EVERY = 0.5  # s on the wall clock
 
 
@@ -19,21 +19,9 @@ class StatusReader:
         self._judged = flight.judge.state
         self._sensors = flight.chain.state.controller.sensors
         self._status = flight.chain.state.controller.status
-        self._limit_monitor = LimitMonitor(flight.scenario)
-        self._conditions = Conditions(flight)
-        self._momentum = 0.0
         self._slow: Json = {}
         self._slow_at = -math.inf  # on the wall clock
         self._slow_t = -math.inf  # in the run
-
-    def fresh_warnings(self) -> list[str]:
-        """Returns the warnings that have just been raised. Call it after each block of ticks."""
-        readings = self._flight.chain.state.readings
-        stored = ZERO
-        for wheel, state in zip(self._flight.scenario.believed_wheels, self._sensors.wheels):
-            stored = add_scaled(stored, wheel.axis, wheel.inertia * state.speed)
-        self._momentum = math.hypot(*stored)
-        return self._limit_monitor.fresh_warnings(readings, self._momentum / self._judged.monitors.capacity)
 
     def read(self, now: float, is_paused: bool) -> Json:
         flight = self._flight
@@ -45,11 +33,8 @@ class StatusReader:
         if flight.t > self._slow_t and (is_paused or now >= self._slow_at + _SLOW_EVERY):
             self._slow = self._read_slowly(now)
         slew = {"t": monitors.acquisition.began, "angle": monitors.acquisition.first_error}
-        near = [
-            condition(warning, t, "warning", warning, True) | {"cause": "near_limit"}
-            for warning, t in self._limit_monitor.raised.items()
-        ]
         next_burn = {"ignition": burn.ignition, "size": burn.size, "gained": burn.gained, "lit": burn.was_lit}
+        elevation = flight.judge.site_elevation
         tracked = self._judged.target.first
         return self._slow | {
             "t": flight.t,
@@ -60,9 +45,10 @@ class StatusReader:
             "tracking": Line(tracked).name.lower() if tracked else None,
             "aimed_for_burn": bool(self._judged.aimed_burn),
             "slew": slew if monitors.was_pointing and monitors.figures.is_slewing else None,
-            "momentum": self._momentum,
+            "momentum": stored_momentum(flight),
             "capacity": monitors.capacity,
             "gains": {name: getattr(executive.tuning, name) for name in ("k1", "k2", "k3")},
+            "bandwidth": executive.tuning.bandwidth,
             "healthy": [index + 1 for index in flight.chain.healthy],
             "drivers": _driver_states(readings),
             "currents": [reading.current for reading in readings.wheels],
@@ -70,19 +56,19 @@ class StatusReader:
             "burns": [each.t for each in queue.burns] if queue else [],
             "next_burn": next_burn if queue and queue.burns else None,
             "maneuvering": flight.maneuvers.is_under_way,
-            "conditions": self._slow["conditions"] + near,
+            "site": None if elevation is None else {"elevation": elevation, "hidden": elevation <= 0},
         }
 
     def _read_slowly(self, now: float) -> Json:
         flight = self._flight
         status = self._status
         sensors = self._sensors.body
-        timing = self._flight.timing()
+        upcoming = sorted(flight.entries_left(_MOST_UPCOMING))
         is_filtering = not math.isnan(status.attitude_sigma)
         slow: Json = {
-            "timing": timing,
+            "timing": flight.timing(),
             "actual_pace": (flight.t - self._slow_t) / (now - self._slow_at) if self._slow else 1.0,
-            "conditions": self._conditions.look(timing),
+            "upcoming": [{"t": t, **wording.as_json(words)} for t, words in upcoming[:_MOST_UPCOMING]],
             "estimator": {
                 "sigma": status.attitude_sigma if is_filtering else None,
                 "bias": status.gyro_bias if is_filtering else None,

@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from firmware_iface.events import ALARMS
-from hil.console.alarms import Alarms
+from firmware_iface.events import Event
+from hil.console.alarms import AlarmList
 from hil.console.availability import Availability
 from hil.console.ground import GroundView
+from hil.judge.alarms import last_alarm
 from hil.report.sizing import made_up_columns
 from hil.rig.hardware import cautions
 from hil.scenario import columns
 from hil.scenario.schema import Scenario, table_of
 from hil.system.aliases import Json
 from plant.faults import Fault
-from plant.vectors import (
-    euler_angles,
-)
+from plant.vectors import euler_angles
 
 HISTORY = 300.0  # s on the wall clock
 _POINTS_A_SECOND = 40
@@ -52,7 +51,7 @@ class Telemetry:
         self.status: Json = {}
         self.points = Tail(maxlen=int(HISTORY * _POINTS_A_SECOND))
         self.events = Tail(maxlen=_MOST_EVENTS)
-        self.alarms = Alarms(made_up_columns(scenario))
+        self.alarms = AlarmList(made_up_columns(scenario))
         self._availability = Availability(scenario)
         self._ground = GroundView(scenario) if scenario.orbit else None
         self.ended = ""
@@ -92,8 +91,6 @@ class Telemetry:
         """Takes in the loop's latest rows and status. While it is paused there are no rows."""
         if rows:
             self._take_block(np.array(rows, dtype=float))
-        self.alarms.take_conditions(status.pop("conditions"), status["t"])
-        self.alarms.take_recovery(status["mode"], status["healthy"])
         self._received_at = time.monotonic()
         self.status = status | {
             "euler": euler_angles(status["attitude"]),
@@ -111,9 +108,10 @@ class Telemetry:
 
     def take_event(self, event: Json) -> None:
         self.events.add(event)
-        if event["kind"] in ALARMS:
-            self.alarms.raise_event(event)
 
     def end_in_error(self, message: str) -> None:
-        self.take_event({"t": self.row.get("t", 0.0), "kind": "error", "message": message})
+        """Raises the alarm that the loop, which has gone, cannot."""
+        event = Event(self.row.get("t", 0.0), "error", message)
+        self.take_event(event.as_json())
+        self.alarms.take(last_alarm(event).as_json())
         self.ended = f"The run has ended: {message}"

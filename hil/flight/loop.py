@@ -1,10 +1,11 @@
 """A flight from start to end: the Python loop around the compiled one."""
 
 import signal
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import cast
 
+from controller.commands import Answer, Command
 from firmware_iface.common.wording import worded
 from firmware_iface.events import Event
 from hil.flight.chain import Chain
@@ -18,7 +19,7 @@ from hil.judge.verdict import Stage
 from hil.rig.air import AirSupply
 from hil.rig.rig import Rig
 from hil.rig.simulated import add_field
-from hil.scenario.entries import TimedCommand, TimedFault
+from hil.scenario.entries import TimedCommand
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Summary, Timing
 from hil.system.callbacks import weakly
@@ -50,6 +51,7 @@ class Flight:
         self.signals: list[int] = []  # an entry stops the flight
         self._stage: Stage = "running"
         self._awaits_a_person = False  # to reset, after the guard has tripped
+        self._ordered: Sequence[Command] = ()  # by the operator, for this tick
         law = law_for(scenario.configuration)
         self._ticks_per_block = self._ticks_in(min(_PACED_BLOCK * clock.top_pace, scenario.duration))
         self._loop = loop = LoopState(scenario, self._ticks_per_block, clock.paced)
@@ -207,9 +209,9 @@ class Flight:
         for fault in self._faults.due(tick):
             self.inject(fault)
         operator = self.results.operator
-        ordered = operator.commands() if operator else ()  # one of them may begin a maneuver
+        self._ordered = operator.commands() if operator else ()  # one of them may begin a maneuver
         # The operator's come last, so that no timed reset undoes a safe.
-        commands = [*self.maneuvers.commands(self.t), *self._timed_commands(tick), *ordered]
+        commands = [*self.maneuvers.commands(self.t), *self._timed_commands(tick), *self._ordered]
         if commands:
             self.chain.submit(commands)
             self.results.note_commands(self.t, commands)
@@ -239,6 +241,12 @@ class Flight:
         return event
 
     def _hear(self, event: Event) -> None:
+        if (
+            isinstance(event, Answer)
+            and event.refusal
+            and any(event.command is each for each in self._ordered)
+        ):
+            event.details["by"] = "operator"
         self.results.hear(event)
         if event.kind in ("wheel_failed", "reset"):
             self.judge.use_wheels(self.chain.healthy)
@@ -258,8 +266,11 @@ class Flight:
         if scenario.sensor.link and (idle := scenario.unlinked_actuators):
             self.announce("warning", f"the body is real, and a simulated {idle[0]} cannot turn it")
 
+    def entries_left(self, most: int | None = None) -> list[tuple[float, str]]:
+        """Returns the time and the words of the timed commands and faults to come, with at `most` so many of each."""
+        commands = [(command.at, command.in_words) for command in self._commands.left(most)]
+        return [*commands, *((fault.at, str(fault)) for fault in self._faults.left(most))]
+
     def _refuse_entries_left(self) -> None:
-        unsent: list[TimedCommand | TimedFault] = [*self._commands.left(), *self._faults.left()]
-        for entry in unsent:
-            name = entry.in_words if isinstance(entry, TimedCommand) else str(entry)
-            self.announce("refused", name + worded(": due at {at:g s}, after the end", at=entry.at))
+        for at, name in self.entries_left():
+            self.announce("refused", name + worded(": due at {at:g s}, after the end", at=at))

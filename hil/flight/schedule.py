@@ -1,5 +1,6 @@
 from collections import deque
 from collections.abc import Iterable
+from itertools import islice
 from typing import Generic, TypeVar
 
 from hil.scenario.entries import TimedCommand, TimedFault
@@ -23,8 +24,8 @@ class Schedule(Generic[Entry]):
             self._look_ahead()
         return entries
 
-    def left(self) -> list[Entry]:
-        return list(self._entries)
+    def left(self, most: int | None = None) -> list[Entry]:
+        return list(islice(self._entries, most))
 
     def _look_ahead(self) -> None:
         scenario = self._scenario

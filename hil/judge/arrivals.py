@@ -12,13 +12,10 @@ from hil.judge.warnings import FirstFew
 from hil.scenario.schema import Scenario
 
 _MISSED = (
-    "the target of {given:g s} was replaced at {t:g s}, before it was reached, with an error of {error:.3g rad (°)};"
-    " give the slew more time"
+    "the target of {given:g s} was replaced at {t:g s}, before it was reached,"
+    " with an error of {error:.3g rad (°)}"
 )
-_HIDDEN = (
-    "the site that was tracked from {given:g s} to {t:g s} never rose over the horizon;"
-    " check its latitude and longitude, and orbit.epoch"
-)
+_HIDDEN = "the site that was tracked from {given:g s} to {t:g s} never rose over the horizon"
 
 
 class TargetJudge:
@@ -37,7 +34,8 @@ class TargetJudge:
             return
         if old.is_pursued and not old.is_reached:
             message = worded(_MISSED, given=old.given_at, t=t, error=old.error)
-            self._warnings.add(RunWarning(t, "target_missed", message))
+            advice = "give the slew more time, unless you meant to cut it short"
+            self._warnings.add(RunWarning(t, "target_missed", message, advice=advice))
             self._first_missed = old.given_at if self._first_missed is None else self._first_missed
         for warning in _of_site(old, t):
             self._warnings.add(warning)
@@ -71,4 +69,5 @@ def _settings_of(target: AskedTarget) -> tuple[object, ...]:
 def _of_site(target: AskedTarget, t: float) -> Iterator[RunWarning]:
     if target.zenith != ZERO and target.is_pursued and not target.has_risen:
         message = worded(_HIDDEN, given=target.given_at, t=t)
-        yield RunWarning(target.given_at, "site_hidden", message, lasting=[Stretch(target.given_at, t)])
+        advice = "check its latitude and longitude, and orbit.epoch"
+        yield RunWarning(target.given_at, "site_hidden", message, {}, [Stretch(target.given_at, t)], advice)

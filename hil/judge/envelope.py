@@ -38,6 +38,10 @@ class Envelope:
         """Returns how far each face lies from the centre, for wheels of those sizes."""
         return np.asarray(np.abs(self.normals @ self.axes.T) @ sizes)
 
+    def least(self, sizes: ArrayLike) -> float:
+        """Returns what wheels of those sizes give in their weakest direction."""
+        return float(self.extents(sizes).min())
+
     def reach(self, sizes: ArrayLike, steps: ArrayLike) -> Array:
         """Returns how many times each of `steps` fits into the solid."""
         with np.errstate(divide="ignore"):

@@ -26,6 +26,7 @@ class RunWarning(Event):
 
     lasting: Sequence[Stretch] = ()
     advice: str = ""  # what to do about it, in words that suit both a scenario's author and an operator
+    subject: str = ""  # tells apart the lasting warnings of one kind
 
     @property
     def with_advice(self) -> str:
@@ -37,6 +38,10 @@ class RunWarning(Event):
 
     def as_json(self) -> dict[str, Any]:
         return super().as_json() | wording.as_json(self.with_advice) | {"spans": merged(self.stretches)}
+
+
+def as_warning(event: Event) -> RunWarning:
+    return event if isinstance(event, RunWarning) else RunWarning(**vars(event))
 
 
 def instant_of(event: Event) -> Stretch:

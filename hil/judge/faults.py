@@ -51,6 +51,11 @@ class FaultJudge:
                 details: dict[str, float | str] = {"wheel": wheel} if wheel else {}
                 yield RunWarning(event.t, "fault_unnoticed", message, details, [Stretch(event.t, t, wheel)])
 
+    def unanswered_at(self, t: float) -> str:
+        """Returns the kind of a fault that was in force at that time and has not been answered, or ""."""
+        standing = (event for event in self._unanswered if event.t <= t <= _end_of(event))
+        return next((str(event.details["fault"]) for event in standing), "")
+
     def slowed(self, slews: Sequence[Slew], max_rate: float) -> Iterator[RunWarning]:
         """Yields a warning for the first of these shaped slews that was very slow, with a fault in force."""
         for slew in slews:

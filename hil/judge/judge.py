@@ -8,12 +8,15 @@ from firmware_iface.common.wording import worded
 from firmware_iface.events import Event
 from firmware_iface.messages import Quaternion, Status
 from hil.judge import warnings
+from hil.judge.advice import Adviser
 from hil.judge.arrivals import TargetJudge
 from hil.judge.burns import BurnJudge
-from hil.judge.episodes import RunWarning
+from hil.judge.episodes import RunWarning, as_warning
 from hil.judge.faults import FaultJudge
+from hil.judge.monitors import Strain
 from hil.judge.orbit import OrbitJudge
 from hil.judge.rows import RowReader
+from hil.judge.target import site_elevation
 from hil.judge.tick import JudgeState, Task, target_in_force
 from hil.judge.verdict import RowJudge, Stage
 from hil.scenario.columns import Block
@@ -21,6 +24,7 @@ from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Summary
 from hil.system.callbacks import weakly
 from plant.tick import Plant
+from plant.vectors import attitude_error
 
 # Any other command leaves the task as it is.
 _TASKS = dict.fromkeys(("point", "reset", "unload"), Task.POINT) | {
@@ -50,6 +54,8 @@ class Judge:
         self.events = self._verdict.events
         self._targets = TargetJudge(scenario, state)
         self._faults = FaultJudge()
+        self.adviser = Adviser(scenario, state.monitors, self._faults)
+        state.monitors.progress.is_hopeless = self.adviser.is_hopeless(0.0)
         self._speeds: Sequence[float] = ()  # that were asked for
         announce_now = weakly(self._announce)
         self.orbit = OrbitJudge(scenario, state, plant.trajectory, announce_now) if scenario.orbit else None
@@ -98,7 +104,10 @@ class Judge:
         elif command.do == "unload":
             state.unloading.is_commanded = True
             state.unloading.commanded_at = t
-        elif command.do in ("burn", "cancel") and self._burns:
+        elif command.do == "gains":
+            self.adviser.gains.obey(command, t)
+            state.monitors.take_new_gains(t, self.adviser.is_hopeless(t))
+        elif command.do in ("burn", "cancel", "cutoff") and self._burns:
             self._burns.obey(command)
         if state.task != Task.POINT:
             state.unloading.is_commanded = False
@@ -107,6 +116,10 @@ class Judge:
     def target_attitude(self) -> Quaternion:
         """The attitude that would be on the target in force."""
         return target_in_force(self.state).attitude_from(self._plant.body.attitude)
+
+    @property
+    def site_elevation(self) -> float | None:
+        return site_elevation(self.state.target, self._plant)
 
     def use_wheels(self, healthy: Sequence[int]) -> None:
         """Takes in which wheels the servos have not dropped."""
@@ -143,23 +156,31 @@ class Judge:
 
     def summary(self, stage: Stage, more: Figures) -> Summary:
         """Returns the summary as far as rows have been taken, with `more` figures that only the flight knows."""
-        found = list(self.conditions(stage))
+        found = list(self._conditions(stage))
         found += self._unfinished() if stage == "complete" else ()
         return self._verdict.summary(
             stage, self._figures() | more, found, self._targets.unfit(stage == "complete")
         )
 
-    def conditions(self, stage: Stage = "running") -> Iterator[Event]:
+    def warnings_so_far(self) -> Iterator[RunWarning]:
+        """Yields the warnings of a run that goes on, but for those that an event has given."""
+        return map(as_warning, (*self._verdict.slips, *self._conditions("running")))
+
+    def _conditions(self, stage: Stage) -> Iterator[Event]:
         """Yields the summary's warnings that come from the true motion, and not from an event or the settings."""
         state = self.state
-        yield from warnings.from_monitors(state.monitors, self._scenario)
+        monitors = state.monitors
+        yield from warnings.from_monitors(monitors, self._scenario, self.adviser)
         yield from warnings.of_gate(state.gated, state.first_gate_action)
         yield from self._targets.warnings(stage == "complete")
         yield from warnings.of_commands(self._scenario, state.t)
         if self.orbit:
             yield from self.orbit.warnings()
         if stage != "stopped":
-            yield from warnings.of_pointing(state.monitors, state.t, stage == "complete")
+            unknown_error = attitude_error(self._status.attitude, self._plant.body.attitude)[0]
+            began = monitors.acquisition.began
+            strain = Strain(began, monitors.error, monitors.load, unknown_error, self._status.is_blind)
+            yield from warnings.of_slew(monitors, state.t, strain, self.adviser, stage == "complete")
 
     def _unfinished(self) -> Iterator[Event]:
         """Yields what was asked for, and is not done at the end."""

@@ -7,10 +7,11 @@ import numpy as np
 
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
-from firmware_iface.messages import ZERO, Vector
+from firmware_iface.messages import ZERO, Status, Vector
 from firmware_iface.parameters import Wheel
 from hil.judge.envelope import Envelope, usable
 from hil.judge.episodes import Episode, note
+from hil.judge.progress import Progress, restart_progress, watch_progress
 from hil.judge.slews import PointingFigures, begin_slew, follow_slew
 from hil.judge.swings import (
     CurrentSwings,
@@ -25,7 +26,7 @@ from hil.judge.swings import (
 from hil.judge.target import AskedTarget, drift_from
 from hil.scenario.schema import Scenario
 from plant.body import Body, momentum_of
-from plant.vectors import dot, matvec
+from plant.vectors import attitude_error, dot, matvec
 from plant.wheel import motor_current
 
 _FULL = 0.95  # of a wheel's top speed
@@ -46,6 +47,7 @@ _SHAPED_TORQUE = 0.8  # of the wheels', in their weakest direction: a shaped sle
 _SHORT_SLEW = 12.0  # tolerances: a longer shaped slew is over before the error has dwelt inside
 _SHAPED_TICKS = 5  # that it takes beyond its least time, as its torque changes only from tick to tick
 _LOST = 1.2  # of the tolerance, so that an error which grazes it is no loss
+_SAME_LOSS = 10.0  # s: an error that is lost again so soon has the same cause
 _NEXT_TO_NONE = 0.01  # of the tolerance
 
 
@@ -56,6 +58,7 @@ class WheelMonitor(Record):
     declared_top_speed: float
     top_speed: float  # these two are the true wheel's, where those are less
     top_current: float
+    peak_current: float  # the same, or the stall current where that is less
     true_top_speed: float  # with its true back-EMF
     is_in_use: bool
     share: Vector  # of a momentum along each body axis
@@ -71,6 +74,7 @@ class WheelMonitor(Record):
         self.max_speed = declared.max_speed or math.inf
         self.declared_top_speed = declared.top_speed
         self.top_current, self.top_speed = usable(declared, true)
+        self.peak_current = min(self.top_current, declared.max_voltage / (2 * true.resistance))
         self.true_top_speed = min(self.max_speed, true.max_speed or math.inf, declared.max_voltage / true.ke)
         large_current = 0.1 * declared.max_voltage / (2 * declared.resistance)
         self.swings = CurrentSwings(declared.max_current or large_current)
@@ -95,8 +99,19 @@ class Acquisition(Record):
     took: float  # to arrive for the first time, or NaN
     lost_beyond: float  # infinite until it has settled
     drift: float  # from the target, until it has settled
+    is_braking: bool  # that drift is falling
     is_passing: bool  # through the tolerance, too fast to stop there
     swings: ErrorSwings
+
+
+class Strain(Record):
+    """What may explain an error."""
+
+    began: float
+    error: float
+    load: float  # the largest share of what a wheel could give at its speed
+    unknown_error: float  # of the attitude that the software believed
+    was_blind: bool  # no attitude fixes were coming
 
 
 class Monitors(Record):
@@ -118,13 +133,16 @@ class Monitors(Record):
     lost: Episode  # the worst of these three is an error
     ringing: Episode
     tumbling: Episode
-    was_lost_blind: bool  # it began with no attitude fixes coming
+    loss: Strain  # the worst of each, while the error grew in the latest loss
+    load: float  # on the latest tick
+    progress: Progress
 
     def __init__(self, scenario: Scenario) -> None:
         disturbance = scenario.disturbance
         self.tolerance = scenario.target.tolerance
         self.driven_interval = disturbance.period / 2 if disturbance.amplitude else math.inf
         self.figures = PointingFigures()
+        self.progress = Progress(scenario)
         self.lost = Episode()
         self.ringing = Episode()
         self.tumbling = Episode()
@@ -143,8 +161,16 @@ class Monitors(Record):
             faces = envelope.normals / envelope.extents(envelope.momenta)[:, None]
             self.faces = [EnvelopeFace(tuple(face)) for face in faces.tolist()]
             inertia = np.linalg.eigvalsh(scenario.spacecraft.tensor)[-1]
-            self.shaped_acceleration = _SHAPED_TORQUE * envelope.extents(envelope.torques).min() / inertia
+            self.shaped_acceleration = _SHAPED_TORQUE * envelope.least(envelope.torques) / inertia
             self.shaped_lag = _SHAPED_TICKS / scenario.controller.rate
+
+    def take_new_gains(self, t: float, is_hopeless: bool) -> None:
+        """Gives them a fresh start. Swings that have not yet led to a warning still count."""
+        self.progress.is_hopeless = is_hopeless
+        restart_progress(self.progress, t, self.error)
+        if self.ringing.ticks or self.tumbling.ticks:
+            restart_swings(self.acquisition.swings)
+            forget_rounds(self.acquisition.swings)
 
 
 @compiled
@@ -163,6 +189,7 @@ def begin_acquisition(monitors: Monitors, target: AskedTarget, t: float, is_auto
         )
     restart_swings(acquisition.swings)
     forget_rounds(acquisition.swings)
+    restart_progress(monitors.progress, t, target.error)
     acquisition.drift = math.nan
     acquisition.took = math.nan
     acquisition.lost_beyond = math.inf
@@ -174,7 +201,7 @@ def begin_acquisition(monitors: Monitors, target: AskedTarget, t: float, is_auto
 
 @compiled
 def watch_attitude(
-    monitors: Monitors, target: AskedTarget, body: Body, is_pointing: bool, is_blind: bool
+    monitors: Monitors, target: AskedTarget, body: Body, is_pointing: bool, status: Status
 ) -> None:
     """Follows the error: whether it has settled, is lost, or swings to and fro."""
     t = body.t
@@ -182,6 +209,8 @@ def watch_attitude(
     monitors.was_pointing = is_pointing
     monitors.closing_rate = (monitors.error - error) / monitors.dt if monitors.dt else 0.0
     monitors.error = error
+    load = monitors.load
+    monitors.load = 0.0
     if not is_pointing:
         return
 
@@ -203,16 +232,35 @@ def watch_attitude(
         _dwell(acquisition, t, _LOST * monitors.tolerance)
         if t - acquisition.outside_at >= _LEAST_DWELL:
             forget_rounds(acquisition.swings)
+            restart_progress(monitors.progress, t, error)
         return
     acquisition.outside_at = t
     if error > acquisition.lost_beyond:
-        monitors.was_lost_blind |= is_blind and not monitors.lost.ticks
-        note(monitors.lost, t, t, monitors.dt, error)
+        _note_loss(monitors, body, status, load)
+    else:
+        watch_progress(monitors.progress, t, error, drift_from(target, body), monitors.tolerance)
     swings = acquisition.swings
     if is_ringing(swings, t, error, target.side, monitors.tolerance, monitors.driven_interval):
         note(monitors.ringing, t, t, swing_interval(swings), error)
     if is_tumbling(swings, error, dot(body.rate, matvec(body.inertia, body.rate))):
         note(monitors.tumbling, t, t, _LEAST_DWELL + monitors.dt, error)
+
+
+@compiled
+def _note_loss(monitors: Monitors, body: Body, status: Status, load: float) -> None:
+    loss = monitors.loss
+    if not monitors.lost.ticks or body.t > monitors.lost.last_at + _SAME_LOSS:
+        loss.began = body.t
+        loss.error = 0.0
+        loss.load = 0.0
+        loss.unknown_error = 0.0
+        loss.was_blind = False
+    if monitors.error > loss.error:
+        loss.was_blind |= status.is_blind
+        loss.error = monitors.error
+        loss.load = max(loss.load, load)
+        loss.unknown_error = max(loss.unknown_error, attitude_error(status.attitude, body.attitude)[0])
+    note(monitors.lost, body.t, body.t, monitors.dt, monitors.error)
 
 
 @compiled
@@ -227,6 +275,7 @@ def _watch_approach(monitors: Monitors, error: float, drift: float) -> None:
     width = 2 * tolerance
     cannot_stop = drift * drift * monitors.dt > 2 * width * (acquisition.drift - drift)
     acquisition.is_passing = error <= tolerance and cannot_stop and drift * _LEAST_DWELL > width
+    acquisition.is_braking = 0 < drift < acquisition.drift
     acquisition.drift = drift
 
 
@@ -269,6 +318,9 @@ def watch_wheel(
         forget_rounds(monitors.acquisition.swings)  # no loop could slow it
     if math.isnan(current):  # the model's is good enough to show chatter
         current = motor_current(body.wheels[index], speed)
+    wheel = body.wheels[index]
+    available = monitor.peak_current / (1.0 if wheel.is_measured else 1 + wheel.weakening * speed * speed)
+    monitors.load = max(monitors.load, 1.0 if abs(speed) > full else abs(current) / available)
     watch_current(monitor.swings, t, monitors.dt, current, monitors.driven_interval)
 
 

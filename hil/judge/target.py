@@ -156,6 +156,14 @@ def _allow_slow_rolls(target: AskedTarget, scenario: Scenario) -> None:
     target.catch_up_time = math.pi / rate + rate / acceleration  # of a half turn
 
 
+def site_elevation(target: AskedTarget, plant: Plant) -> float | None:
+    """Returns the spacecraft's angle over the horizon of the target's site, or None if it has no site."""
+    if target.zenith == ZERO:
+        return None
+    sine = -dot(_unit(_line(target, Line.GROUND, plant)), to_inertial(plant.earth, target.zenith))
+    return math.asin(max(-1.0, min(sine, 1.0)))
+
+
 @compiled
 def measure_error(target: AskedTarget, plant: Plant, dt: float) -> None:
     """Finds the target's `error` and `side` on this tick."""

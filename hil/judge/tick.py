@@ -143,6 +143,6 @@ def _judge_attitude(state: JudgeState, plant: Plant, status: Status, is_pointing
     if is_pointing and (state.has_new_target or is_automatic or not monitors.was_pointing):
         begin_acquisition(monitors, target, state.t, is_automatic and monitors.was_pointing)
     state.has_new_target = False
-    watch_attitude(monitors, target, plant.body, is_pointing, status.is_blind)
+    watch_attitude(monitors, target, plant.body, is_pointing, status)
     is_behind = not state.has_three_axes and target.side[2] < 0 and target.error < math.pi
     return -target.error if is_behind else target.error

@@ -8,7 +8,7 @@ import numpy as np
 from firmware_iface.common import wording
 from firmware_iface.common.wording import Message, worded
 from firmware_iface.events import Event
-from hil.judge.episodes import RunWarning
+from hil.judge.episodes import RunWarning, as_warning
 from hil.judge.event_checks import EventChecks
 from hil.judge.expectations import Check
 from hil.judge.peaks import Peaks
@@ -49,7 +49,7 @@ class RowJudge:
         self.events: list[Event] = []
         # Kept as the run goes, so that a summary in mid-run is quick.
         self._events_as_json: list[Json] = []
-        self._slips = doubtful_inputs(scenario)
+        self.slips = doubtful_inputs(scenario)
         self._notes = notes_on(scenario)
         self._warnings = FirstFew()
         self._failing: list[Event] = []
@@ -97,10 +97,10 @@ class RowJudge:
         final = columns.as_dict(self._names, row) if row else None
         doubts = [doubt for check in self._checks for doubt in check.doubts(final)]
         late = from_timing(figures["timing"], self._ticks, row[0]) if row and "timing" in figures else ()
-        found = [
-            each if isinstance(each, RunWarning) else RunWarning(**vars(each))
-            for each in (*self._slips, *doubts, *self._warnings.found, *warnings, *late)
-        ]
+        found = [as_warning(each) for each in (*self.slips, *doubts, *self._warnings.found, *warnings, *late)]
+        # An alarm's event stands in for a warning that was over before the summary was taken.
+        kinds = {warning.kind for warning in found if "alarm" not in warning.details}
+        found = [warning for warning in found if "alarm" not in warning.details or warning.kind not in kinds]
         found.sort(key=lambda warning: warning.t)
         is_settled = row and abs(row[1]) <= scenario.target.tolerance
         verdict: Verdict = {

@@ -44,6 +44,8 @@ class Happening(Worded, total=False):
     ]
     cause: Annotated[str, About("", "Which check or kind of warning it is.")]
     do: Annotated[str, About("", "The command that it answers.")]
+    by: Annotated[str, About("", "`operator`, if a refused command came from the console.")]
+    alarm: Annotated[int, About("", "The `id` of the alarm that it raised or cleared, at the console.")]
     wheel: Annotated[int, About("", "The wheel's number.")]
     axis: Annotated[str, About("", "The axis of a pulse or of a torquer.")]
     start: Annotated[float, About("s", "When a pulse or a burn began.")]
@@ -297,6 +299,10 @@ class Verdict(TypedDict):
     complete: Annotated[bool, About("", "Whether the run reached its end.")]
     running: Annotated[
         NotRequired[bool], About("", "True in a summary that was taken while the run went on.")
+    ]
+    alarms: Annotated[
+        NotRequired[list[dict[str, Any]]],
+        About("", "In such a summary, the [alarms](alarms.md#in-the-api) whose cause holds."),
     ]
     failures: Annotated[list[str], About("", "Each reason for a failure, in words.")]
     reasons: Annotated[list[Worded], About("", "The same reasons, each with its kind and its quantities.")]

@@ -4,10 +4,15 @@ import {$, clock, element, show, worded, words} from "./display.js";
 import {post} from "./server.js";
 
 const MOST_LINES = 300;
-const TONES = {trip: "bad", wheel_failed: "bad", error: "bad", refused: "warn", warning: "warn", safe: "warn"};
+const TONES = {trip: "bad", wheel_failed: "bad", error: "bad", refused: "warn", warning: "warn", safe: "warn", cleared: "good"};
 const SIGNS = {critical: "✖ CRITICAL", warning: "▲ WARNING", caution: "◆ CAUTION"};
-const rank = ({severity, active}) => Object.keys(SIGNS).indexOf(severity) + (active === false ? 3 : 0);
+const isOver = ({holds}) => holds === false;
 const title = ({severity, name}) => `${SIGNS[severity]}: ${words(name)}`;
+
+function adviceOf({action, action_parts: parts}) {
+  const text = worded({message: action, parts});
+  return `${/^[a-z]+[ ,]/.test(text) ? text[0].toUpperCase() + text.slice(1) : text}.`; // a key keeps its case
+}
 
 function newItem(alarm) {
   const button = element("button", "", "Acknowledge");
@@ -20,24 +25,29 @@ function newItem(alarm) {
 
 function showWorst([worst, ...others]) {
   const more = others.length ? ` (+${others.length} more)` : "";
-  $("#worst").className = !worst ? "none" : worst.active === false ? "caution" : worst.severity;
-  show($("#worst b"), worst ? title(worst) + (worst.active === false ? ", over" : "") : "● No alarms");
-  show($("#worst span"), worst ? `${clock(worst.t)}${more} ${worst.action}` : "");
+  const note = worst && (isOver(worst) ? ", over" : worst.isSeen ? ", acknowledged" : "");
+  $("#worst").className = !worst ? "none" : isOver(worst) ? "caution" : worst.severity;
+  show($("#worst b"), worst ? title(worst) + note : "● No alarms");
+  show($("#worst span"), worst ? `${clock(worst.t)}${more} ${adviceOf(worst)}` : "");
 }
 
-// The gravest first, and those that are over last.
-export function showAlarms({alarms: standing, acknowledged}) {
-  const alarms = [...standing, ...acknowledged].sort((a, b) => rank(a) - rank(b) || b.id - a.id);
+// The gravest first, and those that are over last. Of two that are as grave, the one that nobody has seen leads.
+export function showAlarms({alarms: unseen, acknowledged}) {
+  const rank = (alarm) => 10 * isOver(alarm) + 2 * Object.keys(SIGNS).indexOf(alarm.severity) + Boolean(alarm.isSeen);
+  const alarms = [...unseen, ...acknowledged.map((alarm) => ({...alarm, isSeen: true}))];
+  alarms.sort((a, b) => rank(a) - rank(b) || b.id - a.id);
   const list = $("#alarms"), ids = new Set(alarms.map(({id}) => `alarm-${id}`));
   const focused = list.contains(document.activeElement) && document.activeElement;
   for (const item of [...list.children].filter(({id}) => !ids.has(id))) item.remove();
   alarms.forEach((alarm, place) => {
-    const item = $(`#alarm-${alarm.id}`) ?? newItem(alarm), isSeen = acknowledged.includes(alarm);
-    const state = alarm.active ? "still so" : alarm.active === false && "over";
+    const item = $(`#alarm-${alarm.id}`) ?? newItem(alarm), {isSeen = false} = alarm;
+    const state = alarm.holds ? "still so" : isOver(alarm) && "over";
     const notes = [clock(alarm.t), state, alarm.count > 1 && `${alarm.count} times`, isSeen && "acknowledged"];
     show($(".label", item), notes.filter(Boolean).join(" · "));
     show($("p", item), worded(alarm));
-    show($(".action", item), `→ ${alarm.action}`);
+    show($(".action", item), `→ ${adviceOf(alarm)}`);
+    item.classList.toggle("over", isOver(alarm));
+    item.classList.toggle("seen", isSeen);
     $("button", item).hidden = isSeen;
     if (list.children[place] !== item) list.insertBefore(item, list.children[place] ?? null);
   });
@@ -53,7 +63,8 @@ export function logEvents(events, afresh) {
   const log = $("#log");
   if (afresh) log.replaceChildren();
   for (const event of events) {
-    const line = element("span", TONES[event.kind], element("b", "", words(event.kind)), ` ${worded(event)}`);
+    const name = event.kind === "warning" && event.cause ? event.cause : event.kind; // as its alarm has it
+    const line = element("span", TONES[event.kind], element("b", "", words(name)), ` ${worded(event)}`);
     log.prepend(Object.assign(element("li", "", element("time", "", clock(event.t)), line), {event}));
   }
   while (log.children.length > MOST_LINES) log.lastChild.remove();

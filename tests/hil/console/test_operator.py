@@ -50,7 +50,7 @@ def test_only_safe_outlives_a_stall():
 
 def test_a_warning_is_raised_once():
     summary, _ = fly([], {"duration": 1, "initial": {"angle": 0, "wheel_speed": 460}})
-    assert [event["message"] for event in summary["events"]] == [
+    assert [event["message"].partition(";")[0] for event in summary["events"]] == [
         "the wheels are nearly full of momentum",
         "wheel 1: close to its top speed",
     ]

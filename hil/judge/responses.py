@@ -1,0 +1,82 @@
+"""How grave each alarm is, what ends it, and what to do about it where its warning has no advice of its own."""
+
+SEVERITIES = ("critical", "warning", "caution")
+OVER = "it is over, so acknowledge this to clear it"
+
+# By the kind of event or of warning. Any other is a warning.
+_CRITICAL = ("trip", "error", "interrupted", "over_limit", "low_altitude")
+_CAUTIONS = (
+    "bad_reading",
+    "clamped",
+    "device",
+    "doubtful_input",
+    "doubtful_plan",
+    "law_not_needed",
+    "missed_ticks",
+    "near_limit",
+    "outside_model",
+    "refused",
+    "site_hidden",
+    "target_missed",
+    "thruster_torque",
+)
+
+_ENDED = "download the recording, and start the console again"
+_PLAN_AGAIN = "check the orbit, and preview a new maneuver from it"
+_ADVICE = {
+    "trip": "every wheel coasts; {cure}, and then press Reset",
+    "wheel_failed": "the others carry on; {cure}, and to use it again press SAFE and then Reset",
+    "device_fault": "{cure} before you press Reset",
+    "error": _ENDED,
+    "interrupted": _ENDED,
+    "burn_called_off": _PLAN_AGAIN,
+    "burn_missed": _PLAN_AGAIN,
+    "maneuver_missed": _PLAN_AGAIN,
+    "maneuver_unfinished": _PLAN_AGAIN,
+    "too_fast_to_detumble": "start again with a higher controller.rate",
+    "unattended": "keep this page open, and press Reset",
+    "fixes_lost": "check the attitude sensor, as the attitude drifts without it",
+    "thruster_torque": "check the thrusters, and correct thrusters.torque",
+    "doubtful_plan": "read the plan's notes, and cancel it if it is not what you meant",
+    "refused": "it changed nothing; if you still want it, send it yourself",
+    "bad_reading": "if it goes on, press SAFE and check the sensor",
+    "device": "check the device and the rig file before you trust this run",
+    "outside_model": "do not trust the figures that it names, or mend the scenario",
+    "doubtful_input": "if it is a slip, mend the scenario and start again",
+}
+
+# By the `cause` of a trip, of a dropped wheel or of a device's fault.
+_CURES = {
+    "driver_fault": "clear the fault that the device reports",
+    "frozen_sensor": "check the attitude sensor and its cable",
+    "guard": "find what suspended wheelbench, or held it up",
+    "law": "mend your law",
+    "non_finite": "check the sensor that gave the reading",
+    "not_following": "check that the wheel turns freely, and its wiring and constants",
+    "over_current": "check that the wheel turns freely, and its resistance and back-EMF",
+    "over_speed": "let the wheel coast down to its limit",
+    "over_temperature": "let the motor cool",
+    "over_voltage": "give the supply a brake resistor, or lower wheel.max_current",
+    "stale": "check the link's cable and the device's power",
+    "wrong_way": "check the wheel's axis and its wiring",
+}
+
+# The alarms that an event raises and that last: the events or the commands that end each.
+ENDED_BY = {
+    "trip": ("reset",),
+    "wheel_failed": ("reset",),  # one that is still faulted is dropped again on the same tick
+    "unattended": ("reset",),
+    "fixes_lost": ("fixes_back",),
+    "too_fast_to_detumble": ("safe", "point", "speed", "voltage", "unload", "detumble"),
+    "error": (),
+    "interrupted": (),
+}
+
+
+def severity_of(name: str) -> str:
+    return "critical" if name in _CRITICAL else "caution" if name in _CAUTIONS else "warning"
+
+
+def advice_for(name: str, cause: object = None) -> str:
+    advice = _ADVICE.get(name, "mend what it names, and press SAFE if it goes on")
+    return advice.format(cure=_CURES.get(str(cause), "remove the cause"))
