@@ -20,6 +20,7 @@ Verb = Literal[
     "unload",
     "burn",
     "cancel",
+    "cutoff",
     "characterize",
     "detumble",
     "safe",
@@ -115,6 +116,11 @@ class Command(Aim):
     def is_open_ended(self) -> bool:
         """Whether it is a burn that ends on a goal or on the clock, so that its Δv is only an estimate."""
         return bool(self.a or self.until or self.duration)
+
+    @property
+    def ends_maneuver(self) -> bool:
+        """Whether it takes back all that is left of a maneuver, and not just one burn."""
+        return self.do == "cutoff" or (self.do == "cancel" and self.time is None)
 
     @property
     def arguments(self) -> dict[str, Any]:

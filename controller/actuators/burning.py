@@ -60,6 +60,9 @@ class ActiveBurn(Record):
     oblateness: float
 
     t: float  # of the latest tick, once the turn has begun
+    was_held_up: bool  # its turn was due, and the controller could not point
+    turn_began: float
+    turn_angle: float  # of the engine from its line, then
     has_attitude: bool  # from the start of the turn to the end of the burn
     attitude: Quaternion
     rate: Vector  # of that, in inertial axes
@@ -85,7 +88,7 @@ def fly_burn(
     """Runs a tick of the burn, once its turn is due."""
     burn.t = sensors.t
     if burn.on_time:
-        _measure(burn, sensors, dt)
+        measure(burn, sensors, dt)
         if _dv_left(burn, sensors) <= _DONE * burn.size * (not burn.is_open_ended):
             return BurnEvent.DONE
         if burn.fired >= 1.0 and burn.acceleration < _NO_THRUST * burn.expected_acceleration:
@@ -98,6 +101,10 @@ def fly_burn(
     if can_turn and (is_steered or not burn.has_attitude):
         before = normalised(burn.attitude) if burn.has_attitude else sensors.attitude
         burn.attitude = aligned(before, burn.engine_axis, burn.direction)
+    if can_turn and not burn.has_attitude:
+        burn.turn_began = sensors.t
+        burn.turn_angle = _error(burn, sensors)
+    burn.was_held_up |= not can_turn
     burn.has_attitude = can_turn
     if sensors.t < burn.ignition - burn.period / 2:
         return BurnEvent.NONE
@@ -150,7 +157,8 @@ def _inverse_a(burn: ActiveBurn, position: Vector, velocity: Vector) -> float:
 
 
 @compiled
-def _measure(burn: ActiveBurn, sensors: BodySensors, dt: float) -> None:
+def measure(burn: ActiveBurn, sensors: BodySensors, dt: float) -> None:
+    """Adds what the engine gave in the last tick."""
     change = sub(sensors.delta_v, burn.last_delta_v)
     gained = dot(change, burn.direction)
     fired = min(burn.on_time, dt)  # a run's last tick may be short
@@ -162,10 +170,15 @@ def _measure(burn: ActiveBurn, sensors: BodySensors, dt: float) -> None:
 
 
 @compiled
-def _fire_if_on_line(burn: ActiveBurn, sensors: BodySensors, dt: float) -> BurnEvent:
+def _error(burn: ActiveBurn, sensors: BodySensors) -> float:
     thrust_line = rotate(sensors.attitude, burn.engine_axis)
+    return math.atan2(norm(cross(thrust_line, burn.direction)), dot(thrust_line, burn.direction))
+
+
+@compiled
+def _fire_if_on_line(burn: ActiveBurn, sensors: BodySensors, dt: float) -> BurnEvent:
     was_firing = burn.on_time > 0
-    burn.error = math.atan2(norm(cross(thrust_line, burn.direction)), dot(thrust_line, burn.direction))
+    burn.error = _error(burn, sensors)
     # Lighting takes half the error that stopping does, so that the engine does not stutter at the edge.
     is_on_line = burn.has_attitude and burn.error <= burn.max_error * (1.0 if was_firing else 0.5)
     # In a long burn, each pause is judged by itself.

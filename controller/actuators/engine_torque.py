@@ -6,6 +6,7 @@ import numpy as np
 
 from controller.parameters import Configuration
 from controller.vectors import norm
+from firmware_iface.common.wording import worded
 
 _OF_THE_TORQUE = 0.8  # the rest is for pointing
 _OF_THE_MOMENTUM = 0.9  # likewise
@@ -27,13 +28,14 @@ def why_the_wheels_cannot(configuration: Configuration, thrust: float, largest: 
     ]
     most_thrust = _OF_THE_TORQUE * min(np.multiply(currents, [wheel.ke for wheel in wheels]) / shares)
     if thrust > most_thrust:
-        torques = f"a torque of {thrust * lever:.3g} N·m, and the wheels can hold {most_thrust * lever:.3g}"
-        return f"makes {torques}"
+        torques = "makes a torque of {torque:.3g N·m}, and the wheels can hold {most:.3g N·m}"
+        return worded(torques, torque=thrust * lever, most=most_thrust * lever)
     if configuration.thrusters and method == "hold":
         return ""  # a burn pauses to unload
     impulse = largest if method == "magnetic" or configuration.thrusters else total
     most = _OF_THE_MOMENTUM * min(np.array([wheel.inertia * wheel.top_speed for wheel in wheels]) / shares)
     if impulse <= most:
         return ""
-    amounts = f"would put {impulse * lever:.3g} N·m·s into wheels that hold {most * lever:.3g}"
-    return f'{amounts}; with [thrusters] and unloading.method = "hold", a burn can pause to unload them'
+    amounts = "would put {momentum:.3g N·m·s} into wheels that hold {most:.3g N·m·s}"
+    advice = '; with [thrusters] and unloading.method = "hold", a burn can pause to unload them'
+    return worded(amounts, momentum=impulse * lever, most=most * lever) + advice

@@ -170,6 +170,8 @@ class Executive:
                 self.burn_queue.add(QueuedBurn.of(command))
             case "cancel" if self.burn_queue:
                 self.burn_queue.cancel(command.time)
+            case "cutoff" if self.burn_queue:
+                self.burn_queue.cut_off(state.known, state.dt)
             case "reset":
                 take_wheel_states(state)
                 state.wheels.share_out()
@@ -240,4 +242,4 @@ class Executive:
     def _enter_safe(self) -> None:
         self._coast()
         if self.burn_queue:
-            self.burn_queue.call_off("the controller went safe")
+            self.burn_queue.call_off("went_safe", "the controller went safe")

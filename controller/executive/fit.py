@@ -18,7 +18,7 @@ def check_fit(command: Command, configuration: Configuration) -> None:
         raise KeyProblem("do", 'is not needed: unloading.method = "magnetic" works all the time')
     if verb == "unload" and not configuration.thrusters:
         raise KeyProblem("do", "needs thrusters, and the scenario has no [thrusters]")
-    if verb in ("burn", "cancel") and not configuration.engine:
+    if verb in ("burn", "cancel", "cutoff") and not configuration.engine:
         raise KeyProblem("do", "needs an [engine], an [orbit] and three axes")
     if verb in ("voltage", "speed") and len(values := command.per_wheel(count)) != count:
         raise KeyProblem(verb, f"has {len(values)} values, but there are {count} wheels")

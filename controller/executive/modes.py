@@ -36,9 +36,9 @@ def mode_table(unloading: Unloading) -> dict[str, Mode]:
         "burn": Mode(
             "burn",
             Control.ATTITUDE,
-            {"engine_off": "point", "safe": "safe", "trip": "safe"}
+            {"engine_off": "point", "cutoff": "point", "safe": "safe", "trip": "safe"}
             | ({"wheels_full": "unload"} if unloading.method == "hold" else {}),
-            refusals=dict.fromkeys([*manual, "unload"], "the engine is firing; safe stops it"),
+            refusals=dict.fromkeys([*manual, "unload"], "the engine is firing; cutoff stops it"),
         ),
         "safe": Mode(
             "safe",

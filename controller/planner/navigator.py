@@ -12,12 +12,11 @@ from controller.commands import Answer, Command
 from controller.orbit.maneuver import Maneuver
 from controller.orbit.records import CentralBody, State
 from controller.planner.maneuvers import keeping, steering
-from controller.planner.maneuvers.keeping import Station
-from controller.planner.maneuvers.keeping_burns import KeepingBurn
+from controller.planner.maneuvers.keeping import Look, Station
 from controller.planner.maneuvers.miss import Miss
 from controller.planner.maneuvers.passes import Pass
 from controller.planner.maneuvers.steering import Outcome, Program, Situation
-from firmware_iface.common.wording import worded
+from firmware_iface.common.wording import Message, worded
 from firmware_iface.events import Announce, Event
 from firmware_iface.messages import MODES, Sensors, Status
 
@@ -25,6 +24,19 @@ _SENT_AT_ONCE = 4  # burns. Of a longer plan only the next is sent, as each burn
 _LEAST_BURN = 1e-7  # m/s
 _PROMPT = 1.0  # s. Every plan leaves room for more delay than this
 _MOST_OVERRUN = 0.05  # of a low thrust's duration
+_STOPPED_BY = {"cancel": "it was cancelled", "cutoff": "it was cut off"}
+# By the cause of a miss. For `left_band`, the station works out its own.
+_ADVICE = {
+    "cancelled": "plan it again from this orbit, if it is still wanted",
+    "run_ended": "let it run for longer",
+    "burn_refused": "mend that, and plan it again",
+    "not_pointing": "reset if it is in safe, or command point, and it goes on",
+    "no_propellant": "it needs more engine.propellant, or a nearer goal",
+    "out_of_time": "plan it again with a longer maneuver.within",
+    "no_convergence": "check the engine's keys, or allow a larger miss",
+    "no_plan": "check the orbit, and plan another maneuver from it",
+    "weak_engine": "ask for less acceleration, or check engine.thrust",
+}
 
 
 class JobRunner(Protocol):
@@ -78,7 +90,7 @@ class Navigator:
         self._take: Callable[[Any], None] | None = None  # the result of the job that is under way
         self._asked_at = 0.0
         self._lead = 0.0  # s that a plan leaves for its own working out, once one has come too late
-        self._is_cancelled = False  # and that is still to be told, once a burn that is lit has ended
+        self._stopped_by = ""  # the command that ended it, which is told once a burn that is lit has ended
         self._look_at = math.inf
         self._has_burned = False
         self._has_left_band = False
@@ -87,7 +99,7 @@ class Navigator:
 
     def begin(self, assignment: Assignment) -> None:
         self._outcome = None
-        self._is_cancelled = False
+        self._stopped_by = ""
         self._has_left_band = False
         self.station = assignment.station
         self._look_at = assignment.begins if assignment.station else math.inf
@@ -109,13 +121,13 @@ class Navigator:
     def is_done(self) -> bool:
         """Whether it has nothing more to fly, to work out or to report."""
         return not (
-            self._program or self._wanted or self._sent or self._is_cancelled or self.next_time < math.inf
+            self._program or self._wanted or self._sent or self._stopped_by or self.next_time < math.inf
         )
 
     def commands(self, t: float) -> list[Command]:
         """Returns the commands for the coming tick. It never waits."""
-        if self._is_cancelled and not (self._sent and self._queue.is_lit):
-            self._stop("it was cancelled")
+        if self._stopped_by and not (self._sent and self._queue.is_lit):
+            self._stop("cancelled", _STOPPED_BY[self._stopped_by])
         if (
             self.station
             and t >= self._look_at - 1e-6
@@ -141,14 +153,12 @@ class Navigator:
 
         Station keeping has no end, so once it has reached its e and i, its next burn is no loose end.
         """
-        if self._is_cancelled:
-            self._stop("it was cancelled")
+        if self._stopped_by:
+            self._stop("cancelled", _STOPPED_BY[self._stopped_by])
         while self._take:
             self._take_result()
         if self._program and self._outcome:
-            self._announce_miss(
-                "the run ended before its trim did; give it a longer duration", self._outcome.miss
-            )
+            self._announce_miss("run_ended", "the run ended before its trim did", self._outcome.miss)
         if self.station and self.station.has_arrived:
             self._wanted = []
         if self._wanted != self._sent:
@@ -162,13 +172,13 @@ class Navigator:
     def hear(self, event: Event) -> None:
         """Takes in an event, on the tick that it happened."""
         is_ours = bool(self._sent) and event.details.get("planned_t") == self._sent[0].time
-        self._has_burned |= event.kind in ("burn_end", "burn_called_off")
+        self._has_burned |= event.kind in ("burn_end", "burn_called_off", "cutoff")
         if event.kind == "burn_end" and is_ours:
             self._after(self._sent.pop(0), event)
         elif event.kind == "burn_called_off" and is_ours:
             program = self._program
             self._sent = []
-            self._is_cancelled = False
+            self._stopped_by = ""
             self._forget_job()
             self._fly(None)
             if program:
@@ -176,29 +186,37 @@ class Navigator:
         elif isinstance(event, Answer) and event.refusal and event.command in self._sent:
             self._sent.remove(event.command)
             if self._wanted:
-                self._stop("a burn was refused, as " + event.refusal)
-        elif isinstance(event, Answer) and not event.refusal and event.command.do == "cancel":
-            left = [burn for burn in self._sent if self._queue.holds(QueuedBurn.of(burn))]
-            is_under_way = self._program or self._look_at < math.inf
-            # Its own name a time, and take out only burns that it no longer counts as sent.
-            if left != self._sent or (event.command.time is None and is_under_way):
-                self._sent = left
-                self._wanted = left[:]
-                self._is_cancelled = True
-                self._look_at = math.inf
-                self._forget_job()
+                self._stop("burn_refused", "a burn was refused, as " + event.refusal)
+        elif isinstance(event, Answer) and not event.refusal and event.command.do in _STOPPED_BY:
+            self._after_cancel(event.command)
+
+    def _after_cancel(self, command: Command) -> None:
+        """Takes in a `cancel` or a `cutoff`, which the queue has obeyed. It may be one of the navigator's own."""
+        left = [burn for burn in self._sent if self._queue.holds(QueuedBurn.of(burn))]
+        has_lost_burns = left != self._sent  # its own take out only those that it no longer counts as sent
+        if not (has_lost_burns or (command.ends_maneuver and (self._program or self.station))):
+            return
+        self._sent = left
+        self._wanted = left[:]
+        self._forget_job()
+        if not self.station:
+            self._stopped_by = command.do
+        elif command.ends_maneuver:  # it has no goal to miss
+            self.station = None
+            self._look_at = math.inf
+            self._announce("maneuver_stopped", "station keeping has ended, as " + _STOPPED_BY[command.do])
 
     def _after(self, burn: Command, end: Event) -> None:
         t = self._sensors.body.t
         program = self._program
         if self.station:
             self._wanted = []
-            self._look_at = math.inf if self._is_cancelled else t
+            self._look_at = t
         elif not program:
             self._wanted = []
             if burn.acceleration:
                 self._check_throttle(burn.acceleration, float(end.details["start"]), float(end.details["dv"]))
-        elif self._is_cancelled:
+        elif self._stopped_by:
             self._program = program.after_pass()
             self._wanted = []
         else:
@@ -246,24 +264,28 @@ class Navigator:
         if first and self._has_come_too_late(first.start.t, first.t):
             self._plan_the_rest()
         elif outcome.reason and outcome.miss and not outcome.miss.is_met:
-            self._stop(outcome.reason, outcome.miss)
+            self._stop(outcome.cause, outcome.reason, outcome.miss)
         else:
             self._fly(outcome.program)
 
-    def _take_look(self, result: tuple[Station, KeepingBurn | None, str]) -> None:
-        station, burn, reason = result
+    def _take_look(self, look: Look) -> None:
+        station = look.station
+        burn = look.burn
         if burn and self._has_come_too_late(burn.ignition, burn.command.time):
             self._look_at = self._sensors.body.t
             return
         self.station = station
-        if reason:
-            self._stop(reason, station.miss)
+        if look.cause:
+            self._stop(look.cause, look.reason, station.miss)
             return
         if not (station.miss.is_met or self._has_left_band):
             self._has_left_band = True
-            advice = station.advice(self._queue.estimate.vehicle)
-            cause = advice if self._is_pointing else "it cannot burn, as the controller is not in point"
-            self._announce_miss("the orbit left its band: " + cause, station.miss)
+            if self._is_pointing:
+                why = station.advice(self._queue.estimate.vehicle)
+                self._announce_miss("left_band", "the orbit left its band: " + why, station.miss)
+            else:
+                why = Message("it cannot burn, as the controller is not in point")
+                self._announce_miss("not_pointing", "the orbit left its band: " + why, station.miss)
         if burn:
             self._wanted = [burn.command]
 
@@ -290,21 +312,23 @@ class Navigator:
 
     # Ends
 
-    def _stop(self, reason: str, miss: Miss | None = None) -> None:
+    def _stop(self, cause: str, reason: str, miss: Miss | None = None) -> None:
         program = self._program
+        self.station = None
         self._look_at = math.inf
-        self._is_cancelled = False
+        self._stopped_by = ""
         self._forget_job()
         self._fly(None)
         if program and not miss:
 
             def announce(miss: Miss) -> None:
-                if program.passes or not miss.is_met:
-                    self._announce_miss(reason, miss)
+                # To be at a target is not yet to be at rest beside it.
+                if not miss.is_met or (program.passes and program.maneuver.target):
+                    self._announce_miss(cause, reason, miss)
 
             self._ask(announce, program.aim.miss, self._situation().state)
         else:
-            self._announce_miss(reason, miss or (self.station.miss if self.station else None))
+            self._announce_miss(cause, reason, miss)
 
     def _check_throttle(self, acceleration: float, start: float, dv: float) -> None:
         """Announces a miss if the engine has not kept up with a low thrust's acceleration."""
@@ -312,16 +336,19 @@ class Navigator:
         due = dv / acceleration
         if lasted > (1 + _MOST_OVERRUN) * due + self._max_delay:
             took = worded("it took {took:.0f s} to give the Δv of {asked:.6g s}", took=lasted, asked=due)
-            self._announce_miss("the engine had not kept up with maneuver.acceleration: " + took, None)
-
-    def _announce_miss(self, reason: str, miss: Miss | None) -> None:
-        message = worded("the maneuver missed: at {t:g s} ", t=self._sensors.body.t) + reason
-        if miss:
-            self._announce(
-                "maneuver_missed", message + "; " + miss.in_words, miss=miss.distance, allowed=miss.allowed
+            self._announce_miss(
+                "weak_engine", "the engine had not kept up with maneuver.acceleration: " + took, None
             )
-        else:
-            self._announce("maneuver_missed", message)
+
+    def _announce_miss(self, cause: str, reason: str, miss: Miss | None) -> None:
+        """Announces `maneuver_missed`. How far off it is goes unsaid where that is not the fault."""
+        message = worded("the maneuver missed: at {t:g s} ", t=self._sensors.body.t) + reason
+        if miss and not miss.is_met:
+            message += "; " + miss.in_words
+        if cause in _ADVICE:
+            message += "; " + _ADVICE[cause]
+        figures = {"miss": miss.distance, "allowed": miss.allowed} if miss else {}
+        self._announce("maneuver_missed", message, cause=cause, **figures)
 
     def _announce_progress(self, miss: Miss) -> None:
         self._announce("maneuver_stopped", "the maneuver got this far: " + miss.in_words, miss=miss.distance)

@@ -4,6 +4,7 @@ import asyncio
 import json
 import shutil
 import tempfile
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -16,8 +17,10 @@ from fastapi.staticfiles import StaticFiles
 from starlette.background import BackgroundTask
 from starlette.requests import ClientDisconnect
 
+from controller.commands import Command
 from hil.console import jobs, validation
 from hil.console.access import RateLimit, refuse
+from hil.console.burn_preview import BurnPreview
 from hil.console.loop_process import LoopProcess
 from hil.console.telemetry import Telemetry
 from hil.report.orbits import burn_table, element_table, plan_facts
@@ -76,6 +79,9 @@ class Routes:
         self._summaries = RateLimit(5)  # the loop works each one out between two ticks
         self._streams = self._jobs = self._previews = 0
         self._preview: Json = {}
+        self._burn_previews = RateLimit(10)
+        self._forecasting = asyncio.Lock()  # one at a time, so that they cannot crowd out a SAFE
+        self._orders: deque[tuple[float, Command]] = deque(maxlen=200)  # the latest that changed the burns
 
     def app(self) -> FastAPI:
         app = FastAPI(openapi_url=None)  # no API documentation pages, as they load scripts from the internet
@@ -86,6 +92,7 @@ class Routes:
         app.post("/api/commands")(self.command)
         app.post("/api/acknowledge")(self.acknowledge)
         app.post("/api/plan")(self.plan)
+        app.post("/api/preview")(self.preview)
         app.get("/api/files/{name}")(self.file)
         app.websocket("/api/stream")(self.stream)
         app.mount("/static", StaticFiles(directory=_STATIC))
@@ -118,11 +125,45 @@ class Routes:
         except InputError as error:
             self._loop.note("refused", _printable(error))
             raise
+        before = self._telemetry.status
         try:
             answer = await self._loop.ask(command)
         except TimeoutError:
             raise HTTPException(503, self._telemetry.ended or "the loop does not answer") from None
+        verb = "cutoff" if command["do"] == "safe" else command["do"]  # to the burns they are the same
+        if (
+            answer["accepted"]
+            and verb in ("burn", "cancel", "cutoff")
+            and self._scenario.engine
+            and before.get("orbit")
+        ):
+            order = Command.model_validate(command | {"do": verb})
+            earlier = self._orders_after(before)
+            self._orders.append((answer["t"], order))
+            if verb == "burn":
+                answer["warnings"] = (await self._look_ahead(before, earlier, order))["warnings"]
         return _json(answer, 200 if answer["accepted"] else 409)
+
+    def _orders_after(self, status: Json) -> list[Command]:
+        """Returns the commands that the status's orbit, which is read only twice a second, does not yet show."""
+        return [order for t, order in self._orders if t > status["orbit"]["t"]]
+
+    async def _look_ahead(self, status: Json, earlier: list[Command], burn: Command) -> Json:
+        async with self._forecasting:
+            preview = await asyncio.to_thread(BurnPreview, self._scenario, status, earlier, burn)
+        return {"warnings": preview.warnings(), "tables": preview.tables()}
+
+    async def preview(self, request: Request) -> Response:
+        body = {"do": "burn"} | await _body(request)
+        if not self._burn_previews.spend():
+            raise HTTPException(429, "previews were asked for too often")
+        if body["do"] != "burn":
+            raise InputError('do: only a "burn" has a preview; /api/plan has that of a maneuver')
+        burn = validation.checked_command(body, self._scenario, self._telemetry.row.get("t", 0.0))
+        status = self._telemetry.status
+        if self._telemetry.ended or not status.get("orbit"):
+            raise HTTPException(503, self._telemetry.ended or "the run has not begun")
+        return _json(await self._look_ahead(status, self._orders_after(status), Command.model_validate(burn)))
 
     def _confirmed_preview(self, number: object) -> Json:
         if not self._preview or number != self._preview["plan"]:

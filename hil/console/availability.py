@@ -44,6 +44,8 @@ class Availability:
             now["reset"] = "the controller is not in safe"
         if not status["maneuvering"]:
             now["cancel"] = "no burn is waiting"
+        if not (status["next_burn"] and status["next_burn"]["lit"]):
+            now["cutoff"] = "the engine is not lit"
         if reason := why_no_maneuver(self._scenario, status["mode"], status["maneuvering"]):
             now["confirm"] = reason
         if status["pace"] > 1 and not status["paused"]:
@@ -64,7 +66,7 @@ class Availability:
                 return str(problem) if problem.path == "track" and scenario.axes == 3 else f"it {problem}"
             return ""
 
-        yield from ((verb, misfit(do=verb)) for verb in ("detumble", "unload", "cancel"))
+        yield from ((verb, misfit(do=verb)) for verb in ("detumble", "unload", "cancel", "cutoff"))
         yield "burn", misfit(do="cancel")
         for track in ("nadir", "sun", "velocity", "orbit_normal", "ground", "star"):
             yield f"track {track}", misfit(do="point", track=track, **_PLACES.get(track, {}))

@@ -72,7 +72,10 @@ class Maneuvers:
         """Returns the navigator's commands for the tick at `t`. The judge first looks at the orbit, if that is due."""
         if t >= self._judge.next_sample - 1e-6:
             self._judge.sample()
-        return self.navigator.commands(t) if self.navigator else []
+        commands = self.navigator.commands(t) if self.navigator else []
+        if commands and self._judge.orbit:
+            self._judge.orbit.planned = commands
+        return commands
 
     def next_time(self) -> float:
         """Returns the next time at which the loop must stop for the navigator or the judge."""
@@ -80,8 +83,8 @@ class Maneuvers:
 
     def follow(self, events: list[Event]) -> None:
         """Takes in the latest events. Once the navigator has done, the judge holds it to the maneuver."""
-        if self._judge.state.escape.has_escaped and self._judge.orbit:
-            self._judge.orbit.announce_escape()
+        if self._judge.orbit:
+            self._judge.orbit.review()
         if not self.navigator:
             return
         for event in events:
@@ -95,7 +98,7 @@ class Maneuvers:
         if self.navigator:  # it may have a trim that is still to be sent
             self.navigator.finish()
         if self._queue:
-            self._queue.call_off("the run ends first; give it a longer duration", cause="unfinished")
+            self._queue.call_off("unfinished", "the run ends first")
         self._judge.conclude_maneuver()
 
     def close(self) -> None:

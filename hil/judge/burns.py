@@ -1,7 +1,6 @@
 """The burns that were asked for, each held against the Δv that the engine truly gave."""
 
 import math
-from bisect import bisect_left, insort
 
 from controller.commands import Command
 from controller.orbit.records import CentralBody
@@ -14,12 +13,19 @@ from firmware_iface.parameters import Engine
 from hil.judge.elements import mean_orbit
 from hil.judge.low_thrust import why_it_missed
 from hil.judge.target import AskedTarget, Line, burn_target, orbit_axes
+from hil.judge.waiting import WaitingBurns, size_of, time_of
 from plant.orbit import Trajectory
 from plant.vectors import add, cross, dot, matvec, norm, sub
 
 _TOLERANCE = 0.05  # of a burn's size, and in rad of its direction: the default of maneuver.tolerance
-_SAME_TIME = 0.1  # s, within which `cancel` names a burn
 _NAMED = "the burn of {asked:.6g m/s} at {planned_t:.1f s} "
+_ADVICE = {
+    "never_lit": "check that the flight software takes its burns",
+    "unasked": "check what the flight software sends to the engine",
+    "wrong_size": "check how the flight software measures its Δv, and trim the orbit",
+    "off_line": "check engine.axis and the attitude sensor, and trim the orbit",
+    "wrong_end": "check how the flight software ends a burn, and trim the orbit",
+}
 
 
 class BurnMeter(Record):
@@ -44,14 +50,6 @@ def meter_burn(meter: BurnMeter, path: Trajectory) -> None:
         meter.delta_v = path.delta_v
 
 
-def _size(burn: Command) -> float:
-    return math.hypot(*(burn.dv or burn.tnb or ()))
-
-
-def _time(burn: Command) -> float:
-    return burn.time or 0.0
-
-
 class BurnJudge:
     def __init__(
         self,
@@ -62,7 +60,7 @@ class BurnJudge:
         period: float,
         announce: Announce,
     ) -> None:
-        self.waiting: list[Command] = []  # in order of time
+        self.waiting = WaitingBurns()
         self._first: Command | None = None  # which the meter is set for
         self._engine = declared
         self._body = body
@@ -76,27 +74,17 @@ class BurnJudge:
         self._state_then = (path.position, path.velocity)
 
     def obey(self, command: Command) -> None:
-        """Takes in a `burn` or a `cancel` that was accepted."""
+        """Takes in a `burn`, a `cancel` or a `cutoff` that was accepted."""
         meter_burn(self._meter, self._path)
-        waiting = self.waiting
-        first_unlit = int(self._meter.gained != ZERO)
-        if command.do == "burn":
-            insort(waiting, command, key=_time)
-        elif (t := command.time) is None:
-            del waiting[first_unlit:]
-        else:
-            after = bisect_left(waiting, t, first_unlit, key=_time)
-            neighbours = [_time(burn) for burn in waiting[max(after - 1, first_unlit) : after + 1]]
-            nearest = min(neighbours, key=lambda time: abs(time - t), default=math.inf)
-            if abs(nearest - t) <= _SAME_TIME:
-                del waiting[bisect_left(waiting, nearest, first_unlit, key=_time)]
+        is_lit = self._meter.gained != ZERO
+        if command.do == "cutoff" and self.waiting:  # any Δv from now on has no burn
+            self._meter.gained = ZERO
+        self.waiting.obey(command, is_lit)
         self._follow_first()
 
     def hear(self, event: Event) -> None:
         """Takes in the software's claim that a burn has ended, or its admission that one is called off."""
-        planned = float(event.details.get("planned_t", math.inf))
-        index = bisect_left(self.waiting, planned, key=_time)
-        if index == len(self.waiting) or self.waiting[index].time != planned:
+        if (index := self.waiting.named_by(event)) is None:
             return
         meter_burn(self._meter, self._path)
         if event.kind == "burn_end":
@@ -116,9 +104,9 @@ class BurnJudge:
         if not self.waiting:
             self._check_unasked()
         elif self._meter.gained == ZERO:
-            due = max(_time(self.waiting[0]), self._first_since) + self._engine.max_delay + 2 * self._period
+            due = max(time_of(self.waiting[0]), self._first_since) + self._engine.max_delay + 2 * self._period
             if self._path.t > due:
-                self._miss(self.waiting[0], "was never lit", 0.0)
+                self._miss(self.waiting[0], "never_lit", "was never lit", 0.0)
 
     def _follow_first(self) -> None:
         """Sets the meter for the first burn that is waiting, if that is now another."""
@@ -134,34 +122,35 @@ class BurnJudge:
 
     def _check_unasked(self) -> None:
         if dv := norm(self._meter.gained):
-            self._announce(
-                "burn_missed", worded("the engine gave {dv:.4g m/s} that no burn asked for", dv=dv), dv=dv
-            )
+            message = worded("the engine gave {dv:.4g m/s} that no burn asked for; ", dv=dv)
+            self._announce("burn_missed", message + _ADVICE["unasked"], dv=dv, cause="unasked")
             self._meter.gained = ZERO
 
     def _judge(self, burn: Command, gained: Vector) -> None:
-        size = _size(burn)
+        size = size_of(burn)
         line = burn.dv or burn.tnb or ZERO
         along = dot(gained, line) / size
         in_a_tick = self._path.thrust / self._path.mass * self._period  # before its thrust could be measured
         # Software cannot know how the engine is truly mounted, so that much of a miss is not the burn's.
-        allowed = _angle(self._engine.axis, self._path.engine_axis) + self._engine.max_error + _TOLERANCE
+        allowed = (
+            angle_between(self._engine.axis, self._path.engine_axis) + self._engine.max_error + _TOLERANCE
+        )
         is_whole = (
             along > 0
             if burn.is_open_ended
             else -_TOLERANCE * size <= along - size <= _TOLERANCE * size + in_a_tick
         )
         if not is_whole:
-            self._miss(burn, worded("truly gave {dv:.4g m/s} along its line", dv=along), along)
-        elif (off := _angle(gained, line)) > allowed:
-            self._miss(burn, worded("was truly {off:.3g rad (°)} off its line", off=off), along)
+            self._miss(burn, "wrong_size", worded("truly gave {dv:.4g m/s} along its line", dv=along), along)
+        elif (off := angle_between(gained, line)) > allowed:
+            self._miss(burn, "off_line", worded("was truly {off:.3g rad (°)} off its line", off=off), along)
         elif burn.is_open_ended and (why := self._why_it_ended_wrongly(burn)):
-            self._miss(burn, "ended when " + why, along)
+            self._miss(burn, "wrong_end", "ended when " + why, along)
 
     def _why_it_ended_wrongly(self, burn: Command) -> str:
         """Returns why an open-ended burn should not have ended now, or "" if its time or its goal has come."""
         path = self._path
-        lasted = path.t - _time(burn)
+        lasted = path.t - time_of(burn)
         over = lasted - (burn.duration or math.inf)
         is_overdue = over > self._engine.max_delay + 3 * self._period  # it may have been lit that late
         if over >= -self._period and not is_overdue:
@@ -175,10 +164,10 @@ class BurnJudge:
             burn, first, mean_orbit(path.t, path.position, path.velocity, self._body), self._body
         )
 
-    def _miss(self, burn: Command, how: str, dv: float) -> None:
-        message = worded(_NAMED, asked=_size(burn), planned_t=_time(burn)) + how
-        self._announce("burn_missed", message, planned_t=_time(burn), dv=dv)
+    def _miss(self, burn: Command, cause: str, how: str, dv: float) -> None:
+        message = worded(_NAMED, asked=size_of(burn), planned_t=time_of(burn)) + how + "; " + _ADVICE[cause]
+        self._announce("burn_missed", message, planned_t=time_of(burn), dv=dv, cause=cause)
 
 
-def _angle(a: Vector, b: Vector) -> float:
+def angle_between(a: Vector, b: Vector) -> float:
     return math.atan2(norm(cross(a, b)), dot(a, b))

@@ -12,6 +12,7 @@ from firmware_iface.common.wording import worded
 from firmware_iface.events import Event
 from hil.judge.drift import YEAR, Ellipse, yearly_costs
 from hil.judge.elements import uncertainty_of
+from hil.judge.episodes import RunWarning
 from hil.judge.maneuver import Shortfall
 from hil.scenario import summary
 from hil.scenario.schema import Scenario
@@ -22,9 +23,8 @@ _SAMPLES = 4  # in a revolution
 _STRAY = 2  # bands by which a named e or i may be off
 _LARGE_BURN = 4  # bands that it could move a by. The error of a larger one would hide the drift
 _LEAST_COST = 2.0  # m/s a year, below which a force that is left out decides nothing
-_NOT_ON_STATION = (
-    "the run ended at {t:g s} before the station had the e and i that were asked for; give it longer"
-)
+ADD_THIRD_BODIES = "set environment.third_bodies = true"
+_NOT_ON_STATION = "the run ended at {t:g s} before the station had the e and i that were asked for"
 _TOO_WEAK = (
     "the engine cannot hold this orbit for long: a year takes {dv:.3g m/s}, and it can give {most:.3g m/s}"
 )
@@ -51,7 +51,7 @@ def why_third_bodies_count(
         return ""
     return worded(
         "the Sun's and the Moon's pull is left out, and would add about {dv:.2g m/s} a year to the cost of keeping"
-        " this orbit; set environment.third_bodies = true",
+        " this orbit",
         dv=cost,
     )
 
@@ -95,6 +95,7 @@ class KeepingJudge:
         self._arrival: _Account | None = None  # in the band, with the e and i that were named
         self._first_stray = max(self._strays(orbit).values(), default=0.0)
         self.next_sample = first["t"]
+        self.has_ended = False  # at its last sample, so that nothing later counts
 
     def sample(self, mean: summary.Orbit) -> Shortfall | None:
         """Takes in the mean orbit. Returns how far it is outside the band, if it is."""
@@ -171,7 +172,7 @@ class KeepingJudge:
 
     def figures(self, mean: summary.Orbit) -> summary.Keeping:
         path = self._path
-        now = self._account(mean)
+        now = self._last if self.has_ended else self._account(mean)
         offset = now.orbit.a - self._station.a
         yearly = self._dv_per_year(now)
         left = max(0.0, path.exhaust_speed * math.log(path.mass / path.dry_mass))
@@ -190,12 +191,18 @@ class KeepingJudge:
     def warnings(self, mean: summary.Orbit) -> Iterator[Event]:
         """Yields what casts doubt on the figures, at the end of a run."""
         t = mean["t"]
-        self.sample(mean)
+        if not self.has_ended:
+            self.sample(mean)
         yearly = self._dv_per_year(self._last)
         most = self._path.thrust / self._path.mass * YEAR
-        if not self._arrival:
-            yield Event(t, "maneuver_unfinished", worded(_NOT_ON_STATION, t=t))
-        elif yearly > most and self._last.watched > self._period:
-            yield Event(t, "maneuver_unfinished", worded(_TOO_WEAK, dv=yearly, most=most))
+        if not (self._arrival or self.has_ended):
+            yield RunWarning(
+                t, "maneuver_unfinished", worded(_NOT_ON_STATION, t=t), advice="let it run for longer"
+            )
+        elif self._arrival and yearly > most and self._last.watched > self._period:
+            advice = worded(
+                "give it an engine.thrust of over {thrust:.2g N}", thrust=self._path.thrust * yearly / most
+            )
+            yield RunWarning(t, "maneuver_unfinished", worded(_TOO_WEAK, dv=yearly, most=most), advice=advice)
         if why := why_third_bodies_count(self._maneuver, self._first, self._scenario, yearly):
-            yield Event(t, "outside_model", why)
+            yield RunWarning(t, "outside_model", why, advice=ADD_THIRD_BODIES)

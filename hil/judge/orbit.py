@@ -5,27 +5,29 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import cast
 
-from controller.orbit.bodies import default_altitude
+from controller.commands import Answer, Command
 from controller.orbit.maneuver import DEFAULT_TOLERANCE, Maneuver
 from firmware_iface.common.wording import worded
 from firmware_iface.events import Announce, Event
+from hil.judge.altitude import AltitudeJudge
 from hil.judge.drift import without_tides
 from hil.judge.elements import described, mean_orbit
+from hil.judge.forecast import MOST_BURNS
 from hil.judge.keeping import KeepingJudge
 from hil.judge.low_thrust import why_it_missed
 from hil.judge.maneuver import Goal, Shortfall, asked_elements, meeting_shortfall
 from hil.judge.tick import JudgeState
 from hil.scenario import summary
-from hil.scenario.schema import Scenario
+from hil.scenario.schema import Scenario, table_of
+from hil.system.aliases import Json
 from plant.orbit import GroundImpact, Trajectory, advance_orbit
-from plant.vectors import dot
+from plant.vectors import norm
 
-_ROOM = 0.03  # of the floor's altitude: a plan may touch it, and finite burns are not exact
-_SWING = 15e3  # m by which J2 takes a low orbit below its mean
-_TOO_LOW = (
-    "at {t:.0f s} the spacecraft {what} {altitude:.4g km}, and it should stay above {floor:.4g km};"
-    " check the orbit and the burns"
-)
+_ADVICE = {
+    "off_goal": "; plan it again from this orbit, or allow a larger miss",
+    "left_band": "; check the flight software's burns, or give it a wider maneuver.band",
+    "cut_short": "; give it a longer maneuver.duration, or check the engine",
+}
 
 
 class OrbitJudge:
@@ -36,8 +38,11 @@ class OrbitJudge:
         self._path = path
         self._announce = announce
         self._maneuver: Maneuver | None = None
-        self._floor = default_altitude(self._body)
-        self._keeping: KeepingJudge | None = None
+        max_delay = scenario.engine.max_delay if scenario.engine else 0.0
+        self._altitude = AltitudeJudge(self._body, path, state.burn, max_delay, 1 / scenario.controller.rate)
+        self.planned: list[Command] = []  # the navigator's latest commands
+        self._keeping: KeepingJudge | None = None  # while a station is kept
+        self._kept: KeepingJudge | None = None  # the latest, whose figures outlast it
         self._is_open = False  # the maneuver is being flown, and nobody has said that it failed
         self._shortfall: Shortfall | None = None  # as the last burn, or the last sample of a station, left it
         self._meeting: tuple[float, float] | None = None  # the distance and the speed after the last burn
@@ -63,15 +68,17 @@ class OrbitJudge:
         self._meeting = self._shortfall = self._keeping = None
         self._state.has_partner = partner is not None
         asked = asked_elements(maneuver, first, self._body)
-        lowest = [first["periapsis"], asked.get("a", math.inf) * (1 - asked.get("e", 0.0))]
+        lowest = [asked.get("a", math.inf) * (1 - asked.get("e", 0.0))]
         if partner:
             self._state.partner = partner
             self._state.partner.surface = 0.0  # its landing is not ours
             lowest.append(mean_orbit(0.0, partner.position, partner.velocity, self._body)["periapsis"])
-        floor = default_altitude(self._body) if maneuver.min_altitude is None else maneuver.min_altitude
-        self._floor = min([floor, *(radius - self._body.radius for radius in lowest if radius > 0)])
+        wanted = min((radius for radius in lowest if radius > 0), default=math.inf)
+        self._altitude.begin(maneuver, self._state.t, first["periapsis"], wanted, is_flown)
         if maneuver.kind == "keep" and is_flown:
-            self._keeping = KeepingJudge(maneuver, first, self._scenario, self._path, forecast or {})
+            self._keeping = self._kept = KeepingJudge(
+                maneuver, first, self._scenario, self._path, forecast or {}
+            )
         self._has_burned = False
 
     @property
@@ -90,31 +97,51 @@ class OrbitJudge:
         self._shortfall = self._keeping.sample(self._mean())
 
     def hear(self, event: Event) -> None:
-        if event.kind == "burn_end" and self._keeping:
+        self._altitude.hear(event, self.planned)
+        if isinstance(event, Answer) and not event.refusal and event.command.ends_maneuver:
+            self._take_back()
+        elif event.kind == "burn_end" and self._keeping:
             self._keeping.next_sample = event.t
-        elif event.kind == "burn_end" and self._is_open:
+        elif event.kind in ("burn_end", "cutoff") and self._is_open:
             self._measure()
         elif event.kind == "maneuver_missed" or (event.kind == "burn_called_off" and not self._keeping):
             self._was_stopped |= self._is_open and event.kind == "burn_called_off"
-            self._is_open = False
+            self._close()
 
-    def announce_escape(self) -> None:
-        """Tells of the escape that the latest tick has seen."""
-        self._state.escape.has_escaped = False
-        dv = self._path.spent
-        self._announce("escape", worded("the orbit is open, with {dv:.6g m/s} spent", dv=dv), dv=dv)
+    def _close(self) -> None:
+        self._is_open = False
+        self._altitude.end(is_taken_back=False)
+
+    def _take_back(self) -> None:
+        """Takes in that the maneuver is no longer wanted. A station has missed only if it is outside its band."""
+        if self._is_open:
+            self._altitude.end(is_taken_back=True)
+        if self._keeping:
+            self.sample()
+            self._announce_shortfall()
+            self._keeping.has_ended = True
+            self._keeping = None
+            self._close()
+
+    def review(self) -> None:
+        """Tells of an escape that the latest tick has seen, and looks where any new burns lead."""
+        self._altitude.review(self._state.t)
+        if self._state.escape.has_escaped:
+            self._state.escape.has_escaped = False
+            dv = self._path.spent
+            self._announce("escape", worded("the orbit is open, with {dv:.6g m/s} spent", dv=dv), dv=dv)
 
     def conclude(self) -> None:
         """Judges the maneuver by where its last burn left the orbit, as the software has no more to fly."""
         if self._is_open and not (self._keeping or self._has_burned):
             self._measure()
         self._announce_shortfall()
-        self._is_open = False
+        self._close()
 
     def unfinished(self) -> Iterator[Event]:
         """Yields what is in doubt about a station at the end of the run."""
-        if self._keeping:
-            yield from self._keeping.warnings(self._mean())
+        if self._kept:
+            yield from self._kept.warnings(self._mean())
 
     def _measure(self) -> None:
         maneuver = self._maneuver
@@ -138,11 +165,13 @@ class OrbitJudge:
             return
         missed = worded("the maneuver missed: at {t:g s} ", t=self._path.t)
         if found := self._shortfall:
+            cause = "left_band" if self._keeping else "off_goal"
+            message = missed + found.in_words + _ADVICE[cause]
             self._announce(
-                "maneuver_missed", missed + found.in_words, miss=found.distance, allowed=found.allowed
+                "maneuver_missed", message, cause=cause, miss=found.distance, allowed=found.allowed
             )
         elif maneuver.kind == "low_thrust" and (why := self._why_low_thrust_missed(maneuver)):
-            self._announce("maneuver_missed", missed + why)
+            self._announce("maneuver_missed", missed + why + _ADVICE["cut_short"], cause="cut_short")
 
     def _why_low_thrust_missed(self, maneuver: Maneuver) -> str:
         path = self._path
@@ -171,16 +200,31 @@ class OrbitJudge:
         mean = mean_orbit(self._path.t, self._path.position, self._path.velocity, self._body)
         return without_tides(mean, self._body) if self._is_free_of_tides else mean
 
-    def now(self) -> summary.FlownOrbit:
+    def now(self) -> Json:
+        """Returns the true orbit on the latest tick, and as `ahead` what a new burn would have to count on."""
+        altitude = self._altitude
+        ahead = {
+            "burns": [table_of(burn) for burn in altitude.waiting[:MOST_BURNS]],
+            "done": norm(self._state.burn.gained),
+            "floor": altitude.floor,
+            "limit": altitude.limit if math.isfinite(altitude.limit) else None,
+            "maneuver": self._maneuver.kind if self._maneuver and (self._is_open or self._keeping) else None,
+        }
+        return {**self._flown_orbit(), "ahead": ahead}
+
+    def _catch_up(self) -> None:
+        with suppress(GroundImpact):
+            advance_orbit(self._path, self._state.t)
+
+    def _flown_orbit(self) -> summary.FlownOrbit:
         """Returns the true orbit on the latest tick."""
         path = self._path
-        with suppress(GroundImpact):
-            advance_orbit(path, self._state.t)
+        self._catch_up()
         orbit = described(path.t, path.position, path.velocity, path.mu)
         return cast(summary.FlownOrbit, {**orbit, "mass": path.mass, "dv": path.spent})
 
     def figures(self) -> summary.Figures:
-        orbit = self.now()
+        orbit = self._flown_orbit()
         maneuver = self._maneuver
         if (maneuver and self._body.oblateness) or self._is_free_of_tides:
             orbit["mean"] = self._mean()
@@ -190,33 +234,11 @@ class OrbitJudge:
                 self._meeting if has_ended and self._meeting else (None, None)
             )
         return (
-            {"orbit": orbit, "keeping": self._keeping.figures(self._mean())}
-            if self._keeping
-            else {"orbit": orbit}
+            {"orbit": orbit, "keeping": self._kept.figures(self._mean())} if self._kept else {"orbit": orbit}
         )
 
     def warnings(self) -> Iterator[Event]:
-        maneuver = self._maneuver
-        body = self._body
-        path = self._path
-        now = self.now()
-        if maneuver and maneuver.kind == "deorbit":
-            return
-        swing = _SWING if maneuver and body.oblateness else 0.0
-        limit = body.radius + self._floor - _ROOM * abs(self._floor) - swing
-        is_periapsis_ahead = now["e"] < 1 or dot(path.position, path.velocity) < 0
-        if path.lowest < limit:
-            t = path.lowest_at
-            what = "came down to"
-            radius = path.lowest
-        elif is_periapsis_ahead and now["periapsis"] < limit:
-            t = self._state.t
-            what = "is on an orbit that comes down to"
-            radius = now["periapsis"]
-        else:
-            return
-        yield Event(
-            t,
-            "low_altitude",
-            worded(_TOO_LOW, t=t, what=what, altitude=radius - body.radius, floor=self._floor),
-        )
+        """Yields the warnings so far. It is quick enough to be asked between any two ticks."""
+        self._catch_up()
+        if warning := self._altitude.warning(self._state.t):
+            yield warning

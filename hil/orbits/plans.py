@@ -30,7 +30,7 @@ from controller.vectors import rotate
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
 from hil.judge.elements import described
-from hil.judge.keeping import why_third_bodies_count, yearly_forecast
+from hil.judge.keeping import ADD_THIRD_BODIES, why_third_bodies_count, yearly_forecast
 from hil.orbits.escape import Burning, first_escape, impulse
 from hil.orbits.low_thrust import plan_low_thrust
 from hil.scenario.initial_orbit import initial_state
@@ -262,7 +262,7 @@ def _of_keeping(
     if costs := [f"{dv:.3g} m/s for {name}" for name, dv in forecast.items() if dv]:
         yield f"without drag, a year is forecast to take {' and '.join(costs)}"
     if why := why_third_bodies_count(maneuver, held, scenario, others=0.0):
-        yield why
+        yield why + "; " + ADD_THIRD_BODIES
 
 
 def _burning(program: Program, vehicle: Vehicle, body: CentralBody) -> Iterator[Burning]:

@@ -27,6 +27,11 @@ def _fixed(value: float | None, digits: int, scale: float = 1) -> str:
     return "–" if value is None else f"{round(value * scale, digits) + 0.0:.{digits}f}"
 
 
+def when(t: float, now: float) -> str:
+    """Returns a time of the run as an operator reads it."""
+    return f"in {t - now:.0f} s, at {t:.0f} s of the run"
+
+
 def burn_table(plan: Json) -> Table:
     rows = [
         [

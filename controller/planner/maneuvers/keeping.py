@@ -14,7 +14,7 @@ from controller.orbit.tides import steady_state
 from controller.planner.maneuvers.correction import TIME_TO_TURN
 from controller.planner.maneuvers.keeping_burns import BurnChoice, Deviation, KeepingBurn
 from controller.planner.maneuvers.miss import Miss
-from controller.planner.maneuvers.steering import Situation
+from controller.planner.maneuvers.steering import Situation, why_out_of_propellant
 from firmware_iface.common.keys import KeyProblem
 from firmware_iface.common.wording import Message, worded
 
@@ -118,18 +118,27 @@ class Station:
         return "the engine cannot keep up, so give it " + stronger + also
 
 
-def look(
-    station: Station, now: Situation, has_burned: bool, can_burn: bool
-) -> tuple[Station, KeepingBurn | None, str]:
-    """Returns what is known of the drift now, a burn if one is due before the next look, and why to give up."""
+@dataclass(frozen=True)
+class Look:
+    """What one look at the orbit has found."""
+
+    station: Station  # with what is now known of the drift
+    burn: KeepingBurn | None = None  # that is due before the next look
+    cause: str = ""  # of `maneuver_missed`, if it must give up
+    reason: str = ""
+
+
+def look(station: Station, now: Situation, has_burned: bool, can_burn: bool) -> Look:
     state = steady_state(now.state, station.body)
     orbit = to_elements(state.position, state.velocity, station.body.mu)
     if orbit.e >= 1:
-        return replace(station, off=station.deviation(orbit)), None, "the orbit is no longer closed"
+        return Look(
+            replace(station, off=station.deviation(orbit)), None, "no_plan", "the orbit is no longer closed"
+        )
     station = _learnt(station, state.t, station.deviation(orbit), has_burned, is_over=can_burn)
     vehicle = now.vehicle
     if not (can_burn and vehicle):
-        return station, None, ""
+        return Look(station)
     is_there = max(abs(station.offset), station.stray(station.off)) <= station.band
     station = replace(station, has_arrived=station.has_arrived or is_there, burn=None)
     burn = BurnChoice(
@@ -147,12 +156,10 @@ def look(
     ).next_burn()
     # A burn that can wait for the next look does, as it would stand in the way of one that cannot.
     if not burn or burn.ignition > station.look_after(state.t) + 2 * _lead(vehicle):
-        return station, None, ""
-    needed = vehicle.propellant_for(burn.dv)
-    if needed > (left := vehicle.mass - vehicle.dry_mass):
-        lack = f"the next burn needs {needed:.4g} kg, and {left:.4g} kg is left"
-        return station, None, "it is out of propellant: " + lack
-    return replace(station, burn=burn), burn, ""
+        return Look(station)
+    if reason := why_out_of_propellant("the next burn", burn.dv, vehicle):
+        return Look(station, None, "no_propellant", reason)
+    return Look(replace(station, burn=burn), burn)
 
 
 def _lead(vehicle: Vehicle) -> float:

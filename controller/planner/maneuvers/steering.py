@@ -18,6 +18,7 @@ from controller.planner.maneuvers.passes import Course, Pass
 from controller.planner.maneuvers.targeting import Targeting
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 IMPULSIVE = Vehicle(
     1.0, 0.0, math.inf, 1e30, (0.0,) * len(TURNS)
@@ -69,6 +70,7 @@ class Outcome:
 
     program: Program | None
     miss: Miss | None = None
+    cause: str = ""  # that of `maneuver_missed`
     reason: str = ""
 
 
@@ -168,15 +170,18 @@ def carry_on(program: Program, now: Situation) -> Outcome:
         else:
             following = _trim(program, now, miss)
     except KeyProblem as problem:
-        return Outcome(None, miss, f"no trim could be planned ({problem.path} {problem})")
-    except (ArithmeticError, ValueError):
-        return Outcome(None, miss, "the rest could not be planned from this orbit")
-    if not following:
         return Outcome(
-            None, miss, f"it does not converge after {program.trims} trims; check the engine's keys"
+            None, miss, "no_plan", f"no trim could be planned ({problem.path} " + problem.message + ")"
         )
-    if reason := shortage(following, now.vehicle, maneuver.within):
-        return Outcome(None, miss, reason)
+    except (ArithmeticError, ValueError):
+        return Outcome(None, miss, "no_plan", "the rest could not be planned from this orbit")
+    if not following:
+        return Outcome(None, miss, "no_convergence", f"it does not converge after {program.trims} trims")
+    if reason := why_out_of_propellant("the rest", following.course.dv, now.vehicle):
+        return Outcome(None, miss, "no_propellant", reason)
+    if maneuver.within is not None and following.passes[0].start.t > maneuver.within:
+        late = "it is out of time: the next burn would come after maneuver.within, {within:g s}"
+        return Outcome(None, miss, "out_of_time", worded(late, within=maneuver.within))
     return Outcome(following, None if course.legs else miss)
 
 
@@ -193,12 +198,9 @@ def _trim(program: Program, now: Situation, miss: Miss) -> Program | None:
     return following and replace(following, trims=program.trims + 1, last_miss=miss.distance)
 
 
-def shortage(program: Program, vehicle: Vehicle, within: float | None) -> str:
-    """Returns why its next burn should not be flown, if there is a reason."""
-    needed = vehicle.propellant_for(program.course.dv)
+def why_out_of_propellant(what: str, dv: float, vehicle: Vehicle) -> str:
+    """Returns how far the propellant falls short of that Δv, or "" if it is enough."""
+    needed = vehicle.propellant_for(dv)
     left = vehicle.mass - vehicle.dry_mass
-    if needed > left * (1 + 1e-9):
-        return f"it is out of propellant: the rest needs {needed:.4g} kg, and {left:.4g} kg is left"
-    if within is not None and program.passes[0].start.t > within:
-        return f"it is out of time: the next burn would come after maneuver.within, {within:g} s"
-    return ""
+    lack = "it is out of propellant: {what} needs {needed:.4g kg}, and {left:.4g kg} is left"
+    return worded(lack, what=what, needed=needed, left=left) if needed > left * (1 + 1e-9) else ""

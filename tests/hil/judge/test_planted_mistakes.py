@@ -158,7 +158,8 @@ def test_a_burn_that_is_claimed_and_not_flown(uncompiled, monkeypatch):
 
     wrap(monkeypatch, tick, "fly_burn", fly_burn)
     summary = hil.simulate("slew", BURN | {"strict": False, "expect": [{"event": "burn_end"}]}).summary
-    assert summary["failures"] == ["the burn of 1 m/s at 7.0 s truly gave 0 m/s along its line"]
+    [failure] = summary["failures"]
+    assert failure.startswith("the burn of 1 m/s at 7.0 s truly gave 0 m/s along its line; check")
 
 
 def test_a_burn_that_is_turned_for_and_never_lit(uncompiled, monkeypatch):
@@ -213,7 +214,7 @@ def test_a_plan_for_another_orbit_than_was_asked(monkeypatch):
 
 
 def test_a_station_that_is_not_kept(monkeypatch):
-    monkeypatch.setattr(keeping, "look", lambda station, *_: (station, None, ""))
+    monkeypatch.setattr(keeping, "look", lambda station, *_: keeping.Look(station))
     assert (
         "true mean a"
         in hil.simulate("station-keeping", {"duration": 120000, "expect": []}).summary["failures"][0]
@@ -221,7 +222,7 @@ def test_a_station_that_is_not_kept(monkeypatch):
 
 
 def test_a_station_whose_inclination_is_let_go(monkeypatch):
-    monkeypatch.setattr(keeping, "look", lambda station, *_: (station, None, ""))
+    monkeypatch.setattr(keeping, "look", lambda station, *_: keeping.Look(station))
     settings = GEOSTATIONARY | {
         "orbit.i": 0,
         "maneuver": {"kind": "keep", "band": 1000, "i": 0},

@@ -75,7 +75,6 @@ def test_a_named_e_and_i_are_reached_once_and_then_cost_nothing_more(daily_dv):
         ({"engine.thrust": 2e-4}, "left its band"),
         ({"engine.propellant": 0.001}, "out of propellant"),
         ({"commands": [{"at": 10, "do": "safe"}]}, "left its band"),
-        ({"commands": [{"at": 10, "do": "cancel"}]}, "cancelled"),
     ],
 )
 def test_an_orbit_that_cannot_be_kept_fails(more, cause):

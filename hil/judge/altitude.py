@@ -1,0 +1,230 @@
+"""The warning `low_altitude`: the path has gone below the floor, or leads there with the burns that wait."""
+
+import math
+from dataclasses import dataclass
+
+from controller.commands import Answer, Command
+from controller.orbit.bodies import default_altitude
+from controller.orbit.maneuver import Maneuver
+from controller.orbit.records import CentralBody
+from firmware_iface.common.wording import Message, worded
+from firmware_iface.events import Event
+from firmware_iface.messages import ZERO
+from hil.judge.burns import BurnMeter
+from hil.judge.elements import period_of
+from hil.judge.episodes import RunWarning, Stretch
+from hil.judge.forecast import MOST_BURNS, Forecast
+from hil.judge.kepler import Conic
+from hil.judge.waiting import WaitingBurns, size_of
+from plant.orbit import Trajectory
+from plant.vectors import norm
+
+_ROOM = 0.03  # of the floor's altitude: a plan may touch it, and finite burns are not exact
+_SWING = 15e3  # m by which J2 takes a low orbit below its mean
+_STEPS = 600  # of a forecast: ten revolutions of thrust, which take some 20 ms
+_REACH = 8.0  # times Δv over the mean motion: twice the most that a small burn can lower periapsis
+_SHOULD = ", and it should stay above {floor:.4g km}"
+_RAISE = "raise periapsis with a burn along the velocity, near apoapsis if there is time"
+
+
+def where_it_leads(forecast: Forecast, body: CentralBody, floor: float) -> Message:
+    """Returns a clause that says how low a forecast goes. `floor` is an altitude."""
+    low = worded("comes down to {altitude:.4g km}", altitude=forecast.lowest - body.radius)
+    if forecast.impact_at is None:
+        return low + worded(_SHOULD, floor=floor)
+    hits = worded("hits the ground at {t:.0f s}", t=forecast.impact_at)
+    return hits + worded(_SHOULD, floor=floor)
+
+
+@dataclass(frozen=True)
+class _Finding:
+    message: str
+    advice: str
+    radius: float
+
+
+class AltitudeJudge:
+    """It looks ahead once after each tick that changed the burns, so a summary in mid-run changes nothing."""
+
+    def __init__(
+        self, body: CentralBody, path: Trajectory, meter: BurnMeter, max_delay: float, period: float
+    ) -> None:
+        self._body = body
+        self._path = path
+        self._meter = meter
+        self._max_delay = max_delay
+        self._period = period  # of a tick
+        self.waiting = WaitingBurns()
+        self.floor = self._unasked_floor = default_altitude(
+            body
+        )  # altitudes: with a maneuver's goal, and without
+        self._floor_since = -math.inf
+        self._swing = 0.0
+        self._is_deorbiting = False
+        self._is_planned = (
+            False  # a plan is being flown, with no other burn. Its orbits may be left before they dip
+        )
+        self._is_stale = True
+        self._of_burns: _Finding | None = None  # as the last review left it
+        self._sees_the_end = False  # of the burns that wait, so that the present orbit does not count
+        self._stretches: list[Stretch] = []
+        self._is_holding = False  # at the last review
+        self._worst: _Finding | None = None
+
+    @property
+    def limit(self) -> float:
+        """The least radius that is no cause for a warning."""
+        if self._is_deorbiting:
+            return -math.inf
+        return self._body.radius + self.floor - _ROOM * abs(self.floor) - self._swing
+
+    @property
+    def _periapsis(self) -> float:
+        return Conic(self._path.position, self._path.velocity, self._path.mu).periapsis
+
+    def begin(self, maneuver: Maneuver, t: float, periapsis: float, wanted: float, is_flown: bool) -> None:
+        """Sets the floor for a maneuver, from an orbit with that periapsis to one as low as `wanted`.
+
+        An orbit that is being warned of does not lower the floor, so a maneuver that mends it must be seen to.
+        """
+        radius = self._body.radius
+        if t:
+            self._is_stale = True
+            self.review(t)
+        floor = default_altitude(self._body) if maneuver.min_altitude is None else maneuver.min_altitude
+        self._unasked_floor = floor if self._is_holding else min(floor, periapsis - radius)
+        self.floor = min(self._unasked_floor, wanted - radius)
+        self._floor_since = t
+        self._swing = _SWING if self._body.oblateness else 0.0
+        self._is_deorbiting = maneuver.kind == "deorbit"
+        self._is_planned = is_flown and maneuver.kind != "keep" and not (self._is_holding or self.waiting)
+        self._is_stale = True
+
+    def end(self, is_taken_back: bool) -> None:
+        """Takes in that a maneuver is over. If it was taken back, its goal is no longer wanted."""
+        self._is_stale |= self._is_planned or is_taken_back
+        self._is_planned = False
+        if is_taken_back:
+            self.floor = self._unasked_floor
+            self._is_deorbiting = False
+
+    def hear(self, event: Event, planned: list[Command]) -> None:
+        """Takes in an event. `planned` holds the navigator's latest commands."""
+        if (
+            isinstance(event, Answer)
+            and not event.refusal
+            and event.command.do in ("burn", "cancel", "cutoff")
+        ):
+            self.waiting.obey(event.command, self._meter.gained != ZERO)
+            self._is_planned &= event.command.do != "burn" or event.command in planned
+            self._is_stale = True
+        elif (
+            event.kind in ("burn_end", "burn_called_off")
+            and (index := self.waiting.named_by(event)) is not None
+        ):
+            del self.waiting[index]
+            self._is_stale = True
+            if event.kind == "burn_end" and self._is_deorbiting and not self._is_planned:
+                self._is_deorbiting = (
+                    self._periapsis < self._body.radius + self._unasked_floor
+                )  # or it is undone
+                self.floor = self.floor if self._is_deorbiting else self._unasked_floor
+
+    def review(self, t: float) -> None:
+        """Looks ahead, if the burns or the floor have changed."""
+        if not self._is_stale:
+            return
+        self._is_stale = False
+        self._look_at_burns(t)
+        found = self._finding(t)
+        self._stretches, self._worst = self._so_far(t, found, t - self._period)
+        self._is_holding = found is not None
+
+    def warning(self, t: float) -> RunWarning | None:
+        """Returns the warning of the run so far, if there is one."""
+        self.review(t)
+        found = self._finding(t)
+        stretches, worst = self._so_far(t, found, self._path.lowest_at)
+        if not worst:
+            return None
+        told = found or worst
+        details: dict[str, float | str] = {"last_at": max(stretch.end for stretch in stretches)}
+        began = min(stretch.start for stretch in stretches)
+        advice = found.advice if found else "check the orbit and the burns"
+        return RunWarning(began, "low_altitude", told.message, details, stretches, advice)
+
+    def _so_far(
+        self, t: float, found: _Finding | None, ended: float
+    ) -> tuple[list[Stretch], _Finding | None]:
+        """Returns the stretches and the worst finding. One that held at the last review, and no longer, `ended`."""
+        stretches = self._stretches[:]
+        if self._is_holding:
+            stretches[-1] = stretches[-1]._replace(end=t if found else max(ended, stretches[-1].end))
+        elif found:
+            stretches.append(Stretch(t, t))
+        came_down = self._came_down()
+        at = self._path.lowest_at
+        if came_down and not any(start <= at <= end for start, end, _ in stretches):
+            stretches.insert(0, Stretch(at, t if found else at))
+        findings = filter(None, (self._worst, came_down, found))
+        return stretches, min(findings, key=lambda finding: finding.radius, default=None)
+
+    def _came_down(self) -> _Finding | None:
+        path = self._path
+        if path.lowest >= self.limit or path.lowest_at < self._floor_since:
+            return None
+        template = "at {t:.0f s} the spacecraft came down to {altitude:.4g km}" + _SHOULD
+        message = worded(
+            template, t=path.lowest_at, altitude=path.lowest - self._body.radius, floor=self.floor
+        )
+        return _Finding(message, _RAISE, path.lowest)
+
+    def _finding(self, t: float) -> _Finding | None:
+        """Returns why the warning holds now, if it does."""
+        if self._of_burns:
+            return self._advised(self._of_burns)
+        if self._is_planned or self._sees_the_end:
+            return self._came_down() if norm(self._path.position) < self.limit else None
+        coasting = self._forecast([])
+        found = (
+            self._of(coasting, "at {t:.0f s} the spacecraft is on an orbit that ", t) if coasting else None
+        )
+        return found and self._advised(found)
+
+    def _advised(self, found: _Finding) -> _Finding:
+        """Returns the finding with the advice that suits the burns and the orbit as they now are."""
+        coasting = self._forecast([])
+        is_too_low = bool(coasting and coasting.lowest < self.limit)
+        if self.waiting and self._meter.gained != ZERO:
+            advice = "stop the engine with cutoff" + (", and then " + _RAISE) * is_too_low
+        elif is_too_low:
+            advice = "cancel the burns that wait, and " * bool(self.waiting) + _RAISE
+        else:
+            advice = "cancel the burns that wait, and give a smaller one"
+        return _Finding(found.message, advice, found.radius)
+
+    def _look_at_burns(self, t: float) -> None:
+        forecast = (
+            self._forecast(self.waiting[:MOST_BURNS]) if self.waiting and not self._is_planned else None
+        )
+        self._sees_the_end = bool(forecast and forecast.is_whole)
+        self._of_burns = forecast and self._of(
+            forecast, "at {t:.0f s} the burns that wait lead to a path that ", t
+        )
+
+    def _of(self, forecast: Forecast, opening: str, t: float) -> _Finding | None:
+        if forecast.lowest >= self.limit:
+            return None
+        return _Finding(
+            worded(opening, t=t) + where_it_leads(forecast, self._body, self.floor), "", forecast.lowest
+        )
+
+    def _forecast(self, burns: list[Command]) -> Forecast | None:
+        """Returns where those burns lead, or None if it is plain that they stay clear of the floor."""
+        path = self._path
+        dv = sum(math.inf if burn.is_open_ended else size_of(burn) for burn in burns)
+        reach = dv and _REACH * dv * period_of(path.position, path.velocity, path.mu) / math.tau
+        swing = 2 * _SWING * bool(self._body.oblateness)
+        if self._periapsis - reach - swing >= self.limit:
+            return None
+        return Forecast(path, self._body, burns, norm(self._meter.gained), self._max_delay, _STEPS)
