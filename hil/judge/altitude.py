@@ -185,10 +185,7 @@ class AltitudeJudge:
             return self._advised(self._of_burns)
         if self._is_planned or self._sees_the_end:
             return self._came_down() if norm(self._path.position) < self.limit else None
-        coasting = self._forecast([])
-        found = (
-            self._of(coasting, "at {t:.0f s} the spacecraft is on an orbit that ", t) if coasting else None
-        )
+        found = self._of(self._forecast([]), "at {t:.0f s} the spacecraft is on an orbit that ", t)
         return found and self._advised(found)
 
     def _advised(self, found: _Finding) -> _Finding:
@@ -208,16 +205,13 @@ class AltitudeJudge:
             self._forecast(self.waiting[:MOST_BURNS]) if self.waiting and not self._is_planned else None
         )
         self._sees_the_end = bool(forecast and forecast.is_whole)
-        self._of_burns = forecast and self._of(
-            forecast, "at {t:.0f s} the burns that wait lead to a path that ", t
-        )
+        self._of_burns = self._of(forecast, "at {t:.0f s} the burns that wait lead to a path that ", t)
 
-    def _of(self, forecast: Forecast, opening: str, t: float) -> _Finding | None:
-        if forecast.lowest >= self.limit:
+    def _of(self, forecast: Forecast | None, opening: str, t: float) -> _Finding | None:
+        if not forecast or forecast.lowest >= self.limit:
             return None
-        return _Finding(
-            worded(opening, t=t) + where_it_leads(forecast, self._body, self.floor), "", forecast.lowest
-        )
+        message = worded(opening, t=t) + where_it_leads(forecast, self._body, self.floor)
+        return _Finding(message, "", forecast.lowest)
 
     def _forecast(self, burns: list[Command]) -> Forecast | None:
         """Returns where those burns lead, or None if it is plain that they stay clear of the floor."""
