@@ -19,8 +19,8 @@ from plant.wheel import turn_round_if_due
 _MAX_RATE = 1e3  # rad/s
 _MAX_STEPS_PER_SECOND = 1e6
 _RUNAWAY = (
-    f"the body spins faster than {_MAX_RATE:g} rad/s: the loop is unstable, or a torque is far too large for its "
-    "inertia"
+    f"the body spins faster than {_MAX_RATE / math.tau:.0f} turns a second: the loop is unstable, or a torque is far "
+    "too large for its inertia"
 )
 _TOO_STIFF = "the motion needs steps shorter than a microsecond: an inertia is far too small for its motor"
 

@@ -10,6 +10,11 @@ from firmware_iface.common.wording import DIGITS, Message, Quantity, figures, wi
 _ALL_DIGITS = 12  # beyond these, a conversion's rounding shows
 
 
+def looks_bare(value: float) -> bool:
+    """Returns whether an SI value seems to have been typed with no unit. A converted one is hardly ever so round."""
+    return round(value, 4) == value
+
+
 def is_at_limit(typed: object, value: float, limit: float, unit: str) -> bool:
     """Returns whether `value`, which is `typed` in the SI `unit`, passes `limit` only as far as rounding that does.
 
@@ -26,7 +31,8 @@ def in_typed_unit(message: str, typed: object) -> str:
 
     Of a list, the item that the message names decides, or else the first that has a unit.
     """
-    items = [each for each in (typed if isinstance(typed, list | tuple) else [typed]) if units.unit_of(each)]
+    listed = typed if isinstance(typed, list | tuple) else [typed]
+    items = [each for each in listed if isinstance(each, str) and units.unit_of(each)]
     if not (items and isinstance(message, Message)):
         return message
     quantities = [part for part in message.parts if isinstance(part, Quantity)]

@@ -10,6 +10,7 @@ from hil.cli.terminal import say, say_json, table, tell_written, warn
 from hil.system.errors import InputError
 
 if TYPE_CHECKING:
+    from hil.report.units import Units
     from hil.tools.campaign.findings import Findings
 
 _MOST_SHOWN = 5
@@ -43,6 +44,7 @@ def campaign(
     settings: options.Settings = None,
     out: options.OutFolder = None,
     strict: options.Strict = False,
+    degrees: options.Degrees = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Fly a scenario many times, each with new random values for the keys in its [[vary]] tables.
@@ -54,6 +56,7 @@ def campaign(
 
     from firmware_iface.common import processes
     from hil.report.campaign import write_campaign
+    from hil.report.units import Units
     from hil.scenario import defaults, loading
     from hil.system import outputs
     from hil.tools.campaign import effects, findings, inputs, workers
@@ -80,8 +83,9 @@ def campaign(
         )
     for note in defaults.general_notes(loaded):
         warn(f"note: {note}")
+    units = Units(degrees)
     for warning in effects.warnings_about(stacked, loaded):
-        warn(f"warning: {warning}")
+        warn(f"warning: {units.message(warning)}")
     trials = Trials(loaded)
     trials.check(loaded)
 
@@ -107,20 +111,20 @@ def campaign(
         found = findings.Findings(loaded, results, Columns(results, scratch), command)
         write_campaign(loaded, found, page)
     findings.write_junit(found, junit)
-    say_json(found.summary()) if as_json else _show(found)
+    say_json(found.summary()) if as_json else _show(found, units)
     tell_written(as_json, report=page, test_cases=junit)
     raise typer.Exit(1 if found.failed else 0)
 
 
-def _show(found: "Findings") -> None:
-    from hil.tools.campaign.findings import influence_table
+def _show(found: "Findings", units: "Units") -> None:
+    from hil.report.campaign import influence_table
 
     say(f"{'FAILED' if found.failed else 'PASSED'}  {found.name}: {found.passed} of {found.runs} runs passed")
     for line in found.warning_lines():
-        say(f"Warning: {line}")
+        say(f"Warning: {units.message(line)}")
     if found.influences:
-        say(table(influence_table(found)))
-    for failure in islice(found.failures(), _MOST_SHOWN):
-        say(f"Run {failure['run']}: {'; '.join(failure['failures'])}\n  {failure['command']}")
+        say(table(influence_table(found, units)))
+    for run, why, command in islice(found.failures(), _MOST_SHOWN):
+        say(f"Run {run}: {units.message(why)}\n  {command}")
     if found.failed > _MOST_SHOWN:
         say(f"and {found.failed - _MOST_SHOWN} more, in the report")

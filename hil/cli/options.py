@@ -41,7 +41,8 @@ Degrees = Annotated[
     bool,
     typer.Option(
         "--degrees",
-        help="Print angles in degrees and wheel speeds in rpm. JSON, CSV and recordings stay in SI units.",
+        help="Print angles in degrees and wheel speeds in rpm, as a page shows them when it opens. "
+        "JSON, CSV and recordings stay in SI units.",
     ),
 ]
 OutFolder = Annotated[

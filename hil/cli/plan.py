@@ -18,6 +18,7 @@ def plan(
     rig: options.RigFile = None,
     settings: options.Settings = None,
     out: options.OutFolder = None,
+    degrees: options.Degrees = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Plan a scenario's [maneuver], and write a plot, an OPM and an OEM."""
@@ -36,6 +37,7 @@ def plan(
         from hil.orbits.plans import plan_for
         from hil.report import orbits
         from hil.report.plan import write_plan
+        from hil.report.units import Units
 
     with planning():
         planned = plan_for(loaded, loaded.maneuver)
@@ -57,7 +59,10 @@ def plan(
             "\n".join(
                 [
                     f"{loaded.name}: {summary['kind']}",
-                    *(f"Warning: {note}" if note in summary["doubts"] else note for note in summary["notes"]),
+                    *(
+                        "Warning: " * (note in summary["doubts"]) + Units(degrees).message(note)
+                        for note in summary["notes"]
+                    ),
                     table(orbits.plan_facts(summary, loaded.maneuver)),
                     "",
                 ]

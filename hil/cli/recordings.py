@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hil.cli.options import AsJson, RunPath
+from hil.cli.options import AsJson, Degrees, RunPath
 from hil.cli.terminal import note_if_replacing, say, say_json, warn, warn_if_misnamed
 from hil.system import outputs
 from hil.system.errors import OutputError
@@ -89,6 +89,7 @@ def report(
             help="Write the report to this .html file, or into this folder. Without it, it goes beside the first run.",
         ),
     ] = None,
+    degrees: Degrees = False,  # only an error has such quantities, and `tell_error` reads it
     as_json: AsJson = False,
 ) -> None:
     """Write the report of a recording, as a page of HTML. Give several recordings to draw them over each other."""

@@ -42,6 +42,7 @@ def replay(
     run: options.RunPath,
     settings: options.Settings = None,
     out: options.OutFolder = None,
+    degrees: options.Degrees = False,  # only an error has such quantities, and `tell_error` reads it
     as_json: options.AsJson = False,
 ) -> None:
     """Give a recording's sensor readings to the controller again, and check that its commands are the same.

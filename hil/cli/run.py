@@ -176,7 +176,7 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
     plan = summary.get("plan", {})
     for note in plan.get("notes", ()):
         if note not in plan.get("doubts", ()):  # those are among the warnings
-            say(f"Plan: {note}")
+            say(f"Plan: {units.message(note)}")
     for check in summary["expectations"]:
         if check["passed"]:
             label = f"{check['name']}: " if check.get("name") else ""

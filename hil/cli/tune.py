@@ -33,6 +33,7 @@ def tune(
     from dataclasses import asdict
 
     from firmware_iface.common.keys import Key
+    from firmware_iface.common.wording import joined
     from hil.report.bode import counted_notes, gain_notes, margin_table, write_bode
     from hil.report.flight import from_simulation
     from hil.report.units import Units
@@ -60,7 +61,7 @@ def tune(
         try:
             proof = design.propose(loaded, wanted, lambda slew: from_simulation(slew, ""))
         except InputError as error:  # one of these may be the real cause
-            raise InputError("\nwarning: ".join([str(error), *warnings])) from None
+            raise InputError(joined("\nwarning: ", [error.message, *warnings])) from None
         settles_in = design.time_to_settle(proof)
         loaded = loaded.model_copy(update={"controller": proof.scenario.controller})
 
@@ -82,6 +83,7 @@ def tune(
             warn(f"note: the gains were chosen with your {', '.join(rest)}, which {RIG_FILE} leaves out")
         comments = {f"controller.{next(iter(chosen))}": f"the slew settles in {settles_in:g} s"}
         write_rig(folder / RIG_FILE, "tune", tuned, comments)
+    units = Units(degrees)
     if as_json:
         say_json(
             gains
@@ -91,10 +93,10 @@ def tune(
             | ({"settling_time": settles_in} if proof else {})
         )
     else:
-        say("\n".join([*notes, table(margin_table(start, worst, Units(degrees)))]))
+        say("\n".join([*map(units.message, notes), table(margin_table(start, worst, units))]))
     for note in defaults.general_notes(given):
         warn(f"note: {note}")
     for each in warnings:
-        warn(f"warning: {each}")
+        warn(f"warning: {units.message(each)}")
     tell_written(as_json, rig_file=proof and folder / RIG_FILE, plot=folder / PAGE)
     raise typer.Exit(0 if start.stable else 1)

@@ -1,7 +1,4 @@
-"""Keys whose values are allowed, but look like a slip. The run goes ahead, with a warning.
-
-These messages are about the unit that a number was typed in, so they are never worded in another.
-"""
+"""Keys whose values are allowed, but look like a slip. The run goes ahead, with a warning."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +8,9 @@ import numpy as np
 from controller.orbit import bodies
 from controller.parameters import Tuning, Unloading
 from firmware_iface import datasheet
+from firmware_iface.common.as_typed import looks_bare
 from firmware_iface.common.keys import Section
+from firmware_iface.common.wording import Message, Quantity, worded
 from firmware_iface.events import Event
 from firmware_iface.parameters import Spacecraft, Wheel
 from hil.scenario.defaults import deciding_defaults
@@ -47,6 +46,15 @@ def doubtful_inputs(scenario: Scenario) -> list[Event]:
     return [Event(0.0, "doubtful_input", message) for message in dict.fromkeys(messages)]
 
 
+def _did_you_mean(value: float, unit: str) -> str:
+    """Returns the question of whether an SI value was meant in `unit`, or "" if it was typed with a unit."""
+    return f'; did you mean "{value:g} {unit}"?' if looks_bare(value) else ""
+
+
+def over_a_turn(angle: float) -> str:
+    return worded("{angle:g rad}, which is over a full turn", angle=angle) + _did_you_mean(angle, "deg")
+
+
 def _degrees_as_radians(section: Section, prefix: str) -> Iterator[str]:
     for name, value in section:
         key = section.declaration(name)
@@ -56,10 +64,9 @@ def _degrees_as_radians(section: Section, prefix: str) -> Iterator[str]:
             for number, entry in enumerate(value, 1):
                 yield from _degrees_as_radians(entry, f"{prefix}{name}.{number}.")
         elif key and key.unit == "rad" and value is not None:
-            # One that was typed in degrees is hardly ever a round number of radians.
             for angle in value if isinstance(value, tuple) else (value,):
-                if abs(angle) > math.tau and round(angle, 4) == angle:
-                    yield f'{prefix}{name} is {angle:g} rad, which is over a full turn; did you mean "{angle:g} deg"?'
+                if abs(angle) > math.tau and looks_bare(angle):
+                    yield f"{prefix}{name} is " + over_a_turn(angle)
 
 
 def _wheels(scenario: Scenario) -> Iterator[str]:
@@ -67,10 +74,8 @@ def _wheels(scenario: Scenario) -> Iterator[str]:
     for wheel in scenario.believed_wheels:
         reach = wheel.max_voltage / wheel.ke
         if wheel.max_speed and _FAR_BEYOND * reach < wheel.max_speed:
-            yield (
-                f"wheel.max_speed is {wheel.max_speed:g} rad/s, but max_voltage reaches only {reach:.4g}; "
-                f'did you mean "{wheel.max_speed:g} rpm"?'
-            )
+            slip = "wheel.max_speed is {max_speed:g rad/s}, but max_voltage reaches only {speed:.4g rad/s}"
+            yield worded(slip, max_speed=wheel.max_speed, speed=reach) + _did_you_mean(wheel.max_speed, "rpm")
         if wheel.inertia > largest:
             yield f"wheel.inertia, {wheel.inertia:g} kg·m², is more than the spacecraft's; is its unit missing?"
     for wheel in scenario.given_wheels:
@@ -87,18 +92,18 @@ def _datasheet(wheel: Wheel, body_inertia: float) -> Iterator[str]:
         and speed >= _FASTEST_WHEEL
         and speed.is_integer()
     ):
-        rpm = speed * 60 / math.tau
-        yield f'wheel.max_speed is {speed:g} rad/s, which is {rpm:.0f} rpm; did you mean "{speed:g} rpm"?'
+        given = Quantity(
+            "speed", speed, "rad/s", f"{speed:g} rad/s, which is {speed * 60 / math.tau:.0f} rpm"
+        )
+        yield Message("wheel.max_speed is ", given, _did_you_mean(speed, "rpm"))
     if torque and momentum and momentum < _QUICKEST_SPIN_UP * torque:
         yield (
             f"wheel.max_torque, {torque:g} N·m, would fill the wheel in {momentum / torque:.2g} s; "
             f'did you mean "{torque:g} mNm"?'
         )
     if momentum and momentum > _FASTEST_BODY * body_inertia:
-        yield (
-            f"wheel.max_momentum, {momentum:g} N·m·s, would spin the spacecraft at "
-            f'{momentum / body_inertia:.3g} rad/s; did you mean "{momentum:g} mNms"?'
-        )
+        slip = "wheel.max_momentum, {momentum:g N·m·s}, would spin the spacecraft at {rate:.3g rad/s}"
+        yield worded(slip, momentum=momentum, rate=momentum / body_inertia) + _did_you_mean(momentum, "mNms")
 
 
 def _box(body: Spacecraft) -> Iterator[str]:
@@ -140,7 +145,8 @@ def _sensor(scenario: Scenario) -> Iterator[str]:
     if (
         noise := scenario.sensor.angle_noise
     ) > _FAR_BEYOND * scenario.target.tolerance and not scenario.estimator:
-        yield f'sensor.angle_noise is {noise:g} rad, far more than target.tolerance; did you mean "{noise:g} deg"?'
+        slip = worded("sensor.angle_noise is {noise:g rad}, far more than target.tolerance", noise=noise)
+        yield slip + _did_you_mean(noise, "deg")
 
 
 def _centre(scenario: Scenario) -> Iterator[str]:

@@ -87,6 +87,8 @@ def _entry(section: type[Section], entry: Json, is_overlay: bool) -> Setting:
 
 def _text(section: type[Section], name: str, value: object, units: Units) -> str:
     key = section.declaration(name)
+    if key and key.unit_required:  # a resolved scenario holds it as text
+        value = key.read(value)
     factor, unit = units.of(name, key.unit if key and not isinstance(value, str) else "")
     return one_line(with_unit(shown(value if factor == 1 else _scaled(value, factor)), unit))
 

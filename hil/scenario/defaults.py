@@ -1,5 +1,6 @@
 """Where the paper's spacecraft, wheel or slew fills a gap in a user's scenario."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -47,8 +48,9 @@ def notes_on(scenario: Scenario) -> list[str]:
     notes = []
     initial = scenario.initial
     if not any(map(initial.was_given, ("angle", "attitude", "euler"))):
+        angle = f"{initial.angle:g} ({math.degrees(initial.angle or 0):.3g}°)"
         notes.append(
-            f"[initial] gives no attitude, so the run starts at the paper's, initial.angle = {initial.angle:g}."
+            f"[initial] gives no attitude, so the run starts at the paper's, initial.angle = {angle}."
         )
     return notes + general_notes(scenario)
 

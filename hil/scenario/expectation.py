@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from firmware_iface.common.keys import KeyProblem, Section, flag, integer, number, text
+from firmware_iface.common.keys import Key, KeyProblem, Section, flag, integer, number, text
 from firmware_iface.common.wording import Message, Quantity, message_of, worded
 from firmware_iface.events import CAUSES, EVENT_KINDS, OF_A_WHEEL, TRIP_CAUSES, WARNING_KINDS
 from hil.scenario import columns, results
@@ -41,17 +41,25 @@ class Expectation(Section):
     min: float | None = number(None, "", -math.inf, math.inf, "Lowest value allowed.")
     max: float | None = number(None, "", -math.inf, math.inf, "Highest value allowed.")
 
+    @classmethod
+    def bound_key(cls, bound: str, signal: str | None, result: str | None) -> Key:
+        """Returns the declaration of a bound, in the unit of what it bounds."""
+        key = cls.declaration(bound)
+        assert key
+        return replace(key, unit=_unit(signal, result), name=signal or result or "")
+
     @model_validator(mode="before")
     @classmethod
     def _convert_bounds(cls, table: Any) -> Any:
         subject = isinstance(table, dict) and (table.get("result") or table.get("signal"))
         if not isinstance(subject, str):
             return table
-        table, unit = dict(table), _unit(subject, subject if table.get("result") else None)
+        table = dict(table)
         for name in _BOUNDS:
-            if table.get(name) is not None and (key := cls.declaration(name)):
+            if table.get(name) is not None:
+                key = cls.bound_key(name, subject, subject if table.get("result") else None)
                 try:
-                    table[name] = replace(key, unit=unit, name=subject).read(table[name])
+                    table[name] = key.read(table[name])
                 except ValueError as error:
                     raise KeyProblem(name, f"as a bound on {subject}, " + message_of(error)) from None
         return table

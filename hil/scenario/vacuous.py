@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from firmware_iface.common.as_typed import looks_bare
+from firmware_iface.common.wording import Message
 from hil.scenario import columns
 from hil.scenario.expectation import Expectation
 from hil.scenario.schema import Scenario
@@ -23,19 +26,18 @@ def vacuous_bounds(scenario: Scenario) -> Iterator[str]:
     """Yields a warning for each expectation that has such a bound."""
     for number, expectation in enumerate(scenario.expect, 1):
         if not expectation.event and (why := _why_it_cannot_fail(expectation, scenario)):
-            yield f"expect.{number}, {expectation}, has a bound that cannot fail: {why}"
+            yield f"expect.{number}, " + expectation.in_words + ", has a bound that cannot fail: " + why
 
 
 def _why_it_cannot_fail(expectation: Expectation, scenario: Scenario) -> str:
     least, most = _range_of(expectation, scenario)
-    unit = f" {expectation.unit}".rstrip()
     bounds = [abs(bound) for bound in (expectation.low, expectation.high) if math.isfinite(bound)]
     typed = max(bounds)
     meant = {
         "rad": f'"{typed:g} deg"',
         "rad/s": f'"{typed:g} {"rpm" if "wheel" in expectation.column else "deg/s"}"',
     }
-    is_bare = round(typed, 4) == typed  # as one that was typed in another unit hardly ever is
+    is_bare = looks_bare(typed)
     guess = meant.get(expectation.unit, f"{typed / 100:g}" if expectation.result in _SHARES else "")
     hint = f"; did you mean {guess}?" if guess and is_bare else ""
 
@@ -46,11 +48,12 @@ def _why_it_cannot_fail(expectation: Expectation, scenario: Scenario) -> str:
             return "it is never negative"
         if expectation.result in _SHARES:
             return f"it is a share, and 1 is all of the limit{hint}"
-        return f"it lies from {least:.4g} to {most:.4g}{unit}{hint}"
+        start = replace(expectation.quantity(least, ".4g"), text=f"{least:.4g}")
+        return Message("it lies from ", start, " to ", expectation.quantity(most, ".4g"), hint)
     reach = _reach_of(columns.family(expectation.column), scenario)
     is_out_of_reach = min((bound for bound in bounds if bound), default=0) > _FAR_BEYOND * reach
     if is_bare and is_out_of_reach and expectation.low <= 0 <= expectation.high:
-        return f"this hardware cannot pass {reach:.4g}{unit}{hint}"
+        return Message("this hardware cannot pass ", expectation.quantity(reach, ".4g"), hint)
     return ""
 
 

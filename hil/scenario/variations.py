@@ -39,15 +39,19 @@ def distributions(scenario: Scenario) -> list[Distribution]:
     found: list[Distribution] = []
     for number, variation in enumerate(scenario.vary, 1):
         with inside(f"vary.{number}"):
-            spread = _distribution(variation, table)
+            spread = _distribution(variation, table, scenario)
             if any(spread.path == earlier.path for earlier in found):
                 raise KeyProblem("key", f"{spread.path} is varied twice")
         found.append(spread)
     return found
 
 
-def _distribution(variation: Variation, table: Json) -> Distribution:
+def _distribution(variation: Variation, table: Json, scenario: Scenario) -> Distribution:
     key = _declaration(variation.key, table)
+    match structure.split(variation.key):
+        case ("expect", int(number), "within" | "min" | "max" as bound):
+            expectation = scenario.expect[number - 1]
+            key = expectation.bound_key(bound, expectation.signal, expectation.result)
     pair = variation.uniform or variation.normal
     if not pair:
         raise KeyProblem("uniform", "is missing: give uniform = [low, high] or normal = [mean, sigma]")

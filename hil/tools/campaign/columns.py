@@ -13,12 +13,12 @@ from hil.tools.campaign.trial import BINS, ENVELOPES
 
 _RUNS_AT_ONCE = 200
 _BYTES = np.dtype(float).itemsize
-_FIRST_ENVELOPE = 2  # after whether it failed, and its settling time
+_FIRST_ENVELOPE = 3  # after whether it failed, its settling time, and when it ended early
 _FIRST_VALUE = _FIRST_ENVELOPE + len(ENVELOPES) * BINS
 
 
 def _row(result: Json) -> Array:
-    outcome = [bool(result["failures"]), result["settling_time"]]
+    outcome = [bool(result["failures"]), result["settling_time"], result.get("ended_at")]
     parts = (outcome, result["envelopes"], result["values"])
     return np.concatenate([np.array(part, dtype=float).ravel() for part in parts])
 
@@ -35,6 +35,7 @@ class Columns:
                 file.write(column.tobytes())
         self.failed: NDArray[Any] = self._column(0).astype(bool)
         self.settling_times = self._column(1)  # NaN for a run that never settled
+        self.early_ends = self._column(2)  # NaN for a run that reached its end, and 0 for one that never flew
 
     def envelope(self, family: str, bin: int) -> Array:
         """Returns each run's largest size of a signal, in one bin of time."""

@@ -11,6 +11,7 @@ import numpy as np
 from firmware_iface import datasheet
 from firmware_iface.common.keys import Section
 from firmware_iface.parameters import Wheel
+from hil.judge.slips import over_a_turn
 from hil.scenario import structure
 from hil.scenario.layers import Layer
 from hil.scenario.schema import Scenario
@@ -72,7 +73,7 @@ def warnings_about(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
             yield f"vary.{number} has no spread, so {spread.path} is the same in every run"
         typed = [each for each in variation.uniform or variation.normal or () if not isinstance(each, str)]
         if spread.key.unit == "rad" and (angle := max(typed, key=abs, default=0)) and abs(angle) > _FULL_TURN:
-            yield f'vary.{number} has {angle:g} rad, which is over a full turn; did you mean "{angle:g} deg"?'
+            yield f"vary.{number} has " + over_a_turn(angle)
 
 
 def _lacks(scenario: Scenario, path: str) -> str:

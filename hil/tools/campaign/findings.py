@@ -8,11 +8,14 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
+from firmware_iface.common.wording import from_json
 from hil.scenario.schema import Scenario
+from hil.scenario.variations import distributions
 from hil.system import outputs
 from hil.system.aliases import Json
 from hil.system.text import one_line, printable
 from hil.tools.campaign.columns import Columns
+from hil.tools.campaign.trial import why_it_failed
 
 _SIGNIFICANCE = 0.01
 
@@ -32,6 +35,9 @@ class Findings:
         self.failed = int(columns.failed.sum())
         self.passed = self.runs - self.failed
         self.influences = _influences(scenario, columns)
+        self.declarations = {
+            each.key: spread.key for each, spread in zip(scenario.vary, distributions(scenario))
+        }
         self.warning_count = 0
         self._warned: Counter[str] = Counter()  # runs, by the kind of warning
         self._examples: dict[str, str] = {}
@@ -39,7 +45,7 @@ class Findings:
             self.warning_count += len(result["warnings"])
             self._warned.update({warning["kind"] for warning in result["warnings"]})
             for warning in result["warnings"]:
-                self._examples.setdefault(warning["kind"], f"Run {result['run']}: {warning['message']}")
+                self._examples.setdefault(warning["kind"], f"Run {result['run']}: " + from_json(warning))
 
     def summary(self) -> Json:
         """Returns what `--json` prints. Its failures and warnings are iterators."""
@@ -48,7 +54,11 @@ class Findings:
             "runs": self.runs,
             "passed": self.passed,
             "influences": self.influences,
-            "failures": self.failures(),
+            "failures": (
+                {name: result[name] for name in ("run", "settings", "failures")}
+                | {"command": self.repeating(result)}
+                for result in self._failed_results()
+            ),
             "warnings": (
                 {"run": result["run"], **warning, "command": self.repeating(result)}
                 for result in self.results
@@ -56,11 +66,13 @@ class Findings:
             ),
         }
 
-    def failures(self) -> Iterator[Json]:
-        for result in self.results if self.failed else ():
-            if result["failures"]:
-                kept = {name: result[name] for name in ("run", "settings", "failures")}
-                yield kept | {"command": self.repeating(result)}
+    def _failed_results(self) -> Iterator[Json]:
+        return (result for result in (self.results if self.failed else ()) if result["failures"])
+
+    def failures(self) -> Iterator[tuple[int, str, str]]:
+        """Yields the number of each run that failed, why it did, and the command that flies it again."""
+        for result in self._failed_results():
+            yield result["run"], why_it_failed(result), self.repeating(result)
 
     def repeating(self, result: Json) -> str:
         """Returns the command that flies one run again."""
@@ -70,7 +82,7 @@ class Findings:
     def warning_lines(self) -> list[str]:
         """Returns a line for each kind of warning, with its first run as the example."""
         return [
-            f"{kind}, in {self._warned[kind]} of {self.runs} runs. {example}"
+            f"{kind}, in {self._warned[kind]} of {self.runs} runs. " + example
             for kind, example in self._examples.items()
         ]
 
@@ -106,22 +118,6 @@ def _influences(scenario: Scenario, columns: Columns) -> list[Json]:
             }
         )
     return sorted(found, key=lambda influence: -influence["separation"])
-
-
-def influence_table(found: Findings) -> list[list[str]]:
-    rows = [
-        [
-            influence["key"],
-            f"{influence['separation']:.2f}",
-            "yes" if influence["significant"] else "could be chance",
-            *("{:.4g} to {:.4g}".format(*influence[side]) for side in ("failing", "passing")),
-        ]
-        for influence in found.influences
-    ]
-    return rows and [
-        ["Key", "Separation, 0 to 1", "Drives failures", "Failed with, SI", "Passed with, SI"],
-        *rows,
-    ]
 
 
 def write_junit(found: Findings, path: Path) -> None:

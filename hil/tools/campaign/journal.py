@@ -196,6 +196,7 @@ class Journal:
             and all(isinstance(failure, str) for failure in result["failures"])
             and isinstance(result["settings"], dict)
             and isinstance(result["settling_time"], float | int | None)
+            and isinstance(result.get("ended_at"), float | int | None)
             and np.array(result["values"], dtype=float).shape == (self._varied,)
             and np.array(result["envelopes"], dtype=float).shape == (len(ENVELOPES), BINS)
         )

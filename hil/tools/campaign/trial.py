@@ -6,12 +6,14 @@ from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
+from firmware_iface.common.wording import as_json, from_json, joined
 from hil.flight.clock import FreeRunning
 from hil.flight.loop import Flight
 from hil.flight.unrecorded import fly_unrecorded
 from hil.scenario import columns, layers, loading
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario, table_of
+from hil.scenario.summary import Summary
 from hil.scenario.variations import distributions
 from hil.system.aliases import Json
 from hil.system.errors import InputError
@@ -37,6 +39,25 @@ def given_table(scenario: Scenario) -> Json:
 def varied(table: Json, settings: Json) -> Scenario:
     changes = [layers.from_setting("vary", key, value) for key, value in settings.items()]
     return loading.load([layers.Layer("scenario", table), *changes])
+
+
+def _outcome(summary: Summary) -> Json:
+    """Returns what is kept of a run's summary. One that ended early cannot be known to have stayed settled."""
+    outcome = _failures([from_json(reason) for reason in summary["reasons"]]) | {
+        "warnings": summary["warnings"]
+    }
+    if summary["complete"]:
+        return outcome | {"settling_time": summary["settling_time"]}
+    return outcome | {"settling_time": None, "ended_at": summary["final"]["t"] if summary["final"] else 0.0}
+
+
+def _failures(reasons: list[str]) -> Json:
+    return {"failures": [*map(str, reasons)], "parts": as_json(joined("; ", reasons)).get("parts")}
+
+
+def why_it_failed(result: Json) -> str:
+    """Returns a run's failures as one message, with their quantities."""
+    return from_json(result | {"message": "; ".join(result["failures"])})
 
 
 class Trials:
@@ -80,12 +101,15 @@ class Trials:
 
         with _ONE_AT_A_TIME, self._watching() as read:
             try:
-                summary = fly_unrecorded(varied(self._table, settings), take)
+                outcome = _outcome(fly_unrecorded(varied(self._table, settings), take))
             except InputError as error:  # values that are each in range, and impossible together
-                summary = {"failures": [str(error)], "warnings": [], "settling_time": None}
+                outcome = _failures([error.message]) | {
+                    "warnings": [],
+                    "settling_time": None,
+                    "ended_at": 0.0,
+                }
             inputs = dict(read)
         envelopes = [[float(f"{value:.4g}") for value in row] for row in largest.tolist()]
-        outcome = {name: summary[name] for name in ("failures", "warnings", "settling_time")}
         return {
             "run": number,
             "settings": settings,

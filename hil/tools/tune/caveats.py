@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from firmware_iface import datasheet
+from firmware_iface.common.wording import from_json, worded
 from hil.flight.unrecorded import fly_unrecorded
 from hil.judge.slips import doubtful_inputs
 from hil.scenario.layers import Layer
@@ -62,7 +63,10 @@ def of_the_margins(scenario: Scenario, start: Margins, worst: Margins) -> Iterat
         return
     remedy = "lower controller.bandwidth" if scenario.controller.bandwidth else "try --settling-time"
     if not worst.stable:
-        yield f"the loop is unstable at a wheel speed of {worst.wheel_speed:.4g} rad/s; {remedy}"
+        yield (
+            worded("the loop is unstable at a wheel speed of {speed:.4g rad/s}; ", speed=worst.wheel_speed)
+            + remedy
+        )
     if start.phase_margin < SAFE_PHASE:
         yield f"the phase margin is {math.degrees(start.phase_margin):.1f}°, and under 45° it rings; {remedy}"
     if 1 / SAFE_GAIN < start.gain_margin < SAFE_GAIN:
@@ -88,15 +92,18 @@ def of_a_flight(scenario: Scenario) -> Iterator[str]:
     try:
         summary = fly_unrecorded(flown)
     except InputError as error:
-        yield f"it cannot be flown: {error}"
+        yield "it cannot be flown: " + error.message
         return
-    yield from (f"flown with these gains, it fails: {failure}" for failure in summary["failures"])
+    yield from ("flown with these gains, it fails: " + from_json(reason) for reason in summary["reasons"])
     for warning in summary["warnings"]:
         if warning["kind"] != "doubtful_input":
-            yield f"flown with these gains, it warns of {warning['kind']}: {warning['message']}"
+            yield f"flown with these gains, it warns of {warning['kind']}: " + from_json(warning)
     for slew in summary["slews"][-1:]:
         if slew["bound"] > flown.duration - slew["t"] and slew["time"] is None:
-            yield (
-                f"no gains can settle its slew of {slew['angle']:.3g} rad by {flown.duration:g} s: "
-                f"within the wheels' limits it takes {slew['bound']:.3g} s"
+            yield worded(
+                "no gains can settle its slew of {angle:.3g rad} by {end:g s}: "
+                "within the wheels' limits it takes {bound:.3g s}",
+                angle=slew["angle"],
+                end=flown.duration,
+                bound=slew["bound"],
             )

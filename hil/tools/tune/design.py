@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.attitude.gains import highest_bandwidth, with_gains
 from controller.parameters import Tuning
+from firmware_iface.common.wording import worded
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
 from hil.system.errors import InputError
@@ -53,9 +54,11 @@ def propose(scenario: Scenario, settling_time: float, fly: Callable[[Scenario], 
     first = first_slew(scenario)
     angle = first.angle
     floor, limit = first.least_time()
-    cannot = f"--settling-time: no gains settle a slew of {angle:.3g} rad in {settling_time:g} s"
+    cannot = worded(
+        "--settling-time: no gains settle a slew of {angle:.3g rad} in {t:g s}", angle=angle, t=settling_time
+    )
     if floor > settling_time:
-        raise InputError(f"{cannot}: {limit}, so it takes at least {floor:.3g} s")
+        raise InputError(cannot + ": " + limit + f", so it takes at least {floor:.3g} s")
 
     slew = first.to_prove(settling_time)
     best = None
@@ -88,7 +91,7 @@ def propose(scenario: Scenario, settling_time: float, fly: Callable[[Scenario], 
     )
     slow = (floor or first.bound) > 0.2 * settling_time
     cause = limit if slow else "the loop's rate, a delay, the sensor's noise, or a disturbance sets the limit"
-    raise InputError(f"{cannot} with safe margins: {found}; {cause}")
+    raise InputError(cannot + f" with safe margins: {found}; " + cause)
 
 
 def _bears_a_mismatch(

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.vectors import rotation_between
 from firmware_iface.common.aliases import Array
+from firmware_iface.common.wording import worded
 from hil.flight.unrecorded import fly_unrecorded
 from hil.scenario.entries import MAX_DURATION
 from hil.scenario.schema import Scenario, table_of
@@ -83,7 +84,10 @@ def _least_time(scenario: Scenario, direction: Array, angle: float) -> tuple[flo
             _bang_bang_time(angle, torque / inertia, tolerance),
             f"the wheels' limits allow a torque of {torque:.3g} N·m",
         ),
-        ((angle - tolerance) / rate, f"{by_rate}, and the body turns at no more than {rate:.3g} rad/s"),
+        (
+            (angle - tolerance) / rate,
+            by_rate + worded(", and the body turns at no more than {rate:.3g rad/s}", rate=rate),
+        ),
     )
 
 

@@ -65,5 +65,5 @@ def test_a_wrong_coordinate_is_refused_by_its_cause(name, text, cause):
 def test_the_letters_are_still_units_for_other_keys():
     loaded = scenario({"engine": {"thrust": "48.1 N", "isp": "220 s"}, "duration": "2 h"})
     assert (loaded.engine.thrust, loaded.duration) == (48.1, 7200)
-    with pytest.raises(InputError, match="initial.angle: .*wrong dimension"):
+    with pytest.raises(InputError, match=r"initial.angle: .*wrong dimension"):
         scenario({"initial.angle": "48.1 N"})
