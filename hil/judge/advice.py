@@ -37,18 +37,15 @@ class Adviser:
         """
         return not (self._scenario.controller.law or self.gains.at(t).has_damping(_HOPELESS))
 
+    def is_chattering(self, t: float) -> bool:
+        return _held(t, *(wheel.swings.chatter for wheel in self._monitors.wheels))
+
     def of_error(self, strain: Strain, t: float) -> str:
         """Returns the advice for an error that was still outside the tolerance at that time."""
         monitors = self._monitors
-
-        def held(*episodes: Episode) -> bool:
-            return any(
-                each.ticks and each.starts[0] <= t and each.last_at + _LINGERS >= t for each in episodes
-            )
-
-        if held(*(wheel.swings.chatter for wheel in monitors.wheels)):
+        if self.is_chattering(t):
             return self.of_chatter(t)
-        if held(monitors.ringing, monitors.tumbling) or self.is_hopeless(t):
+        if _held(t, monitors.ringing, monitors.tumbling) or self.is_hopeless(t):
             return self.of_swings(t)
         if cure := self._of_fault(strain.began) or self._of_fault(t) or self._of_windup(t):
             return cure
@@ -164,6 +161,10 @@ class Adviser:
             cure = f"[thrusters] {'or [magnetorquers] ' * bool(scenario.orbit)}to unload them"
         now = "unload them, and to keep them from filling " * bool(self._shortest_impulse)
         return f"{now}try wheels that hold more momentum, or {cure}"
+
+
+def _held(t: float, *episodes: Episode) -> bool:
+    return any(start <= t <= end + _LINGERS for each in episodes for start, end, _ in each.stretches())
 
 
 def _shortest_impulse(scenario: Scenario) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from firmware_iface.common import wording
-from firmware_iface.events import Event
+from firmware_iface.events import ALARMS, Event
 from hil.judge.episodes import RunWarning
 from hil.judge.responses import ENDED_BY, OVER, advice_for, severity_of
 from hil.judge.warnings import kind_of_warning
@@ -16,15 +16,6 @@ _HOLD = 5.0  # s for which a cause must stay away before its alarm is over
 _HOLD_TICKS = 10  # the same, for a slow loop
 _RECURRING = {"bad_reading": 12.0, "missed_ticks": 12.0}  # s: these are reported only every 5 or 10 s
 _SOON = 10.0  # holds: a cause that is back so soon comes and goes, so it is held for twice its absence
-_FAILURES = (
-    "trip",
-    "burn_called_off",
-    "burn_missed",
-    "maneuver_missed",
-    "error",
-    "interrupted",
-    "fixes_lost",
-)
 _AT_ONCE = ("trip", "wheel_failed", "unattended")  # they end with a command, so they cannot chatter
 
 
@@ -45,7 +36,7 @@ class Alarm:
         source = self.source
         is_over = self.holds is False
         return {
-            **source.details,
+            **{name: value for name, value in source.details.items() if name != "last_at"},
             "key": self.key,
             "id": self.id,
             "name": self.name,
@@ -92,7 +83,7 @@ class Alarms:
                 alarm.last_at = min(alarm.last_at, event.t)
             elif verb == "gains":  # what came and went under the old gains says nothing of the new
                 alarm.hold = self._first_hold(alarm.name)
-        name = event.kind if event.kind in _FAILURES else kind_of_warning(event)
+        name = kind_of_warning(event) or event.kind * (event.kind in (*ALARMS, "fixes_lost"))
         if not name or "alarm" in event.details:
             return
         if name in ENDED_BY:

@@ -182,7 +182,9 @@ def of_slew(
     is_going_back = acquisition.is_automatic and (is_on_its_way or t - acquisition.began < 1)
     was_lost = monitors.lost.ticks and monitors.lost.last_at >= acquisition.began
     is_off = (error > monitors.tolerance or acquisition.is_passing) and not (was_lost or is_going_back)
-    is_stalled = progress.is_stalled and not has_ended
+    is_stalled = progress.is_stalled and not (
+        has_ended or adviser.is_chattering(t)
+    )  # that has its own warning
     first = max(acquisition.first_error, monitors.tolerance)
     is_recovering = not has_ended and (acquisition.is_braking or monitors.closing_rate > 0)
     farthest = max(error * (is_off and not is_recovering), progress.farthest * is_stalled)

@@ -74,6 +74,7 @@ def test_an_oscillation_is_one_alarm_until_the_gains_are_mended(name, settings):
     run = Watched(settings | {"duration": 40, "commands": commands}, name)
     [(number, holds), over] = run.history("oscillating")
     assert holds and over == (number, False)
+    assert "not_settled" not in run.alarms(29)
     assert run.alarms(29)["oscillating"]["active"] and "lower" in run.alarms(29)["oscillating"]["action"]
     assert run.alarms()["oscillating"]["action"] == "it is over, so acknowledge this to clear it"
     assert [event["kind"] for event in run.summary["events"] if event.get("alarm") == number] == [
