@@ -10,12 +10,13 @@ if TYPE_CHECKING:
     from hil.scenario.schema import Scenario
 
 
-def confirm_arming(scenario: "Scenario", armed: bool) -> None:
+def confirm_arming(scenario: "Scenario", armed: bool, degrees: bool = False) -> None:
     if scenario.rig_kind != "real":
         return
+    from hil.report.units import Units
     from hil.rig.hardware import cautions, opening_warnings
 
-    warn("\n".join(cautions(scenario) + opening_warnings(scenario)))
+    warn("\n".join(map(Units(degrees).message, cautions(scenario) + opening_warnings(scenario))))
     if armed:
         return
     if not (sys.stdin and sys.stdin.isatty()):

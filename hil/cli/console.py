@@ -29,6 +29,7 @@ def console(
     from hil.console import serving
     from hil.recording.reader import Recording
     from hil.report.flight import write_report_beside
+    from hil.report.units import Units
     from hil.rig.hardware import cautions, opening_warnings
     from hil.scenario import loading
     from hil.system import outputs
@@ -41,7 +42,8 @@ def console(
     def ready(url: str) -> None:
         say(url)
         state = [] if armed else ["Not armed: nothing moves until an operator arms it."]
-        warn("\n".join([*cautions(loaded), *state, "Ctrl-C coasts the wheels and ends the run."]))
+        told = map(Units(degrees).message, cautions(loaded))
+        warn("\n".join([*told, *state, "Ctrl-C coasts the wheels and ends the run."]))
 
     with serving.listening(host, port) as listener, deferred_signals() as signals:
         for warning in opening_warnings(loaded):

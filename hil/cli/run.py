@@ -80,7 +80,7 @@ def run(
         warn(f"note: {too_large}")
     with planning() if loaded.maneuver else nullcontext():
         flight = Flight(loaded, clock_for(loaded, realtime, priority))
-    confirm_arming(loaded, arm)
+    confirm_arming(loaded, arm, degrees)
     summary, folder = _fly_and_report(flight, out, writer, degrees)
     if csv:
         from hil.recording.reader import Recording
