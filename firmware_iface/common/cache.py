@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from firmware_iface.common import platforms
+
 SUFFIX = ".wbc"
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 _MOST_BYTES = 1 << 26  # of an entry; ours are a thousandth of that
@@ -53,15 +55,13 @@ def store(name: str, stamp: str, data: bytes, keep: int = 8) -> bool:
 def turn_to_fill(waiting: Callable[[], object]) -> Iterator[None]:
     """Waits for any other process that has its turn. That only saves work, so it may give up."""
     with ExitStack() as cleanup:
-        with suppress(ImportError, OSError, StopIteration):
-            import fcntl
-
+        with suppress(OSError, StopIteration):
             folder = os.open(next(_folders(to_write=True)), os.O_RDONLY)
             cleanup.callback(os.close, folder)
             deadline = time.monotonic() + _LONGEST_WAIT
             while time.monotonic() < deadline:
                 with suppress(BlockingIOError):
-                    fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    platforms.lock_folder(folder)
                     break
                 waiting()
                 time.sleep(0.1)
@@ -89,14 +89,15 @@ def _folders(to_write: bool = False) -> Iterator[Path]:
     for folder in (Path(__file__).with_name("__pycache__") / "wheelbench", Path(home, "wheelbench")):
         if folder.is_absolute() and (not to_write or _is_writable(folder)):
             yield folder
-    with suppress(OSError, AttributeError):
+    with suppress(OSError):
         import tempfile
 
-        folder = Path(tempfile.gettempdir(), f"wheelbench-cache-{os.getuid()}")
+        user = platforms.user_id()
+        folder = Path(tempfile.gettempdir(), f"wheelbench-cache-{user}")
         if to_write:
             folder.mkdir(0o700, exist_ok=True)
         found = folder.lstat()
-        if found.st_uid == os.getuid() and not found.st_mode & 0o077:  # what is cached there will be run
+        if found.st_uid == user and not found.st_mode & 0o077:  # what is cached there will be run
             yield folder
 
 

@@ -10,8 +10,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from firmware_iface.common import platforms
+
 _POLL_EVERY = 0.001  # s; Popen.wait's own polling slows to 50 ms
-_PIPE_SIZE = 1 << 20  # bytes, the most that Linux gives by default
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     # glibc then keeps a freed block of a few megabytes for the next, where getting it anew costs more than filling it.
@@ -23,23 +24,15 @@ _ENVIRONMENT = {
 def spawn(module: str, descriptors: Sequence[int] = ()) -> "subprocess.Popen[bytes]":
     """Runs `module.main()`, with pipes for standard input and output. It must end when its input does.
 
-    It gets a session of its own, so that Ctrl-C reaches only the parent, which then shuts down in order.
-    It inherits the `descriptors`.
+    Ctrl-C and the terminal's closing reach only the parent, which then shuts down in order.
+    The `descriptors` are those of the sockets that will be shared with it.
     """
     root = str(Path(__file__).resolve().parents[2])
     code = (
         f"import sys; {root!r} in sys.path or sys.path.insert(0, {root!r}); from {module} import main; main()"
     )
     # -P: a controller.py in the user's folder must not stand in for ours.
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", code],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | _ENVIRONMENT,
-        pass_fds=descriptors,
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
+    return platforms.start_python(["-P", "-c", code], os.environ | _ENVIRONMENT, descriptors)
 
 
 @contextmanager
@@ -74,24 +67,13 @@ def ask(process: "subprocess.Popen[bytes]", pickled_arguments: bytes) -> Any:
 
 
 def widen_input(process: "subprocess.Popen[bytes]") -> None:
-    """Lets the pipe to a helper hold more, where the system allows, so that much data takes few turns."""
+    """Lets the pipe to a helper hold more."""
     assert process.stdin
-    with suppress(ImportError, AttributeError, OSError):
-        import fcntl
-
-        fcntl.fcntl(process.stdin, fcntl.F_SETPIPE_SZ, _PIPE_SIZE)
+    platforms.widen_pipe(process.stdin)
 
 
-def core_count() -> int:
-    """Returns how many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def give_way() -> None:
-    """Lowers this helper's priority, so that on waking it does not push a real-time loop off its core."""
-    with suppress(AttributeError, OSError):
-        os.nice(10)
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+core_count = platforms.core_count
+give_way = platforms.lower_priority
 
 
 def reap(process: "subprocess.Popen[bytes]", timeout: float) -> bool:

@@ -12,9 +12,10 @@ from typing import Any
 import can
 import serial
 
+from firmware_iface.common import platforms
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import POLL, WRITE_TIMEOUT, Link
-from firmware_iface.links.serial import SerialLink, cannot_open
+from firmware_iface.links.serial import SerialLink, cannot_open, take_port
 from firmware_iface.protocols.frame import Frame
 
 # A busy bus may never fall silent, so a read ends after half the time since the last one, within these bounds.
@@ -49,8 +50,8 @@ class CanLink(Link[Frame]):
         _, interface, channel = name.split(":", 2)
         options: dict[str, Any] = {"bitrate": bitrate}
         if interface == "slcan":
-            options |= {"tty_baudrate": baud, "timeout": 0}
-            if channel.startswith(("/dev/pts/", "/dev/ttys", "socket://")):
+            options |= {"tty_baudrate": platforms.settable_baud(channel, baud), "timeout": 0}
+            if platforms.is_pseudo_terminal(channel) or channel.startswith("socket://"):
                 options["sleep_after_open"] = 0  # no board there to restart
         try:
             bus = can.Bus(
@@ -152,8 +153,7 @@ class _SerialAdapter(CanLink):
         self._port: Any = port
         try:
             port.timeout = _REST_OF_A_FRAME
-            port.write_timeout = WRITE_TIMEOUT
-            port.exclusive = True
+            take_port(port)
         except Exception:
             self.close()
             raise
@@ -186,8 +186,7 @@ class _Slcan(CanLink):
         super().__init__(name, bus)
         port = bus.serialPortOrig
         try:
-            port.write_timeout = WRITE_TIMEOUT
-            port.exclusive = True
+            take_port(port)
         except Exception:
             bus.serialPortOrig = _Lines(
                 SerialLink(name, port), muted=True

@@ -6,11 +6,14 @@ import select
 import socket
 import time
 from contextlib import suppress
+from typing import Any
 
 import serial
 
+from firmware_iface.common import platforms
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import POLL, WRITE_TIMEOUT, Link
+from firmware_iface.links.write_buffer import WriteBuffer
 
 _MOST_BYTES = 65536  # in one read, so that a flood cannot hold up a tick
 _FULL_READ = 1000  # bytes; a terminal may hand over no more at a time
@@ -26,10 +29,20 @@ _ADVICE = {
 
 def cannot_open(name: str, error: BaseException) -> LinkError:
     cause: BaseException | None = error
-    while cause and getattr(cause, "errno", None) not in _ADVICE:
+    while cause:
+        if advice := _ADVICE.get(platforms.port_errno(cause) or 0):
+            return LinkError(f"{name} cannot be opened: {advice}")
         cause = cause.__cause__ or cause.__context__
-    advice = _ADVICE.get(getattr(cause, "errno", 0), f"{error}; `wheelbench probe` lists the ports")
-    return LinkError(f"{name} cannot be opened: {advice}")
+    return LinkError(f"{name} cannot be opened: {error}; `wheelbench probe` lists the ports")
+
+
+def take_port(port: Any) -> None:
+    """Keeps other programs from an open port, and its writes from holding up a tick."""
+    port.exclusive = True
+    if platforms.needs_write_buffer():
+        WriteBuffer(port)
+    else:
+        port.write_timeout = WRITE_TIMEOUT
 
 
 class SerialLink(Link[bytes]):
@@ -50,7 +63,8 @@ class SerialLink(Link[bytes]):
     @classmethod
     def open(cls, name: str, baud: int) -> "SerialLink":
         try:
-            port = serial.serial_for_url(name, baud, timeout=0, write_timeout=WRITE_TIMEOUT, exclusive=True)
+            port = serial.serial_for_url(name, platforms.settable_baud(name, baud), timeout=0, exclusive=True)
+            take_port(port)
         except Exception as error:  # termios.error is not an OSError
             raise cannot_open(name, error) from error
         return cls(name, port)

@@ -63,10 +63,16 @@ def _options(
 def _run_command() -> None:
     if problem := shadowing.problem():  # before any other package of ours is imported
         raise InputError(problem)
+    from firmware_iface.common import platforms
+
+    for number in (signal.SIGINT, signal.SIGTERM, *platforms.live_signals("SIGHUP", "SIGBREAK")):
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    platforms.prepare_terminal()
     from firmware_iface.common.compiling import CompileError
 
     try:
-        app(prog_name="wheelbench")
+        with platforms.delaying_close(lambda: signal.raise_signal(signal.SIGTERM)):
+            app(prog_name="wheelbench")
     except CompileError as error:
         raise WheelbenchError(str(error)) from None
 
@@ -75,9 +81,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small, and idle threads spin
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every installed package
     atexit.register(gc.freeze)  # or Python would collect all that was imported, only to exit
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN):
-            signal.signal(getattr(signal, name), lambda number, _: sys.exit(128 + number))
     try:
         _run_command()
     except WheelbenchError as error:

@@ -108,14 +108,12 @@ def probe(
 
 
 def _list_ports(as_json: bool) -> None:
-    from pathlib import Path
-
     from serial.tools.list_ports import comports
 
+    from firmware_iface.common import platforms
+
     ports = {port.device: port.description for port in sorted(comports(), key=str)}
-    for kind in Path("/sys/class/net").glob("*/type"):
-        if kind.read_text().strip() == "280":  # Linux's number for CAN
-            ports[f"can:socketcan:{kind.parent.name}"] = "CAN interface"
+    ports |= {f"can:socketcan:{name}": "CAN interface" for name in platforms.can_interfaces()}
     if as_json:
         say_json({"ports": [{"link": link, "description": text} for link, text in ports.items()]})
     else:

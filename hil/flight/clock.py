@@ -1,11 +1,11 @@
 """When ticks happen: as fast as possible, on absolute deadlines, or at a pace that an operator sets."""
 
 import math
-import os
 import time
 from collections.abc import Callable
 from typing import Protocol
 
+from firmware_iface.common import platforms
 from hil.scenario.schema import Scenario
 from hil.system.histogram import Histogram
 
@@ -90,11 +90,10 @@ class Paced:
         self._start = self._began = 0.0  # when the first and the latest tick did
 
     def prepare(self) -> str:
-        if self._priority:
-            try:
-                os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(_PRIORITY))
-            except (AttributeError, OSError):
-                return "real-time priority is not allowed here; on Linux, raise rtprio in /etc/security/limits.conf"
+        if self._priority and not platforms.set_real_time_priority(_PRIORITY):
+            return (
+                "real-time priority is not allowed here; on Linux, raise rtprio in /etc/security/limits.conf"
+            )
         return ""
 
     def wait_for(self, tick: int, last: int, stopping: Callable[[], object]) -> int:

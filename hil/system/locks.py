@@ -1,23 +1,11 @@
 """Locks between processes. The operating system frees one when its process ends, however that ends."""
 
-import errno
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-if sys.platform == "win32":
-    import msvcrt
-
-    def _lock(descriptor: int) -> None:
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-
-else:
-    import fcntl
-
-    def _lock(descriptor: int) -> None:
-        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)  # unlike flock's, no forked child keeps it
+from firmware_iface.common import platforms
 
 
 @contextmanager
@@ -25,11 +13,7 @@ def locked(path: Path) -> Iterator[None]:
     """Holds a lock file, and then removes it. Raises BlockingIOError if another process holds it."""
     while True:
         with path.open("ab") as file:
-            try:
-                _lock(file.fileno())
-            except OSError as error:  # any other means that the file system has no locks
-                if error.errno in (errno.EACCES, errno.EAGAIN):
-                    raise BlockingIOError from None
+            platforms.lock_file(file)
             try:
                 if not os.path.samestat(os.fstat(file.fileno()), path.stat()):
                     continue
@@ -38,8 +22,6 @@ def locked(path: Path) -> Iterator[None]:
             try:
                 yield
             finally:
-                if sys.platform == "win32":  # which removes no open file
-                    file.close()
                 with suppress(OSError):
-                    path.unlink()
+                    platforms.remove_locked(file, path)
             return

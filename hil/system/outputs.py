@@ -1,4 +1,7 @@
-"""Writing files without losing any."""
+"""Writing files without losing any.
+
+The command line imports this before it has checked for shadowed packages, so `firmware_iface` is imported late.
+"""
 
 import os
 import time
@@ -10,7 +13,6 @@ from pathlib import Path
 from typing import TextIO
 
 from hil.system.errors import OutputError, cause
-from hil.system.locks import locked
 
 RECORDING = "run.mcap"
 REPORT = "report.html"
@@ -57,6 +59,8 @@ def reserving(folder: Path | None, *names: str) -> Iterator[None]:
 @contextmanager
 def locking(*paths: Path) -> Iterator[None]:
     """Keeps every other command from writing these files. A folder that is made for them goes if it stays empty."""
+    from hil.system.locks import locked
+
     with ExitStack() as held:
         for path in paths:
             if os.path.exists(path) and not os.path.isfile(path):  # such as /dev/stdout
@@ -128,6 +132,8 @@ def check_replaceable(path: Path, signature: str) -> None:
 @contextmanager
 def replacing(path: Path, signature: str) -> Iterator[TextIO]:
     """Opens a file that appears whole or not at all."""
+    from firmware_iface.common import platforms
+
     check_replaceable(path, signature)
     direct = path.is_symlink() or (path.exists() and not path.is_file())  # such as /dev/stdout
     draft = path if direct else _hidden_beside(path, f"{os.getpid()}.part")
@@ -136,7 +142,7 @@ def replacing(path: Path, signature: str) -> Iterator[TextIO]:
             with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
                 yield file
             if not direct:
-                draft.replace(path)
+                platforms.replace_file(draft, path)
         finally:
             if not direct:
                 draft.unlink(missing_ok=True)

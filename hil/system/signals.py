@@ -1,42 +1,53 @@
-"""Turning SIGINT, SIGTERM and SIGHUP into a request to stop between ticks, and acting before Ctrl-Z does."""
+"""Turning a signal or a closing window into a request to stop between ticks, and acting before Ctrl-Z does."""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from firmware_iface.common import platforms
 
 
 @contextmanager
 def deferred_signals() -> Iterator[list[int]]:
-    """Gives a list that fills with the signals that arrive. No exception can then cut a coast command short."""
+    """Gives a list that fills with the signals that arrive. No exception can then cut a coast command short.
+
+    On Windows, the closing of the console's window or of the session counts as SIGTERM.
+    """
     caught: list[int] = []
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    numbers += [getattr(signal, name) for name in ("SIGQUIT", "SIGBREAK") if hasattr(signal, name)]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup means it
-        numbers.append(signal.SIGHUP)
-    with _handled(numbers, caught.append):
+    with (
+        _stop_signals_handled(caught.append),
+        platforms.delaying_close(lambda: caught.append(signal.SIGTERM)),
+    ):
         yield caught
 
 
-@contextmanager
-def before_suspension(action: Callable[[], object]) -> Iterator[None]:
+def ignored_signals() -> AbstractContextManager[None]:
+    """Lets a helper outlast the signals that stop its parent. Unlike SIG_IGN, this is not passed on to its children."""
+    return _stop_signals_handled(lambda number: None)
+
+
+def _stop_signals_handled(handler: Callable[[int], object]) -> AbstractContextManager[None]:
+    others = platforms.live_signals("SIGHUP", "SIGQUIT", "SIGBREAK")
+    return _handled([signal.SIGINT, signal.SIGTERM, *others], handler)
+
+
+def before_suspension(action: Callable[[], object]) -> AbstractContextManager[None]:
     """Calls `action` on Ctrl-Z, which then has its usual effect."""
-    if not hasattr(signal, "SIGTSTP") or (usual := signal.getsignal(signal.SIGTSTP)) == signal.SIG_IGN:
-        yield
-        return
+    usual: dict[int, Any] = {number: signal.getsignal(number) for number in platforms.live_signals("SIGTSTP")}
 
     def suspend(number: int) -> None:
         action()
-        ours = signal.signal(number, usual or signal.SIG_DFL)
+        ours = signal.signal(number, usual[number] or signal.SIG_DFL)
         signal.raise_signal(number)
         signal.signal(number, ours)
 
-    with _handled([signal.SIGTSTP], suspend):
-        yield
+    return _handled([*usual], suspend)
 
 
 @contextmanager
-def _handled(numbers: list[signal.Signals], handler: Callable[[int], object]) -> Iterator[None]:
+def _handled(numbers: list[int], handler: Callable[[int], object]) -> Iterator[None]:
     """Gives those signals to the handler, unless this is a thread that may not."""
     if threading.current_thread() is not threading.main_thread():
         numbers = []

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from firmware_iface.common import processes
+from firmware_iface.common import platforms, processes
 from hil.system.errors import OutputError
 
 Outcome = tuple[Any, Exception | None]
@@ -102,5 +102,5 @@ def _relay(
 
 
 def main() -> None:
-    processes.give_way()
+    platforms.lower_priority()
     processes.serve(_outcome)

@@ -7,7 +7,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 
-from firmware_iface.common import processes
+from firmware_iface.common import platforms, processes
 from firmware_iface.common.compiling import CompileError
 from firmware_iface.common.machine_code.progress import Progress
 from firmware_iface.common.machine_code.sources import Unit
@@ -19,7 +19,7 @@ _LOOK_EVERY = 0.2  # s
 def build(units: Sequence[Unit], progress: Progress) -> Generator[tuple[Unit, bytes], None, None]:
     """Yields each unit with its object file, as soon as that is made."""
     sources = {source.signature.name: source for unit in units for source in unit.sources}
-    count = min(processes.core_count(), len(sources) // _FUNCTIONS_PER_WORKER + 1)
+    count = min(platforms.core_count(), len(sources) // _FUNCTIONS_PER_WORKER + 1)
     idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
 
     def do(job: str, *arguments: object) -> bytes:

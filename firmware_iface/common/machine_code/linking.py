@@ -1,11 +1,11 @@
 """Joining a unit's functions into one object file."""
 
 import ctypes
-import os
 from collections.abc import Sequence
 
 import llvmlite.binding as llvm
 
+from firmware_iface.common import platforms
 from firmware_iface.common.machine_code.target import FIND_UNIT, target_machine
 
 llvm.set_option("", "-unroll-runtime=false")  # a loop over the wheels is too short to gain by it
@@ -38,4 +38,4 @@ def link(name: str, functions: Sequence[bytes]) -> bytes:
 
 
 def _is_in_c_library(name: str) -> bool:
-    return hasattr(ctypes.CDLL("ucrtbase" if os.name == "nt" else None), name) and not name.startswith("Py")
+    return hasattr(ctypes.CDLL(platforms.c_library()), name) and not name.startswith("Py")

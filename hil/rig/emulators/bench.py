@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 
+from firmware_iface.common import platforms
 from firmware_iface.common.compiling import EntryPoint
 from firmware_iface.parameters import Connection
 from hil.rig.emulators import native, odrive, simplefoc, vesc, vn100, wt901
@@ -110,6 +111,7 @@ class Bench:
             config |= {name: value} if name in config else {}
 
     def serve(self, shared: SharedTruth | None = None) -> None:
+        platforms.request_fine_timers()
         began = time.perf_counter()
         while not self.stopping:
             buses = {bus.terminal: bus for bus in self._buses.values()}
@@ -174,7 +176,7 @@ def main() -> None:
     opening = json.loads(line)
     bench = Bench(Scenario.model_validate(opening["scenario"]))
     try:
-        with open(opening["truth"], "r+b") as file:
+        with open(opening["truth"], "r+b", opener=platforms.open_temporary) as file:
             shared = SharedTruth(file)
     except FileNotFoundError:  # the loop's process has gone meanwhile
         return

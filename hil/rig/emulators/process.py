@@ -1,11 +1,10 @@
 """The process behind `emulated:` links. It ends when its input does, so even `kill -9` leaves none behind."""
 
 import json
-import os
 import tempfile
 from contextlib import suppress
 
-from firmware_iface.common import processes
+from firmware_iface.common import platforms, processes
 from hil.rig.emulators import truth
 from hil.scenario.schema import Scenario, table_of
 from hil.system.errors import DeviceError
@@ -15,11 +14,9 @@ from plant.faults import Fault
 class EmulatorProcess:
     def __init__(self, scenario: Scenario) -> None:
         self._process = processes.spawn("hil.rig.emulators.bench")
-        # The file goes once both processes have it mapped. In /dev/shm, no write to it can wait for a disk.
-        folder = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
         assert self._process.stdout
-        with (
-            tempfile.NamedTemporaryFile(prefix="wheelbench-", dir=folder) as file,
+        with (  # the file goes once both processes have it mapped
+            tempfile.NamedTemporaryFile(prefix="wheelbench-", dir=platforms.memory_folder()) as file,
             self._process.stdout as output,
         ):
             file.truncate(truth.SIZE)

@@ -5,6 +5,8 @@ import socket
 from contextlib import suppress
 from typing import Protocol
 
+from firmware_iface.common import platforms
+
 
 class Terminal(Protocol):
     """Never blocks. What nobody takes is lost, as on a wire."""
@@ -24,13 +26,8 @@ class Terminal(Protocol):
 
 class PseudoTerminal:
     def __init__(self) -> None:
-        import tty
-
         # The far end stays open here too, or reads would fail between one host and the next.
-        self._near, self._far = os.openpty()
-        tty.setraw(self._far)
-        os.set_blocking(self._near, False)
-        self.address = os.ttyname(self._far)
+        self._near, self._far, self.address = platforms.open_pseudo_terminal()
 
     def fileno(self) -> int:
         return self._near
@@ -45,10 +42,7 @@ class PseudoTerminal:
             os.write(self._near, data)
 
     def is_set_to(self, baud: int) -> bool:
-        import termios
-
-        code = getattr(termios, f"B{baud}", None)
-        return code is None or termios.tcgetattr(self._far)[5] == code
+        return platforms.may_be_at_baud(self._far, baud)
 
     def close(self) -> None:
         os.close(self._near)
@@ -93,5 +87,5 @@ class LoopbackSocket:
 def open_terminal() -> Terminal:
     try:
         return PseudoTerminal()
-    except (ImportError, AttributeError, OSError):
+    except OSError:
         return LoopbackSocket()

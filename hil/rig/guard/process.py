@@ -1,12 +1,11 @@
 """The loop's end of the guard: starting it, asking it, and standing in for it if it is lost."""
 
-import os
 import socket
 import sys
 from contextlib import ExitStack, suppress
 from typing import Any, NoReturn, Protocol
 
-from firmware_iface.common import processes
+from firmware_iface.common import platforms, processes
 from hil.rig.guard.guard import TIMEOUT, Guard
 from hil.rig.guard.sockets import ALARM, BUSY, readable, spawn_with_sockets
 from hil.rig.hardware import reopen_and_coast
@@ -89,10 +88,8 @@ class GuardProcess:
                 self._alarms.recv(1)
 
     def share_priority(self) -> None:
-        with suppress(AttributeError, OSError):
-            if ours := os.sched_getparam(0).sched_priority:
-                policy = os.SCHED_FIFO | os.SCHED_RESET_ON_FORK
-                os.sched_setscheduler(self._process.pid, policy, os.sched_param(ours + 1))
+        if ours := platforms.real_time_priority():
+            platforms.set_real_time_priority(ours + 1, self._process.pid)
 
     def _send(self, message: object) -> None:
         with suppress(OSError):  # the next answer says why it has ended

@@ -13,10 +13,11 @@ from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
+from firmware_iface.common import platforms
 from hil.rig.guard.guard import Guard
 from hil.rig.guard.sockets import ALARM, BUSY, inherited_sockets, readable, readable_within
 from hil.system.errors import DeviceError, WheelbenchError
-from hil.system.signals import deferred_signals
+from hil.system.signals import ignored_signals
 
 _LOOK_EVERY = 0.5  # s
 _OUTLIVES = 12.0  # s: a SimpleFOC board that is starting is waited for 10 s, and must then be disabled
@@ -95,7 +96,7 @@ def _answer_alarm(guard: Guard, alarms: socket.socket) -> None:
 
 def _end_after(parent: int) -> None:
     """Ends this process a while after the loop's, in case a driver hangs or a fork holds the sockets open."""
-    while os.getppid() == parent:
+    while platforms.is_parent_alive(parent):
         time.sleep(_LOOK_EVERY)
     time.sleep(_OUTLIVES)
     os._exit(1)
@@ -103,7 +104,8 @@ def _end_after(parent: int) -> None:
 
 def main() -> None:
     os.dup2(2, 1)  # for whatever a user's driver prints
+    platforms.request_fine_timers()
     threading.Thread(target=_end_after, args=[os.getppid()], daemon=True).start()
     # A service manager signals every process at once. The loop then stops in order, and needs the guard for that.
-    with deferred_signals(), suppress(EOFError):
+    with ignored_signals(), suppress(EOFError):
         serve(*inherited_sockets())

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from firmware_iface.common import processes
+from firmware_iface.common import platforms, processes
 from hil.rig.guard.guard import TIMEOUT
 
 End = Connection | socket.socket
@@ -37,16 +37,12 @@ def readable_within(ends: Sequence[End], span: float) -> list[End]:
 
 def spawn_with_sockets(module: str) -> tuple["subprocess.Popen[bytes]", Connection, socket.socket]:
     """Starts a helper, and returns it with this end of each socket. It gets its own from `inherited_sockets`."""
-    requests, far_requests = socket.socketpair()
-    alarms, far_alarms = socket.socketpair()
+    requests, far_requests = platforms.socket_pair()
+    alarms, far_alarms = platforms.socket_pair()
     with far_requests, far_alarms:
         far_ends = far_requests, far_alarms
-        if sys.platform == "win32":
-            process = processes.spawn(module)
-            handles = [end.share(process.pid) for end in far_ends]
-        else:
-            handles = [end.fileno() for end in far_ends]
-            process = processes.spawn(module, handles)
+        process = processes.spawn(module, [end.fileno() for end in far_ends])
+        handles = [platforms.share_socket(end, process.pid) for end in far_ends]
     assert process.stdin and process.stdout
     with suppress(OSError), process.stdin, process.stdout:  # if it has died, its sockets say so
         pickle.dump(handles, process.stdin)
@@ -54,9 +50,5 @@ def spawn_with_sockets(module: str) -> tuple["subprocess.Popen[bytes]", Connecti
 
 
 def inherited_sockets() -> tuple[Connection, socket.socket]:
-    handles = pickle.load(sys.stdin.buffer)
-    if sys.platform == "win32":
-        requests, alarms = map(socket.fromshare, handles)
-    else:
-        requests, alarms = (socket.socket(fileno=handle) for handle in handles)
+    requests, alarms = map(platforms.shared_socket, pickle.load(sys.stdin.buffer))
     return Connection(requests.detach()), alarms

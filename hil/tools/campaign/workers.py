@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
@@ -12,6 +11,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
+from firmware_iface.common import platforms
 from hil.system.aliases import Json
 from hil.system.errors import DeviceError, InputError, OutputError
 from hil.tools.campaign.trial import Trials
@@ -52,17 +52,15 @@ def _end_with_the_parent() -> None:
         parent.join()
         os._exit(1)
 
-    if hasattr(os, "setpgrp"):
-        os.setpgrp()  # Ctrl-C is for the parent, which saves what is done
+    platforms.leave_ctrl_c_to_parent()  # which saves what is done
     os.dup2(2, 1)  # a law's prints must not end up in --json
     threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
 def _processes(jobs: int) -> Iterator[Pool]:
-    # A fork inherits the imports and the compiled plant, which take a second to load.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    executor = ProcessPoolExecutor(jobs, context, _end_with_the_parent)
+    jobs, method = platforms.pool_settings(jobs)
+    executor = ProcessPoolExecutor(jobs, multiprocessing.get_context(method), _end_with_the_parent)
     try:
         executor.submit(int).result()  # forks now, before the progress bar's thread
         yield Pool(executor.submit, wait, 3 * jobs)

@@ -8,8 +8,9 @@ from unittest.mock import Mock
 
 import pytest
 
-from firmware_iface.common import processes
+from firmware_iface.common import platforms, processes
 from hil.rig.guard import sockets
+from tests.other_systems import pretend
 
 
 @pytest.mark.parametrize(
@@ -37,11 +38,11 @@ def test_the_helper_gets_the_far_end_of_each_socket(monkeypatch, platform):
     copies = {}
 
     def spawn(module, descriptors=()):
-        assert bool(descriptors) == (platform != "win32")
-        copies.update((number, os.dup(number)) for number in descriptors)
+        copies.update((number, os.dup(number)) for number in descriptors if platform != "win32")
         return helper
 
-    monkeypatch.setattr(sys, "platform", platform)
+    pretend(monkeypatch, platform)
+    monkeypatch.setattr(platforms, "socket_pair", socket.socketpair)
     monkeypatch.setattr(processes, "spawn", spawn)
     monkeypatch.setattr(socket.socket, "share", lambda end, pid: [os.dup(end.fileno())], raising=False)
     monkeypatch.setattr(socket, "fromshare", lambda share: socket.socket(fileno=share[0]), raising=False)
