@@ -16,14 +16,14 @@ def looks_bare(value: float) -> bool:
 
 
 def is_at_limit(typed: object, value: float, limit: float, unit: str) -> bool:
-    """Returns whether `value`, which is `typed` in the SI `unit`, passes `limit` only as far as rounding that does.
+    """Returns whether `value`, which is `typed` in the SI `unit`, is no further past `limit` than that is when rounded.
 
     A limit of 4648.6 rpm is shown as 4649 rpm, so a user who types that means the limit.
     """
     typed_unit = units.unit_of(typed) or unit
     value, limit = (units.from_si(each, unit, typed_unit) for each in (value, limit))
     shown = [limit, *(float(figures(limit, digits)) for digits in range(DIGITS, _ALL_DIGITS))]
-    return min(shown) <= float(figures(value, _ALL_DIGITS)) <= max(shown)
+    return any(math.isclose(value, each) for each in shown) or min(shown) < value < max(shown)
 
 
 def in_typed_unit(message: str, typed: object) -> str:

@@ -136,27 +136,25 @@ class Key:
             number = value
         if isinstance(number, float) and not math.isfinite(number):
             raise ValueError(f"must be a finite number, not {number}")
-        if abs(number) > _LARGEST:
-            raise ValueError(self._refusal(typed, _brief(value)))
-        nearest = float(min(max(number, self.low), self.high))
-        if nearest == number or (
-            "integer" not in self.shapes and is_at_limit(typed, number, nearest, self.unit)
-        ):
-            return nearest
-        if units.unit_of(typed):
-            raise ValueError(self._refusal(typed, _brief(value)))
-        refusal = self._refusal(typed, Quantity(self.name, float(number), self.unit, _brief(value)))
-        if self.unit == "rad":
-            refusal += "; a number with no unit is in radians"
-            refusal += f', so did you mean "{number:g} deg"?' * (
-                self.low <= math.radians(number) <= self.high
-            )
-        raise ValueError(refusal)
+        if abs(number) <= _LARGEST:
+            nearest = min(max(number, self.low), self.high)
+            may_round = "integer" not in self.shapes
+            if nearest == number or (may_round and is_at_limit(typed, number, nearest, self.unit)):
+                return float(nearest)
+        raise ValueError(self._out_of_range(number, typed, _brief(value)))
 
-    def _refusal(self, typed: object, shown: str | Quantity) -> str:
+    def _out_of_range(self, number: float, typed: object, shown: str) -> str:
         low = Quantity(self.name, float(self.low), self.unit, f"{self.low:g}")
         high = Quantity.written(self.name, self.high, "g", self.unit)
-        return in_typed_unit(Message("must be from ", low, " to ", high, ", not ", shown), typed)
+        refusal = Message("must be from ", low, " to ", high, ", not ")
+        if units.unit_of(typed) or abs(number) > _LARGEST:
+            return in_typed_unit(refusal + shown, typed)
+        refusal = Message(refusal, Quantity(self.name, float(number), self.unit, shown))
+        if self.unit == "rad":
+            refusal += "; a number with no unit is in radians"
+            if self.low <= math.radians(number) <= self.high:
+                refusal += f', so did you mean "{number:g} deg"?'
+        return refusal
 
 
 def _has_shape(value: object, shape: Shape) -> bool:

@@ -108,6 +108,8 @@ def _stamp() -> str:
 
 
 def _ask_pint(number: float, typed_unit: str, unit: str) -> float:
+    import numpy as np
+
     given, wanted = _parse(plain(typed_unit)), _parse(plain(unit))
     wrong_dimension = (
         f"has the wrong dimension: it must convert to {_ALSO_OFFERED.get(unit, unit) or 'a plain number'}"
@@ -119,7 +121,8 @@ def _ask_pint(number: float, typed_unit: str, unit: str) -> float:
         if _power_of_angle(given) != _power_of_angle(wanted):
             ambiguous = "is ambiguous (turns or radians?): write it in rpm or rad/s"
             raise ValueError(ambiguous if unit == "rad/s" else wrong_dimension)
-        return float(registry().Quantity(number, given).to(wanted).magnitude)
+        with np.errstate(all="ignore"):  # as 0 has no value in dB
+            return float(registry().Quantity(number, given).to(wanted).magnitude)
     except (TypeError, AttributeError, ArithmeticError):  # pint's errors are of the first two kinds
         raise ValueError(f"cannot be converted to {unit or 'a plain number'}") from None
 

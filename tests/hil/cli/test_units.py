@@ -51,6 +51,7 @@ def test_every_key_takes_back_the_range_that_its_refusal_shows_and_no_more():
 
 def test_a_limit_in_radians_is_taken_as_it_is_printed_but_a_whole_number_is_exact():
     assert scenario({"orbit": {"altitude": "500 km", "i": 3.1416}}).orbit.i == math.pi
+    assert scenario({"seed": 2**62 + 1}).seed == 2**62 + 1
     with pytest.raises(hil.InputError, match="seed: must be from"):
         scenario({"seed": 2**63 + 10**6})
 
