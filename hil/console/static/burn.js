@@ -11,7 +11,7 @@ const form = $("#burn"), cutoff = $("#cutoff");
 
 // While the engine is lit, the button that stops it is on every tab.
 export function showCutoff({next_burn: burn}) {
-  cutoff.hidden = !(burn?.lit || ["burn", "maneuver"].includes(choice("tab")));
+  cutoff.hidden = !burn || !(burn.lit || ["burn", "maneuver"].includes(choice("tab")));
 }
 
 async function previewAndSend(values) {

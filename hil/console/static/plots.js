@@ -65,13 +65,14 @@ export function drawPlots(canvas, description, history) {
     const signals = names.map((name, i) => thinned(points, description.columns.indexOf(name), x, factor(i)));
     let low = Infinity, high = -Infinity;
     for (const [, value] of signals.flat(2)) [low, high] = [Math.min(low, value), Math.max(high, value)];
-    if (low > high) low = high = 0;
+    context.fillStyle = "#0d1218";
+    context.fillRect(left, top, right - left, bottom - top);
+    write(context, `${panel.title}, ${unit}${panel.per ?? ""}`, left, top - 0.6 * rem, "#e3eaf2");
+    if (low > high) return write(context, "not measured", (left + right) / 2, (top + bottom) / 2, undefined, "center");
+
     const margin = Math.max(0.08 * (high - low), (panel.least - (high - low)) / 2);
     [low, high] = [low - margin, high + margin];
     const y = (value) => bottom - (value - low) / (high - low) * (bottom - top);
-
-    context.fillStyle = "#0d1218";
-    context.fillRect(left, top, right - left, bottom - top);
     for (const [t] of times) stroke(context, [[x(t * seconds), top], [x(t * seconds), bottom]], "#1d2733");
     for (const [value, text] of ticks(low * scale, high * scale, Math.max((bottom - top) / (1.3 * rem), 2))) {
       stroke(context, [[left, y(value / scale)], [right, y(value / scale)]], value ? "#1d2733" : "#435266");
@@ -80,7 +81,6 @@ export function drawPlots(canvas, description, history) {
     for (const limit of new Set(description.wheels.flatMap((wheel) => [wheel[panel.limit], -wheel[panel.limit]]))) {
       if (limit && low < limit && limit < high) stroke(context, [[left, y(limit)], [right, y(limit)]], "#ff8178", 1, [5, 4]);
     }
-    write(context, `${panel.title}, ${unit}${panel.per ?? ""}`, left, top - 0.6 * rem, "#e3eaf2");
     signals.forEach((lines, i) => {
       for (const line of lines) stroke(context, line.map(([pixel, value]) => [pixel, y(value)]), COLOURS[i], 1.6);
       const place = right - (names.length - 1 - i) * Math.min(2.2 * rem, (right - left - 12 * rem) / names.length);

@@ -49,5 +49,8 @@ function close() {
   forgetPreview();
   $("button", opener).focus();
 }
-onSubmit(confirm.form, async () => await send(command) && close());
+onSubmit(confirm.form, async () => {
+  if (await send(command)) close();
+  $("#answer").scrollIntoView({block: "nearest"});
+});
 $("#close-plan").onclick = close;

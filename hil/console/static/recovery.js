@@ -5,18 +5,23 @@ import {$, angleText, show, worded, words} from "./display.js";
 
 const reset = $("button[data-do=reset]"), restore = $("#restore");
 
-function resetWill({tracking, row, left}) {
+function resetWill({armed, tracking, row, left, drivers}) {
   const away = Number.isFinite(row.angle_error) ? `, now ${angleText(Math.abs(row.angle_error), 1)} away` : "";
-  const target = tracking ? `tracks ${words(tracking)} again` : "points at the last target";
-  return `Reset starts the wheels and ${target}${away}.${left ? ` It does not go back to ${worded(left)}.` : ""}`;
+  const faulty = drivers.find(({fault}) => fault);
+  return [
+    !armed && "Arm first.",
+    `Reset starts the wheels and ${tracking ? `tracks ${words(tracking)} again` : "points at the last target"}${away}.`,
+    left && `It does not go back to ${worded(left)}.`,
+    faulty && `Wheel ${faulty.wheel} still has a fault.`,
+  ].filter(Boolean).join(" ");
 }
 
 export function showRecovery(state) {
-  const {unavailable, mode, armed, left, ended} = state, reason = ended ? "the run has ended" : unavailable.reset;
+  const {unavailable, mode, left, ended} = state, reason = ended ? "the run has ended" : unavailable.reset;
   reset.title = reason ?? "";
   for (const button of [reset, restore]) button.setAttribute("aria-disabled", Boolean(reason));
   $("#recovery").hidden = mode !== "safe" || Boolean(ended);
-  show($("#reset-will"), `${armed ? "" : "Arm first. "}${resetWill(state)}`);
+  show($("#reset-will"), resetWill(state));
   restore.hidden = !left;
   if (left) show(restore, `Restore ${worded(left)}`);
 }
