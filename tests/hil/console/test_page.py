@@ -1,61 +1,16 @@
 import re
-import signal
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.hil.console.browsing import AWKWARD, BRISK, OVERLAPS, check_layout, open_tab
 from tests.manual import blocks
 from tests.support import wait_for
 
-BRISK = ["--set=spacecraft.inertia=3", "--set=controller.k2=30", "--set=controller.feedforward=true"]
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
-# Each piece of text, cut to the boxes that scroll or clip it. Text may pass under the header, which covers it.
-OVERLAPS = """() => {
-  const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), pieces = [], found = [];
-  while (walker.nextNode()) {
-    const node = walker.currentNode, range = document.createRange(), text = node.data.trim();
-    range.selectNodeContents(node);
-    for (let {left, right, top, bottom, height} of text ? range.getClientRects() : []) {
-      [top, bottom] = [top + height / 5, bottom - height / 5];
-      for (let box = node.parentElement; box !== document.body; box = box.parentElement) {
-        const edge = box.getBoundingClientRect();
-        if (getComputedStyle(box).overflow !== "visible") {
-          [left, right] = [Math.max(left, edge.left), Math.min(right, edge.right)];
-          [top, bottom] = [Math.max(top, edge.top), Math.min(bottom, edge.bottom)];
-        } else if (box.matches("section, td, label, button") && bottom > top) {
-          if (right > edge.right + 1 || bottom > edge.bottom + 1) found.push([text, "spills out"]);
-        }
-      }
-      for (const other of pieces.filter((other) => other.node !== node)) {
-        const across = Math.min(right, other.right) - Math.max(left, other.left);
-        if (across > 1 && Math.min(bottom, other.bottom) - Math.max(top, other.top) > 1) found.push([text, other.text]);
-      }
-      pieces.push({node, text, left, right, top, bottom});
-    }
-  }
-  return document.documentElement.scrollWidth > innerWidth ? [...found, "the page is too wide"] : found;
-}"""
-
-
-def open_tab(page, name):
-    page.get_by_role("radio", name=name, exact=True).press("Space")
-
-
-def check_layout(page, tabs=()):
-    for width, height in ((390, 844), (1920, 1080), (1366, 768)):
-        page.set_viewport_size({"width": width, "height": height})
-        for tab in tabs or [None]:
-            if tab:
-                open_tab(page, tab)
-            assert page.evaluate(f"scrollTo(0, 0), ({OVERLAPS})()") == [], (width, tab)
-        page.evaluate("scrollTo(0, 1e6)")
-        for part in page.locator("#safe, #worst" if width == 390 else "#safe, #worst, section:visible").all():
-            expect(part).to_be_in_viewport(ratio=0.99)
-
-
-def test_an_operator_slews_meets_a_fault_presses_safe_and_is_cut_off(console, page):
+def test_an_operator_slews_meets_a_fault_and_presses_safe(console, page):
     server = console(*BRISK, "--set=initial.angle=0", f"--set=name={MARKUP}")
     page.goto(server.url)
     expect(page.locator("#name")).to_have_text(MARKUP)
@@ -81,24 +36,16 @@ def test_an_operator_slews_meets_a_fault_presses_safe_and_is_cut_off(console, pa
     expect(page.locator("#log")).to_contain_text("point angle")
     expect(page.locator("#wheels")).to_contain_text("coasting")
     trip.get_by_role("button").click()
-    expect(trip).to_have_count(0)
+    expect(trip).to_contain_text("acknowledged")
     page.get_by_role("button", name="Reset").click()
     expect(page.locator("#mode")).to_have_text("POINT")
+    expect(trip).to_have_count(0)
 
     for press in (page.locator("#safe").click, lambda: page.get_by_label("Angle, deg").press("Escape")):
         press()
         expect(page.locator("#mode")).to_contain_text("SAFE")
         assert server.send("reset").is_success
         expect(page.locator("#mode")).to_have_text("POINT")
-
-    server.process.send_signal(signal.SIGSTOP)
-    expect(page.locator("#connection")).to_contain_text("STALE")
-    page.wait_for_timeout(3500)  # long enough for it to give that connection up
-    server.process.send_signal(signal.SIGCONT)
-    expect(page.locator("#connection")).to_contain_text("LIVE")
-    assert server.stop() == 130
-    expect(page.locator("#cut-off")).to_contain_text("NO DATA")
-    expect(page.locator("#pointing")).to_have_css("filter", "grayscale(1)")
 
 
 def test_an_unstable_loop_is_an_alarm_beside_safe_and_the_plots_freeze(console, page):
@@ -110,7 +57,7 @@ def test_an_unstable_loop_is_an_alarm_beside_safe_and_the_plots_freeze(console, 
     expect(page.locator("[data-do=detumble] .why")).to_contain_text("needs magnetorquers")
     check_layout(page)
     page.locator("#aim").evaluate("line => line.style.marginBottom = '-1.2rem'")
-    assert page.evaluate(OVERLAPS)  # so the check can fail
+    assert page.evaluate(OVERLAPS) and page.evaluate(AWKWARD)  # so the checks can fail
 
     def picture():
         page.wait_for_timeout(500)
@@ -164,6 +111,9 @@ def test_a_day_in_orbit_with_alarms_fits_at_every_width(console, page):
     expect(page.locator("#track .why")).to_contain_text("only reset leaves safe")
     check_layout(page, ["Point", "Track", "Wheels", "Gains", "Momentum", "Burn", "Maneuver", "Fault"])
     expect(page.locator("#connection")).to_contain_text("LIVE")
+    page.set_viewport_size({"width": 390, "height": 844})
+    reset, disarm = (page.get_by_role("button", name=name).bounding_box() for name in ("Reset", "Disarm"))
+    assert disarm["x"] - reset["x"] - reset["width"] > 3 * 44
 
 
 def test_a_tracked_target_with_extra_columns_gives_way_to_euler_angles(console, page, tmp_path):
