@@ -8,11 +8,21 @@ from pydantic import model_validator
 from controller.orbit.parameters import FAR, TURNS, Orbit
 from firmware_iface.common import keys
 from firmware_iface.common.keys import KeyProblem, Section, names, number, text
+from firmware_iface.common.wording import Message, Quantity
 
 _YEAR = 3.16e7
 DEFAULT_TOLERANCE = 0.05  # of an element's own change
 DEFAULT_MAX_MISS = 1000.0  # m
 ELEMENTS = ("a", "e", "i", "raan", "argp")
+
+
+def how_far(miss: float, allowed: float) -> Message:
+    """Returns a clause that sets a miss beside what is allowed, with the digits that tell the two apart."""
+    digits = ".4g" if f"{miss:.4g}" != f"{allowed:.4g}" else ".8g"
+    off, most = (
+        Quantity.written(name, value, digits, "km") for name, value in (("miss", miss), ("allowed", allowed))
+    )
+    return Message(", which is ", off, " off, where ", most, " is allowed")
 
 
 class Maneuver(Section):

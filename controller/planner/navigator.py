@@ -16,7 +16,7 @@ from controller.planner.maneuvers.keeping import Look, Station
 from controller.planner.maneuvers.miss import Miss
 from controller.planner.maneuvers.passes import Pass
 from controller.planner.maneuvers.steering import Outcome, Program, Situation
-from firmware_iface.common.wording import Message, worded
+from firmware_iface.common.wording import worded
 from firmware_iface.events import Announce, Event
 from firmware_iface.messages import MODES, Sensors, Status
 
@@ -31,6 +31,7 @@ _ADVICE = {
     "run_ended": "let it run for longer",
     "burn_refused": "mend that, and plan it again",
     "not_pointing": "reset if it is in safe, or command point, and it goes on",
+    "other_burn": "cancel station keeping before such a burn, and begin it again afterwards",
     "no_propellant": "it needs more engine.propellant, or a nearer goal",
     "out_of_time": "plan it again with a longer maneuver.within",
     "no_convergence": "check the engine's keys, or allow a larger miss",
@@ -93,6 +94,7 @@ class Navigator:
         self._stopped_by = ""  # the command that ended it, which is told once a burn that is lit has ended
         self._look_at = math.inf
         self._has_burned = False
+        self._pushed_at = -math.inf  # when a burn that was not its own last fired
         self._has_left_band = False
         self.station: Station | None = None
         self._outcome: Outcome | None = None  # when the last burn of a plan, or of a trim, ended
@@ -101,7 +103,10 @@ class Navigator:
         self._outcome = None
         self._stopped_by = ""
         self._has_left_band = False
-        self.station = assignment.station
+        self._pushed_at = -math.inf
+        self.station = station = assignment.station
+        if station and station.began < (t := self._sensors.body.t):
+            self.station = replace(station, began=t, is_stale=True)
         self._look_at = assignment.begins if assignment.station else math.inf
         self._forget_job()
         self._fly(assignment.program)
@@ -138,6 +143,8 @@ class Navigator:
             now = self._situation()
             has_burned = self._has_burned or self._queue.is_lit
             self._has_burned = False
+            if self._queue.is_lit and not self._sent:
+                self._pushed_at = t
             can_burn = self._is_pointing and not self._wanted
             self._ask(self._take_look, keeping.look, self.station, now, has_burned, can_burn)
         if self._take and self._worker.is_done:
@@ -173,6 +180,8 @@ class Navigator:
         """Takes in an event, on the tick that it happened."""
         is_ours = bool(self._sent) and event.details.get("planned_t") == self._sent[0].time
         self._has_burned |= event.kind in ("burn_end", "burn_called_off", "cutoff")
+        if event.details.get("dv") and "planned_t" in event.details and not is_ours:
+            self._pushed_at = event.t
         if event.kind == "burn_end" and is_ours:
             self._after(self._sent.pop(0), event)
         elif event.kind == "burn_called_off" and is_ours:
@@ -280,14 +289,18 @@ class Navigator:
             return
         if not (station.miss.is_met or self._has_left_band):
             self._has_left_band = True
-            if self._is_pointing:
-                why = station.advice(self._queue.estimate.vehicle)
-                self._announce_miss("left_band", "the orbit left its band: " + why, station.miss)
-            else:
-                why = Message("it cannot burn, as the controller is not in point")
-                self._announce_miss("not_pointing", "the orbit left its band: " + why, station.miss)
+            cause, why = self._why_it_left(station)
+            self._announce_miss(cause, "the orbit left its band: " + why, station.miss)
         if burn:
             self._wanted = [burn.command]
+
+    def _why_it_left(self, station: Station) -> tuple[str, str]:
+        """Returns the cause and the reason of an orbit that is outside its band."""
+        if station.t - self._pushed_at < station.period:
+            return "other_burn", "a burn that was not its own has moved it"
+        if not self._is_pointing:
+            return "not_pointing", "it cannot burn, as the controller is not in point"
+        return "left_band", station.advice(self._queue.estimate.vehicle)
 
     def _has_come_too_late(self, ignition: float, middle: float | None) -> bool:
         """Returns whether the body cannot turn to a new plan's first burn in time.

@@ -36,9 +36,14 @@ _TOO_LARGE = (
     "the shortest pulse about {axis} is {impulse:.4g N·m·s}, and the wheels cannot hold even half of that; "
     + _SHORTER_PULSE
 )
-_FAILED = "the thrusters about {axis} are {fault}, as they gave {measured:.2g N·m} of {declared:.3g N·m}"
+_FAILED = "the thrusters about {axis} are {fault}, as they gave {measured:.2g N·m} of {declared:.3g N·m}; "
+_CURES = {
+    "reversed": "check which valve is wired to which sign",
+    "dead": "check their valves and their propellant",
+}
 _NO_PROGRESS = (
-    "the momentum does not fall, so the thrusters are dead, or remove less than the disturbance adds"
+    "the momentum does not fall, so the thrusters are dead, or remove less than the disturbance adds;"
+    " check their valves and their propellant, or raise thrusters.torque"
 )
 
 
@@ -163,7 +168,10 @@ class Unloader:
         for axis, each in zip("xyz", self._calibration.estimates):
             if each.is_reversed or (is_stalled and each.is_dead):
                 fault = "reversed" if each.is_reversed else "dead"
-                return worded(_FAILED, axis=axis, fault=fault, measured=each.measured, declared=each.declared)
+                found = worded(
+                    _FAILED, axis=axis, fault=fault, measured=each.measured, declared=each.declared
+                )
+                return found + _CURES[fault]
         return _NO_PROGRESS if is_stalled else ""
 
     def _start_pulses(self, sensors: BodySensors, momentum: Vector) -> bool:
@@ -225,6 +233,7 @@ class Unloader:
         """Gives up unloading. It starts again only when it is commanded, and then learns the torques anew."""
         self._monitor.threshold = math.inf
         message = "unloading is given up at " + self._describe(norm(momentum)) + ": " + cause
+        message += ". It starts again only on the command unload"
         self._announce("warning", message, cause="unloading_unfinished")
         self._calibration.report()
         for estimate in self._calibration.estimates:

@@ -18,12 +18,14 @@ from starlette.background import BackgroundTask
 from starlette.requests import ClientDisconnect
 
 from controller.commands import Command
+from controller.orbit.maneuver import Maneuver
+from firmware_iface.common import wording
 from hil.console import jobs, validation
 from hil.console.access import RateLimit, refuse
 from hil.console.burn_preview import BurnPreview
 from hil.console.loop_process import LoopProcess
 from hil.console.telemetry import Telemetry
-from hil.report.orbits import burn_table, element_table, plan_facts
+from hil.report.orbits import burn_table, element_tables, plan_facts, when
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
 from hil.system import limits, outputs
@@ -215,17 +217,27 @@ class Routes:
         if reason := self._telemetry.status.get("unavailable", {}).get("plan"):
             raise HTTPException(409, reason)
         maneuver = validation.checked_maneuver(body, orbit["t"])
-        plan, to_fly = await self._run_job(jobs.preview, self._scenario.resolved(), maneuver, orbit)
+        status = self._telemetry.status
+        plan, to_fly = await self._run_job(
+            jobs.preview, self._scenario.resolved(), maneuver, orbit, status.get("attitude")
+        )
         self._previews += 1
         self._preview = {"do": "confirm", "plan": self._previews, "delta_v": orbit["delta_v"]} | (
             to_fly or {}
         )
-        tables = [
-            plan_facts(plan),
-            *([burn_table(plan)] if plan["burns"] else []),
-            element_table(before=plan["initial"], after=plan["final"]),
-        ]
-        return _json(plan | {"id": self._previews, "tables": tables, "has_burns": bool(to_fly)})
+        now = self._telemetry.status["t"]
+        facts = plan_facts(plan, Maneuver.model_validate(maneuver), now)
+        if to_fly and to_fly["begins"] is not None:
+            facts.append(("Confirm at the latest", when(to_fly["begins"], now)))
+        if to_fly and (reason := status["unavailable"].get("confirm")):
+            plan["notes"].append("it cannot be confirmed now: " + reason)
+        shown = {
+            "id": self._previews,
+            "tables": [facts, *([burn_table(plan, now)] if plan["burns"] else []), *element_tables(plan)],
+            "has_burns": bool(to_fly),
+            "worded_notes": [wording.as_json(note) for note in plan["notes"]],
+        }
+        return _json(plan | shown)
 
     async def file(self, name: str) -> Response:
         if name not in (outputs.RECORDING, outputs.REPORT):

@@ -68,6 +68,7 @@ class AltitudeJudge:
         self._of_burns: _Finding | None = None  # as the last review left it
         self._sees_the_end = False  # of the burns that wait, so that the present orbit does not count
         self._stretches: list[Stretch] = []
+        self._reviewed_at = 0.0
         self._is_holding = False  # at the last review
         self._worst: _Finding | None = None
 
@@ -135,6 +136,7 @@ class AltitudeJudge:
         if not self._is_stale:
             return
         self._is_stale = False
+        self._reviewed_at = t
         self._look_at_burns(t)
         found = self._finding(t)
         self._stretches, self._worst = self._so_far(t, found, t - self._period)
@@ -185,7 +187,8 @@ class AltitudeJudge:
             return self._advised(self._of_burns)
         if self._is_planned or self._sees_the_end:
             return self._came_down() if norm(self._path.position) < self.limit else None
-        found = self._of(self._forecast([]), "at {t:.0f s} the spacecraft is on an orbit that ", t)
+        since = self._reviewed_at if self._is_holding else t  # so that an alarm's words stay the same
+        found = self._of(self._forecast([]), "at {t:.0f s} the spacecraft is on an orbit that ", since)
         return found and self._advised(found)
 
     def _advised(self, found: _Finding) -> _Finding:

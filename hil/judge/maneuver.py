@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from controller.orbit.maneuver import DEFAULT_MAX_MISS, DEFAULT_TOLERANCE, Maneuver
+from controller.orbit.maneuver import DEFAULT_MAX_MISS, DEFAULT_TOLERANCE, Maneuver, how_far
 from controller.orbit.records import CentralBody
-from firmware_iface.common.wording import Message, Quantity, worded
+from firmware_iface.common.wording import Message, Quantity
 from hil.judge.elements import uncertainty_of
 from hil.scenario.summary import Orbit
 
-_HOW_FAR = ", which is {miss:.4g km} off, where {allowed:.4g km} is allowed"
 _NEAR_PARABOLA = 0.01  # of e, from 1: a is no measure of such an orbit
 _EQUATORIAL = 1e-11  # of sin i
 _MOST_BLUR = 20  # times the uncertainty. Past that, an angle that cannot be told has not arrived
@@ -25,7 +24,7 @@ class Shortfall:
 
     @property
     def in_words(self) -> Message:
-        return self.what + worded(_HOW_FAR, miss=self.distance, allowed=self.allowed)
+        return self.what + how_far(self.distance, self.allowed)
 
 
 def asked_elements(maneuver: Maneuver, first: Orbit, body: CentralBody) -> dict[str, float]:

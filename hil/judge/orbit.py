@@ -25,7 +25,7 @@ from plant.vectors import norm
 
 _ADVICE = {
     "off_goal": "; plan it again from this orbit, or allow a larger miss",
-    "left_band": "; check the flight software's burns, or give it a wider maneuver.band",
+    "left_band": "; cancel station keeping before a burn of your own, or else give it a wider maneuver.band",
     "cut_short": "; give it a longer maneuver.duration, or check the engine",
 }
 

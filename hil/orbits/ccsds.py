@@ -89,10 +89,10 @@ class Messages:
             how = "At full thrust" if steady["acceleration"] is None else "Throttled to a steady acceleration"
             yield from ["", f"COMMENT {how}"]
             yield from self._maneuver(steady["start"], steady["duration"], summary["propellant"], _LOCAL, dv)
-        frame = _LOCAL if planned.program and planned.program.course.is_steered else self._frame
         for burn, flown in zip_longest(summary["burns"], planned.passes):
             yield ""
             if flown:
+                frame = _LOCAL if flown.is_steered else self._frame
                 yield from self._maneuver(flown.start.t, flown.length, burn["propellant"], frame, flown.dv)
             else:
                 yield from self._maneuver(burn["t"], 0.0, burn["propellant"], self._frame, burn["dv"])

@@ -16,6 +16,7 @@ from controller.planner.maneuvers.correction import TIME_TO_TURN
 from controller.planner.maneuvers.steering import Situation
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 from firmware_iface.parameters import STANDARD_GRAVITY
 from hil.scenario.schema import Scenario
 
@@ -31,10 +32,11 @@ def plan_low_thrust(scenario: Scenario, maneuver: Maneuver, now: Situation) -> P
     if (vehicle := now.vehicle) and push.acceleration:
         size = abs(push.acceleration)
         if size * vehicle.mass > vehicle.thrust * (1 + 1e-9):
-            cause = (
-                f"{size:g} m/s² takes {size * vehicle.mass:.4g} N, and engine.thrust is {vehicle.thrust:g} N"
+            cause = "{push:g m/s²} takes {force:.4g N}, and engine.thrust is {thrust:g N}"
+            raise KeyProblem(
+                "maneuver.acceleration",
+                worded(cause, push=size, force=size * vehicle.mass, thrust=vehicle.thrust),
             )
-            raise KeyProblem("maneuver.acceleration", cause)
         angle = now.turn_to(now.state.velocity * push.acceleration)
         wait = vehicle.turn_time(angle + 0.1) + TIME_TO_TURN if angle > 1e-3 else 0.0
         request = replace(request, start=mean_state(drift(now.state, now.state.t + wait, body), body))

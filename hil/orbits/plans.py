@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from controller.orbit import perturbed
 from controller.orbit.elements import local_axes, to_elements
 from controller.orbit.maneuver import Maneuver
 from controller.orbit.mean import mean_state
-from controller.orbit.perturbed import drift
+from controller.orbit.perturbed import drift, lowest_ahead
 from controller.orbit.propagation import propagate
 from controller.orbit.records import Burn, CentralBody, Plan, Request, State
 from controller.orbit.tides import steady_state
@@ -22,13 +23,14 @@ from controller.planner.maneuvers import planning, steering
 from controller.planner.maneuvers.correction import Corrector
 from controller.planner.maneuvers.doubts import doubts_about, notes_about
 from controller.planner.maneuvers.floor import floor_radius
-from controller.planner.maneuvers.keeping import Station
+from controller.planner.maneuvers.keeping import Station, first_burns
 from controller.planner.maneuvers.passes import Course, Pass, hurried_turn
 from controller.planner.maneuvers.steering import Program, Situation
 from controller.planner.navigator import Assignment
 from controller.vectors import rotate
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import Message, Quantity, joined, worded
 from hil.judge.elements import described
 from hil.judge.keeping import ADD_THIRD_BODIES, why_third_bodies_count, yearly_forecast
 from hil.orbits.escape import Burning, first_escape, impulse
@@ -58,7 +60,7 @@ class Planned:
     program: Program | None  # for a plan with burns that can be flown
     station: Station | None  # for `keep`
     vehicle: Vehicle | None
-    is_in_passes: bool
+    passes: list[Pass]  # where its burns take time, and are no impulses
     forecast: dict[str, float]  # for `keep`: a year's Δv for each of e and i
 
     def assignment(self, maneuver: Maneuver) -> Assignment:
@@ -74,14 +76,9 @@ class Planned:
         ends = [*(burn.t for burn in self.plan.burns), starts[-1].t + self.lap(starts[-1])]
         return [self.arc(start, end) for start, end in zip(starts, ends) if end > start.t]
 
-    @property
-    def passes(self) -> list[Pass]:
-        """The passes, where the plan's burns take time and are no impulses."""
-        return self.program.passes if self.program and self.is_in_passes else []
-
     def segments(self) -> list[Array]:
         """Returns the path in segments. They are like the legs, but each pass is a stretch of its own."""
-        if not (self.program and self.vehicle and self.passes):
+        if not (self.vehicle and self.passes):
             return self.legs()
         segments = []
         state = self.start
@@ -91,7 +88,7 @@ class Planned:
                 segments.append(self.arc(state, each.start.t))
             if each.length > _INSTANT:
                 count = 9 + int(_POINTS_PER_RADIAN * each.length / self._pace(each.start))
-                thrust = self.program.course.thrust(each.dv, vehicle)
+                thrust = each.course.thrust(each.dv, vehicle)
                 times = np.linspace(each.start.t, each.end.t, count)
                 segments.append(perturbed.path(each.start, times, self.body, thrust))
             state = each.end
@@ -146,9 +143,22 @@ def plan_for(scenario: Scenario, maneuver: Maneuver, now: Situation | None = Non
     try:
         return _plan(scenario, maneuver, now or first_situation(scenario))
     except KeyProblem as problem:
-        raise InputError(f"{scenario.name}: {problem.path}: {problem}") from None
+        cause = _counted_from(problem.message, now.state.t if now else 0.0)
+        raise InputError(f"{scenario.name}: {problem.path}: " + cause) from None
     except ArithmeticError:
         raise InputError(f"{scenario.name}: engine: no way was found for it to fly this plan") from None
+
+
+def _counted_from(message: str, now: float) -> str:
+    """Returns a message with its times of the run, which are named `at`, counted from `now`, as they were typed."""
+    parts = Message(message).parts
+    later = [
+        Quantity.written("after", math.ceil(cast(float, part.value) - now), ".0f", "s")
+        if now and isinstance(part, Quantity) and part.name == "at"
+        else part
+        for part in parts
+    ]
+    return message if later == list(parts) else Message(*later, " (times count from now)")
 
 
 def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
@@ -157,6 +167,7 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
     start = now.state
     program = None
     station = None
+    passes: list[Pass] = []
     forecast: dict[str, float] = {}
     target = drift(initial_state(maneuver.target, body), start.t, body) if maneuver.target else None
     planning.check_clear(start, body, "orbit")
@@ -164,7 +175,9 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
         station = Station.at(maneuver, body, start)
         held = _described(steady_state(start, body), body)
         forecast = yearly_forecast(maneuver, held, scenario, has_pull=scenario.environment.third_bodies)
-        ideal = Plan((), start, notes=tuple(_of_keeping(scenario, maneuver, held, forecast)))
+        passes, shortfall = first_burns(station, now)
+        notes = [*_of_arriving(maneuver, passes, shortfall), *_of_keeping(scenario, maneuver, held, forecast)]
+        ideal = Plan((), start, notes=tuple(notes))
     elif maneuver.kind == "low_thrust":
         ideal = plan_low_thrust(scenario, maneuver, now)
     else:
@@ -174,14 +187,20 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
     request = Request(maneuver, body, mean_state(start, body), target)
     floor = floor_radius(request)
     if program and (body.is_perturbed or not _is_as_planned(program, ideal, now)):
-        befores = [drift(each.start, each.t, body) for each in program.passes]
-        afters = [each.end for each in program.passes]
-        burns = [
-            Burn(each.t, program.course.inertial(each.dv, at)) for each, at in zip(program.passes, befores)
-        ]
-        found = Plan(tuple(burns), afters[-1], notes=(*ideal.notes, *_of_passes(program, ideal)))
-        lowest = program.lowest
-        floor = min(floor, lowest) if maneuver.kind == "deorbit" else program.floor
+        passes = program.passes
+        floor = min(floor, program.lowest) if maneuver.kind == "deorbit" else program.floor
+    if passes:
+        befores = [drift(each.start, each.t, body) for each in passes]
+        afters = [each.end for each in passes]
+        burns = [Burn(each.t, each.course.inertial(each.dv, at)) for each, at in zip(passes, befores)]
+        found = Plan(
+            tuple(burns), afters[-1], notes=(*ideal.notes, *(_of_passes(program, ideal) if program else ()))
+        )
+        lowest = (
+            program.lowest
+            if program
+            else min(lowest_ahead(afters[-1], body), *(each.lowest for each in passes))
+        )
     else:
         found = ideal
         lowest = planning.lowest_of(request.start, ideal, body.mu)
@@ -194,7 +213,7 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
 
     summary: Json = {"kind": maneuver.kind} | _summary(scenario, now, found, befores)
     summary |= {
-        "ideal_dv": ideal.dv,
+        "ideal_dv": found.dv if station else ideal.dv,
         "escape": escape and asdict(escape),
         "lowest_altitude": lowest - body.radius,
         "min_altitude": floor - body.radius,
@@ -202,10 +221,11 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
     summary["doubts"] = [
         *ideal.doubts,
         *doubts_about(request, scenario.orbit, ideal),
-        *_beyond_the_engine(summary["burns"], now, program),
+        *(() if station else _beyond_the_engine(summary["burns"], now, program)),
     ]
     if station and body.third_bodies:
-        summary["mean_initial"] = summary["mean_final"] = held
+        summary["mean_initial"] = held
+        summary["mean_final"] = _described(steady_state(found.final, body), body)
         summary["notes"].append(
             "it holds mean elements; the osculating ones swing about them in each revolution"
         )
@@ -221,6 +241,7 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
             "acceleration": maneuver.acceleration,
         }
     _check_the_cost(scenario, now, maneuver, summary)
+    summary["doubts"] = [_counted_from(doubt, start.t) for doubt in summary["doubts"]]
     summary["notes"] += [*notes_about(request, scenario.orbit), *summary["doubts"]]
     return Planned(
         body,
@@ -232,7 +253,7 @@ def _plan(scenario: Scenario, maneuver: Maneuver, now: Situation) -> Planned:
         program if now.vehicle else None,
         station,
         now.vehicle,
-        found is not ideal,
+        passes if now.vehicle else [],
         forecast,
     )
 
@@ -253,14 +274,22 @@ def _is_as_planned(program: Program, ideal: Plan, now: Situation) -> bool:
     return program.maneuver.kind != "correct" or corrector.flown(Course.of(ideal)).arrives
 
 
+def _of_arriving(maneuver: Maneuver, passes: list[Pass], shortfall: str) -> Iterator[str]:
+    named = " and ".join(maneuver.named)
+    if passes:
+        yield f"the burns that are listed bring it to the {named} asked for; each is decided anew in flight"
+    if shortfall:
+        yield f"it does not reach that {named} by this plan, as " + shortfall
+
+
 def _of_keeping(
     scenario: Scenario, maneuver: Maneuver, held: Orbit, forecast: dict[str, float]
 ) -> Iterator[str]:
     yield "it burns when the orbit nears the band's edge"
     if maneuver.i is None:
         yield "i is not held, and its drift is not in the cost; name maneuver.i to hold it"
-    if costs := [f"{dv:.3g} m/s for {name}" for name, dv in forecast.items() if dv]:
-        yield f"without drag, a year is forecast to take {' and '.join(costs)}"
+    if costs := [worded("{dv:.3g m/s} for {name}", dv=dv, name=name) for name, dv in forecast.items() if dv]:
+        yield "without drag, a year is forecast to take " + joined(" and ", costs)
     if why := why_third_bodies_count(maneuver, held, scenario, others=0.0):
         yield why + "; " + ADD_THIRD_BODIES
 
@@ -288,7 +317,13 @@ def _of_passes(program: Program, ideal: Plan) -> Iterator[str]:
         split = f"{' + '.join(map(str, counts))} passes, steered along the orbit"
     elif not any(each.length for each in program.passes):
         split = "impulses that allow for the perturbations"
-    yield f"flown in {split}: {dv:.6g} m/s, where ideal impulses take {ideal.dv:.6g} ({dv / ideal.dv - 1:+.1%})"
+    yield worded(
+        "flown in {split}: {dv:.6g m/s}, where ideal impulses take {ideal:.6g} ({more:+.1%})",
+        split=split,
+        dv=dv,
+        ideal=ideal.dv,
+        more=dv / ideal.dv - 1,
+    )
     drifting = [name for name in ("raan", "argp") if name in program.maneuver.named]
     if drifting and program.aim.body.oblateness and abs(dv / ideal.dv - 1) > _MUCH_COST:
         yield f"J2 turns {' and '.join(drifting)} while the plan is flown, which the ideal impulses leave out"
@@ -297,22 +332,35 @@ def _of_passes(program: Program, ideal: Plan) -> Iterator[str]:
 def _beyond_the_engine(burns: list[Json], now: Situation, program: Program | None) -> Iterator[str]:
     if program and not program.arrives:
         miss = program.aim.miss(program.passes[-1].end)
-        yield f"the plan leaves the flight little room for error, as no burns were found that come nearer: {miss}"
+        yield (
+            "the plan leaves the flight little room for error, as no burns were found that come nearer: "
+            + miss.in_words
+        )
     if program and now.vehicle:
         if hurry := hurried_turn(program.course, program.passes, now.vehicle):
             when = (
-                f"{hurry.gap:.0f} s after the one before ends"
+                worded("{gap:.0f s} after the one before ends", gap=hurry.gap)
                 if hurry.gap > 0
                 else "before the one before has ended"
             )
-            turn = f"and the turn between them may take {hurry.needed:.0f} s"
-            yield f"burn {hurry.index + 1} is to start {when}, {turn}; allow more time, or it may be called off"
+            turn = worded(", and the turn between them may take {turn:.0f s}", turn=hurry.needed)
+            yield (
+                f"burn {hurry.index + 1} is to start "
+                + when
+                + turn
+                + "; allow more time, or it may be called off"
+            )
         return
     for number, burn in enumerate(burns, 1):
         lap = math.tau * math.sqrt(math.hypot(*burn["position"]) ** 3 / now.body.mu)
         if burn["duration"] and burn["duration"] > _LONG_BURN * lap:
-            lengths = f"burn {number} would last {burn['duration']:.0f} s, where a revolution takes about {lap:.0f} s"
-            yield f"{lengths}: give the spacecraft three axes, to have it planned in passes"
+            lengths = worded(
+                "burn {number} would last {length:.0f s}, where a revolution takes about {lap:.0f s}",
+                number=number,
+                length=burn["duration"],
+                lap=lap,
+            )
+            yield lengths + ": give the spacecraft three axes, to have it planned in passes"
 
 
 def _check_the_cost(scenario: Scenario, now: Situation, maneuver: Maneuver, summary: Json) -> None:
@@ -322,11 +370,16 @@ def _check_the_cost(scenario: Scenario, now: Situation, maneuver: Maneuver, summ
     push = abs(maneuver.acceleration or 0.0)
     summary["propellant"] = needed = engine.propellant_for(mass, summary["total_dv"])
     if needed > (left := mass - engine.dry_mass(scenario.spacecraft.mass)):
-        cost = f"the plan's {summary['total_dv']:.6g} m/s needs {needed:.4g} kg of propellant"
-        raise KeyProblem("engine.propellant", f"{cost}, and there is only {left:.4g} kg")
+        cost = "the plan's {dv:.6g m/s} needs {needed:.4g kg} of propellant, and there is only {left:.4g kg}"
+        raise KeyProblem("engine.propellant", worded(cost, dv=summary["total_dv"], needed=needed, left=left))
     if push * mass > engine.thrust * (1 + 1e-9):
         summary["doubts"].append(
-            f"{push:g} m/s² takes {push * mass:.4g} N, and the engine has {engine.thrust:g} N"
+            worded(
+                "{push:g m/s²} takes {force:.4g N}, and the engine has {thrust:g N}",
+                push=push,
+                force=push * mass,
+                thrust=engine.thrust,
+            )
         )
     sizes = [burn["size"] for burn in summary["burns"]] or [summary["total_dv"]]
     if cause := why_the_wheels_cannot(

@@ -32,11 +32,12 @@ def when(t: float, now: float) -> str:
     return f"in {t - now:.0f} s, at {t:.0f} s of the run"
 
 
-def burn_table(plan: Json) -> Table:
+def burn_table(plan: Json, now: float | None = None) -> Table:
+    """Returns a row for each burn. In a run that has reached `now`, each time is given from then too."""
     rows = [
         [
             "Burn",
-            "Time, s",
+            *(["Time, s"] if now is None else ["From now, s", "Time in the run, s"]),
             "Anomaly, °",
             "Radius, km",
             "Along t, m/s",
@@ -51,7 +52,8 @@ def burn_table(plan: Json) -> Table:
         place = [_fixed(burn["t"], 2), _fixed(round(burn["true_anomaly"] * _DEGREES, 2) % 360, 2)]
         place.append(_fixed(math.hypot(*burn["position"]), 1, 1e-3))
         sizes = [_fixed(value, 4) for value in (*burn["tnb"], burn["size"], burn["propellant"])]
-        rows.append([str(number), *place, *sizes, _fixed(burn.get("duration"), 1)])
+        soon = [] if now is None else [_fixed(burn["t"] - now, 2)]
+        rows.append([str(number), *soon, *place, *sizes, _fixed(burn.get("duration"), 1)])
     return rows if any(burn.get("duration") for burn in plan["burns"]) else [row[:-1] for row in rows]
 
 
@@ -97,29 +99,46 @@ def _defined(state: Json, name: str) -> float | None:
     return None if undefined.get(name) else state.get(name)  # an old recording has no excess_speed
 
 
-def plan_facts(plan: Json, maneuver: Maneuver | None = None) -> list[tuple[str, str]]:
-    if plan["kind"] == "keep":
-        return _station_facts(plan, maneuver)
+def plan_facts(
+    plan: Json, maneuver: Maneuver | None = None, now: float | None = None
+) -> list[tuple[str, str]]:
+    """Returns a plan's main figures. In a run that has reached `now`, each time is given from then too."""
+
+    def at(t: float, digits: int) -> str:
+        return f"{t:.{digits}f} s" if now is None else when(t, now)
+
+    def event(label: str) -> str:
+        return label + " at" * (now is None)
+
+    held = _station_facts(plan, maneuver) if plan["kind"] == "keep" else []
+    if held and not plan["burns"]:
+        return held
     facts = [("Total Δv", f"{plan['total_dv']:.7g} m/s")]
     if not math.isclose(ideal := plan["ideal_dv"], plan["total_dv"], rel_tol=1e-7):
         facts.append(("Ideal impulses", f"{ideal:.7g} m/s"))
     burn = plan.get("low_thrust")
     if burn:
         how = "at full thrust" if burn["acceleration"] is None else "throttled"
-        facts.append(("Burns", f"one, {how}, for {burn['duration']:.2f} s from {burn['start']:.2f} s"))
+        lit = " from " if now is None else ", lit "
+        facts.append(("Burns", f"one, {how}, for {burn['duration']:.2f} s{lit}{at(burn['start'], 2)}"))
     else:
         facts.append(("Burns", str(len(plan["burns"]))))
     if escape := plan["escape"]:
         into = f" and {escape['t'] - burn['start']:.0f} s of thrust" if burn and burn["start"] else ""
-        facts.append(("Escapes at", f"{escape['t']:.0f} s, after {escape['dv']:.6g} m/s{into}"))
+        facts.append((event("Escapes"), f"{at(escape['t'], 0)}, after {escape['dv']:.6g} m/s{into}"))
     elif burn and plan["final"]["e"] < 1:
-        facts.append(("Escapes at", "never: the orbit stays bound"))
+        facts.append((event("Escapes"), "never: the orbit stays bound"))
     if (speed := plan["final"]["excess_speed"]) is not None:
         facts.append(("Excess speed", f"{speed:.6g} m/s"))
     if plan["propellant"] is not None:
         facts.append(("Propellant", f"{plan['propellant']:.4g} kg"))
     facts.append(("Lowest altitude", f"{_fixed(plan['lowest_altitude'], 3, 1e-3)} km"))
-    return [*facts, ("Done at", f"{plan['final']['t']:.2f} s")]
+    end = plan["final"]["t"]
+    if now is not None and plan["burns"]:  # an operator watches the engine, and a burn's time is its middle
+        first, last = plan["burns"][0], plan["burns"][-1]
+        facts.append(("First lights", at(first["t"] - (first["duration"] or 0.0) / 2, 0)))
+        end = last["t"] + (last["duration"] or 0.0) / 2
+    return [*held, *facts, (event("On station" if held else "Done"), at(end, 2))]
 
 
 def _station_facts(plan: Json, maneuver: Maneuver | None) -> list[tuple[str, str]]:
@@ -130,7 +149,7 @@ def _station_facts(plan: Json, maneuver: Maneuver | None) -> list[tuple[str, str
         if (value := getattr(maneuver, name, None)) is not None:
             unit, scale, _ = _ELEMENTS[name]
             facts.append((f"Holds mean {name} near", f"{value * scale:g}{unit}"))
-    return [*facts, ("Cost", "depends on the disturbances: `wheelbench run` measures it")]
+    return [*facts, ("Cost of holding it", "depends on the disturbances: `wheelbench run` measures it")]
 
 
 def element_tables(plan: Json, achieved: Json | None = None) -> list[Table]:
@@ -138,7 +157,7 @@ def element_tables(plan: Json, achieved: Json | None = None) -> list[Table]:
 
     def table(heading: str, prefix: str, end: Json | None) -> Table:
         states = {"before": plan[f"{prefix}initial"]}
-        if plan["kind"] != "keep":
+        if plan["kind"] != "keep" or plan["burns"]:
             states["planned" if achieved else "after"] = plan[f"{prefix}final"]
         return element_table(heading, **states, **({"achieved": end} if end else {}))
 

@@ -52,14 +52,14 @@ def plan(request: Request, floor: Floor) -> Plan:
     if found:
         best = model.timed(min(found, key=partial(price, model)))
         return replace(best, doubts=_doubts(model, best))
-    above = f" and stay above {floor.words}" if floor.aim else ""
+    above = " and stay above " + floor.words if floor.aim else ""
     if impulse in ("tangential", "normal"):
         raise KeyProblem(
             "maneuver.impulse",
-            f'no {impulse} burns were found that reach these elements{above}; try "any"',
+            f"no {impulse} burns were found that reach these elements" + above + '; try "any"',
         )
     where = "on what is left of this open orbit " if now.e >= 1 else ""
-    raise KeyProblem(f"maneuver.{named[0]}", f"no burns {where}were found that reach these elements{above}")
+    raise KeyProblem(f"maneuver.{named[0]}", f"no burns {where}were found that reach these elements" + above)
 
 
 def _goal(request: Request, now: Elements) -> Goal:

@@ -10,6 +10,7 @@ from controller.orbit.propagation import coast, time_to_anomaly
 from controller.orbit.records import Burn, Plan, Request, State
 from controller.planner.maneuvers.goal import NEGLIGIBLE, REACH
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 _KEY = "maneuver.periapsis_altitude"
 
@@ -23,10 +24,12 @@ def plan(request: Request) -> Plan:
     if math.isclose(wanted, now.periapsis, rel_tol=NEGLIGIBLE):
         return Plan((), state, doubts=("periapsis is at this altitude already",))
     if wanted > now.periapsis:
-        altitude = (now.periapsis - body.radius) / 1e3
+        altitude = now.periapsis - body.radius
         as_radius = body.radius < wanted - body.radius < now.periapsis
         hint = "it is an altitude, not a radius" if as_radius else 'kind = "correct" raises it'
-        raise KeyProblem(_KEY, f"is above the present one, {altitude:.6g} km; {hint}")
+        raise KeyProblem(
+            _KEY, worded("is above the present one, {altitude:.6g km}; ", altitude=altitude) + hint
+        )
 
     # The farther out, the cheaper; an open orbit has no farthest point to wait for.
     if NEGLIGIBLE < now.e < 1:

@@ -14,6 +14,7 @@ from controller.orbit.records import Plan, Request
 from controller.planner.maneuvers import floor, planning
 from controller.planner.maneuvers.goal import is_equatorial
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 _WELL_KNOWN_ALTITUDES = {35_786e3: "geostationary", 20_200e3: "GPS"}
 _LARGE_TURN = math.radians(10)
@@ -80,16 +81,18 @@ def _altitudes(request: Request) -> Iterator[str]:
         if wanted < 0:
             yield f"maneuver.periapsis_altitude is negative: the last orbit hits {body.name}"
         elif bodies.is_earth(body) and wanted > 2 * bodies.OVER_THE_EARTH:
-            yield f"periapsis is left {wanted / 1e3:g} km above the surface, which is too high to re-enter soon"
+            yield worded(
+                "periapsis is left {altitude:g km} above the surface, which is too high to re-enter soon",
+                altitude=wanted,
+            )
     ends = {"first": floor.first_radius(request)}
     if asked.kind != "deorbit" or asked.min_altitude is not None:
         ends["wanted"] = floor.wanted_radius(request)
     which = min(ends, key=ends.__getitem__)
     least = floor.asked_radius(request)
     if body.radius <= ends[which] < least * (1 - 1e-9):
-        lowest = (ends[which] - body.radius) / 1e3
-        least = (least - body.radius) / 1e3
-        yield f"the {which} orbit goes down to {lowest:.1f} km, so the plan cannot keep to min_altitude, {least:g} km"
+        low = "the {which} orbit goes down to {lowest:.1f km}, so the plan cannot keep to min_altitude, {least:g km}"
+        yield worded(low, which=which, lowest=ends[which] - body.radius, least=least - body.radius)
 
 
 def _outcome(request: Request, found: Plan) -> Iterator[str]:
@@ -116,10 +119,9 @@ def _outcome(request: Request, found: Plan) -> Iterator[str]:
         # What the change of size, shape and plane would cost with no hurry, roughly.
         unhurried = abs(speed - math.sqrt(body.mu / goal.p)) + speed * (turn + (before.e + goal.e) / 2)
         if found.dv > 2 * unhurried:
-            yield (
-                f"most of the Δv pays for haste: maneuver.within is {asked.within:g} s and a revolution takes "
-                f"about {lap:.0f} s, so allow more time"
-            )
+            haste = "most of the Δv pays for haste: maneuver.within is {at:g s}"
+            haste += " and a revolution takes about {lap:.0f s}"
+            yield worded(haste, at=asked.within, lap=lap) + ", so allow more time"
 
 
 def _hidden_swing(request: Request, orbit: Orbit, found: Plan) -> Iterator[str]:

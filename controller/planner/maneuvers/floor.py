@@ -7,6 +7,7 @@ from controller.orbit.bodies import default_altitude
 from controller.orbit.elements import to_elements
 from controller.orbit.propagation import lowest_radius
 from controller.orbit.records import Request
+from firmware_iface.common.wording import worded
 
 _OVER_THE_SURFACE = 1e-4  # of the radius of the body
 _ROOM = 5e-8  # of a radius, or 0.3 m in low orbit: what a search needs to settle in
@@ -36,7 +37,11 @@ def floor_of(request: Request) -> Floor:
     source = (
         "maneuver.min_altitude" if radius == asked else "the lowest point of the first or the wanted orbit"
     )
-    return Floor(aim, min(radius, aim * (1 - _ROOM)), f"{(radius - body.radius) / 1e3:.6g} km ({source})")
+    return Floor(
+        aim,
+        min(radius, aim * (1 - _ROOM)),
+        worded("{floor:.6g km} ({source})", floor=radius - body.radius, source=source),
+    )
 
 
 def floor_radius(request: Request) -> float:

@@ -7,6 +7,7 @@ from controller.orbit.elements import Elements
 from controller.orbit.maneuver import Maneuver
 from controller.orbit.records import CentralBody
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 NEGLIGIBLE = 1e-11  # of e, of an angle, or of a relative change: not worth a burn
 REACH = 50  # times the size of the orbit: without a limit, the cheapest large turn is at infinity
@@ -58,13 +59,13 @@ def check_size(a: float | None, e: float | None, body: CentralBody) -> None:
             if body.radius < 1000 * a < _PLAUSIBLE_RADII * body.radius
             else ""
         )
-        cause = f"{a:.10g} m is inside {body.name} (it is a radius, not an altitude)"
+        cause = worded("{a:.10g m} is inside {body} (it is a radius, not an altitude)", a=a, body=body.name)
         raise KeyProblem("maneuver.a", cause + in_km)
     if e is not None and not a * (1 - e) > 0:
         raise KeyProblem(
             "maneuver.e",
-            f"{e:.10g} does not go with a = {a:.10g} m: an ellipse has a > 0 and e < 1, "
-            "and a hyperbola a < 0 and e > 1",
+            worded("{e:.10g} does not go with a = {a:.10g m}: an ellipse has a > 0 and e < 1, ", e=e, a=a)
+            + "and a hyperbola a < 0 and e > 1",
         )
 
 
@@ -75,6 +76,9 @@ def check_clear_of_body(goal: Goal, body: CentralBody) -> None:
         if depth > 1e-9 * body.radius:
             raise KeyProblem(
                 "maneuver.e",
-                f"the wanted orbit would pass through {body.name}: its periapsis is {depth / 1e3:.6g} km below "
-                'the surface; kind = "deorbit" plans a descent',
+                f"the wanted orbit would pass through {body.name}: "
+                + worded(
+                    'its periapsis is {depth:.6g km} below the surface; kind = "deorbit" plans a descent',
+                    depth=depth,
+                ),
             )

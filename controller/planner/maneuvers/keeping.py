@@ -6,14 +6,18 @@ It looks at the orbit several times in a revolution, learns how it drifts, and d
 import math
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from controller.actuators.vehicle import Vehicle
 from controller.orbit.elements import Elements, to_elements
 from controller.orbit.maneuver import Maneuver
+from controller.orbit.perturbed import drift
 from controller.orbit.records import CentralBody, State
 from controller.orbit.tides import steady_state
 from controller.planner.maneuvers.correction import TIME_TO_TURN
-from controller.planner.maneuvers.keeping_burns import BurnChoice, Deviation, KeepingBurn
+from controller.planner.maneuvers.keeping_burns import ACTS_AT, BurnChoice, Deviation, KeepingBurn
 from controller.planner.maneuvers.miss import Miss
+from controller.planner.maneuvers.passes import Course, Leg, Pass
 from controller.planner.maneuvers.steering import Situation, why_out_of_propellant
 from firmware_iface.common.keys import KeyProblem
 from firmware_iface.common.wording import Message, worded
@@ -23,6 +27,7 @@ _FIRST_LOOK = 1 / 64  # of a revolution. The next ones come ever later, so that 
 _FORESIGHT = 1.25  # revolutions: the next look, and then the wait for the right place
 _STRAY = 2  # bands by which a named e or i may be off, as each can be mended only twice in a revolution
 _LARGE_BURN = 4  # bands that it could move a by. The error of a larger one would hide the drift
+_MOST_LOOKS = 600  # that a plan foresees: some 200 burns, in about a second
 _THRUST_MARGIN = 1.5  # times the drag
 _STRAY_MARGIN = (
     4  # times the thrust that e or i needs on average, as they gain from a third of each revolution
@@ -42,6 +47,7 @@ class Station:
     burn: KeepingBurn | None = None  # that is waiting or lit
     has_arrived: bool = False  # in the band, with the e and i that were named
     first_stray: float = 0.0  # m: the farther of those, at the start
+    is_stale: bool = False  # it was planned before it began, so its first look says what a it is to hold
 
     @classmethod
     def at(cls, maneuver: Maneuver, body: CentralBody, state: State) -> "Station":
@@ -109,7 +115,7 @@ class Station:
         stray_rate = self.stray_rate * is_stray
         force = vehicle.mass * math.pi / self.period  # for each m/s by which a moves
         thrust = force * (_THRUST_MARGIN * abs(self.drift) + _STRAY_MARGIN * 2 * stray_rate)
-        band = (abs(self.drift) + 2 * stray_rate) * (self.period + _lead(vehicle))
+        band = (abs(self.drift) + 2 * stray_rate) * (self.period + lead_time(vehicle))
         stronger = worded("an engine.thrust of {thrust:.2g N} or more", thrust=thrust)
         wider = worded("a maneuver.band of {band:.0f m} or more", band=max(band, 2 * self.band))
         if thrust <= vehicle.thrust:
@@ -135,6 +141,8 @@ def look(station: Station, now: Situation, has_burned: bool, can_burn: bool) -> 
         return Look(
             replace(station, off=station.deviation(orbit)), None, "no_plan", "the orbit is no longer closed"
         )
+    if station.is_stale:
+        station = Station.at(station.maneuver, station.body, now.state)
     station = _learnt(station, state.t, station.deviation(orbit), has_burned, is_over=can_burn)
     vehicle = now.vehicle
     if not (can_burn and vehicle):
@@ -146,23 +154,54 @@ def look(station: Station, now: Situation, has_burned: bool, can_burn: bool) -> 
         orbit=orbit,
         mu=station.body.mu,
         vehicle=vehicle,
-        lead=_lead(vehicle),
+        lead=lead_time(vehicle),
         off=station.off,
         drift=station.drift,
-        foresight=_FORESIGHT * min(station.period, station.watched) + _lead(vehicle),
+        foresight=_FORESIGHT * min(station.period, station.watched) + lead_time(vehicle),
         band=station.band,
         holds_e=station.maneuver.e is not None,
         has_arrived=station.has_arrived,
     ).next_burn()
     # A burn that can wait for the next look does, as it would stand in the way of one that cannot.
-    if not burn or burn.ignition > station.look_after(state.t) + 2 * _lead(vehicle):
+    if not burn or burn.ignition > station.look_after(state.t) + 2 * lead_time(vehicle):
         return Look(station)
     if reason := why_out_of_propellant("the next burn", burn.dv, vehicle):
         return Look(station, None, "no_propellant", reason)
     return Look(replace(station, burn=burn), burn)
 
 
-def _lead(vehicle: Vehicle) -> float:
+def first_burns(station: Station, now: Situation) -> tuple[list[Pass], str]:
+    """Returns the burns that bring a station to its named e and i, and why they fall short, if they do.
+
+    They are those that its looks will choose, if nothing but gravity acts meanwhile.
+    """
+    passes: list[Pass] = []
+    has_burned = False
+    if not now.vehicle or station.stray(station.off) <= ACTS_AT * station.band:
+        return passes, ""
+    for _ in range(_MOST_LOOKS):
+        assert now.vehicle
+        found = look(station, now, has_burned, can_burn=True)
+        station = found.station
+        if found.cause or (passes and station.has_arrived and not found.burn):
+            return passes, found.reason
+        has_burned = found.burn is not None
+        if found.burn:
+            command = found.burn.command
+            course = Course(
+                (Leg(command.time or 0.0, np.array(command.tnb or command.dv)),), bool(command.tnb)
+            )
+            passes += course.flown(now.state, now.vehicle, now.body)
+            now = replace(now, state=passes[-1].end, vehicle=now.vehicle.after(found.burn.dv))
+        elif station.has_arrived and now.state.t > station.began + station.period:
+            return passes, ""
+        else:
+            now = replace(now, state=drift(now.state, station.look_after(now.state.t), now.body))
+    return passes, f"it takes more than the {len(passes)} burns that are listed"
+
+
+def lead_time(vehicle: Vehicle) -> float:
+    """Returns the least time from a look to the ignition that it decides."""
     return max(TIME_TO_TURN, vehicle.turn_time())
 
 

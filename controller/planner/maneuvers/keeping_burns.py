@@ -11,7 +11,7 @@ from controller.orbit.elements import Elements
 from controller.orbit.propagation import coast, propagate, time_to_anomaly
 from controller.orbit.records import State
 
-_ACTS_AT = 0.85  # of the band
+ACTS_AT = 0.85  # of the band
 _AIMS_AT = 0.7  # of the band, on its far side, so that it burns seldom
 _I_LEFT_ALONE = 0.7  # of the band: a trim takes out twice what lies beyond this
 _E_LEFT_ALONE = 0.8  # the same. Sunlight takes e round a circle, which large trims only move about
@@ -95,7 +95,7 @@ class BurnChoice:
         return self.holds_e and not self.has_arrived and any(map(self._is_due, (self.off.e, self.off.focus)))
 
     def _is_due(self, distance: float) -> bool:
-        return abs(distance) > _ACTS_AT * self.band
+        return abs(distance) > ACTS_AT * self.band
 
     def _trim(self, distance: float, left_alone: float) -> float:
         """Returns the most that one burn should take off an error of e or i.
@@ -106,7 +106,7 @@ class BurnChoice:
 
     def _deadline(self) -> float:
         """Returns the last time at which the engine can light, and a still stay in its band."""
-        edge = _ACTS_AT * self.band
+        edge = ACTS_AT * self.band
         if self._is_arriving:  # between the two burns of a far e, a is about as far off as e
             edge += 2 * abs(self.off.focus)
         if abs(self.off.a) > edge:

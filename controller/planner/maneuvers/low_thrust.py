@@ -19,6 +19,7 @@ from controller.planner.maneuvers.floor import floor_of
 from controller.planner.maneuvers.goal import check_size
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import joined, worded
 
 MOST_REVOLUTIONS = 20_000
 _LONGEST = 100 * 3.16e7  # s: a century, for a goal with no duration
@@ -60,7 +61,7 @@ def push_for(request: Request, vehicle: Vehicle | None) -> Push | None:
     if goal is not None and way * asked.acceleration <= 0:
         needs = "a positive one, which raises the orbit" if way > 0 else "a negative one, which brakes"
         raise KeyProblem(
-            "maneuver.acceleration", f"is {asked.acceleration:g}, and {_aim(request)} takes {needs}"
+            "maneuver.acceleration", f"is {asked.acceleration:g}, and " + _aim(request) + " takes " + needs
         )
     return Push(asked.acceleration)
 
@@ -136,21 +137,23 @@ def plan(request: Request, push: Push) -> Plan:
         [row[4] * time_unit for row in rows] for rows in solution.y_events
     )
     elapsed = longest if time_outs else float(solution.y[4, -1] * time_unit)
-    causes = [f"after {t:.6g} s periapsis falls below {floor.words}" for t in lows]
+    causes = [worded("after {t:.6g s} periapsis falls below ", t=t) + floor.words for t in lows]
     if not (time_outs or arrivals):
         what = (
             f"periapsis sinks into {body.name}" if solution.success else "the path is too straight to follow"
         )
-        causes.append(f"after {elapsed:.6g} s {what}")
+        causes.append(worded("after {t:.6g s} ", t=elapsed) + what)
     if causes:
         sign = "; a negative acceleration brakes" if (asked.acceleration or 0.0) < 0 else ""
-        raise _too_far(request, ", and ".join(causes) + sign)
+        raise _too_far(request, joined(", and ", causes) + sign)
     if time_outs and longest == _LONGEST:
         raise _too_far(request, "at this thrust it takes over a century")
     if time_outs and longest != asked.duration:
         raise KeyProblem(
             "engine.propellant",
-            f"cannot be enough: in {elapsed:.6g} s the engine would burn the spacecraft's whole mass",
+            worded(
+                "cannot be enough: in {t:.6g s} the engine would burn the spacecraft's whole mass", t=elapsed
+            ),
         )
 
     steps = len(solution.t) - 1
@@ -164,7 +167,7 @@ def plan(request: Request, push: Push) -> Plan:
     times = start.t + np.append(t[:-1] * time_unit, elapsed)
     final = State(float(times[-1]), positions[-1], velocities[-1])
     if lowest_radius(final, math.inf, body.mu) < floor.limit:  # it left on an open orbit, and was turned back
-        raise _too_far(request, f"the last orbit falls below {floor.words}")
+        raise _too_far(request, "the last orbit falls below " + floor.words)
 
     escape = None
     if _inverse_a(start, body.mu) * math.hypot(*start.position) > _SAME_SIZE:
@@ -173,10 +176,8 @@ def plan(request: Request, push: Push) -> Plan:
     doubts: tuple[str, ...] = ()
     if goal is not None and not arrivals:
         last = to_elements(final.position, final.velocity, body.mu)
-        reached = f"a = {last.a / 1e3:.6g} km and e = {last.e:.4g}"
-        doubts = (
-            f"maneuver.duration, {elapsed:g} s, ends the thrust at {reached}, short of {_aim(request)}",
-        )
+        reached = "maneuver.duration, {t:g s}, ends the thrust at a = {a:.6g km} and e = {e:.4g}, short of "
+        doubts = (worded(reached, t=elapsed, a=last.a, e=last.e) + _aim(request),)
     trajectory = np.column_stack([times, positions, velocities])
     return Plan((), final, trajectory, doubts=doubts, steady_dv=push.dv(elapsed), escape=escape)
 
@@ -189,7 +190,7 @@ def _goal(request: Request) -> float | None:
 
 def _aim(request: Request) -> str:
     a = request.maneuver.a
-    return f"a = {a / 1e3:.8g} km" if a else "escape"
+    return worded("a = {a:.8g km}", a=a) if a else "escape"
 
 
 def _inverse_a(state: State, mu: float) -> float:
@@ -199,8 +200,8 @@ def _inverse_a(state: State, mu: float) -> float:
 def _too_far(request: Request, cause: str) -> KeyProblem:
     asked = request.maneuver
     if asked.a or asked.until:
-        return KeyProblem("maneuver.a" if asked.a else "maneuver.until", f"is out of reach: {cause}")
-    return KeyProblem("maneuver.duration", f"is too long: {cause}")
+        return KeyProblem("maneuver.a" if asked.a else "maneuver.until", "is out of reach: " + cause)
+    return KeyProblem("maneuver.duration", "is too long: " + cause)
 
 
 def _check_revolutions(request: Request, push: Push, longest: float, ground: float) -> None:

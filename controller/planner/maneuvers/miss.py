@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.orbit.elements import Elements, radial_axes, to_elements
-from controller.orbit.maneuver import DEFAULT_MAX_MISS, DEFAULT_TOLERANCE, ELEMENTS, Maneuver
+from controller.orbit.maneuver import DEFAULT_MAX_MISS, DEFAULT_TOLERANCE, ELEMENTS, Maneuver, how_far
 from controller.orbit.mean import mean_elements
 from controller.orbit.perturbed import drift
 from controller.orbit.records import CentralBody, State
@@ -32,8 +32,7 @@ class Miss:
 
     @property
     def in_words(self) -> Message:
-        amount = ", which is {miss:.4g km} off, where {allowed:.4g km} is allowed"
-        return self.words + worded(amount, miss=self.distance, allowed=self.allowed)
+        return self.words + how_far(self.distance, self.allowed)
 
     def __str__(self) -> str:
         return str(self.in_words)

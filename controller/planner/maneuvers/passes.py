@@ -34,6 +34,12 @@ class Pass:
     start: State
     end: State
     lowest: float  # radius, since the pass before
+    is_steered: bool
+
+    @property
+    def course(self) -> "Course":
+        """A course of this pass alone."""
+        return Course((Leg(self.t, self.dv),), self.is_steered)
 
 
 @dataclass(frozen=True)
@@ -91,7 +97,7 @@ class Course:
                 state, burning = self._burn(start, dv, vehicle, body)
                 if not math.isfinite(state.velocity.sum()):
                     raise ArithmeticError
-                passes.append(Pass(t, dv, length, start, state, min(coasting, burning)))
+                passes.append(Pass(t, dv, length, start, state, min(coasting, burning), self.is_steered))
                 vehicle = vehicle.after(size)
         return passes
 

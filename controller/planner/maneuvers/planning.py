@@ -13,6 +13,7 @@ from controller.orbit.records import CentralBody, Plan, Request, State
 from controller.planner.maneuvers import correct, deorbit, rendezvous, transfer
 from controller.planner.maneuvers.floor import NO_FLOOR, Floor, floor_of
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 # These have a choice of paths, and search among those that clear the floor.
 SEARCHES: dict[str, Callable[[Request, Floor], Plan]] = {
@@ -40,19 +41,26 @@ def plan(request: Request) -> Plan:
         lowest = lowest_of(request.start, free, body.mu)
         if lowest >= floor.limit:
             return free
-        dips = f"dip to {(lowest - body.radius) / 1e3:.1f} km" if lowest > body.radius else f"hit {body.name}"
-        note = f"the plan is shaped to stay above {floor.words}; without that it would {dips}, for {free.dv:.6g} m/s"
+        dips = (
+            worded("dip to {altitude:.1f km}", altitude=lowest - body.radius)
+            if lowest > body.radius
+            else f"hit {body.name}"
+        )
+        note = "the plan is shaped to stay above {floor}; without that it would {dips}, for {dv:.6g m/s}"
+        note = worded(note, floor=floor.words, dips=dips, dv=free.dv)
     found = SEARCHES[kind](request, floor)
     if lowest_of(request.start, found, body.mu) < floor.limit * (1 - 1e-9):
-        raise KeyProblem("maneuver.min_altitude", f"no plan was found that stays above {floor.words}")
+        raise KeyProblem("maneuver.min_altitude", "no plan was found that stays above " + floor.words)
     return replace(found, notes=(*found.notes, note)) if note else found
 
 
 def check_clear(state: State, body: CentralBody, path: str) -> None:
     lowest = lowest_radius(state, math.inf, body.mu)
     if lowest < body.radius * (1 - 1e-9):
-        depth = f"it comes within {lowest / 1e3:.6g} km of the centre, and the surface is at {body.radius / 1e3:.7g} km"
-        raise KeyProblem(path, f"this orbit hits {body.name}: {depth}")
+        depth = "it comes within {lowest:.6g km} of the centre, and the surface is at {radius:.7g km}"
+        raise KeyProblem(
+            path, f"this orbit hits {body.name}: " + worded(depth, lowest=lowest, radius=body.radius)
+        )
 
 
 def lowest_of(start: State, found: Plan, mu: float) -> float:

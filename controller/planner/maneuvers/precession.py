@@ -13,6 +13,7 @@ from controller.planner.maneuvers.goal import is_equatorial
 from controller.planner.maneuvers.splitting import MOST_PASSES, PASS_ARCS
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 _SLIGHT = 0.1  # of the plan's Δv: a drift that costs less is left to the corrector
 _BENEFIT_OF_DOUBT = 2.0  # times the engine's strength, as the estimates here are rough
@@ -121,6 +122,9 @@ class Precession:
             f"maneuver.{name}",
             f"cannot be reached now: J2 turns it by {math.degrees(rate) * _DAY:+.3g}° a day, and no passes of this"
             f" engine were found that keep up. Leave it out, ask for the {math.degrees(there) % 360:.2f}° that it"
-            f" drifts to in the {needed:.0f} s that the burns may take, or wait until it comes round, with"
-            f' maneuver.after = "{self._begins + wait:.0f} s"',
+            + worded(
+                " drifts to in the {span:.0f s} that the burns may take, or wait until it comes round,",
+                span=needed,
+            )
+            + worded(' with maneuver.after = "{at:.0f s}"', at=self._begins + wait),
         )

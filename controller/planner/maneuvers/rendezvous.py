@@ -14,6 +14,7 @@ from controller.planner.maneuvers.floor import Floor
 from controller.planner.maneuvers.shooting import Meeting, arc_radii
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 _SAMPLES = 40_000  # of departure, arrival and period
 _SEEDS = 120  # the cheapest of those, which are refined
@@ -52,7 +53,9 @@ def _dearest_phasing(meeting: Meeting) -> float:
 def _too_short(request: Request, floor: Floor, end: float) -> str:
     if not floor.aim:
         return "is too short: no arc meets the target"
-    cause = f"is too short: every way to the target passes through {request.body.name} or below {floor.words}"
+    cause = (
+        f"is too short: every way to the target passes through {request.body.name} or below " + floor.words
+    )
 
     def suffices(span: float) -> bool:
         meeting = Meeting(request, floor, request.start.t + span)
@@ -64,13 +67,15 @@ def _too_short(request: Request, floor: Floor, end: float) -> str:
     short = end - request.start.t
     enough = next((span for span in short * 2.0 ** np.arange(1, 40) if suffices(span)), None)
     if enough is None:
-        return f"{cause}, however long it takes"
+        return cause + ", however long it takes"
     short = enough / 2
     for _ in range(6):
         middle = (short + enough) / 2
         short, enough = (short, middle) if suffices(middle) else (middle, enough)
     needed = math.ceil(request.start.t + 1.01 * enough)
-    return f"{cause}; it would need about {needed} s, and more time than that makes it cheaper"
+    return cause + worded(
+        "; it would need about {at:.0f s}, and more time than that makes it cheaper", at=needed
+    )
 
 
 def _spread(count: int, axes: int = 3) -> Array:

@@ -12,6 +12,7 @@ from controller.orbit.mean import revolution
 from controller.planner.maneuvers.correction import Corrector, Solution
 from controller.planner.maneuvers.passes import Course, Leg
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 MOST_PASSES = 3000
 # rad of the orbit. Passes that change e or the plane then lose 5%, 11% and 29%, but longer ones give J2 less time.
@@ -152,9 +153,14 @@ def check_pass_limit(corrector: Corrector, ideal: Impulses) -> None:
     excess = total / _MOST_ARC
     raise KeyProblem(
         "engine.thrust",
-        f"is too weak: the plan's {ideal.inertial.dv:.4g} m/s would take about {excess * MOST_PASSES:.0f}"
-        f" passes of a quarter of a revolution, and the most is {MOST_PASSES};"
-        f" it needs at least {1.02 * excess * corrector.vehicle.thrust:.3g} N",
+        worded(
+            "is too weak: the plan's {dv:.4g m/s} would take about {passes:.0f} passes of a quarter of a revolution,"
+            " and the most is {most}; it needs at least {thrust:.3g N}",
+            dv=ideal.inertial.dv,
+            passes=excess * MOST_PASSES,
+            most=MOST_PASSES,
+            thrust=1.02 * excess * corrector.vehicle.thrust,
+        ),
     )
 
 

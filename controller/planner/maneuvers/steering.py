@@ -79,14 +79,18 @@ def ideal_plan(
 ) -> tuple[State, Plan]:
     """Impulses between mean orbits, and the state that they start from. Raises KeyProblem."""
     if maneuver.within is not None and maneuver.within <= earliest:
-        raise KeyProblem("maneuver.within", f"leaves no time: no burn may come before {earliest:g} s")
+        raise KeyProblem(
+            "maneuver.within", worded("leaves no time: no burn may come before {at:g s}", at=earliest)
+        )
     start, goal = (
         each and mean_state(drift(each, earliest, now.body), now.body) for each in (now.state, target)
     )
     assert start
     found = planning.plan(Request(maneuver, now.body, start, goal))
     if maneuver.within is not None and found.final.t > maneuver.within * (1 + 1e-9):
-        raise KeyProblem("maneuver.within", f"is too short: the last burn comes at {found.final.t:.0f} s")
+        raise KeyProblem(
+            "maneuver.within", worded("is too short: the last burn comes at {at:.0f s}", at=found.final.t)
+        )
     return start, found
 
 
@@ -122,8 +126,11 @@ def begin(
         except KeyProblem as problem:
             if not (longest and problem.path == "maneuver.within"):
                 raise
-            cause = f"is too short for this spacecraft: a burn would last {longest:.0f} s, and a turn to it"
-            raise KeyProblem(problem.path, f"{cause} up to {vehicle.turn_time():.0f} s") from None
+            cause = (
+                "is too short for this spacecraft: a burn would last {length:.0f s},"
+                " and a turn to it up to {turn:.0f s}"
+            )
+            raise KeyProblem(problem.path, worded(cause, length=longest, turn=vehicle.turn_time())) from None
         if not ideal.burns:
             return ideal, None
         found = targeting.fit(start, ideal)
@@ -141,7 +148,10 @@ def begin(
             )
     targeting.check(found)
     if found.passes[0].start.t < t:
-        raise KeyProblem("maneuver.after", f"is too soon for a first burn of {found.passes[0].length:.0f} s")
+        raise KeyProblem(
+            "maneuver.after",
+            worded("is too soon for a first burn of {length:.0f s}", length=found.passes[0].length),
+        )
     if not is_early(cheaper := targeting.cheapened(found, ideal)):
         found = cheaper
     return ideal, Program(

@@ -20,6 +20,7 @@ from controller.planner.maneuvers.passes import Course, Hurry, Leg, hurried_turn
 from controller.planner.maneuvers.precession import Precession
 from controller.planner.maneuvers.splitting import Impulses, Splitter, check_pass_limit
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 _MOST_LOSS = 0.05  # of the ideal Δv
 _MOST_LOSS_OF_A_CORRECTION = 0.03  # it is small, so more passes add little time
@@ -52,7 +53,9 @@ class Targeting:
         else:
             found = self._with_time_to_turn(self._fitted(impulses))
         if found.arrives and found.end > self.within and not self.corrector.is_meeting:
-            cause = f"is too short for this engine: its last pass would end at {found.end:.0f} s"
+            cause = worded(
+                "is too short for this engine: its last pass would end at {at:.0f s}", at=found.end
+            )
             raise KeyProblem("maneuver.within", cause)
         return found
 
@@ -82,11 +85,9 @@ class Targeting:
             cause = f"is too low for this engine: it would hit {corrector.aim.body.name} before its last pass"
             raise KeyProblem("maneuver.periapsis_altitude", cause)
         if not found.is_above_floor:
-            floor, lowest = (
-                (each - corrector.aim.body.radius) / 1e3 for each in (corrector.floor, found.lowest)
-            )
-            cause = f"no burns of this engine were found that stay above {floor:.6g} km; the best go to {lowest:.1f} km"
-            raise KeyProblem("maneuver.min_altitude", cause)
+            floor, lowest = (each - corrector.aim.body.radius for each in (corrector.floor, found.lowest))
+            cause = "no burns of this engine were found that stay above {floor:.6g km}; the best go to {lowest:.1f km}"
+            raise KeyProblem("maneuver.min_altitude", worded(cause, floor=floor, lowest=lowest))
         if (miss := corrector.aim.miss(found.passes[-1].end)).is_met:
             return
         longest = max(each.length / pace_at(each.start) for each in found.passes)
@@ -97,10 +98,14 @@ class Targeting:
         if (corrector.is_meeting or is_open) and longest > _STEERED_FROM:
             burn = "a burn on an open orbit" if is_open else "a burn of a rendezvous"
             lasts = max(each.length for each in found.passes)
-            cause = f"{burn} cannot be split, and one would last {lasts:.0f} s"
-            raise KeyProblem("engine.thrust", f"is too weak: {cause}; at best {miss}")
+            cause = worded(
+                "is too weak: {burn} cannot be split, and one would last {lasts:.0f s}",
+                burn=burn,
+                lasts=lasts,
+            )
+            raise KeyProblem("engine.thrust", cause + "; at best " + miss.in_words)
         key = "maneuver.max_miss" if corrector.is_meeting else "maneuver.tolerance"
-        raise KeyProblem(key, f"no burns of this engine were found that arrive: at best {miss}")
+        raise KeyProblem(key, "no burns of this engine were found that arrive: at best " + miss.in_words)
 
     def _impulses(self, start: State, ideal: Plan) -> Impulses:
         inertial = Course.of(ideal)

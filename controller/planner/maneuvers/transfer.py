@@ -23,6 +23,7 @@ from controller.planner.maneuvers.goal import (
 )
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.common.wording import worded
 
 _REACH_TRIES = 6
 
@@ -39,8 +40,8 @@ def plan(request: Request, floor: Floor) -> Plan:
     if floor.aim:
         found += search_with_one_more(model, found)
     if not found:
-        above = f" and stay above {floor.words}" if floor.aim else ""
-        raise KeyProblem("maneuver.kind", f"no burns were found that reach this orbit{above}")
+        above = " and stay above " + floor.words if floor.aim else ""
+        raise KeyProblem("maneuver.kind", "no burns were found that reach this orbit" + above)
 
     if within is not None:
         found += _bi_elliptic(model, within)
@@ -49,7 +50,9 @@ def plan(request: Request, floor: Floor) -> Plan:
         if not found:
             raise KeyProblem(
                 "maneuver.within",
-                f"is too short: the soonest transfer ends at {math.ceil(10 * min(ends)) / 10:.1f} s",
+                worded(
+                    "is too short: the soonest transfer ends at {at:.1f s}", at=math.ceil(10 * min(ends)) / 10
+                ),
             )
     best = min(found, key=partial(price, model))
     return replace(model.timed(best), notes=_notes(model, best))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hil
+from controller.orbit.maneuver import how_far
 from hil.flight.clock import FreeRunning
 from hil.flight.loop import Flight
 from hil.flight.recorded import fly_recorded
@@ -111,6 +112,17 @@ def test_a_station_that_is_outside_its_band_when_it_is_ended_has_missed():
     commands = [{"at": 0, "do": "burn", "time": 300, "tnb": [1, 0, 0]}, {"at": 303, "do": "cutoff"}]
     [failure] = flight(KEEP, 900, {"commands": commands}).summary["failures"]
     assert "km off, where 0.5 km is allowed" in failure
+
+
+def test_a_burn_of_one_s_own_that_takes_a_station_out_of_its_band_is_named():
+    commands = [{"at": 0, "do": "burn", "time": 300, "tnb": [1, 0, 0]}]
+    [missed] = events(flight(KEEP, 900, {"commands": commands}), "maneuver_missed")
+    assert missed["cause"] == "other_burn" and "drifts" not in missed["message"]
+    sound(flight(KEEP, 900, {"commands": [{"at": 0, "do": "cancel"}, *commands]}))
+
+
+def test_a_miss_by_a_hair_shows_the_hair():
+    assert how_far(500.004, 500) == ", which is 0.500004 km off, where 0.5 km is allowed"
 
 
 def test_station_keeping_goes_on_once_one_of_its_burns_is_cancelled():
