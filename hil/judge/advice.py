@@ -15,6 +15,7 @@ _MISLED = 0.5  # of the error: the part of it that the software does not know of
 _LINGERS = 2.0  # s for which a cause still explains an error, after it was last seen
 _SOUND = 0.3  # a damping ratio
 _HOPELESS = 0.1  # the same
+_CREEPING = 5.0  # the same
 _WORTH_RAISING = 1.2  # times the present bandwidth
 
 
@@ -89,16 +90,17 @@ class Adviser:
         share = f"only {100 * strain.load:.2g}%" if strain.load > 1e-3 else "next to none"
         spare = f"the wheels gave {share} of their torque, so "
         wanted = max(gains.usual, gains.to_hold(loop, strain.load))
-        if loop.back_emf and (self._monitors.lost.ticks or self._scenario.disturbance.torque):
+        is_loss = self._monitors.lost.ticks and t == self._monitors.lost.last_at
+        if loop.back_emf and (is_loss or self._scenario.disturbance.torque):
             cure = "set controller.feedforward = true, without which a steady torque makes it drift, or "
             return spare + cure + self._retuned("check the gains, and raise k3", wanted)
-        stiffness = loop.stiffness
-        if gains.highest < _WORTH_RAISING * math.sqrt(stiffness):
-            return (
-                spare
-                + "check the gains; to raise them, first raise controller.rate or cut the sensor's delay"
-            )
-        wanted = max(wanted, math.sqrt(stiffness * 2 * strain.error / self._monitors.tolerance))
+        if loop.has_damping(_CREEPING) and not is_loss:
+            return spare + self._retuned("check the gains, and raise k1 or lower k2", wanted)
+        frequency = math.sqrt(loop.stiffness)
+        if gains.highest < _WORTH_RAISING * frequency:
+            return spare + "check the gains; to raise them, first raise controller.rate or cut the delay"
+        stiffer = 2 * strain.error / self._monitors.tolerance if is_loss else 4.0
+        wanted = max(wanted, frequency * math.sqrt(stiffer))
         return spare + self._retuned("check the gains, and raise them", wanted)
 
     def of_chatter(self, t: float) -> str:

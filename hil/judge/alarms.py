@@ -15,7 +15,7 @@ from hil.system.aliases import Json
 _HOLD = 5.0  # s for which a cause must stay away before its alarm is over
 _HOLD_TICKS = 10  # the same, for a slow loop
 _RECURRING = {"bad_reading": 12.0, "missed_ticks": 12.0}  # s: these are reported only every 5 or 10 s
-_SOON = 10.0  # holds: a cause that is back so soon comes and goes, so it is held for twice its absence
+_SOON = 12.0  # holds: a cause that is back so soon comes and goes, so it is held for twice its absence
 _AT_ONCE = ("trip", "wheel_failed", "unattended")  # they end with a command, so they cannot chatter
 
 
@@ -145,8 +145,8 @@ class Alarms:
         absence = start - alarm.last_at
         is_fresh = not alarm.holds or (alarm.name in _AT_ONCE and absence > 0)
         if is_fresh:
-            comes_and_goes = absence < _SOON * alarm.hold
-            alarm.hold = max(alarm.hold, 2 * absence) if comes_and_goes else self._first_hold(alarm.name)
+            first_hold = self._first_hold(alarm.name)
+            alarm.hold = max(first_hold, 2 * absence) if absence < _SOON * first_hold else first_hold
             alarm.id = next(self._ids)
             alarm.t = start
             alarm.count += 1

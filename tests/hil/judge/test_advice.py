@@ -33,6 +33,7 @@ def bandwidth_in(found):
         ({"k1": 1e6}, "oscillating", "raise k2"),
         ({"k1": 0, "k2": 0, "k3": 0}, "not_settled", "k1 is 0"),
         ({"k1": 1e-4, "k3": 0}, "not_settled", "next to none of their torque"),
+        ({"k1": 0.5, "k2": 1500, "k3": 0}, "not_settled", "raise k1 or lower k2"),
     ],
 )
 def test_the_bandwidth_that_is_advised_mends_bad_gains_in_flight(gains, kind, words):
