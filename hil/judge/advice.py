@@ -6,17 +6,17 @@ from firmware_iface.common.wording import worded
 from hil.judge.envelope import Envelope
 from hil.judge.episodes import Episode
 from hil.judge.faults import FaultJudge
-from hil.judge.gains import GainHistory
+from hil.judge.gains import LITTLE_DAMPING, GainHistory
 from hil.judge.monitors import Monitors, Strain
 from hil.scenario.schema import Scenario
 
 _ALL_TORQUE = 0.9  # of a wheel's
 _MISLED = 0.5  # of the error: the part of it that the software does not know of
 _LINGERS = 2.0  # s for which a cause still explains an error, after it was last seen
-_SOUND = 0.3  # a damping ratio
-_HOPELESS = 0.1  # the same
-_CREEPING = 5.0  # the same
+_HOPELESS = 0.1  # a damping ratio
 _WORTH_RAISING = 1.2  # times the present bandwidth
+_LEAST_BANDWIDTH = 1e-3  # rad/s
+_CLEAR_IT = ", and if it then still spins, press SAFE and Reset to clear the integral"
 
 
 class Adviser:
@@ -36,7 +36,7 @@ class Adviser:
 
         A user's own law may not use them.
         """
-        return not (self._scenario.controller.law or self.gains.at(t).has_damping(_HOPELESS))
+        return not self._scenario.controller.law and self.gains.at(t).damping < _HOPELESS
 
     def is_chattering(self, t: float) -> bool:
         return _held(t, *(wheel.swings.chatter for wheel in self._monitors.wheels))
@@ -46,7 +46,8 @@ class Adviser:
         monitors = self._monitors
         if self.is_chattering(t):
             return self.of_chatter(t)
-        if _held(t, monitors.ringing, monitors.tumbling) or self.is_hopeless(t):
+        cannot_brake = monitors.progress.has_overshot and strain.load >= _ALL_TORQUE
+        if _held(t, monitors.ringing, monitors.tumbling) or self.is_hopeless(t) or cannot_brake:
             return self.of_swings(t)
         if cure := self._of_fault(strain.began) or self._of_fault(t) or self._of_windup(t):
             return cure
@@ -77,7 +78,7 @@ class Adviser:
 
     def _of_windup(self, t: float) -> str:
         earlier = self.gains.between(self._monitors.acquisition.began, t)[:-1]
-        is_wound_up = any(loop.integral_gain and not loop.has_damping(0.0) for loop in earlier)
+        is_wound_up = any(loop.winds_up for loop in earlier)
         return (
             "earlier gains have wound the integral up, so press SAFE and then Reset to clear it" * is_wound_up
         )
@@ -94,7 +95,7 @@ class Adviser:
         if loop.back_emf and (is_loss or self._scenario.disturbance.torque):
             cure = "set controller.feedforward = true, without which a steady torque makes it drift, or "
             return spare + cure + self._retuned("check the gains, and raise k3", wanted)
-        if loop.has_damping(_CREEPING) and not is_loss:
+        if loop.creeps and not is_loss:
             return spare + self._retuned("check the gains, and raise k1 or lower k2", wanted)
         frequency = math.sqrt(loop.stiffness)
         if gains.highest < _WORTH_RAISING * frequency:
@@ -107,7 +108,7 @@ class Adviser:
         """Returns the advice for a current that swung to and fro at that time."""
         gains = self.gains
         loop = gains.at(t)
-        if not loop.has_damping(_SOUND) and loop.bandwidth < gains.highest:
+        if loop.damping < LITTLE_DAMPING and loop.bandwidth < gains.highest:
             return self.of_swings(t)
         swings = max((wheel.swings for wheel in self._monitors.wheels), key=lambda each: each.chatter.last_at)
         cause = (
@@ -121,10 +122,13 @@ class Adviser:
         """Returns the advice for a body that swung or tumbled at that time, or whose gains could not settle."""
         gains = self.gains
         loop = gains.at(t)
-        if not loop.stiffness:
-            return self._retuned("k1 is 0, so nothing turns it to its target: raise the gains", gains.usual)
-        if not loop.has_damping(_SOUND):
-            return self._retuned("the loop has too little damping, so raise k2 or lower k3", gains.usual)
+        if loop.damping < LITTLE_DAMPING:
+            cause = "k1 is 0, so nothing turns it to its target: raise the gains"
+            if loop.stiffness:
+                cause = "the loop has too little damping, so raise k2 or lower k3"
+                cause = "k3 is too high beside k1, so lower k3 or raise k1" if loop.creeps else cause
+            winds_up = loop.winds_up and len(gains.between(-1.0, t)) > 1
+            return self._retuned(cause, gains.usual) + _CLEAR_IT * winds_up
         cause = "the gains ask for more than the wheels or the loop's delay allow, so lower them"
         if self._scenario.sensor.angle_noise > self._monitors.tolerance:
             cause = "the sensor's noise is beyond the tolerance, so try a better sensor, or lower the gains"
@@ -134,7 +138,7 @@ class Adviser:
     def _retuned(self, cure: str, bandwidth: float) -> str:
         if self._scenario.controller.law:
             return "check your law and its gains"
-        rounded = float(f"{min(bandwidth, self.gains.highest):.2g}")
+        rounded = float(f"{min(max(bandwidth, _LEAST_BANDWIDTH), self.gains.highest):.2g}")
         return cure + worded(", as a bandwidth of {bandwidth:g rad/s} does", bandwidth=rounded)
 
     def of_fast_wheels(self, t: float) -> str:

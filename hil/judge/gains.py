@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from hil.scenario.schema import Scenario
 # A bandwidth w stands for the loop s³ + 1.8·w·s² + w²·s + 0.1·w³, which docs/pointing.md gives.
 _RATE_TERM = 1.8
 _INTEGRAL_TERM = 0.1
+_CREEPING = 10.0  # twice a damping ratio
+LITTLE_DAMPING = 0.3  # a ratio
 _MOST_LAG = 0.12  # rad at the bandwidth: half of what the `gains` command accepts
 
 
@@ -26,12 +29,22 @@ class Loop:
     integral_gain: float  # 1/s³
     back_emf: float  # 1/s of damping, which the feed-forward takes away
 
-    def has_damping(self, ratio: float) -> bool:
-        """Returns whether its swings die away with about that damping ratio, or more. A delay makes it worse."""
+    @cached_property
+    def damping(self) -> float:
+        """The least damping ratio of its poles, which is negative if it is unstable. A delay makes it worse."""
         if not self.stiffness:
-            return False
-        damping = self.rate_gain + self.back_emf - self.integral_gain / self.stiffness  # Routh's criterion
-        return damping > 2 * ratio * math.sqrt(self.stiffness)
+            return -1.0
+        poles = np.roots([1.0, self.rate_gain + self.back_emf, self.stiffness, self.integral_gain])
+        return float(min((-pole.real / abs(pole) for pole in poles if pole), default=0.0))
+
+    @property
+    def creeps(self) -> bool:
+        return self.rate_gain + self.back_emf > _CREEPING * math.sqrt(self.stiffness)
+
+    @property
+    def winds_up(self) -> bool:
+        """Whether its integral is what keeps it swinging."""
+        return bool(self.integral_gain) and self.damping < (LITTLE_DAMPING if self.creeps else 0.0)
 
     @property
     def bandwidth(self) -> float:
@@ -50,12 +63,14 @@ class GainHistory:
         self._most_acceleration = float(envelope.extents(envelope.torques).max()) / inertia
         ticks = 1.5 if any(wheel.link for wheel in wheels) else 0.5
         self.highest = _MOST_LAG / (ticks / tuning.rate + scenario.configuration.delay)
-        # With more than this, the wheels could not brake a half turn in time.
-        gentle = _RATE_TERM * math.sqrt(2 * envelope.least(envelope.torques) / inertia / math.pi)
-        self.usual = tuning.bandwidth or min(gentle, self.highest)
         drag = max(wheel.ke**2 / (2 * wheel.resistance * wheel.inertia) for wheel in wheels)
-        self._times = [0.0]
-        self._loops = [self._changed(Loop(0.0, 0.0, 0.0, 0.0 if tuning.feedforward else drag), tuning)]
+        drag *= not tuning.feedforward
+        # The error closes at stiffness / damping times its size. Any faster, and a half turn could not be braked.
+        closing = math.sqrt(2 * envelope.least(envelope.torques) / inertia / math.pi)
+        half = _RATE_TERM * closing / 2
+        self.usual = tuning.bandwidth or min(half + math.sqrt(half * half + closing * drag), self.highest)
+        self._times = [-math.inf]
+        self._loops = [self._changed(Loop(0.0, 0.0, 0.0, drag), tuning)]
 
     def obey(self, command: Command, t: float) -> None:
         self._times.append(t)

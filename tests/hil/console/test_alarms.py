@@ -93,6 +93,12 @@ def test_a_loop_that_gets_nowhere_is_an_alarm_within_seconds_that_stands(gains):
     assert [holds for _, holds in run.history("not_settled")] == [True]
 
 
+def test_gains_that_weak_wheels_cannot_follow_are_an_alarm_at_the_first_overshoot():
+    controller = {"k1": 1600, "k2": 170, "feedforward": True}  # well damped, but for the current's limit
+    run = Watched({"controller": controller, "wheel.max_current": 20, "initial.angle": 2.36, "duration": 16})
+    assert "so lower them" in run.alarms()["not_settled"]["action"]
+
+
 def test_a_stall_that_was_mended_is_still_in_the_summary():
     commands = [{"at": 10, "do": "gains", "bandwidth": 2}]
     run = Watched({"controller": {"k1": 0, "k2": 0, "k3": 0}, "duration": 50, "commands": commands}, pace=20)

@@ -1,10 +1,15 @@
 """Advice names the cause, and a run that follows it is sound."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import hil
 from controller.attitude.gains import highest_bandwidth
+from firmware_iface.common.wording import Message
 from hil.judge.gains import GainHistory
+from hil.judge.monitors import Strain
+from tests.hil.judge.staged import Staged
 from tests.support import scenario
 
 AT_REST = {"initial.attitude": [1, 0, 0, 0]}
@@ -112,3 +117,22 @@ def test_an_integral_that_earlier_gains_wound_up_is_cleared_as_advised():
 def test_the_controller_accepts_every_bandwidth_that_may_be_advised(settings):
     loaded = scenario(settings)
     assert GainHistory(loaded).highest == pytest.approx(highest_bandwidth(loaded.configuration) / 2, rel=0.02)
+
+
+@given(
+    st.tuples(*[st.sampled_from([0, 5e-324, 1e-9, 1, 300, 1e9])] * 3),
+    st.booleans(),
+    st.sampled_from([0.0, 1e-9, 2.0]),
+)
+def test_any_gains_get_advice_whose_bandwidth_is_a_valid_one(gains, feedforward, load):
+    staged = Staged({"controller": dict(zip(("k1", "k2", "k3"), gains)) | {"feedforward": feedforward}})
+    adviser = staged.judge.adviser
+    for advice in (
+        adviser.of_error(Strain(0.0, 1.0, load), 0.0),
+        adviser.of_swings(0.0),
+        adviser.of_chatter(0.0),
+    ):
+        for part in Message(advice).parts:
+            assert isinstance(part, str) or 1e-5 <= part.value <= highest_bandwidth(
+                staged.scenario.configuration
+            )
