@@ -54,7 +54,7 @@ export function drawPlots(canvas, description, history) {
 
   panels.forEach((panel, index) => {
     const column = Math.floor(index / rows), row = index % rows;
-    const left = column * width / columns + 4 * rem, right = (column + 1) * width / columns - rem;
+    const left = column * width / columns + 5 * rem, right = (column + 1) * width / columns - rem;
     const x = (t) => right - (end - t) / span * (right - left);
     const unit = unitOf(panel.unit), scale = perSi(unit), top = row * pitch + 1.5 * rem, bottom = (row + 1) * pitch;
     for (const [t, text] of row === rows - 1 || index === panels.length - 1 ? times : []) {

@@ -17,13 +17,13 @@ function progress({tolerance, columns}, state, history) {
   const {row, slew, site, estimator} = state, isInside = (error) => error !== null && Math.abs(error) <= tolerance;
   if (state.stale) return [state.ended ? "The run has ended" : "No data", "", 0];
   if (!state.pointing) return [`in the mode ${state.mode}`, "label", 0];
+  if (estimator.blind) return ["▲ No attitude fixes", "warn", 0];
   if (!isInside(row.angle_error)) {
     if (!slew) return ["▲ Off target", "warn", 0];
     const done = Math.max(1 - Math.abs(row.angle_error) / slew.angle, 0) || 0;
     return [`Slew: ${Math.floor(100 * done)}% of ${angleText(slew.angle, 1)}, ${fixed(state.t - slew.t, 0)} s`, "", done];
   }
   if (site?.hidden && !state.aimed_for_burn) return ["▲ Aimed at a hidden site", "warn", 0];
-  if (estimator.blind) return ["▲ Steering with no fixes", "warn", 0];
   // A body that swings through its target is inside the tolerance for a moment.
   const isSteady = history.slice(-STEADY_FOR).every((point) => isInside(point[columns.indexOf("angle_error")]));
   return isSteady ? ["● On target", "good", 1] : ["Settling", "", 1];
@@ -41,7 +41,7 @@ function showEstimator({stale, estimator: {sigma, bias, blind, rejected, fix_age
   $("#estimator-panel").hidden = sigma === null && !blind;
   showFacts($("#estimator"), [
     ["State", ...stale ? ["–"] : blind ? ["✖ no fixes", "bad"] : rejected ? [`▲ ${rejected} rejected`, "warn"] : ["● sound", "good"]],
-    ["Last fix", age === null ? "none" : `${fixed(age, 1)} s ago`],
+    blind ? ["No fix for", `${fixed(age, 1)} s`] : ["Last fix", `${fixed(age, 1)} s ago`],
     sigma !== null && ["Uncertainty, 1σ", small(sigma)],
     bias && ["Gyro bias", `${small(Math.hypot(...bias))}/s`],
   ]);

@@ -31,6 +31,8 @@ def test_the_gains_in_force_are_shown_and_each_press_sends_once(console, page):
     expect(k1).to_have_value("12")
     expect(bandwidth).to_have_value("")
     sent.clear()
+    press(page, "Set gains")
+    expect(page.locator("#answer")).to_contain_text("Not sent")
     k2.fill("40")
     page.get_by_role("button", name="Set gains").dblclick(delay=100)
     expect(page.locator("#answer")).to_contain_text("Accepted: gains k2 = 40")
