@@ -141,3 +141,21 @@ def test_a_tracked_target_with_extra_columns_gives_way_to_euler_angles(console, 
     expect(page.locator("#answer")).to_contain_text("Accepted: point euler = [5.73, 0, 90]°")
     expect(page.locator("#angles tr").last).to_have_text("Target5.730.0090.00")
     expect(page.locator("#slew")).to_contain_text("Slew: ")
+
+
+def test_on_target_needs_a_steady_error_and_attitude_fixes(console, page):
+    server = console("cubesat-nadir", "--set=estimator={}")
+    page.goto(server.url)
+    slew = page.locator("#slew")
+    assert server.send("pace", factor=100).is_success
+    expect(slew).to_have_text("● On target")
+
+    # While it is paused each command is one tick, so the error leaves the tolerance and is back at once.
+    assert server.send("pause").is_success
+    for track in ("velocity", "nadir"):
+        assert server.send("point", track=track).is_success
+    expect(slew).to_have_text("Settling")
+    assert server.send("resume").is_success
+    expect(slew).to_have_text("● On target")
+    assert server.send("fault", kind="attitude_lost").is_success
+    expect(slew).to_have_text("▲ No attitude fixes")
