@@ -148,7 +148,7 @@ class Routes:
 
     def _orders_after(self, status: Json) -> list[Command]:
         """Returns the commands that the status's orbit, which is read only twice a second, does not yet show."""
-        return [order for t, order in self._orders if t > status["orbit"]["t"]]
+        return [order for t, order in self._orders if t > status["orbit"]["t"] + 1e-6]
 
     async def _look_ahead(self, status: Json, earlier: list[Command], burn: Command) -> Json:
         async with self._forecasting:

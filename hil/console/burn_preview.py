@@ -19,7 +19,7 @@ from hil.system.aliases import Json
 from plant.orbit import Trajectory
 from plant.vectors import to_inertial
 
-_STEPS = 6000  # of the forecast: a hundred revolutions of thrust, which take some 0.3 s
+_STEPS = 6000  # of the forecast: a hundred revolutions of thrust, which take some 0.1 s
 _NAMED = "the burn of {dv:.6g m/s} at {planned_t:.1f s}"
 
 

@@ -79,18 +79,19 @@ class Maneuvers:
 
     def next_time(self) -> float:
         """Returns the next time at which the loop must stop for the navigator or the judge."""
+        if self._judge.orbit and self._judge.orbit.needs_review:
+            return 0.0
         return min(self.navigator.next_time, self._judge.next_sample) if self.navigator else float("inf")
 
     def follow(self, events: list[Event]) -> None:
         """Takes in the latest events. Once the navigator has done, the judge holds it to the maneuver."""
+        if self.navigator:
+            for event in events:
+                self.navigator.hear(event)
+            if self.navigator.is_done:
+                self._judge.conclude_maneuver()
         if self._judge.orbit:
             self._judge.orbit.review()
-        if not self.navigator:
-            return
-        for event in events:
-            self.navigator.hear(event)
-        if self.navigator.is_done:
-            self._judge.conclude_maneuver()
 
     def finish(self) -> None:
         """Calls off what is left at the end of a whole run, and has the judge conclude."""

@@ -21,7 +21,7 @@ from plant.vectors import norm
 
 _ROOM = 0.03  # of the floor's altitude: a plan may touch it, and finite burns are not exact
 _SWING = 15e3  # m by which J2 takes a low orbit below its mean
-_STEPS = 600  # of a forecast: ten revolutions of thrust, which take some 20 ms
+_STEPS = 600  # of a forecast: ten revolutions of thrust, which take some 10 ms
 _REACH = 8.0  # times Δv over the mean motion: twice the most that a small burn can lower periapsis
 _SHOULD = ", and it should stay above {floor:.4g km}"
 _RAISE = "raise periapsis with a burn along the velocity, near apoapsis if there is time"
@@ -64,7 +64,7 @@ class AltitudeJudge:
         self._is_planned = (
             False  # a plan is being flown, with no other burn. Its orbits may be left before they dip
         )
-        self._is_stale = True
+        self.is_stale = True
         self._of_burns: _Finding | None = None  # as the last review left it
         self._sees_the_end = False  # of the burns that wait, so that the present orbit does not count
         self._stretches: list[Stretch] = []
@@ -90,7 +90,7 @@ class AltitudeJudge:
         """
         radius = self._body.radius
         if t:
-            self._is_stale = True
+            self.is_stale = True
             self.review(t)
         floor = default_altitude(self._body) if maneuver.min_altitude is None else maneuver.min_altitude
         self._unasked_floor = floor if self._is_holding else min(floor, periapsis - radius)
@@ -99,11 +99,11 @@ class AltitudeJudge:
         self._swing = _SWING if self._body.oblateness else 0.0
         self._is_deorbiting = maneuver.kind == "deorbit"
         self._is_planned = is_flown and maneuver.kind != "keep" and not (self._is_holding or self.waiting)
-        self._is_stale = True
+        self.is_stale = True
 
     def end(self, is_taken_back: bool) -> None:
         """Takes in that a maneuver is over. If it was taken back, its goal is no longer wanted."""
-        self._is_stale |= self._is_planned or is_taken_back
+        self.is_stale |= self._is_planned or is_taken_back
         self._is_planned = False
         if is_taken_back:
             self.floor = self._unasked_floor
@@ -118,13 +118,13 @@ class AltitudeJudge:
         ):
             self.waiting.obey(event.command, self._meter.gained != ZERO)
             self._is_planned &= event.command.do != "burn" or event.command in planned
-            self._is_stale = True
+            self.is_stale = True
         elif (
             event.kind in ("burn_end", "burn_called_off")
             and (index := self.waiting.named_by(event)) is not None
         ):
             del self.waiting[index]
-            self._is_stale = True
+            self.is_stale = True
             if event.kind == "burn_end" and self._is_deorbiting and not self._is_planned:
                 self._is_deorbiting = (
                     self._periapsis < self._body.radius + self._unasked_floor
@@ -133,9 +133,9 @@ class AltitudeJudge:
 
     def review(self, t: float) -> None:
         """Looks ahead, if the burns or the floor have changed."""
-        if not self._is_stale:
+        if not self.is_stale:
             return
-        self._is_stale = False
+        self.is_stale = False
         self._reviewed_at = t
         self._look_at_burns(t)
         found = self._finding(t)

@@ -18,7 +18,7 @@ from hil.judge.low_thrust import why_it_missed
 from hil.judge.maneuver import Goal, Shortfall, asked_elements, meeting_shortfall
 from hil.judge.tick import JudgeState
 from hil.scenario import summary
-from hil.scenario.schema import Scenario, table_of
+from hil.scenario.schema import Scenario
 from hil.system.aliases import Json
 from plant.orbit import GroundImpact, Trajectory, advance_orbit
 from plant.vectors import norm
@@ -65,6 +65,8 @@ class OrbitJudge:
         self._mass_before = self._path.mass
         self._is_open = is_flown
         self._was_stopped = False
+        if self._keeping:  # the software gave it up
+            self._keeping.has_ended = True
         self._meeting = self._shortfall = self._keeping = None
         self._state.has_partner = partner is not None
         asked = asked_elements(maneuver, first, self._body)
@@ -122,6 +124,10 @@ class OrbitJudge:
             self._keeping.has_ended = True
             self._keeping = None
             self._close()
+
+    @property
+    def needs_review(self) -> bool:
+        return self._altitude.is_stale
 
     def review(self) -> None:
         """Tells of an escape that the latest tick has seen, and looks where any new burns lead."""
@@ -204,7 +210,7 @@ class OrbitJudge:
         """Returns the true orbit on the latest tick, and as `ahead` what a new burn would have to count on."""
         altitude = self._altitude
         ahead = {
-            "burns": [table_of(burn) for burn in altitude.waiting[:MOST_BURNS]],
+            "burns": [{"do": "burn", **burn.arguments} for burn in altitude.waiting[:MOST_BURNS]],
             "done": norm(self._state.burn.gained),
             "floor": altitude.floor,
             "limit": altitude.limit if math.isfinite(altitude.limit) else None,

@@ -25,6 +25,7 @@ from hil.report.units import DEGREES, SI, quantity_of
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
+from hil.system.aliases import Json
 from hil.system.outputs import REPORT
 
 if TYPE_CHECKING:  # a run that is drawn as it flies has no need of the reader
@@ -50,8 +51,21 @@ class Drawn:
     navigation: NavigationHistory = field(default_factory=NavigationHistory)
     summary: Summary = field(default_factory=dict)
     note: str = ""
+    rows: int = 0
+
+    @property
+    def counts_only_rows(self) -> bool:
+        """Whether its figures leave ticks out, as they were worked out from thinned rows."""
+        is_from_rows = "pointing" not in self.summary and self.summary["ticks"] <= self.rows
+        return is_from_rows and self.scenario.ticks_per_row > 1
+
+    @property
+    def alarms(self) -> list[Json]:
+        """The alarms that stand in a run that goes on, with the gravest first."""
+        return sorted(self.summary.get("alarms", ()), key=lambda alarm: alarm["severity"] != "critical")
 
     def add(self, block: Block, controls: ControlBlock | None = None) -> None:
+        self.rows += len(block)
         if controls and self.scenario.orbit:
             self.navigation.add(controls)
         for signal, values in signals_of(self.scenario, block).items():

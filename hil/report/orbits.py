@@ -205,12 +205,13 @@ def _flown_burns(events: list[Json], planned: list[Json]) -> Iterator[list[str]]
 
     Planning again moves a burn, so it is paired with one of the first plan if each is the other's nearest.
     """
-    ends = [event for event in events if "planned_t" in event]
+    ends = [event for event in events if "planned_t" in event and event["kind"] != "burn_missed"]
     due, first = np.array([end["planned_t"] for end in ends]), np.array([burn["t"] for burn in planned])
     for index, end in enumerate(ends):
         size = None
         if planned and np.abs(due - first[nearest := np.abs(first - due[index]).argmin()]).argmin() == index:
             size = planned[nearest]["size"]
-        ended = _fixed(end["t"], 2) if end["kind"] == "burn_end" else "called off"
+        ended = "called off" if end["kind"] == "burn_called_off" else _fixed(end["t"], 2)
+        ended += ", cut off" * (end["kind"] == "cutoff")
         times = [_fixed(due[index], 2), _fixed(end.get("start"), 2), ended, _fixed(end.get("length"), 2)]
         yield [str(index + 1), *times, _fixed(size, 4), _fixed(end.get("dv"), 4)]

@@ -13,6 +13,7 @@ record = { rate = "1 Hz" }
 engine = { thrust = "100 N", propellant = "150 kg" }
 initial = { euler = [0, 0, 0] }
 orbit = { altitude = "400 km" }
+commands = [{ at = 0, do = "burn", time = 30000, dv = [0, 0, 0.001] }]
 """
 
 
@@ -20,7 +21,7 @@ orbit = { altitude = "400 km" }
 def server(console, tmp_path):
     (tmp_path / "circle.toml").write_text(SCENARIO)
     opened = console("circle.toml")
-    wait_for(lambda: opened.status().get("orbit"))
+    wait_for(lambda: opened.status().get("burns"))
     return opened
 
 
@@ -50,12 +51,14 @@ def test_a_preview_warns_changes_nothing_and_counts_the_burns_that_are_queued(se
     assert kinds(preview(server, -100, 900)) == ["low_altitude"]
     assert kinds(preview(server, 1, 200, until="escape")) == ["escape"]
     assert kinds(preview(server, 5000, 9000)) == ["refused", "escape", "propellant"]
-    assert kinds(preview(server, 1, 5)) == ["no_time_to_turn"]
+    [hurried] = preview(server, 1, 5)["warnings"]
+    more = next(part["value"] for part in hurried["parts"][1::2] if part["name"] == "more")
+    assert hurried["kind"] == "no_time_to_turn" and not preview(server, 1, 5 + more)["warnings"]
     assert "its time has passed" in server.http.post("/api/preview", json={"tnb": [1, 0, 0], "time": 0}).text
     for body in ({"do": "safe"}, {"do": "burn", "tnb": [1, 0]}, {"do": "burn", "tnb": [0, 0, 0], "after": 9}):
         assert server.http.post("/api/preview", json=body).status_code == 422
     status = server.status()
-    assert not status["burns"] and not status["events"] and status["mode"] == "point"
+    assert status["burns"] == [30000] and len(status["events"]) == 1 and status["mode"] == "point"
 
     assert server.send("burn", tnb=[-50, 0, 0], after=900).json()["warnings"] == []
     assert kinds(preview(server, -50, 1100)) == ["low_altitude"]

@@ -62,6 +62,11 @@ def test_its_advice_follows_the_burn_and_works():
     assert flown([DOWN, {"at": 400, "do": "cutoff"}], 500)[0][0]["last_at"] == 399.75
 
 
+def test_an_orbit_that_is_too_low_is_warned_of_from_the_first_tick():
+    [warning], _ = flown([], 100, is_watched=False, orbit={"a": 6.7e6, "e": 0.03, "true_anomaly": 3})
+    assert warning["spans"] == [[0, 100]] and "comes down to 120.9 km" in warning["message"]
+
+
 def test_a_low_orbit_that_a_queued_burn_leaves_in_time_is_no_cause():
     assert flown([DOWN, UP | {"at": 10}], 2100) == ([], {})
 
