@@ -23,9 +23,9 @@ _PANELS = {
     "a": ("a", "km", 1e-3, 0.01),
     "e": ("e", "", 1.0, 1e-5),
     "periapsis": ("periapsis", "altitude, km", 1e-3, 0.01),
-    "i": ("i", "°", 180 / math.pi, 1e-3),
-    "raan": ("raan", "°", 180 / math.pi, 1e-3),
-    "argp": ("argp", "°", 180 / math.pi, 1e-3),
+    "i": ("i", "deg", 180 / math.pi, 1e-3),
+    "raan": ("raan", "deg", 180 / math.pi, 1e-3),
+    "argp": ("argp", "deg", 180 / math.pi, 1e-3),
 }
 _IF_ASKED = ("raan", "argp")  # which J2 turns all the time, and a circle or the equator lacks
 _POINTS = 1200  # about one to a pixel. Each mean orbit takes a revolution to work out

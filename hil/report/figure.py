@@ -32,15 +32,18 @@ def label(text: str) -> str:
 
 
 class Figure:
-    def __init__(self, x_title: str, panel_height: int = _PANEL_HEIGHT, **x_axis: Any) -> None:
-        self._x_axis = {"title": {"text": x_title}, **_GRID, **x_axis}
+    def __init__(
+        self, x_title: str, panel_height: int = _PANEL_HEIGHT, x_unit: str | UnitPair = "", **x_axis: Any
+    ) -> None:
+        """A `UnitPair`, here or in a panel, is given in SI, and follows the page's switch."""
+        self._quantities: dict[str, tuple[str, UnitPair]] = {}  # by axis, with its title up to the unit
+        self._x_axis = {"title": {"text": self._title("x", x_title, ", ", x_unit)}, **_GRID, **x_axis}
         self._panel_height = panel_height
         self._panels: list[Json] = []
         self._traces: list[Json] = []
         self._shapes: list[Json] = []
         self._notes: list[Json] = []
         self._named: set[tuple[str, str]] = set()  # a legend, and an entry in it
-        self._quantities: dict[str, tuple[str, UnitPair]] = {}  # by axis, with the panel's title
         self._unit = ""  # of the last panel
         self.hover = "x"  # plotly's hovermode
 
@@ -52,13 +55,19 @@ class Figure:
     def _legend(self) -> str:
         return self._y.replace("y", "legend")
 
-    def panel(self, title: str, unit: str | UnitPair = "", **axis: Any) -> None:
-        """Starts the panel that is drawn into next. A `UnitPair` is given in SI, and follows the page's switch."""
-        self._unit = si = unit.si if isinstance(unit, UnitPair) else unit
-        text = f"{title}<br>{si}" if si else title
-        self._panels.append({"title": {"text": text, "font": {"size": 12}, "standoff": 8}, **_Y_AXIS, **axis})
+    def _title(self, axis: str, name: str, joint: str, unit: str | UnitPair) -> str:
+        """Returns an axis's title in SI, and notes any other unit that the axis has."""
         if isinstance(unit, UnitPair):
-            self._quantities[self._y] = title, unit
+            self._quantities[axis] = name + joint, unit
+            unit = unit.si
+        return joint.join(filter(None, (name, unit)))
+
+    def panel(self, title: str, unit: str | UnitPair = "", **axis: Any) -> None:
+        """Starts the panel that is drawn into next."""
+        self._unit = unit.si if isinstance(unit, UnitPair) else unit
+        self._panels.append(_Y_AXIS | axis)
+        text = self._title(self._y, title, "<br>", unit)
+        self._panels[-1]["title"] = {"text": text, "font": {"size": 12}, "standoff": 8}
 
     def line(
         self, x: ArrayLike, y: ArrayLike, name: str, colour: str, dash: str = "solid", **more: Any
@@ -151,7 +160,7 @@ class Figure:
                 "bgcolor": _BACKING if self._shapes else "rgba(0, 0, 0, 0)",
             }
         degrees = {
-            axis: {"title": f"{title}<br>{quantity.other.replace('°', 'deg')}", "factor": quantity.factor}
+            axis: {"title": title + quantity.other.replace("°", "deg"), "factor": quantity.factor}
             for axis, (title, quantity) in self._quantities.items()
         }
         return {"data": self._traces, "layout": layout, "degrees": degrees}

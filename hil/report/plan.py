@@ -11,12 +11,12 @@ from controller.orbit.records import State
 from firmware_iface.common.aliases import Array
 from hil.orbits.plans import Planned
 from hil.report import orbits
-from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure, label
+from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure
 from hil.report.page import write_page
-from hil.system.aliases import Json
 
 _MOST_LABELS = 4  # of burns. Passes share a place, so more labels would overlap
 _MOST_MARKS = 100  # of burns
+_BORDER = 0.04  # of the orbits' extent, left free on each side
 
 
 def write_plan(name: str, maneuver: Maneuver, planned: Planned, path: Path) -> None:
@@ -30,7 +30,7 @@ def write_plan(name: str, maneuver: Maneuver, planned: Planned, path: Path) -> N
         facts=orbits.plan_facts(summary, maneuver),
         burns=orbits.burn_table(summary),
         elements=orbits.element_tables(summary),
-        figures={"orbits": _from_above(planned, legs), "profile": _profile(planned, legs).json()},
+        figures={"orbits": _from_above(planned, legs).json(), "profile": _profile(planned, legs).json()},
     )
 
 
@@ -39,63 +39,63 @@ def _axes(planned: Planned) -> Array:
     return radial_axes(planned.start.position, planned.start.velocity) / 1e3
 
 
-def _from_above(planned: Planned, legs: list[Array]) -> Json:
-    axes = _axes(planned)
+def _from_above(planned: Planned, legs: list[Array]) -> Figure:
+    axes = _axes(planned)[:2]
     burns = planned.summary["burns"]
-
-    def trace(name: str, positions: Array, colour: str, dash: str = "solid", **more: object) -> Json:
-        x, y, _ = axes @ positions.T
-        return {
-            "x": x,
-            "y": y,
-            "name": label(name),
-            "mode": "lines",
-            "line": {"color": colour, "dash": dash, "width": 1.5},
-        } | more
 
     def lap(state: State) -> Array:
         return planned.arc(state, state.t + planned.lap(state))[:, 1:4]
 
     turn = np.linspace(0, math.tau, 200)
-    rim = planned.body.radius * 1e3 * np.column_stack([np.cos(turn), np.sin(turn)]) @ axes[:2]
-    traces = [trace(planned.body.name, rim, "#c9d1d9", fill="toself", fillcolor="#e8ecf0", hoverinfo="skip")]
-    traces.append(trace("before", lap(planned.start), GUIDE, "dash"))
-    between = [
-        leg
+    rim = planned.body.radius * np.array([np.cos(turn), np.sin(turn)]) / 1e3
+    paths = [("before", lap(planned.start), GUIDE, "dash")]
+    paths += [
+        ("on the way", leg[:, 1:4], COLOURS[4], "solid")
         for leg in legs
         if leg is planned.plan.trajectory or (burns and burns[0]["t"] <= leg[0, 0] < burns[-1]["t"])
     ]
-    traces += [trace("on the way", leg[:, 1:4], COLOURS[4], showlegend=leg is between[0]) for leg in between]
     if burns:
-        traces.append(trace("after", lap(planned.plan.final), COLOURS[0]))
-    for name, state, symbol in (
-        ("start", planned.start, "circle-open"),
-        ("target at the start", planned.target, "x"),
-        ("escape", _escape_on(planned), "diamond"),
-    ):
-        if state:
-            marker = {"symbol": symbol, "size": 11, "color": "#333333"}
-            traces.append(trace(name, state.position[None], GUIDE, mode="markers", marker=marker))
-    if burns:
-        words = [f"{number}: {burn['size']:.4g} m/s" for number, burn in enumerate(burns, 1)]
-        marks: Json = {
-            "mode": "markers+text" if len(burns) <= _MOST_LABELS else "markers",
-            "text": words,
-            "marker": {"size": 9, "color": LIMIT},
-            "cliponaxis": False,
-        }
-        sides = ["top right", "bottom left", "top left", "bottom right"] * len(burns)
-        traces.append(
-            trace("burns", np.array([burn["position"] for burn in burns]), LIMIT, **marks, textposition=sides)
+        paths.append(("after", lap(planned.plan.final), COLOURS[0], "solid"))
+    places = [
+        (name, axes @ state.position[:, None], symbol)
+        for name, state, symbol in (
+            ("start", planned.start, "circle-open"),
+            ("target at the start", planned.target, "x"),
+            ("escape", _escape_on(planned), "diamond"),
         )
-    layout = {
-        "height": 560,
-        "margin": {"l": 80, "r": 20, "t": 30, "b": 45},
-        "font": {"family": "system-ui, sans-serif", "size": 11},
-        "xaxis": {"title": {"text": "In the plane of the starting orbit, km"}, "zeroline": False},
-        "yaxis": {"title": {"text": "km"}, "scaleanchor": "x", "zeroline": False},
-    }
-    return {"data": traces, "layout": layout}
+        if state
+    ]
+
+    points = np.hstack([rim, *(axes @ path[1].T for path in paths), *(place[1] for place in places)])
+    border = _BORDER * np.ptp(points, axis=1).max()
+    across, up = np.column_stack([points.min(axis=1) - border, points.max(axis=1) + border])
+    figure = Figure("In the plane of the starting orbit", 480, "km", range=across, zeroline=False)
+    figure.panel("", "km", range=up, scaleanchor="x", zeroline=False)
+    figure.hover = "closest"
+    hover = "%{x:.6g} km, %{y:.6g} km<extra></extra>"
+    filled = {"fill": "toself", "fillcolor": "#e8ecf0", "hovertemplate": "", "hoverinfo": "skip"}
+    figure.line(rim[0], rim[1], planned.body.name, "#c9d1d9", **filled)
+    for name, positions, colour, dash in paths:
+        x, y = axes @ positions.T
+        figure.line(x, y, name, colour, dash, hovertemplate=hover)
+    for name, (x, y), symbol in places:
+        marker = {"symbol": symbol, "size": 11, "color": "#333333"}
+        figure.line(x, y, name, GUIDE, mode="markers", marker=marker, hovertemplate=hover)
+    if burns:
+        x, y = axes @ np.array([burn["position"] for burn in burns]).T
+        figure.line(
+            x, y, "burns", LIMIT,
+            mode="markers+text" if len(burns) <= _MOST_LABELS else "markers",
+            marker={"size": 9, "color": LIMIT},
+            text=[f"{number}: {burn['size']:.4g} m/s" for number, burn in enumerate(burns, 1)],
+            # Each label lies towards the middle, as a phone has no room beside the orbit.
+            textposition=[
+                f"{('top', 'bottom', 'middle')[index % 3]} {'left' if at > across.mean() else 'right'}"
+                for index, at in enumerate(x)
+            ],
+            hovertemplate="%{text}<extra></extra>",
+        )  # fmt: skip
+    return figure
 
 
 def _escape_on(planned: Planned) -> State | None:

@@ -1,21 +1,57 @@
-// Draws the page's figures, in the units that the switch asks for. The data stays SI.
+// Draws the page's figures in the units that the switch asks for, and fits them and the tables to the screen.
+// The data stays SI.
 const figures = JSON.parse(document.getElementById("figures").textContent);
 const LEGEND_ROW = 29; // pixels: the height of a legend that does not wrap
+const NARROW = 600; // pixels: a plot under this width has none to spare
 
 function inDegrees({data, layout, degrees}) {
   layout = structuredClone(layout);
   for (const [axis, {factor, title}] of Object.entries(degrees)) {
     const scaled = value => (value === null ? null : value * factor);
-    const drawn = layout[axis.replace("y", "yaxis")];
+    const drawn = layout[`${axis[0]}axis${axis.slice(1)}`];
     drawn.title.text = title;
     if (drawn.range) drawn.range = drawn.range.map(scaled);
-    data = data.map(line => (line.yaxis === axis ? {...line, y: line.y.map(scaled)} : line));
+    const along = axis[0];
+    data = data.map(line => (axis === "x" || line.yaxis === axis ? {...line, [along]: line[along].map(scaled)} : line));
     for (const shape of layout.shapes.filter(each => each.yref === axis)) shape.y0 = shape.y1 = scaled(shape.y0);
     for (const note of layout.annotations.filter(each => each.yref === axis))
       Object.assign(note, {y: scaled(note.y), text: note.name ?? note.text});
     for (const note of layout.annotations.filter(each => each.hovertext)) note.hovertext = note.name ?? note.hovertext;
   }
   return {data, layout};
+}
+
+// A map or an orbit has one scale on both axes. It gets the whole width, and no more height than that needs.
+function fitToScale(layout, width) {
+  if (width < NARROW) {
+    Object.assign(layout.margin, {l: 2, r: 2});
+    Object.assign(layout.yaxis, {title: {text: ""}, ticklabelposition: "inside", automargin: false});
+    layout.xaxis.dtick &&= 2 * layout.xaxis.dtick;
+  }
+  const span = ({range}) => range[1] - range[0];
+  const {margin, yaxis} = layout;
+  const inner = layout.height - margin.t - margin.b, above = (1 - yaxis.domain[1]) * inner;
+  const panel = Math.min(inner - above, ((width - margin.l - margin.r) * span(yaxis)) / span(layout.xaxis));
+  layout.height = panel + above + margin.t + margin.b;
+  layout.legend.y = yaxis.domain[1] = panel / (panel + above);
+}
+
+// A legend's entry cannot wrap, so a long one, such as a run's folder, loses its middle.
+function withShortName(line) {
+  return line.name?.length > 28 ? {...line, name: `${line.name.slice(0, 12)}…${line.name.slice(-15)}`} : line;
+}
+
+// A table that is too wide becomes a list, in which each value has its column's heading.
+function fitTables() {
+  for (const table of document.querySelectorAll("table")) {
+    table.classList.remove("stacked");
+    const room = table.parentElement.getBoundingClientRect().right - parseFloat(getComputedStyle(table.parentElement).paddingRight);
+    if (table.getBoundingClientRect().right <= room + 1) continue;
+    table.classList.add("stacked");
+    const headings = table.tHead?.rows[0].cells ?? [];
+    for (const cell of table.querySelectorAll("tbody :is(th, td)"))
+      if (headings[cell.cellIndex]?.textContent) cell.dataset.heading = headings[cell.cellIndex].textContent;
+  }
 }
 
 // A legend wraps on a narrow screen, and the panels from there on must move down by as much.
@@ -53,12 +89,14 @@ function withoutCrowding(plot, layout) {
 async function draw() {
   const units = document.querySelector("[name=units]:checked").value;
   document.body.dataset.units = units;
+  fitTables();
   for (const [id, figure] of Object.entries(figures)) {
     const plot = document.getElementById(id);
     const {data, layout} = inDegrees(units === "degrees" && figure.degrees ? figure : {...figure, degrees: {}});
-    if (layout.yaxis.scaleanchor && layout.yaxis.range) layout.height = Math.min(layout.height, plot.clientWidth / 2 + 120); // a map
+    if (layout.yaxis.scaleanchor) fitToScale(layout, plot.clientWidth);
     plot.style.height = `${layout.height}px`;
-    await Plotly.newPlot(plot, data, layout, {displaylogo: false, showSendToCloud: false});
+    const lines = plot.clientWidth < NARROW ? data.map(withShortName) : data;
+    await Plotly.newPlot(plot, lines, layout, {displaylogo: false, showSendToCloud: false});
     const changes = {...roomForLegends(plot, layout), ...withoutCrowding(plot, layout)};
     if (changes.height) plot.style.height = `${changes.height}px`;
     if (Object.keys(changes).length) await Plotly.relayout(plot, changes);
@@ -71,6 +109,9 @@ document.querySelector(".units").hidden =
 let drawing = draw(), width = innerWidth, timer;
 const redraw = () => (drawing = drawing.then(draw));
 addEventListener("change", event => event.target.name === "units" && redraw());
+addEventListener("toggle", fitTables, true);
+// Plotly takes every touch for a drag. Unless Zoom is ticked it hears of none, so a swipe scrolls and a tap shows values.
+addEventListener("touchstart", event => document.getElementById("zoom").checked || event.stopPropagation(), true);
 addEventListener("resize", () => {
   if (innerWidth === width) return; // a phone's address bar changes the height alone
   width = innerWidth;
