@@ -136,8 +136,8 @@ def _envelopes(scenario: Scenario, numbers: Columns) -> Figure:
 
 def _scatter(scenario: Scenario, found: Findings, index: int) -> Figure:
     key = scenario.vary[index].key
-    unit = found.declarations[key].unit
-    figure = Figure(label(f"{key}, {unit}" if unit else key), 170)
+    declared = found.declarations[key]
+    figure = Figure(label(key), 170, quantity_of(declared.name, declared.unit) or declared.unit)
     figure.panel("Settling", "s")
     numbers = found.columns
     values = numbers.values(index)

@@ -11,6 +11,7 @@ from hil.tools.campaign.columns import Columns
 from hil.tools.campaign.findings import Findings
 from hil.tools.campaign.trial import BINS, Trials
 from tests.hil.cli.test_cli import figures
+from tests.hil.cli.test_units import radians_in
 from tests.hil.report.test_pages import text_of
 from tests.hil.report.test_sizing import panels
 from tests.support import scenario
@@ -92,7 +93,7 @@ def test_a_varied_bound_has_the_unit_of_its_signal():
     assert trials.drawn(1)[1] == [pytest.approx(math.radians(2))]
 
 
-def test_the_switch_converts_the_table_the_failures_and_the_warnings(tmp_path, page):
+def test_the_switch_converts_the_axes_the_table_the_failures_and_the_warnings(tmp_path, page):
     settings = VARIED | {"duration": 2, "expect": [{"result": "peaks.angle_error", "max": "25 deg"}]}
     trials = Trials(scenario(settings))
     results = [trials.fly(run) for run in range(1, 9)]
@@ -106,5 +107,6 @@ def test_the_switch_converts_the_table_the_failures_and_the_warnings(tmp_path, p
         page.wait_for_selector(f"body[data-drawn={units}]")
         shown = page.inner_text("main")
         assert bound in shown and f"{least * factor:.4g} to " in shown and "not_settled" in shown
-        words = "".join(page.locator("p:visible, table:visible").all_inner_texts())
-        assert (" rad" in words) == (units == "si")
+        drawn = page.locator("#scatter-0").evaluate("plot => plot.data.flatMap(line => line.x)")
+        assert min(drawn) == pytest.approx(least * factor)
+        assert ("initial.angle, deg" in shown) == (not radians_in(shown)) == (units == "degrees")
