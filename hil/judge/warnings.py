@@ -207,7 +207,8 @@ def of_slew(
         )
     if is_stalled:
         stretch = Stretch(progress.stalled_at, t)
-        message = "it is not reaching its target: " + state + allowed
+        template = "the slew of {began:g s} was not settling: at {t:g s} the error was {error:.3g rad (°)}"
+        message = worded(template, began=acquisition.began, t=t, error=error) + allowed
         yield RunWarning(stretch.start, "not_settled", message, {"last_at": t}, [stretch], advice)
     elif not has_run_away:
         passing = worded(
