@@ -1,5 +1,6 @@
 """Layers of settings: a scenario, a rig file, and single keys, each on top of the last."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterable
@@ -26,12 +27,17 @@ MAX_LAYERS = 2000
 _BUILTIN = resources.files("hil.scenario") / "builtin"
 _HINTS = {
     "use straight quotes": re.compile("[“”„‘’]"),
+    "write a Windows path or port in single quotes, which keep its backslashes": re.compile(r'"[^"\\]*+\\'),
+    "write a minus sign as a hyphen": re.compile("[−–][0-9.]"),
+    "write true and false in lower case": re.compile(r"=\s*+(?:True|False|TRUE|FALSE)"),
     "use a decimal point": re.compile(r"=\s*[-+]?\d+,\d"),
     "write a 0 before the decimal point": re.compile(r"=\s*[-+]?\.\d"),
     'put it in quotes, like "30 deg"': re.compile(
         r"=\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*(?![eE][-+]?\d)[^\d\s#.]"
     ),
 }
+# A Windows path's backslashes, and what TOML makes of them in double quotes.
+_SLASHES = str.maketrans({"\\": "/", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t"})
 
 Table = dict[Any, Any]  # an integer key stands for one entry of a list
 
@@ -137,7 +143,8 @@ def _anchor_paths(table: Table, section: type[Section], folder: Path) -> None:
     for name in section.model_fields:
         key, value = section.declaration(name), table.get(name)
         if key and key.is_file and isinstance(value, str):
-            table[name] = str(folder / value)
+            ways = [str(folder / each) for each in (value, value.translate(_SLASHES))]
+            table[name] = next(filter(os.path.exists, ways), ways[0])
         elif key and key.folder_of and key.folder_of in table:
             table[name] = str((folder / str(table.get(name, ""))).resolve())
         elif inner := structure.child(section, name):

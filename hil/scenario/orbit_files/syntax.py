@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from xml.parsers import expat
 
 import orjson
@@ -20,7 +20,13 @@ _TLE_LINE = re.compile(r"[12] [ \dA-Z][ \d]{3}\d[A-Z ] ")
 def messages_in(text: str) -> list[Message]:
     if sum(map(text.count, "\n\t,;=<[{")) > MAX_MARKS:
         raise ValueError(f"has more than the limit of {MAX_MARKS} lines, tags and separators")
-    text = text.replace("\u00a0", " ").replace("\u200b", "").replace("\u2212", "-").strip()
+    text = (
+        text.replace("\u00a0", " ")
+        .replace("\u200b", "")
+        .replace("\u2212", "-")
+        .replace("\u2013", "-")
+        .strip()
+    )
     if text.startswith("```"):  # pasted from Markdown
         text = text.partition("\n")[2].rstrip("`").strip()
     if text.startswith("<"):
@@ -47,10 +53,17 @@ def _begin(found: list[Message], kind: str) -> Message:
     return found[-1]
 
 
+def _lines(text: str) -> Iterator[str]:
+    """Yields the lines, without the quotes and the empty cells that a spreadsheet saves them with."""
+    for line in text.split("\n"):
+        line = line.strip().rstrip(",;\t ")
+        yield line[1:-1].strip() if line.startswith('"') and line.endswith('"') else line
+
+
 def _from_tles(text: str) -> list[Message]:
     found: list[Message] = []
     name, unpaired = "", None
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+    for number, line in enumerate(_lines(text), 1):
         if not _TLE_LINE.match(line):
             name = line.removeprefix("0 ") if line and not line.startswith("#") else name
         elif (line[0] == "1") == bool(unpaired):
@@ -68,7 +81,7 @@ def _from_tles(text: str) -> list[Message]:
                     "OBJECT_ID", f"{19 if line[9:11] >= '57' else 20}{line[9:11]}-{line[11:17].strip()}"
                 )
     if unpaired:
-        raise ValueError("is cut short: its last TLE has no line 2")
+        raise ValueError("is cut short, or its spaces have been changed: its last TLE has no line 2")
     return found
 
 
@@ -76,7 +89,7 @@ def _from_kvn(text: str) -> list[Message]:
     found: list[Message] = []
     message = Message("")
     in_covariance = False
-    for line in map(str.strip, text.split("\n")):
+    for line in _lines(text):
         key, equals, value = line.removeprefix(OUR_COMMENT).partition("=")
         key = key.strip().upper()
         if not key or key.startswith(("COMMENT", "#")):
@@ -121,14 +134,19 @@ def _from_json(text: str) -> list[Message]:
 
 def _from_csv(text: str) -> list[Message]:
     lines = text.split("\n")
-    delimiter = max(",;\t", key=lines[0].count)
+    delimiter = max(",;\t|", key=lines[0].count)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
     def cells(row: list[str]) -> list[str]:
         if len(row) < len(header) or any(row[len(header) :]):
             raise ValueError(f"row {reader.line_num} has {len(row)} cells, and the header has {len(header)}")
-        if delimiter == ",":
-            return row
+        for key, cell in zip(header, row):
+            # A satellite moves 450 km in the minute that a spreadsheet's usual format rounds to.
+            if key.strip().upper() == "EPOCH" and cell and cell.count(":") < 2 and "T" not in cell.upper():
+                raise ValueError(
+                    f'row {reader.line_num}: its EPOCH, "{cell[:40]}", is not a date and a time with seconds. '
+                    "If a spreadsheet has shortened it, use the file as it was downloaded"
+                )
         return [re.sub(r"^([-+]?\d*),(?=\d)", r"\1.", cell) for cell in row]  # a spreadsheet's decimal comma
 
     try:

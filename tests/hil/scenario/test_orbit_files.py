@@ -71,6 +71,9 @@ FORMS = {
     "fenced json": lambda *records: f"```json\n{json.dumps(records)}\n```\n",
     "csv": csv,
     "quoted csv": lambda *records: csv(*records, cell='"{}"'),
+    "quoted decimal commas": lambda *records: csv(*records, cell='"{}"').replace(".", ","),
+    "excel's sep line": lambda *records: "\ufeffsep=|\r\n" + csv(*records).replace(",", "|"),
+    "kvn from a spreadsheet": lambda *records: kvn(*records).replace("\n", ",,\r\n"),
     "semicolons": lambda *records: csv(*records).replace(",", ";").replace(".", ","),
 }
 
@@ -79,7 +82,7 @@ FORMS = {
 def saved(tmp_path):
     def save(text):
         path = tmp_path / f"orbit-{len(list(tmp_path.iterdir()))}"
-        path.write_text(text)
+        path.write_text(text, encoding="utf-8", newline="")
         return str(path)
 
     return save
@@ -96,6 +99,36 @@ def test_an_omm_gives_sgp4s_check_case(read, form):
     for name in (799500005, "vanguard 1", "1958-002B"):
         orbit = read(FORMS[form](OTHER, OMM), object=name, epoch="2000-06-28T00:50:19.733568")
         assert orbit.position == pytest.approx(LATER, abs=0.1) and orbit.frame == "TEME"
+
+
+@pytest.mark.parametrize("line", ['"{}"\r\n', "{};;;\r\n", "{}\t\r"])
+def test_a_tle_and_an_oem_that_a_spreadsheet_saved_are_read(read, line):
+    tle, oem = (
+        "".join(map(line.format, text.splitlines())) for text in (TLE, (DATA / "hyphen.oem").read_text())
+    )
+    assert read(tle).position == pytest.approx(AT_EPOCH, abs=0.01)
+    assert read(oem, epoch="2026-01-01T00:01:00").position == pytest.approx([6985363, 452448, 0])
+
+
+@pytest.mark.parametrize("epoch", ["2000-06-27 18:50", "2000-06-27", "50:19.7", "36704.78495"])
+def test_an_epoch_that_a_spreadsheet_has_shortened_is_refused(read, epoch):
+    with pytest.raises(hil.InputError, match="spreadsheet has shortened"):
+        read(csv(OMM | {"EPOCH": epoch}))
+
+
+@pytest.mark.parametrize("written", [r"'orbits\two.tle'", r'"orbits\two.tle"', r'"orbits\\two.tle"'])
+def test_a_scenario_from_windows_finds_its_orbit_file(tmp_path, written):
+    (tmp_path / "orbits").mkdir()
+    (tmp_path / "orbits/two.tle").write_text(TLE, encoding="utf-16")
+    (tmp_path / "mission.toml").write_bytes(f"[orbit]\r\nfile = {written}\r\n".encode("utf-8-sig"))
+    orbit = loading.load(loading.stack(tmp_path / "mission.toml", None)).orbit
+    assert orbit.position == pytest.approx(AT_EPOCH, abs=0.01)
+
+
+def test_a_windows_path_that_toml_cannot_read_gets_a_hint(tmp_path):
+    (tmp_path / "mission.toml").write_text(r'orbit.file = "C:\Users\me\iss.tle"')
+    with pytest.raises(hil.InputError, match="single quotes"):
+        loading.stack(tmp_path / "mission.toml", None)
 
 
 def test_one_of_several_tles_is_picked_by_name_or_number(read):
