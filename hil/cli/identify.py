@@ -7,7 +7,7 @@ import typer
 from hil.cli import options
 from hil.cli.terminal import say, say_json, table, tell_written, warn
 from hil.system.errors import InputError
-from hil.system.text import one_line
+from hil.system.text import one_line, printable
 
 PAGE = "fit.html"
 
@@ -75,13 +75,17 @@ def identify(
     ] = None,
     out: options.OutFolder = None,
     as_json: options.AsJson = False,
+    degrees: options.Degrees = False,
 ) -> None:
     """Fit a wheel's constants, such as its inertia and friction, to a log of the wheel running.
 
     It writes the constants to rig.toml, for use with --rig, and draws the fit in fit.html.
+    It exits with status 1 if the model fits badly, or if the log determines nothing.
     """
+    from firmware_iface.common.wording import Message
     from hil.recording.reader import Recording
     from hil.report.fit import column_table, constant_table, write_fit
+    from hil.report.units import Units
     from hil.scenario import layers, loading
     from hil.scenario.writing import RIG_FILE, rig_table
     from hil.system import outputs
@@ -137,7 +141,13 @@ def identify(
         try:
             found = fit.identify(signals, known)
         except InputError as error:
-            raise InputError("\nnote: ".join([f"{log}: {error}", *signals.notes])) from None
+            raise InputError(
+                Message(
+                    f"{printable(str(log))}: ",
+                    error.message,
+                    *(f"\nnote: {printable(note)}" for note in signals.notes),
+                )
+            ) from None
         tests = advice.tests_for(found)
         found.notes += advice.notes_on(tests)
 
@@ -162,9 +172,11 @@ def identify(
             )
         rig_file.write_fitted_rig(found, stand_ins, rig, folder / RIG_FILE)
         write_fit(name, found, signals.taken, folder / PAGE)
+    failures = found.failures
     if as_json:
         result = {key: value for key, value in vars(found).items() if key != "solver"}
-        say_json(result | {"columns": [vars(each) for each in signals.taken], "tests": tests})
+        verdict = {"passed": not failures, "failures": failures}
+        say_json(verdict | result | {"columns": [vars(each) for each in signals.taken], "tests": tests})
     else:
         if signals.taken:
             say(table(column_table(signals.taken), "") + "\n")
@@ -172,5 +184,8 @@ def identify(
         if "inductance" in tests:
             say(f"To find the inductance, {tests['inductance']}.")
     for note in found.notes:
-        warn(f"note: {note}")
+        warn(f"note: {Units(degrees).message(note)}")
     tell_written(as_json, rig_file=folder / RIG_FILE, plot=folder / PAGE)
+    if failures:
+        warn(f"FAILED: {'; '.join(failures)}")
+        raise typer.Exit(1)

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
-from scipy.signal import find_peaks
 
 from firmware_iface.common.aliases import Array
 from hil.system.errors import InputError
+from hil.tools.identify import coasts
 from hil.tools.identify.log import Log, Mask
+from hil.tools.identify.logs.limits import FEWEST_ROWS
 
-FEWEST_ROWS = 20
 _LONGEST_DROPOUT = 3  # rows
 _SHORTEST_COAST = 5  # rows
 _LONGEST_SILENCE = 0.3  # s for which a turning wheel's speed may read 0
-_CATCHING_UP = 0.3  # s for which a lagging speed may still rise once the drive has ended
+_STEADY = 0.7  # of its largest value, that a supply's voltage stays above
+_CATCHING_UP = 1.0  # s for which a lagging speed may still rise or stay once the drive has ended
 
 
 def noise(values: Array) -> float:
@@ -85,7 +86,8 @@ def _rows(log: Log, pick: Mask | slice) -> Log:
 
 
 def cleaned(log: Log) -> Log:
-    log = _rows(log, np.isfinite(log.t))
+    is_empty = np.isnan([log.voltage, log.current, log.speed]).all(axis=0)
+    log = _rows(log, np.isfinite(log.t) & ~is_empty)
     if len(log.t) > 1 and np.median(np.diff(log.t)) < 0:  # newest first
         log = _rows(log, slice(None, None, -1))
     usable = np.isfinite(log.speed).sum()
@@ -136,28 +138,66 @@ def readings(log: Log) -> list[Log]:
     ways = (
         [may_coast] if (may_coast == must_coast).all() or may_coast.mean() > 0.99 else [may_coast, must_coast]
     )
-    return [replace(log, coasting=way) for way in ways]
+    found = [replace(log, coasting=way) for way in ways]
+    if not is_steady(log.voltage) and (idle := _idle(log, no_current) & ~ways[-1]).any():
+        note = f"{idle.sum()} rows were taken as a coast, as the driver seems to be off and to repeat its last values"
+        voltage, current = (np.where(idle, np.nan, each) for each in (log.voltage, log.current))
+        stale = replace(log, voltage=voltage, current=current, notes=[*log.notes, note])
+        found += [replace(stale, coasting=way | idle) for way in ways]
+    return found
 
 
-def spun_up_unseen(log: Log) -> Mask:
+def is_steady(voltage: Array) -> bool:
+    """Returns whether a voltage stays as near to one value as a supply's does."""
+    seen = np.abs(voltage[np.isfinite(voltage)])
+    return len(seen) > len(voltage) / 2 and bool(np.quantile(seen, 0.02) > _STEADY * np.quantile(seen, 0.98))
+
+
+def _idle(log: Log, no_current: Mask) -> Mask:
+    """Returns the rows in which a driver may be off, and yet go on logging its last voltage and current."""
+
+    def repeats(values: Array) -> Mask:
+        same = np.diff(values, prepend=np.nan) == 0
+        return np.asarray(same & (values != 0))
+
+    found = np.zeros(len(log.t), dtype=bool)
+    has_current = np.isfinite(log.current).any()
+    speed = without_blanks(log.speed)
+    size = np.abs(median_filter(speed, 5))
+    scatter = _noise_while_turning(log.speed)
+    least = 8 * scatter + 0.02 * size.max()
+    suspects = (
+        [repeats(log.current), no_current & (log.voltage != 0)] if has_current else [repeats(log.voltage)]
+    )
+    for start, end in np.concatenate([_runs(_lasting(each, FEWEST_ROWS)) for each in suspects]):
+        is_at_rest = size[start:end].max() < least
+        if not (is_at_rest or size[start:end].max() - size[end - 1] > least):
+            continue
+        # With no current, only the speed shows where a step's own response ends and the coast begins.
+        if has_current or is_at_rest:
+            found[start:end] = True
+        elif first := coasts.Motion(log.t[start:end], speed[start:end], scatter, 0.0).last_fall:
+            found[start + first : end] = True
+    return found
+
+
+def without_blanks(speed: Array) -> Array:
+    seen = np.flatnonzero(np.isfinite(speed))
+    return np.interp(np.arange(len(speed)), seen, speed[seen])
+
+
+def _noise_while_turning(speed: Array) -> float:
+    return noise(speed[speed != 0])
+
+
+def driven_unseen(log: Log) -> Mask:
     """Returns the rows that seem to coast, but in which something that the log does not show drives the wheel."""
     assert log.coasting is not None
     found = np.zeros(len(log.t), dtype=bool)
-    scatter = noise(log.speed)
+    scatter = _noise_while_turning(log.speed)
+    speed = without_blanks(log.speed)
     for start, end in _runs(log.coasting):
-        places = start + np.flatnonzero(np.isfinite(log.speed[start:end]))
-        if len(places) < _SHORTEST_COAST:
-            continue
-        size = np.abs(median_filter(log.speed[places], 5, mode="nearest"))
-        rise = 6 * scatter + 0.02 * size.max() + 1e-9
-        peaks = find_peaks(np.append(size, -rise), prominence=rise)[0]
-        if start:
-            peaks = peaks[log.t[places[peaks]] > log.t[start] + _CATCHING_UP]
-        settled = 0
-        for peak, following in zip(peaks, [*peaks[1:], len(size)]):
-            low = settled + int(size[settled : peak + 1].argmin())
-            fall = size[peak : peak + int(size[peak:following].argmin()) + 1]
-            # Rows where the speed is held at its peak are driven too.
-            settled = peak + int(np.flatnonzero(fall >= fall[0] - 0.02 * np.ptp(fall) - 4 * scatter)[-1])
-            found[places[low] : places[settled] + 1] = True
+        if end - start >= _SHORTEST_COAST:
+            motion = coasts.Motion(log.t[start:end], speed[start:end], scatter, _CATCHING_UP * bool(start))
+            found[start:end] = motion.driven()
     return found

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 from firmware_iface.common.aliases import Array
 from hil.system.errors import InputError
+from hil.tools.identify.cleaning import without_blanks
 from hil.tools.identify.kernel import BY_CURRENT, BY_VOLTAGE, COASTING
 from hil.tools.identify.solver import (
     DEAD_BAND,
@@ -45,8 +46,7 @@ def first_fit(data: Stretches, known: dict[str, float], expected: tuple[float, f
 
     It starts from this `lag`. The `expected` lag and dead band stand where the log says nothing of them.
     """
-    seen = np.isfinite(data.speed)
-    speed = np.interp(np.arange(len(seen)), np.flatnonzero(seen), data.speed[seen])
+    speed = without_blanks(data.speed)
     spans, change = (np.where(data.first, 0.0, np.diff(each, prepend=each[0])) for each in (data.t, speed))
     windows = np.arange(0, len(speed), max(len(speed) // 400, 3))
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from firmware_iface.common.aliases import Array
 from hil.system.errors import InputError
-from hil.tools.identify import cleaning, dating, kernel, misfit, smoothing
+from hil.tools.identify import cleaning, dating, kernel, misfit, slips, smoothing
 from hil.tools.identify.first_fit import SignError, first_fit
 from hil.tools.identify.log import Log
+from hil.tools.identify.logs.choosing import reversing_flag
+from hil.tools.identify.logs.limits import FEWEST_ROWS
 from hil.tools.identify.solver import (
     COUNT,
     DEAD_BAND,
@@ -40,14 +42,14 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
     told = known
     given = {key: known[key] for key in KEYS if key in known}
     nothing = Fit(given, dict.fromkeys(given, 0.0), [key for key in KEYS if key not in given], {}, log.notes)
-    speeds = log.speed[np.isfinite(log.speed)]
-    if np.ptp(np.quantile(speeds, [0.01, 0.99])) <= 8 * cleaning.noise(speeds):
+    if not _changes(log.speed):
         return replace(nothing, notes=[*log.notes, "the speed never changes, so there is nothing to fit"])
     if not (ways := _ways(log)):
-        return replace(
-            nothing,
-            notes=[*log.notes, "the wheel is driven throughout by a voltage or current that is not logged"],
+        note = (
+            "the wheel seems to be driven throughout, by a voltage or current that is not logged. "
+            "If it does coast freely somewhere, save those rows alone and fit them"
         )
+        return replace(nothing, notes=[*log.notes, note])
 
     if log.is_from_angle:
         known = known | {"speed_lag": 0.0}
@@ -59,9 +61,11 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
             rough = [_rough_fit(way.thinned(_ROUGH_ROWS), known, log.expected) for way in ways]
         except SignError as error:
             flags = [
-                f". To reverse the {s}, add {log.reversing[s]}" for s in error.signals if s in log.reversing
+                f". To reverse the {signal}, add {reversing_flag(log.columns, signal)}"
+                for signal in error.signals
+                if signal in log.columns
             ]
-            raise InputError(misfit.slip_in(log) or f"{error}{''.join(flags)}") from None
+            raise InputError(slips.slip_in(log, is_misfit=True) or f"{error}{''.join(flags)}") from None
         best = min(range(len(ways)), key=lambda index: rough[index].deviance)
         interval = float(np.median(np.diff(log.t)))
         first = rough[best]
@@ -75,7 +79,6 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
             data = mean.data
             start = mean
             rough = [mean]
-            log.notes.append(f"the speed was taken as a moving mean of {data.mean_of[0]} rows")
         # Another reading of the log that fits as well could be the right one, so it widens the uncertainty.
         close = [other for other in rough if (other.deviance - start.deviance) * len(start.data.t) < _AS_GOOD]
         ambiguity = sum(np.outer(other.x - start.x, other.x - start.x) / 2 for other in close)
@@ -94,9 +97,13 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
         covariance = solver.covariance(constraints) + np.outer(dropped, dropped) / 2
     common = _common_errors(solver, log) * constraints.free
     covariance = covariance + ambiguity + common.T @ common
-    notes = list(log.notes)
+    notes = data.notes + [f"the speed was taken as a moving mean of {data.mean_of[0]} rows"] * (
+        data.mean_of[0] > 1
+    )
     if misses := misfit.misfits(solver):
-        sizes = np.append(np.ones(3), np.abs(solver.x[3:])) * constraints.free
+        sizes = np.append(np.ones(3), np.abs(solver.x[3:]))
+        sizes[[DRY, VISCOUS]] = sizes[DRY] + sizes[VISCOUS]  # either may have taken the other's place
+        sizes *= constraints.free
         covariance = covariance + np.diag((_PER_MISFIT * max(misses.values()) * sizes) ** 2)
         notes += [
             f"the model fits the {name} badly, missing it by {share:.0%}, so each 1σ is widened: "
@@ -104,14 +111,25 @@ def identify(log: Log, known: dict[str, float]) -> Fit:
             for name, share in misses.items()
         ]
     found = judged(solver, covariance, told, notes, shows_lag=not log.is_from_angle and data.mean_of[0] == 1)
-    if log.taken and (misses or "inertia" in found.undetermined) and (slip := misfit.slip_in(log)):
+    if (
+        log.columns
+        and (misses or "inertia" in found.undetermined)
+        and (slip := slips.slip_in(log, bool(misses)))
+    ):
+        raise InputError(slip)
+    if slip := slips.missing_part(log, solver):
         raise InputError(slip)
     return found
 
 
 def _ways(log: Log) -> list[Stretches]:
     ways = [way for reading in cleaning.readings(log) for way in cuts(reading)]
-    return [way for way in ways if np.isfinite(way.speed).sum() >= cleaning.FEWEST_ROWS]
+    return [way for way in ways if np.isfinite(way.speed).sum() >= FEWEST_ROWS and _changes(way.speed)]
+
+
+def _changes(speed: Array) -> bool:
+    seen = speed[np.isfinite(speed)]
+    return bool(np.ptp(np.quantile(seen, [0.01, 0.99])) > 8 * cleaning.noise(seen))
 
 
 def _dated(log: Log, data: Stretches, known: dict[str, float]) -> Log:
@@ -157,6 +175,7 @@ def _either_way_round(found: Solver) -> Solver:
         return found
     x[RESISTANCE if free[RESISTANCE] else INERTIA] += math.log(ratios[kernel.LAG] / time_constant)
     x[LAG] = time_constant / found.scales.lag
+    x[VISCOUS] = max(x[VISCOUS], 0.0)  # a bad fit may have left it so negative that the speed runs away
     swapped = Solver(found.data, found.scales, x, found.prior, found.constraints).solve(20)
     nearer, farther = sorted((found, swapped), key=lambda each: abs(each.x[LAG] - each.prior[LAG]))
     return farther if nearer.deviance - farther.deviance > _FAR_BETTER else nearer

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_iface.common.aliases import Array
+from hil.tools.identify.logs.choosing import Chosen
 
 Mask = NDArray[np.bool_]
 
@@ -55,6 +56,6 @@ class Log:
     may_be_smoothed: bool = False  # by its logger, from one row to the next
     is_from_angle: bool = False  # the speed is the angle's rate, which has no lag
     taken: list[Taken] = field(default_factory=list)
-    reversing: dict[str, str] = field(
+    columns: Chosen = field(
         default_factory=dict
-    )  # for each column, the flag that reverses its sign
+    )  # of a table, so that a refusal can give the flag that settles it

@@ -10,7 +10,7 @@ from hil.system.errors import InputError
 from hil.tools.identify.log import Log, Taken
 from hil.tools.identify.logs import angles, choosing, clocks, missing_units
 from hil.tools.identify.logs.choosing import Chosen, flag_for
-from hil.tools.identify.logs.naming import SI, Column
+from hil.tools.identify.logs.naming import SI, Column, respelt
 from hil.tools.identify.logs.table import STAMP, Table
 
 _REPEATED_TIMES = 0.3  # the share of rows beyond which a clock counts as coarser than they are
@@ -57,7 +57,9 @@ def _log(
     if rate and "t" in chosen:
         notes.append(f'--sample-rate was used in place of the times in column "{chosen["t"].heading}"')
         chosen = {signal: column for signal, column in chosen.items() if signal != "t"}
-    raw = dict(zip(chosen, table.columns([column.place for column in chosen.values()])))
+    places = [place for column in chosen.values() for place in column.places]
+    read = dict(zip(places, table.columns(places)))
+    raw = {signal: np.sum([read[at] for at in each.places], axis=0) for signal, each in chosen.items()}
     chosen = missing_units.with_units(chosen, raw, notes)
     scales = {signal: _scale(table, chosen, signal, pole_pairs) for signal in chosen}
     values = {signal: raw[signal] * scales[signal] for signal in chosen}
@@ -113,11 +115,7 @@ def _log(
     if table.unreadable:
         notes.append(f"{table.unreadable} cells that are not numbers were left out")
     notes += _on_conventions(chosen)
-    reversing = {
-        signal: flag_for(chosen, **{signal: "-" * (not column.is_reversed) + column.unit})
-        for signal, column in chosen.items()
-    }
-    log = Log(t, voltage, current, speed, notes=notes, taken=taken, reversing=reversing, may_be_smoothed=True)
+    log = Log(t, voltage, current, speed, notes=notes, taken=taken, columns=chosen, may_be_smoothed=True)
     log.is_from_angle = "speed" not in values
     return log
 
@@ -146,6 +144,7 @@ def _taken(column: Column, pole_pairs: float | None) -> Taken:
         f"{column.tool}'s name": bool(column.tool),
         "q-axis, times √3": column.is_q_axis and column.signal == "voltage",
         "q-axis, times √3/2": column.is_q_axis and column.signal == "current",
+        "the sum of its parts": bool(column.added),
         "signed by the duty": column.is_motoring,
         f"electrical, over {pole_pairs or 1:g} pole pairs": column.counts_poles,
         "times the supply gives the voltage": column.signal == "duty",
@@ -153,13 +152,21 @@ def _taken(column: Column, pole_pairs: float | None) -> Taken:
         "sign reversed": column.is_reversed,
     }
     name = "".join(filter(str.isprintable, column.heading[:80])) or f"column {column.place + 1}"
-    return Taken(column.signal, name, column.unit, "; ".join(way for way, holds in ways.items() if holds))
+    return Taken(
+        column.signal, name, respelt(column.unit), "; ".join(way for way, holds in ways.items() if holds)
+    )
 
 
 def _on_conventions(chosen: Chosen) -> list[str]:
     pair = [chosen[signal] for signal in ("voltage", "current") if signal in chosen]
     is_mixed = any(column.is_q_axis for column in pair)
-    return [
+    parts = [
+        f'column "{column.heading}" was taken as the whole voltage, which it is only if the other part is 0: '
+        "to be sure, log both v_current_control_integral_q and Vq_setpoint"
+        for column in pair
+        if column.is_part
+    ]
+    return parts + [
         f'column "{column.heading}" was taken as the {column.signal} between two leads. '
         f"If it is a q-axis value or a phase's peak, name it {'vq' if column.signal == 'voltage' else 'iq'}"
         for column in pair

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_iface.common.aliases import Array
-from hil.tools.identify.cleaning import electrical_noise, noise, spun_up_unseen
+from firmware_iface.common.wording import worded
+from hil.tools.identify.cleaning import driven_unseen, electrical_noise, noise, without_blanks
 from hil.tools.identify.kernel import BY_CURRENT, BY_VOLTAGE, COASTING
 from hil.tools.identify.log import Log, Mask
 
@@ -35,7 +36,7 @@ class Stretches:
     after_gap: Mask  # those of them before which the wheel's motion is not known
     after_blank: Mask  # and those before which its readings are not
     voltage_noise: float
-    unseen: int  # rows left out, of a spin-up that was not logged
+    notes: list[str]  # on how the log was read
     holds_current: bool
     is_averaged: bool
     smoothing_step: float = 0.0  # s between updates of the speed's filter, or 0 if it is continuous
@@ -80,7 +81,7 @@ class Stretches:
 
 def cuts(log: Log) -> list[Stretches]:
     """Returns the log cut into stretches, once for each lag that its current may have."""
-    scatters, unseen = electrical_noise(log), spun_up_unseen(log)
+    scatters, unseen = electrical_noise(log), driven_unseen(log)
     return [_cut(log, lag, scatters, unseen) for lag in log.lags]
 
 
@@ -102,6 +103,8 @@ def _cut(log: Log, lag: int, scatters: tuple[float, float], unseen: Mask) -> Str
     first = gaps | steps | (np.diff(kind, prepend=-1) != 0)
 
     speed, hall_delay, is_slow = _between_hall_edges(log)
+    # Many sensors read 0 well before a coasting wheel stops, which would look like more dry friction.
+    speed = np.where(coasting & (speed == 0) & np.logical_or.accumulate(np.abs(speed) > 0), np.nan, speed)
     after_blank = np.roll(is_slow, 1) & ~is_slow  # a filter remembers the readings that were left out
     after_blank[0] = not _starts_at_rest(log.speed)
     first |= after_blank | np.roll(unseen, 1)
@@ -121,9 +124,29 @@ def _cut(log: Log, lag: int, scatters: tuple[float, float], unseen: Mask) -> Str
     for offset in range(lag):  # their voltage was set before the log, or in a gap
         keep &= ~np.roll(gaps, offset)
     arrays = log.t, kind, forcing, speed, answer, lead, hall_delay, body_rate, first, gaps, after_blank
-    return Stretches(
-        *arrays, 0.0 if holds_current else scatter, int(unseen.sum()), holds_current, log.is_averaged
-    ).rows(keep)
+    notes = log.notes + _on_unseen(log, unseen)
+    return Stretches(*arrays, 0.0 if holds_current else scatter, notes, holds_current, log.is_averaged).rows(
+        keep
+    )
+
+
+def _on_unseen(log: Log, unseen: Mask) -> list[str]:
+    assert log.coasting is not None
+    if not unseen.any():
+        return []
+    sizes = np.nan_to_num(np.abs(log.speed)) * (log.coasting & ~unseen)
+    note = f"{unseen.sum()} rows were left out, where the wheel speeds up or is held with no voltage or current logged"
+    if not sizes.any():
+        return [note]
+    row = sizes.argmax()
+    return [
+        note
+        + worded(
+            ". It coasts from {speed:.4g rad/s}, {t:.4g s} into the log",
+            speed=log.speed[row],
+            t=log.t[row] - log.t[0],
+        )
+    ]
 
 
 def _steps(values: Array, scatter: float) -> Mask:
@@ -145,8 +168,7 @@ def _between_hall_edges(log: Log) -> tuple[Array, Array, Mask]:
     """
     if not log.hall_step:
         return log.speed, np.zeros(len(log.t)), np.zeros(len(log.t), dtype=bool)
-    seen = np.flatnonzero(np.isfinite(log.speed))
-    size = np.abs(np.interp(np.arange(len(log.t)), seen, log.speed[seen]))
+    size = np.abs(without_blanks(log.speed))
     least = min(log.hall_step / _LONGEST_HALL_DELAY, _MOST_LEFT_OUT * size.max())
     delay = log.is_edge_timed * log.hall_step / np.maximum(size, least)
     return np.where(size < least, np.nan, log.speed), delay, size < least

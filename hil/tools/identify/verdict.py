@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_iface.common.aliases import Array
+from hil.tools.identify.misfit import misfits
 from hil.tools.identify.solver import (
     BACK_EMF,
     COUNT,
@@ -35,6 +36,16 @@ class Fit:
     ]  # combinations that the log determines, where it does not determine each constant
     notes: list[str]
     solver: Solver | None = None
+
+    @property
+    def failures(self) -> list[str]:
+        """Why the result cannot be used, if it cannot."""
+        if self.solver and (misses := misfits(self.solver)):
+            return [f"the model does not fit the {' and the '.join(misses)}, so no constant can be trusted"]
+        # A lag or a dead band is only a flaw of the driver.
+        sought = [key for key in KEYS[: VISCOUS + 1] if self.uncertainty.get(key) != 0]
+        is_empty = sought and not self.ratios and not self.wheel.keys() & sought
+        return ["the log determines none of the wheel's constants"] * bool(is_empty)
 
 
 def judged(
@@ -97,10 +108,6 @@ def judged(
 def _remarks(solver: Solver, ratios: dict[str, float]) -> list[str]:
     data = solver.data
     remarks = []
-    if data.unseen:
-        remarks.append(
-            f"{data.unseen} rows were left out, where the wheel speeds up with no voltage or current logged"
-        )
     if any("inertia" in name for name in ratios):
         remarks.append("the log gives some constants only in terms of the inertia: add --set wheel.inertia=J")
     if "inductance · pole_pairs" in ratios:

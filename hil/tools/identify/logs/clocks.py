@@ -1,34 +1,39 @@
-"""Times of day, with or without a date in any usual order, as seconds."""
+"""Times of day as seconds.
+
+Only the time between rows counts, so a date and a time zone are passed over. If the clock is put forward or back,
+the log has a gap there.
+"""
 
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import date
 
 import numpy as np
 
 from firmware_iface.common.aliases import Array
 
 DAY = 86_400.0
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_PART = r"(?:\d{1,4}|[A-Za-z]{3,9})"
-DATE = re.compile(rf"(?:[A-Za-z]{{3,9}},? )?({_PART})[-/. ]{{1,2}}({_PART})[-/., ]{{1,2}}(\d{{1,4}})\.?")
+_PART = r"(?:\d{1,4}|[^\W\d]{3,9})"
+DATE = re.compile(rf"(?:[^\W\d]{{3,9}},? )?{_PART}[-/. ]{{1,2}}{_PART}[-/., ]{{1,2}}\d{{1,4}}\.?")
+# Such as Z, CEST, GMT+2, +01:00[Europe/Oslo] or (Central European Time), and the year that `date` puts last.
+ZONE = r"(?: ?(?:[^\W\d][\w/]{0,30}+|[-+]\d\d?+(?::?\d\d)?+|[(\[][^()\[\]]{1,50}+[)\]])){0,3}+(?: \d{4})?"
 CLOCK = re.compile(
-    rf"(?:(?P<date>{DATE.pattern})(?:[T_]|,? +))?"
-    r"(?:(?P<h>\d{1,9}+):)?(?P<m>\d{1,9}+):(?P<s>\d\d)(?:[.,:](?P<part>\d+))?"
-    r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_m>\d\d)?)?"
+    rf"(?P<date>{DATE.pattern}(?:[T_]|,? +))?"
+    r"(?:(?P<h>\d{1,9}+):)?(?P<m>\d{1,9}+):(?P<s>\d\d)(?:[.,:](?P<part>\d++))?"
+    rf"(?: ?(?P<half>[AaPp])\.?[Mm]\b\.?)?{ZONE}"
 )
-_ORDERS = ((0, 1, 2), (2, 1, 0), (2, 0, 1))  # where the year, the month and the day stand
+
+
+def clock_in(cell: str) -> re.Match[str] | None:
+    return CLOCK.fullmatch(" ".join(cell.split())) if ":" in cell and len(cell) < 100 else None
 
 
 def seconds(cells: Sequence[str]) -> Array:
     """Returns each cell's time in seconds, or NaN for a cell that is no time."""
     found = np.full(len(cells), math.nan)
-    dates = [""] * len(cells)
     turn = DAY
     for row, cell in enumerate(cells):
-        if len(cell) < 50 and (clock := CLOCK.fullmatch(cell.strip())):
+        if clock := clock_in(cell):
             parts = [clock["h"] or "0", clock["m"], f"{clock['s']}.{clock['part'] or 0}"]
             if not clock["h"] and (clock["date"] or clock["half"]):  # hours and minutes
                 parts = [*parts[1:], "0"]
@@ -36,16 +41,9 @@ def seconds(cells: Sequence[str]) -> Array:
                 turn = 3600.0
             hours, minutes, rest = map(float, parts)
             if clock["half"]:
-                hours = hours % 12 + 12 * (clock["half"].lower() == "pm")
-            if zone := clock["zone"]:
-                hours = hours - int(zone)
-                minutes = minutes - int(zone[0] + (clock["zone_m"] or "0"))
+                hours = hours % 12 + 12 * (clock["half"] in "Pp")
             found[row] = 3600 * hours + 60 * minutes + rest
-            dates[row] = clock["date"] or ""
-    if not any(dates):
-        return past_midnight(found, turn)
-    days = _days(set(dates) - {""})
-    return np.asarray(found + DAY * np.array([days.get(each, math.nan) for each in dates]))
+    return past_midnight(found, turn)
 
 
 def past_midnight(t: Array, turn: float = DAY) -> Array:
@@ -54,23 +52,6 @@ def past_midnight(t: Array, turn: float = DAY) -> Array:
     steps = np.diff(t[seen], prepend=t[seen][:1])
     t[seen] -= turn * np.cumsum(np.sign(steps) * (np.abs(np.abs(steps) - turn) < 0.01 * turn))
     return t
-
-
-def _days(dates: set[str]) -> dict[str, int]:
-    """Returns each date's day.
-
-    Only the time between rows counts, so the right order is the one that puts the dates closest together.
-    """
-    ways: list[dict[str, int]] = [{} for _ in _ORDERS]
-    for text in dates:
-        parts = [part.lower() for part in DATE.findall(text)[0]]
-        for days, order in zip(ways, _ORDERS):
-            year, month, day = (parts[place] for place in order)
-            with suppress(ValueError):
-                number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-                when = date(int(year) + 2000 * (len(year) < 3), number, int(day))
-                days[text] = (when - date(1970, 1, 1)).days
-    return min(ways, key=lambda days: (-len(days), np.ptp(list(days.values()) or [0])))
 
 
 def evened(t: Array) -> Array:

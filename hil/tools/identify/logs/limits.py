@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hil.system.errors import InputError
 
+FEWEST_ROWS = 20
 MEGABYTES = 500
 LINES = 20_000_000
 LINE_BYTES = 100_000

@@ -4,11 +4,11 @@ import re
 from collections import Counter
 
 from hil.tools.identify.logs import limits
-from hil.tools.identify.logs.clocks import CLOCK
+from hil.tools.identify.logs.clocks import CLOCK, ZONE, clock_in
 
 UNIT = r"(?i:[mµμun]?s|m?sec|m?[VA]|volts?|amps?|e?rpm|rps|1/min|Hz|(?:rad|deg|°|turns?|rev)(?:/s(?:ec)?)?|%)"
 _TIME = r"(?:[\d/.-]{8,10}[T ])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?"
-_STAMP = re.compile(rf"\s*(?:({_TIME}) ?-?>|\[({_TIME})\]) ?")
+_STAMP = re.compile(rf"\s*(?:({_TIME}){ZONE} ?-?>|\[({_TIME}){ZONE}\]) ?")
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*|,\d+(?=[\s;]|$))?|\.\d+)(?:[eE][-+]?\d+)?"
 _PAIR = re.compile(
     r"(?<!\w)([^\W\d][\w .()\[\]/%°-]{0,60}+)(?!(?<=\d):\d\d:\d\d)\"?\s{0,9}[:=]\s{0,20}\"?"
@@ -38,7 +38,7 @@ def without_stamps(lines: list[str]) -> tuple[list[str], list[str]]:
 def _pairs(line: str) -> dict[str, str]:
     found = list(_PAIR.finditer(line[:_LONGEST]))
     before = line[: found[0].start()].strip(" \t,;:|") if found else ""
-    is_time = len(before) < 50 and (re.fullmatch(rf"{_NUMBER} ?{UNIT}?", before) or CLOCK.fullmatch(before))
+    is_time = clock_in(before) or (len(before) < 50 and re.fullmatch(rf"{_NUMBER} ?{UNIT}?", before))
     return ({"time": before} if is_time else {}) | {pair[1].strip(): pair[2] for pair in found}
 
 

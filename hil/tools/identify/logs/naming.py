@@ -15,7 +15,7 @@ SI = _FITTED | {"duty": "", "supply": "V", "angle": "rad", "sample": ""}
 # How surely a column is its signal.
 UNCERTAIN, BY_UNIT, BY_WORD, OURS, BY_FLAG = range(5)
 _WORDS = {
-    "t": "t time timestamp elapsed seconds millis micros zeit temps tiempo время",
+    "t": "t time timestamp timestamps elapsed seconds millis micros zeit temps tiempo время",
     "voltage": "u v volt volts voltage vq uq spannung tension напряжение",
     "current": "i current amps amp curr iq cq strom courant corriente ток",
     "speed": "speed omega w ω rpm erpm velocity vel drehzahl vitesse velocidad скорость",
@@ -37,7 +37,7 @@ _RESPELT = {
     "u/min": "rpm",
 }
 _RESPELT |= {"r/min": "rpm", "msec": "ms", "ma": "mA", "mv": "mV", "ms": "ms", "с": "s", "мс": "ms", "в": "V"}
-_RESPELT |= {"а": "A", "об/мин": "rpm", "рад/с": "rad/s"}
+_RESPELT |= {"v": "V", "a": "A", "а": "A", "об/мин": "rpm", "рад/с": "rad/s"}
 _SUPPLY = "supply bus battery batt bat input in dc vin vbus vbat vbatt vcc vdc vsupply"
 _STAND_INS = {  # these count only in a heading that names no signal above
     "duty": "duty dutycycle pwm",
@@ -46,10 +46,15 @@ _STAND_INS = {  # these count only in a heading that names no signal above
     "sample": "sample samples index n",
 }
 _ELECTRICAL = {"electrical", "electric", "elec", "el", "e"}
+# Not "vel", which is in turns/s to an ODrive and in rad/s to SimpleFOC.
+_PLAIN_SPEED = {*_WORDS["speed"].split(), "wheel", "motor", "shaft", "rotor", "angular", "measured"} - {"vel"}
 _QUALIFIER = r"(?i)\b(electrical|elec|el|mechanical|mech|q)\b\.?"
 _LAST_WORDS = {"percent": "%", "pct": "%", "deg": "deg", "degrees": "deg", "rad": "rad", "radians": "rad"}
 _LAST_WORDS |= {"turns": "turn", "rev": "turn", "counts": "counts", "ticks": "counts"}
 _SECOND_BEST = {"filtered", "filt", "smoothed", "smooth", "avg", "lpf"}
+# VESC's logger and VESC Tool's analysis page head a column key:name:unit:digits:is_relative:is_time.
+VESC_FIELD = re.compile(r"[^:]*+:(?P<name>[^:]*+):(?P<unit>[^:]*+):\d++:[01]:[01]")
+_FACTOR = re.compile(r"(\d[\d.,]*+(?:[eE]-?\d++)?+) ?\*? ?([^\W\d].*)")
 _PER_Q = {"voltage": 1 / VQ_PER_VOLT, "current": 1 / IQ_PER_AMPERE}
 
 
@@ -66,14 +71,28 @@ class Column:
     is_motoring: bool = False  # a current that is positive when it drives, whichever way the wheel turns
     is_reversed: bool = False
     tool: str = ""  # whose name it is
+    is_part: bool = False  # of the voltage, whose other part was not logged
+    added: tuple[int, ...] = ()  # the places of other columns that are added to it
+    typed: str = ""  # its name in --columns
+    typed_unit: str = ""
 
     @property
     def counts_poles(self) -> bool:
-        return self.is_electrical or self.unit.lower() == "erpm"
+        return self.is_electrical or self.unit.lower().endswith("erpm")
+
+    @property
+    def places(self) -> tuple[int, ...]:
+        return self.place, *self.added
+
+    @property
+    def plain_name(self) -> str:
+        """Its signal and its conventions, as --columns takes them."""
+        name = {"voltage": "vq", "current": "iq"}[self.signal] if self.is_q_axis else self.signal
+        return "motoring " * self.is_motoring + "electrical " * self.is_electrical + name
 
     def scale(self, unit: str) -> float:
         """Returns the factor into the model's terms, but for the pole pairs. Raises ValueError."""
-        unit = {"erpm": "rpm", "hz": "turn/s" if self.is_electrical else unit}.get(unit.lower(), unit)
+        unit = "turn/s" if self.is_electrical and unit.lower() == "hz" else unit
         if self.signal in ("duty", "angle") and re.fullmatch(r"[0.]*[1-9][\d.]*", unit):
             size = (math.tau if self.signal == "angle" else 1.0) / float(unit)
         else:
@@ -81,16 +100,23 @@ class Column:
         return size * (_PER_Q[self.signal] if self.is_q_axis else 1.0) * (-1 if self.is_reversed else 1)
 
 
+def respelt(unit: str) -> str:
+    return _RESPELT.get(unit.lower(), unit)
+
+
 def _per_si(unit: str, signal: str) -> float:
+    """Returns the size of a unit, which may have a factor, as 0.1 rpm has."""
+    factor, unit = scaled.groups() if (scaled := _FACTOR.fullmatch(unit)) else ("1", unit)
     if unit.lower() in ("counts", "count", "ticks"):
         raise ValueError("is counts, of a size that is not known")
-    return units.convert(1.0, _RESPELT.get(unit.lower(), unit)[: units.MAX_LENGTH], SI[signal])
+    unit = "rpm" if unit.lower() == "erpm" else respelt(unit)[: units.MAX_LENGTH]
+    return units.convert(units.to_si(factor, ""), unit, SI[signal])
 
 
 def signal_in(unit: str) -> str:
     for signal in _FITTED if unit else ():
         with suppress(ValueError):
-            _per_si("rpm" if unit.lower() == "erpm" else unit, signal)
+            _per_si(unit, signal)
             return signal
     return ""
 
@@ -98,6 +124,8 @@ def signal_in(unit: str) -> str:
 def _name_and_unit(heading: str) -> tuple[str, list[str], str]:
     """Returns the name, its words, and the unit."""
     text = unicodedata.normalize("NFKC", heading[:200])
+    if field := VESC_FIELD.fullmatch(text):
+        text = f"{field['name']} [{field['unit']}]"
     marked = re.fullmatch(r"([^(\[{]*)[(\[{](.*)[)\]}]", text) or re.fullmatch(
         r"(?s)(.*?)(?:,| /| in )\s*(.+)", text
     )
@@ -112,6 +140,11 @@ def _name_and_unit(heading: str) -> tuple[str, list[str], str]:
         unit = words.pop()
     unit = unit or next((_UNIT_WORDS[word] for word in words if word in _UNIT_WORDS), "")
     return name, words + qualifiers, unit or _LAST_WORDS.get(last, "%" * ("%" in name))
+
+
+def is_plain_speed(heading: str) -> bool:
+    """Returns whether a heading says no more than "speed", so that none of its words can be a unit."""
+    return {word for word in _name_and_unit(heading)[1] if not word.isdigit()} <= _PLAIN_SPEED
 
 
 def read(place: int, heading: str, wheel: int) -> Column | None:

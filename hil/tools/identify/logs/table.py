@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -31,11 +32,7 @@ def _plain(cell: str) -> str:
 
 
 def _is_value(cell: str) -> bool:
-    return len(cell) < 50 and (bool(_NUMBER.fullmatch(_plain(_apart(cell)[0]))) or _is_clock(cell))
-
-
-def _is_clock(cell: str) -> bool:
-    return ":" in cell and bool(clocks.CLOCK.fullmatch(cell.strip()))
+    return bool((len(cell) < 50 and _NUMBER.fullmatch(_plain(_apart(cell)[0]))) or clocks.clock_in(cell))
 
 
 def _apart(cell: str) -> tuple[str, str]:
@@ -59,6 +56,10 @@ def _split(lines: Sequence[str], delimiter: str) -> Iterator[list[str]]:
 def _is_data(row: list[str]) -> bool:
     values = sum(map(_is_value, row))
     return values >= 2 and 2 * values >= sum(bool(cell.strip()) for cell in row)
+
+
+def _is_sparse(row: list[str]) -> bool:
+    return all(_is_value(cell) for cell in row if cell.strip())
 
 
 def _lines_of(path: Path, sheet: str | None) -> tuple[list[str], bool]:
@@ -101,7 +102,7 @@ class Table:
         limits.check(path, self.width, limits.COLUMNS, "columns")
         self._sample = [row for row in rows if len(row) == self.width]
         text = " ; ".join(
-            cell for row in rows for cell in row if not (_is_clock(cell) or clocks.DATE.fullmatch(cell))
+            cell for row in rows for cell in row if not (clocks.clock_in(cell) or clocks.DATE.fullmatch(cell))
         )
         grouped = re.search(r"\d,\d{3}\.\d", text) or ("." in text and not re.search(r",(?!\d{3}\b)\d", text))
         self._decimal_comma = "," in text and not grouped
@@ -109,7 +110,10 @@ class Table:
         top = [row[: limits.COLUMNS] for row in _split(lines[:_LONGEST_TITLE], self._delimiter)]
         values = min(sum(map(_is_value, row)) for row in rows if len(row) == self.width)
         starts = (n for n, row in enumerate(top) if _is_data(row) and sum(map(_is_value, row)) >= values)
-        first = next((n for n in starts if all(map(_is_data, top[n : n + 3]))), 0)
+        # A title's lines may hold numbers too, but words follow them.
+        first = next(
+            (n for n in starts if all(_is_data(row) or _is_sparse(row) for row in top[n : n + 3])), 0
+        )
         self._lines = lines[first:]
         self._stamps = stamps[first:]
         self.has_stamps = bool(stamps)
@@ -126,8 +130,13 @@ class Table:
         words = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,200}+[)\]])?|\S+', line)
         bracketed = re.findall(r"[^(\[]{1,200}+[(\[][^)\]]{0,50}[)\]]", line)
         found = next((way for way in (spaced, words, bracketed) if len(way) == self.width), words)
-        if len(found) == self.width - 1 and clocks.DATE.fullmatch(self._sample[0][0]):
-            found = ["", *found]  # one heading stands over a date and a time
+        # One heading may stand over a time, the zone after it, and the date before it.
+        row = self._sample[0]
+        at = next((place for place, cell in enumerate(row) if clocks.clock_in(cell)), None)
+        if at is not None and (missing := self.width - len(found)) > 0:
+            after = len(list(takewhile(lambda cell: not _is_value(cell), row[at + 1 :][:missing])))
+            found = [""] * min(missing - after, at) + found
+            found[at + 1 : at + 1] = [""] * after
         return [cell.strip(' "') for cell in found[: limits.COLUMNS + 1]]
 
     def columns(self, places: Sequence[int]) -> list[Array]:
@@ -157,7 +166,15 @@ class Table:
         return [row[place].strip() for row in self._sample] if 0 <= place < self.width else []
 
     def is_clock(self, place: int) -> bool:
-        return place == STAMP or 2 * sum(map(_is_clock, self.sampled(place))) > len(self._sample)
+        return place == STAMP or 2 * sum(map(bool, map(clocks.clock_in, self.sampled(place)))) > len(
+            self._sample
+        )
+
+    def filled(self, places: Sequence[int]) -> set[int]:
+        """Returns those of the places whose columns have anything but zeros and blanks."""
+        unsure = [place for place in places if not "".join(self.sampled(place)).strip("-0.,")]
+        whole = zip(unsure, self.cells(unsure) if unsure else [])
+        return set(places) - {place for place, cells in whole if not "".join(cells).strip(" -0.,")}
 
     def unit_in_cells(self, place: int) -> str:
         units = Counter(_apart(cell)[1] for cell in self.sampled(place) if cell)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from hil.system.errors import InputError
-from hil.tools.identify.cleaning import FEWEST_ROWS
 from hil.tools.identify.logs import limits
 
 _ZIP = b"PK\3\4"
@@ -76,7 +75,9 @@ def _chosen(path: Path, sheets: dict[str, Any], name: str | None) -> Any:
         title: sum(sum(map(str.isdigit, line)) > 2 for line in islice(_lines(path, sheet), _FIRST_ROWS))
         for title, sheet in sheets.items()
     }
-    logs = [title for title, count in rows.items() if count >= max(FEWEST_ROWS, max(rows.values()) / 2)]
+    logs = [
+        title for title, count in rows.items() if count >= max(limits.FEWEST_ROWS, max(rows.values()) / 2)
+    ]
     if len(logs) > 1:
         raise InputError(
             f'{path}: the log could be on {" or ".join(logs)}. Pick one, like --sheet "{logs[0]}"'

@@ -2,10 +2,12 @@
 
 import json
 import math
+from contextlib import nullcontext
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+import typer
 
 from hil.cli.identify import identify
 
@@ -37,12 +39,13 @@ def csv(columns, delimiter=","):
 
 @pytest.fixture
 def fit(tmp_path, capfd):
-    def run(log, *settings, **flags):
+    def run(log, *settings, status=0, **flags):
         if isinstance(log, str):
-            (tmp_path / "log.txt").write_text(log)
+            (tmp_path / "log.txt").write_text(log, encoding="utf-8")
             log = tmp_path / "log.txt"
         out = tmp_path / f"fit{len(list(tmp_path.iterdir()))}"
-        identify(log, settings=[f"wheel.pole_pairs={PAIRS}", *settings], out=out, as_json=True, **flags)
+        with pytest.raises(typer.Exit) if status else nullcontext():
+            identify(log, settings=[f"wheel.pole_pairs={PAIRS}", *settings], out=out, as_json=True, **flags)
         return json.loads(capfd.readouterr().out)
 
     return run
