@@ -21,6 +21,12 @@ from plant.vectors import to_inertial
 
 _STEPS = 6000  # of the forecast: a hundred revolutions of thrust, which take some 0.1 s
 _NAMED = "the burn of {dv:.6g m/s} at {planned_t:.1f s}"
+_ESCAPES = "it escapes from {body}, with {speed:.4g m/s} left far away"
+_RUNS_DRY = "the propellant runs out at {t:.0f s}, after {dv:.4g m/s} of {burn}"
+_OVERLAPS = "{burn} will be called off, as it overlaps {other}, which ends at {t:.1f s}"
+_IN_A_STATION = "a station is being kept, and this counts against its band; cancel that first"
+_IN_A_MANEUVER = "a maneuver is under way, and its plan does not allow for this; cancel that first"
+_TOO_LONG = "it is too long to follow: the figures are those at {t:.0f s}"
 
 
 def _named(burn: Command) -> str:
@@ -58,8 +64,8 @@ class BurnPreview:
         )
         path.t = orbit["t"]
         path.mass = self._vehicle.after(ahead["done"]).mass
-        self._done = ahead["done"] if waiting[0] is lit else 0.0
-        self._forecast = Forecast(path, body, waiting, self._done, engine.max_delay, _STEPS)
+        done = ahead["done"] if waiting[0] is lit else 0.0
+        self._forecast = Forecast(path, body, waiting, done, engine.max_delay, _STEPS)
         self._final = described(self._forecast.t, *self._forecast.state, body.mu)
         self._firing = next((each for each in self._forecast.firings if each.burn is burn), None)
 
@@ -69,50 +75,27 @@ class BurnPreview:
     def _findings(self) -> Iterator[tuple[str, str]]:
         forecast = self._forecast
         ahead = self._ahead
+        mode = self._status["mode"]
         if self._refusal:
             yield "refused", "it would be refused: " + self._refusal
-        elif self._status["mode"] not in ("point", "unload", "burn"):
-            yield (
-                "not_pointing",
-                f"the mode is {self._status['mode']}; command point, or it will be called off",
-            )
+        elif mode not in ("point", "unload", "burn"):
+            yield "not_pointing", f"the mode is {mode}; command point, or it will be called off"
         if ahead["limit"] is not None and forecast.lowest < ahead["limit"]:
-            yield (
-                "low_altitude",
-                "it leaves a path that " + where_it_leads(forecast, self._body, ahead["floor"]),
-            )
+            path = where_it_leads(forecast, self._body, ahead["floor"])
+            yield "low_altitude", "it leaves a path that " + path
         if self._final["e"] >= 1 > forecast.initial["e"]:
-            escapes = "it escapes from {body}, with {speed:.4g m/s} left far away"
-            yield "escape", worded(escapes, body=self._body.name, speed=self._final["excess_speed"])
+            yield "escape", worded(_ESCAPES, body=self._body.name, speed=self._final["excess_speed"])
         if dry := next((each for each in forecast.firings if each.runs_dry), None):
-            lack = worded(
-                "the propellant runs out at {t:.0f s}, after {dv:.4g m/s} of ", t=dry.end, dv=dry.dv
-            )
-            yield "propellant", lack + _named(dry.burn)
-        if forecast.overlapped:
+            yield "propellant", worded(_RUNS_DRY, t=dry.end, dv=dry.dv, burn=_named(dry.burn))
+        if late := forecast.overlapped:
             other = forecast.firings[-1]
-            ends = worded(", which ends at {t:.1f s}", t=other.end)
-            yield (
-                "overlap",
-                _named(forecast.overlapped)
-                + " will be called off, as it overlaps "
-                + _named(other.burn)
-                + ends,
-            )
+            yield "overlap", worded(_OVERLAPS, burn=_named(late), other=_named(other.burn), t=other.end)
         if not self._refusal:
             yield from (("no_time_to_turn", message) for message in self._hurried_turns())
-        if ahead["maneuver"] == "keep":
-            yield "maneuver", "a station is being kept, and this counts against its band; cancel that first"
-        elif ahead["maneuver"]:
-            yield (
-                "maneuver",
-                "a maneuver is under way, and its plan does not allow for this; cancel that first",
-            )
+        if kind := ahead["maneuver"]:
+            yield "maneuver", _IN_A_STATION if kind == "keep" else _IN_A_MANEUVER
         if not forecast.is_whole:
-            yield (
-                "too_long",
-                worded("it is too long to follow: the figures are those at {t:.0f s}", t=forecast.t),
-            )
+            yield "too_long", worded(_TOO_LONG, t=forecast.t)
 
     def _hurried_turns(self) -> Iterator[str]:
         """Yields a message if the body may not turn in time to the new burn, or from it to the next."""

@@ -29,17 +29,16 @@ _RAISE = "raise periapsis with a burn along the velocity, near apoapsis if there
 
 def where_it_leads(forecast: Forecast, body: CentralBody, floor: float) -> Message:
     """Returns a clause that says how low a forecast goes. `floor` is an altitude."""
-    low = worded("comes down to {altitude:.4g km}", altitude=forecast.lowest - body.radius)
     if forecast.impact_at is None:
-        return low + worded(_SHOULD, floor=floor)
-    hits = worded("hits the ground at {t:.0f s}", t=forecast.impact_at)
-    return hits + worded(_SHOULD, floor=floor)
+        return worded(
+            "comes down to {altitude:.4g km}" + _SHOULD, altitude=forecast.lowest - body.radius, floor=floor
+        )
+    return worded("hits the ground at {t:.0f s}" + _SHOULD, t=forecast.impact_at, floor=floor)
 
 
 @dataclass(frozen=True)
 class _Finding:
     message: str
-    advice: str
     radius: float
 
 
@@ -55,18 +54,17 @@ class AltitudeJudge:
         self._max_delay = max_delay
         self._period = period  # of a tick
         self.waiting = WaitingBurns()
-        self.floor = self._unasked_floor = default_altitude(
-            body
-        )  # altitudes: with a maneuver's goal, and without
+        self.floor = default_altitude(body)
+        self._unasked_floor = self.floor  # the altitude that it would be but for a maneuver's goal
         self._floor_since = -math.inf
         self._swing = 0.0
         self._is_deorbiting = False
-        self._is_planned = (
-            False  # a plan is being flown, with no other burn. Its orbits may be left before they dip
-        )
+        # A plan is being flown, with no other burn. It may pass through orbits that it leaves before they dip.
+        self._is_planned = False
         self.is_stale = True
         self._of_burns: _Finding | None = None  # as the last review left it
         self._sees_the_end = False  # of the burns that wait, so that the present orbit does not count
+        self._do_burns_lower = False
         self._stretches: list[Stretch] = []
         self._reviewed_at = 0.0
         self._is_holding = False  # at the last review
@@ -111,25 +109,18 @@ class AltitudeJudge:
 
     def hear(self, event: Event, planned: list[Command]) -> None:
         """Takes in an event. `planned` holds the navigator's latest commands."""
-        if (
-            isinstance(event, Answer)
-            and not event.refusal
-            and event.command.do in ("burn", "cancel", "cutoff")
-        ):
-            self.waiting.obey(event.command, self._meter.gained != ZERO)
-            self._is_planned &= event.command.do != "burn" or event.command in planned
-            self.is_stale = True
-        elif (
-            event.kind in ("burn_end", "burn_called_off")
-            and (index := self.waiting.named_by(event)) is not None
-        ):
-            del self.waiting[index]
-            self.is_stale = True
-            if event.kind == "burn_end" and self._is_deorbiting and not self._is_planned:
-                self._is_deorbiting = (
-                    self._periapsis < self._body.radius + self._unasked_floor
-                )  # or it is undone
-                self.floor = self.floor if self._is_deorbiting else self._unasked_floor
+        if isinstance(event, Answer):
+            if not event.refusal and event.command.do in ("burn", "cancel", "cutoff"):
+                self.waiting.obey(event.command, self._meter.gained != ZERO)
+                self._is_planned &= event.command.do != "burn" or event.command in planned
+                self.is_stale = True
+        elif event.kind in ("burn_end", "burn_called_off"):
+            if (index := self.waiting.named_by(event)) is not None:
+                del self.waiting[index]
+                self.is_stale = True
+            is_clear = self._is_deorbiting and self._periapsis >= self._body.radius + self._unasked_floor
+            if is_clear and event.kind == "burn_end" and not self._is_planned:  # it has undone the deorbit
+                self.end(is_taken_back=True)
 
     def review(self, t: float) -> None:
         """Looks ahead, if the burns or the floor have changed."""
@@ -152,7 +143,7 @@ class AltitudeJudge:
         told = found or worst
         details: dict[str, float | str] = {"last_at": max(stretch.end for stretch in stretches)}
         began = min(stretch.start for stretch in stretches)
-        advice = found.advice if found else "check the orbit and the burns"
+        advice = self._advice() if found else "check the orbit and the burns"
         return RunWarning(began, "low_altitude", told.message, details, stretches, advice)
 
     def _so_far(
@@ -179,42 +170,39 @@ class AltitudeJudge:
         message = worded(
             template, t=path.lowest_at, altitude=path.lowest - self._body.radius, floor=self.floor
         )
-        return _Finding(message, _RAISE, path.lowest)
+        return _Finding(message, path.lowest)
 
     def _finding(self, t: float) -> _Finding | None:
         """Returns why the warning holds now, if it does."""
         if self._of_burns:
-            return self._advised(self._of_burns)
+            return self._of_burns
         if self._is_planned or self._sees_the_end:
             return self._came_down() if norm(self._path.position) < self.limit else None
         since = self._reviewed_at if self._is_holding else t  # so that an alarm's words stay the same
-        found = self._of(self._forecast([]), "at {t:.0f s} the spacecraft is on an orbit that ", since)
-        return found and self._advised(found)
+        return self._of(self._forecast([]), "at {t:.0f s} the spacecraft is on an orbit that ", since)
 
-    def _advised(self, found: _Finding) -> _Finding:
-        """Returns the finding with the advice that suits the burns and the orbit as they now are."""
+    def _advice(self) -> str:
+        """Returns what suits the burns and the orbit as they now are. It never stops a burn that helps."""
         coasting = self._forecast([])
         is_too_low = bool(coasting and coasting.lowest < self.limit)
-        if self.waiting and self._meter.gained != ZERO:
-            advice = "stop the engine with cutoff" + (", and then " + _RAISE) * is_too_low
-        elif is_too_low:
-            advice = "cancel the burns that wait, and " * bool(self.waiting) + _RAISE
-        else:
-            advice = "cancel the burns that wait, and give a smaller one"
-        return _Finding(found.message, advice, found.radius)
+        if not self.waiting or (is_too_low and not self._do_burns_lower):
+            return _RAISE
+        is_lit = self._meter.gained != ZERO
+        stop = "stop the engine with cutoff" if is_lit else "cancel the burns that wait"
+        return stop + (", and then " + _RAISE) * is_too_low
 
     def _look_at_burns(self, t: float) -> None:
-        forecast = (
-            self._forecast(self.waiting[:MOST_BURNS]) if self.waiting and not self._is_planned else None
-        )
+        burns = [] if self._is_planned else self.waiting[:MOST_BURNS]
+        forecast = self._forecast(burns) if burns else None
         self._sees_the_end = bool(forecast and forecast.is_whole)
+        self._do_burns_lower = bool(forecast and forecast.periapsis < forecast.initial["periapsis"])
         self._of_burns = self._of(forecast, "at {t:.0f s} the burns that wait lead to a path that ", t)
 
     def _of(self, forecast: Forecast | None, opening: str, t: float) -> _Finding | None:
         if not forecast or forecast.lowest >= self.limit:
             return None
         message = worded(opening, t=t) + where_it_leads(forecast, self._body, self.floor)
-        return _Finding(message, "", forecast.lowest)
+        return _Finding(message, forecast.lowest)
 
     def _forecast(self, burns: list[Command]) -> Forecast | None:
         """Returns where those burns lead, or None if it is plain that they stay clear of the floor."""

@@ -74,6 +74,11 @@ class Forecast:
         """Whether it had the steps to follow every burn to its end."""
         return self._steps > 0
 
+    @property
+    def periapsis(self) -> float:
+        """That of the orbit after the last burn."""
+        return Conic(*self.state, self._body.mu).periapsis
+
     def _pass_along(self, conic: Conic, span: float) -> None:
         """Notes how low a coast goes."""
         if conic.time_to_periapsis() < span:

@@ -113,7 +113,7 @@ def plan_facts(
     held = _station_facts(plan, maneuver) if plan["kind"] == "keep" else []
     if held and not plan["burns"]:
         return held
-    facts = [("Total Δv", f"{plan['total_dv']:.7g} m/s")]
+    facts = [("Δv to reach it" if held else "Total Δv", f"{plan['total_dv']:.7g} m/s")]
     if not math.isclose(ideal := plan["ideal_dv"], plan["total_dv"], rel_tol=1e-7):
         facts.append(("Ideal impulses", f"{ideal:.7g} m/s"))
     burn = plan.get("low_thrust")

@@ -67,6 +67,11 @@ def test_an_orbit_that_is_too_low_is_warned_of_from_the_first_tick():
     assert warning["spans"] == [[0, 100]] and "comes down to 120.9 km" in warning["message"]
 
 
+def test_a_burn_that_helps_too_little_is_not_to_be_stopped():
+    _, seen = flown([DOWN, UP | {"at": 1200, "tnb": [5, 0, 0]}], 1800)
+    assert all(seen[t].startswith("raise periapsis") for t in (1300, 1700))
+
+
 def test_a_low_orbit_that_a_queued_burn_leaves_in_time_is_no_cause():
     assert flown([DOWN, UP | {"at": 10}], 2100) == ([], {})
 
