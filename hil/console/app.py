@@ -53,6 +53,10 @@ def _printable(error: WheelbenchError) -> str:
     return error.message if error.message == plain else plain
 
 
+def _in_both_units(tables: Callable[[bool], object]) -> Json:
+    return {"tables": tables(True), "tables_in_radians": tables(False)}
+
+
 async def _body(request: Request) -> Json:
     data = b""
     with suppress(ClientDisconnect):
@@ -153,7 +157,7 @@ class Routes:
     async def _look_ahead(self, status: Json, earlier: list[Command], burn: Command) -> Json:
         async with self._forecasting:
             preview = await asyncio.to_thread(BurnPreview, self._scenario, status, earlier, burn)
-        return {"warnings": preview.warnings(), "tables": preview.tables()}
+        return {"warnings": preview.warnings(), **_in_both_units(preview.tables)}
 
     async def preview(self, request: Request) -> Response:
         body = {"do": "burn"} | await _body(request)
@@ -226,14 +230,19 @@ class Routes:
             to_fly or {}
         )
         now = self._telemetry.status["t"]
-        facts = plan_facts(plan, Maneuver.model_validate(maneuver), now)
-        if to_fly and to_fly["begins"] is not None:
-            facts.append(("Confirm at the latest", when(to_fly["begins"], now)))
+
+        def tables(degrees: bool) -> list[object]:
+            facts = plan_facts(plan, Maneuver.model_validate(maneuver), now, degrees)
+            if to_fly and to_fly["begins"] is not None:
+                facts.append(("Confirm at the latest", when(to_fly["begins"], now)))
+            burns = [burn_table(plan, now, degrees)] if plan["burns"] else []
+            return [facts, *burns, *element_tables(plan, degrees=degrees)]
+
         if to_fly and (reason := status["unavailable"].get("confirm")):
             plan["notes"].append("it cannot be confirmed now: " + reason)
         shown = {
             "id": self._previews,
-            "tables": [facts, *([burn_table(plan, now)] if plan["burns"] else []), *element_tables(plan)],
+            **_in_both_units(tables),
             "has_burns": bool(to_fly),
             "worded_notes": [wording.as_json(note) for note in plan["notes"]],
         }

@@ -120,7 +120,7 @@ class BurnPreview:
                     )
             before = firing
 
-    def tables(self) -> list[Sequence[Sequence[str]]]:
+    def tables(self, degrees: bool) -> list[Sequence[Sequence[str]]]:
         """Returns the facts, and the elements now and after the last burn, as `/api/plan` does."""
         forecast = self._forecast
         now = self._status["t"]
@@ -137,4 +137,7 @@ class BurnPreview:
         else:
             facts.append(("Hits the ground", when(forecast.impact_at, now)))
         heading = "Mean element" if self._body.oblateness else "Element"
-        return [facts, element_table(heading, before=dict(forecast.initial), after=dict(self._final))]
+        return [
+            facts,
+            element_table(heading, degrees, before=dict(forecast.initial), after=dict(self._final)),
+        ]

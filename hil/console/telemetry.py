@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from firmware_iface.common import wording
 from firmware_iface.events import Event
 from hil.console.alarms import AlarmList
 from hil.console.availability import Availability
@@ -75,7 +76,7 @@ class Telemetry:
             "radius": scenario.central_body.radius if scenario.orbit else None,
             "faults": [] if scenario.rig_kind == "real" else Fault.choices("kind"),
             "maneuver": scenario.maneuver and table_of(scenario.maneuver),
-            "cautions": cautions(scenario),
+            "cautions": [wording.as_json(caution) for caution in cautions(scenario)],
         }
 
     @property

@@ -6,21 +6,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.orbit.maneuver import Maneuver
+from firmware_iface.common.wording import with_unit
 from hil.system.aliases import Json
 
 Table = list[list[str]]  # its first row is the heading
 
-_DEGREES = 180 / math.pi
-_ELEMENTS = {
-    "a": ("km", 1e-3, 3),
-    "e": ("", 1, 7),
-    "i": ("°", _DEGREES, 5),
-    "raan": ("°", _DEGREES, 5),
-    "argp": ("°", _DEGREES, 5),
-    "periapsis": ("km", 1e-3, 3),
-    "apoapsis": ("km", 1e-3, 3),
-    "excess_speed": ("m/s", 1, 3),
-}
+
+def _formats(degrees: bool) -> dict[str, tuple[str, float, int]]:
+    """Returns each element's unit, its scale from SI, and its decimals."""
+    angle = ("°", 180 / math.pi, 5) if degrees else ("rad", 1, 7)
+    return {
+        "a": ("km", 1e-3, 3),
+        "e": ("", 1, 7),
+        "i": angle,
+        "raan": angle,
+        "argp": angle,
+        "periapsis": ("km", 1e-3, 3),
+        "apoapsis": ("km", 1e-3, 3),
+        "excess_speed": ("m/s", 1, 3),
+    }
 
 
 def _fixed(value: float | None, digits: int, scale: float = 1) -> str:
@@ -32,13 +36,15 @@ def when(t: float, now: float) -> str:
     return f"in {t - now:.0f} s, at {t:.0f} s of the run"
 
 
-def burn_table(plan: Json, now: float | None = None) -> Table:
+def burn_table(plan: Json, now: float | None = None, degrees: bool = True) -> Table:
     """Returns a row for each burn. In a run that has reached `now`, each time is given from then too."""
+    unit, scale, digits = _formats(degrees)["i"]
+    digits -= 3
     rows = [
         [
             "Burn",
             *(["Time, s"] if now is None else ["From now, s", "Time in the run, s"]),
-            "Anomaly, °",
+            f"Anomaly, {unit}",
             "Radius, km",
             "Along t, m/s",
             "n, m/s",
@@ -49,7 +55,8 @@ def burn_table(plan: Json, now: float | None = None) -> Table:
         ]
     ]
     for number, burn in enumerate(plan["burns"], 1):
-        place = [_fixed(burn["t"], 2), _fixed(round(burn["true_anomaly"] * _DEGREES, 2) % 360, 2)]
+        anomaly = round(burn["true_anomaly"] * scale, digits) % round(math.tau * scale, digits)
+        place = [_fixed(burn["t"], 2), _fixed(anomaly, digits)]
         place.append(_fixed(math.hypot(*burn["position"]), 1, 1e-3))
         sizes = [_fixed(value, 4) for value in (*burn["tnb"], burn["size"], burn["propellant"])]
         soon = [] if now is None else [_fixed(burn["t"] - now, 2)]
@@ -57,13 +64,13 @@ def burn_table(plan: Json, now: float | None = None) -> Table:
     return rows if any(burn.get("duration") for burn in plan["burns"]) else [row[:-1] for row in rows]
 
 
-def element_table(heading: str = "Element", /, **states: Json) -> Table:
+def element_table(heading: str = "Element", degrees: bool = True, /, **states: Json) -> Table:
     """Returns a table with a column for each state, and each later one's change from the first."""
 
     titles = [name.capitalize() for name in states]
     changes = ["Change"] if len(states) == 2 else [f"{title} change" for title in titles[1:]]
     rows = [[heading, *titles, *changes]]
-    for name, (unit, scale, digits) in _ELEMENTS.items():
+    for name, (unit, scale, digits) in _formats(degrees).items():
         values = [_defined(state, name) for state in states.values()]
         if name == "excess_speed" and all(value is None for value in values):
             continue
@@ -78,7 +85,8 @@ def element_table(heading: str = "Element", /, **states: Json) -> Table:
             if _defined([*states.values()][len(states) > 1], "raan") is None:
                 values[1:] = from_x[1:]
         if name in ("raan", "argp"):
-            values = [value and round(value * scale, digits) % 360 / scale for value in values]
+            turn = round(math.tau * scale, digits)
+            values = [value and round(value * scale, digits) % turn / scale for value in values]
             steps = [step and math.remainder(step, math.tau) for step in steps]
         title = name.replace("_", " ")
         rows.append(
@@ -100,7 +108,7 @@ def _defined(state: Json, name: str) -> float | None:
 
 
 def plan_facts(
-    plan: Json, maneuver: Maneuver | None = None, now: float | None = None
+    plan: Json, maneuver: Maneuver | None = None, now: float | None = None, degrees: bool = True
 ) -> list[tuple[str, str]]:
     """Returns a plan's main figures. In a run that has reached `now`, each time is given from then too."""
 
@@ -110,7 +118,7 @@ def plan_facts(
     def event(label: str) -> str:
         return label + " at" * (now is None)
 
-    held = _station_facts(plan, maneuver) if plan["kind"] == "keep" else []
+    held = _station_facts(plan, maneuver, degrees) if plan["kind"] == "keep" else []
     if held and not plan["burns"]:
         return held
     facts = [("Δv to reach it" if held else "Total Δv", f"{plan['total_dv']:.7g} m/s")]
@@ -141,25 +149,25 @@ def plan_facts(
     return [*held, *facts, (event("On station" if held else "Done"), at(end, 2))]
 
 
-def _station_facts(plan: Json, maneuver: Maneuver | None) -> list[tuple[str, str]]:
+def _station_facts(plan: Json, maneuver: Maneuver | None, degrees: bool) -> list[tuple[str, str]]:
     band = f" ± {maneuver.band:g} m" if maneuver else ""
     held = plan.get("mean_initial") or plan["initial"]
     facts = [("Holds mean a at", f"{held['a'] / 1e3:.3f} km{band}")]
     for name in ("e", "i"):
         if (value := getattr(maneuver, name, None)) is not None:
-            unit, scale, _ = _ELEMENTS[name]
-            facts.append((f"Holds mean {name} near", f"{value * scale:g}{unit}"))
+            unit, scale, _ = _formats(degrees)[name]
+            facts.append((f"Holds mean {name} near", with_unit(f"{value * scale:g}", unit)))
     return [*facts, ("Cost of holding it", "depends on the disturbances: `wheelbench run` measures it")]
 
 
-def element_tables(plan: Json, achieved: Json | None = None) -> list[Table]:
+def element_tables(plan: Json, achieved: Json | None = None, degrees: bool = True) -> list[Table]:
     """Returns the tables of elements: with J2, the mean elements and then the osculating ones."""
 
     def table(heading: str, prefix: str, end: Json | None) -> Table:
         states = {"before": plan[f"{prefix}initial"]}
         if plan["kind"] != "keep" or plan["burns"]:
             states["planned" if achieved else "after"] = plan[f"{prefix}final"]
-        return element_table(heading, **states, **({"achieved": end} if end else {}))
+        return element_table(heading, degrees, **states, **({"achieved": end} if end else {}))
 
     if "mean_initial" not in plan:
         return [table("Element", "", achieved)]

@@ -1,5 +1,6 @@
 // Alarms, and the log of events.
 
+import {outcome, tell} from "./answers.js";
 import {$, clock, element, show, worded, words} from "./display.js";
 import {post} from "./server.js";
 
@@ -16,7 +17,10 @@ function adviceOf({action, action_parts: parts}) {
 
 function newItem(alarm) {
   const button = element("button", "", "Acknowledge");
-  button.onclick = () => post("/api/acknowledge", {id: alarm.id});
+  button.onclick = async () => {
+    const answer = await post("/api/acknowledge", {id: alarm.id});
+    if (!answer.accepted) tell(...outcome(answer), ". The alarm is not acknowledged.");
+  };
   const heading = element("div", "", element("b", "", title(alarm)), element("span", "label"));
   const item = element("li", alarm.severity, heading, button, element("p"), element("p", "action"));
   item.id = `alarm-${alarm.id}`;
@@ -51,7 +55,7 @@ export function showAlarms({alarms: unseen, acknowledged}) {
     $("button", item).hidden = isSeen;
     if (list.children[place] !== item) list.insertBefore(item, list.children[place] ?? null);
   });
-  const next = focused && (focused.isConnected && !focused.hidden ? focused : $("button:not([hidden])", list) ?? $("[data-do=reset]"));
+  const next = focused && (focused.isConnected && !focused.hidden ? focused : $("button:not([hidden])", list) ?? $("#alarms-panel"));
   if (next && next !== document.activeElement) next.focus();
   show($("#alarm-count"), alarms.length ? `(${alarms.length})` : "");
   showWorst(alarms);

@@ -22,7 +22,7 @@ async function previewAndSend(values) {
   if (!preview.warnings.length) return send(burn);
   tell("warn", "▲ Not sent yet: read the burn's warnings in the preview.");
   const lines = preview.warnings.map((warning) => ["warn", "▲ ", phrase(warning)]);
-  showPreview({form, title: "Preview of the burn", button: "Send it anyway", lines, tables: preview.tables, toConfirm: burn});
+  showPreview({form, title: "Preview of the burn", button: "Send it anyway", lines, answer: preview, toConfirm: burn});
 }
 
 onSubmit(form, (values) => once(values, () => previewAndSend(values)));

@@ -28,6 +28,6 @@ onSubmit(form, async ({free, ...values}) => {
   if (!plan) return;
   if (!plan.accepted) return showPreview({...PANEL, lines: [outcome(plan)]});
   const toConfirm = plan.has_burns && {do: "confirm", plan: plan.id};
-  showPreview({...PANEL, lines: plan.worded_notes.map((note) => ["", phrase(note)]), tables: plan.tables, toConfirm});
+  showPreview({...PANEL, lines: plan.worded_notes.map((note) => ["", phrase(note)]), answer: plan, toConfirm});
 });
 form.oninput = forgetPreview;

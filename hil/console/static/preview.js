@@ -1,14 +1,14 @@
 // The panel that previews a maneuver or a burn, and sends it once it is confirmed.
 
 import {send} from "./commands.js";
-import {$, element, phrase, show} from "./display.js";
+import {$, all, element, phrase, show, unitOf} from "./display.js";
 import {onSubmit} from "./forms.js";
 import {post} from "./server.js";
 
 const TIMEOUT = 120000; // ms
 const MOST_COLUMNS = 4; // that a phone can show side by side
 const panel = $("#plan"), confirm = $("#confirm");
-let asked = 0, command, opener;
+let asked = 0, command, opener, previewed;
 
 export function forgetPreview() {
   asked++;
@@ -34,13 +34,19 @@ function table(rows, index) {
   return element("table", isWide ? "figures wide" : "figures", line(headings, "th"), ...body);
 }
 
-// `lines` are each a tone and its content. `toConfirm` is the command that the button sends, if there is one.
-export function showPreview({form, title, button, lines, tables = [], toConfirm}) {
-  [command, opener, confirm.disabled, panel.hidden] = [toConfirm, form, !toConfirm, false];
+function showTables() {
+  for (const old of all("#preview table")) old.remove();
+  $("#preview").append(...(unitOf("angle") === "deg" ? previewed?.tables : previewed?.tables_in_radians)?.map(table) ?? []);
+}
+
+// `answer` has the tables. `lines` are each a tone and its content. `toConfirm` is the command that the button sends, if there is one.
+export function showPreview({form, title, button, lines, answer, toConfirm}) {
+  [command, opener, previewed, confirm.disabled, panel.hidden] = [toConfirm, form, answer, !toConfirm, false];
   confirm.form.dataset.do = form.dataset.do === "plan" ? "confirm" : form.dataset.do;
   show($("h2", panel), title);
   show(confirm, button);
-  $("#preview").replaceChildren(...lines.map((line) => element("p", ...line)), ...tables.map(table));
+  $("#preview").replaceChildren(...lines.map((line) => element("p", ...line)));
+  showTables();
   if (toConfirm && form.contains(document.activeElement)) $("#preview").focus({preventScroll: true});
   panel.scrollIntoView({block: "nearest"});
 }
@@ -54,3 +60,4 @@ onSubmit(confirm.form, async () => {
   $("#answer").scrollIntoView({block: "nearest"});
 });
 $("#close-plan").onclick = close;
+$("#units").onchange = showTables;

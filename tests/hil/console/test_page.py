@@ -83,6 +83,10 @@ def test_a_maneuver_is_previewed_confirmed_and_flown_at_speed_by_keyboard(consol
     expect(page.locator("#preview")).to_contain_text("3.984", timeout=90_000)
     check_layout(page)
     assert server.status()["burns"] == []
+    page.get_by_role("radio", name="rad", exact=True).check()
+    expect(page.locator("#preview")).to_contain_text("Anomaly, rad")
+    expect(page.locator("#preview")).not_to_contain_text("°")
+    page.locator("#preview").focus()
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
     expect(page.locator("#outlook")).to_contain_text("Next burn in")

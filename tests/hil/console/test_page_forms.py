@@ -109,7 +109,9 @@ def test_a_burn_with_warnings_waits_for_a_second_press_and_a_lit_engine_can_be_s
     page.get_by_role("button", name="Burn", exact=True).dblclick()
     expect(preview.locator(".warn").first).to_contain_text("km")
     check_layout(page)
-    expect(page.locator("#units")).to_be_visible()
+    expect(preview.locator("tr", has_text="i, °")).to_contain_text("51.60000")
+    page.get_by_role("radio", name="rad", exact=True).check()
+    expect(preview.locator("tr", has_text="i, rad")).to_contain_text(f"{math.radians(51.6):.7f}")
     assert sent == []
     press(page, "Send it anyway")
     expect(answer).to_contain_text("Accepted: burn")
