@@ -32,10 +32,11 @@ EVENT_KINDS: Final = {
     "unloaded": "Unloading ended.",
     "burn_start": "The engine was lit.",
     "burn_end": "A burn was completed. It has `planned_t`, `start`, `length` and `dv`.",
-    "burn_called_off": "A burn could not be flown. Its `cause` is `unfinished` if its time never came.",
+    "cutoff": "The command `cutoff` stopped a lit burn. It has `planned_t`, `start`, `length` and `dv`.",
+    "burn_called_off": "A burn could not be flown. Its `cause` says why, and is `unfinished` if its time never came.",
     "burn_missed": "The true Δv was not what a burn asked for, or no burn asked for it. It has the true `dv`.",
     "maneuver_missed": "A maneuver ended too far from its goal, or `keep` left its band. It has `miss` and `allowed`.",
-    "maneuver_stopped": "A burn of a maneuver was called off. It says how far the maneuver got.",
+    "maneuver_stopped": "A burn of a maneuver was called off, or station keeping was ended. It says how far it got.",
     "escape": "The true orbit became open: its e passed 1. It has the true `dv` spent by then.",
     "characterized": "The steps of `characterize` are done, and the wheels coast down.",
     "fault": "A fault was injected. It has the fault's keys, with its kind as `fault`.",
@@ -93,9 +94,16 @@ TRIP_CAUSES: Final = (
 CAUSES: Final = {
     "trip": TRIP_CAUSES,
     "wheel_failed": TRIP_CAUSES,
-    "burn_called_off": ("unfinished",),
+    "burn_called_off": (
+        "no_thrust", "no_time_to_turn", "not_pointing", "off_line", "overlap", "pushed_off", "unfinished", "went_safe",
+    ),
+    "burn_missed": ("never_lit", "off_line", "unasked", "wrong_end", "wrong_size"),
+    "maneuver_missed": (
+        "burn_refused", "cancelled", "cut_short", "left_band", "no_convergence", "no_plan", "no_propellant",
+        "not_pointing", "off_goal", "other_burn", "out_of_time", "run_ended", "weak_engine",
+    ),
     "warning": tuple(WARNING_KINDS),
-}
+}  # fmt: skip
 OF_A_WHEEL: Final = (
     "trip",
     "wheel_failed",

@@ -32,8 +32,6 @@ class AlarmList:
         if len(self._alarms) > _MOST:
             del self._alarms[max(self._alarms, key=self._rank)]
 
-    raise_event = take
-
     def acknowledge(self, number: int) -> str:
         """Returns its message, or nothing if no such alarm awaits that."""
         key = next((key for key, alarm in self._alarms.items() if alarm["id"] == number), None)

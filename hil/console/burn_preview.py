@@ -128,7 +128,7 @@ class BurnPreview:
         if firing := self._firing:
             facts += [
                 ("Δv", f"{firing.dv:.6g} m/s"),
-                ("Lights", when(max(firing.start, now), now)),
+                ("Lights", when(firing.start, now)),
                 ("Lasts", f"{firing.end - firing.start:.1f} s"),
                 ("Propellant", f"{firing.propellant:.4g} kg"),
             ]

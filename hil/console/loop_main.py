@@ -7,6 +7,7 @@ from pathlib import Path
 
 import orjson
 
+from firmware_iface.common import wording
 from hil.console import pipes
 from hil.console.operator import RemoteOperator
 from hil.console.server_watch import ServerWatch
@@ -41,6 +42,6 @@ def main() -> None:
         summary, _ = fly_recorded(flight, out, lambda folder: outbox.send(folder=os.fsencode(folder).hex()))
         outbox.send(summary=summary)
     except WheelbenchError as error:
-        outbox.send(error=str(error), exit_status=error.exit_status)
+        outbox.send(**wording.as_json(error.message, "error"), exit_status=error.exit_status)
     finally:
         outbox.close()

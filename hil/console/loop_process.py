@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
-from firmware_iface.common import processes
+from firmware_iface.common import processes, wording
 from hil.console import pipes
 from hil.console.telemetry import Telemetry
 from hil.report.wording import verdict
@@ -66,7 +66,7 @@ class LoopProcess:
     def note(self, kind: str, message: str) -> None:
         """Adds an event to the recording and the log."""
         if not self._outbox.is_backed_up:
-            self._outbox.send(note=[kind, message])
+            self._outbox.send(note=kind, **wording.as_json(message))
 
     def attend(self) -> None:
         """Tells the loop that an operator is still connected."""
@@ -102,7 +102,7 @@ class LoopProcess:
         elif "event" in message:
             self._telemetry.take_event(message["event"])
         elif "alarm" in message:
-            self._telemetry.alarms.raise_event(message["alarm"])
+            self._telemetry.alarms.take(message["alarm"])
         elif "answer" in message:
             if (future := self._waiting.get(message["id"])) and not future.done():
                 future.set_result(message["answer"])
@@ -111,7 +111,7 @@ class LoopProcess:
         elif "summary" in message:
             self.summary = message["summary"]
         elif "error" in message:
-            self.error = WheelbenchError(message["error"])
+            self.error = WheelbenchError(wording.from_json(message, "error"))
             self.error.exit_status = message["exit_status"]
         else:
             self._on_pipe_closed()

@@ -84,7 +84,7 @@ class RemoteOperator:
             if "attended_at" in message:
                 self._attended_at = max(self._attended_at or now, message["attended_at"])
             elif "note" in message:
-                self._announce(*message["note"])
+                self._announce(message["note"], wording.from_json(message))
             elif message["command"]["do"] == "summary":
                 self._send_summary(message["id"])
             elif message["command"]["do"] in PACE_VERBS:
@@ -161,7 +161,7 @@ class RemoteOperator:
             if tuple(command["delta_v"]) != flight.chain.state.readings.body.delta_v:
                 return "other burns have been flown since; preview it again"
             if command["begins"] is not None and command["begins"] < flight.t:
-                return "its first burn has passed; preview it again"
+                return "its first burn has passed, or leaves no time to turn; preview it again"
         return ""
 
     def _carry_out(self, number: int, command: Json) -> list[Command]:
@@ -188,9 +188,8 @@ class RemoteOperator:
         return []
 
     def _announce(self, kind: str, message: str, **details: str) -> Event:
-        event = self._flight.announce(
-            kind, message, **details, **({"by": "operator"} if kind == "refused" else {})
-        )
+        details |= {"by": "operator"} if kind == "refused" else {}
+        event = self._flight.announce(kind, message, **details)
         self._flight.results.pass_on_events()  # at once, as no tick follows while it is paused
         return event
 
@@ -216,10 +215,9 @@ class RemoteOperator:
         if not answer.refusal and verb in (*_MANUAL, "point", "unload", "characterize", "reset"):
             self._manual = Command(do=verb, **answer.command.arguments) if verb in _MANUAL else None
         number = next((number for number, command in self._unanswered if command is answer.command), None)
+        # A request of two commands gets the first refusal, or else the last answer.
         if number is not None and (answer.refusal or dict(self._unanswered)[number] is answer.command):
-            self._answer(
-                number, answer
-            )  # a request of two commands has the first refusal, or the last answer
+            self._answer(number, answer)
 
     def _review_alarms(self) -> None:
         flight = self._flight

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import cast
 
 from controller.commands import Answer, Command
-from firmware_iface.common.wording import worded
+from firmware_iface.common.wording import message_of, worded
 from firmware_iface.events import Event
 from hil.flight.chain import Chain
 from hil.flight.clock import Clock
@@ -109,7 +109,7 @@ class Flight:
             fall = "drag has brought the orbit down: at {t:.0f s} the spacecraft is falling to the ground"
             failure = worded(fall, t=self.t)
         except (PlantError, OutputError, DeviceError, EndOfFlight) as error:
-            failure = str(error)
+            failure = message_of(error)
             complete = not failure
         finally:
             self._air_worker.close()

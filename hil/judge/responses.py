@@ -22,17 +22,17 @@ _CAUTIONS = (
 )
 
 _ENDED = "download the recording, and start the console again"
-_PLAN_AGAIN = "check the orbit, and preview a new maneuver from it"
+_OF_A_BURN = "do as it says, and check the orbit before the next burn"
 _ADVICE = {
     "trip": "every wheel coasts; {cure}, and then press Reset",
     "wheel_failed": "the others carry on; {cure}, and to use it again press SAFE and then Reset",
     "device_fault": "{cure} before you press Reset",
     "error": _ENDED,
     "interrupted": _ENDED,
-    "burn_called_off": _PLAN_AGAIN,
-    "burn_missed": _PLAN_AGAIN,
-    "maneuver_missed": _PLAN_AGAIN,
-    "maneuver_unfinished": _PLAN_AGAIN,
+    "burn_called_off": _OF_A_BURN,
+    "burn_missed": _OF_A_BURN,
+    "maneuver_missed": _OF_A_BURN,
+    "maneuver_unfinished": _OF_A_BURN,
     "too_fast_to_detumble": "start again with a higher controller.rate",
     "unattended": "keep this page open, and press Reset",
     "fixes_lost": "check the attitude sensor, as the attitude drifts without it",

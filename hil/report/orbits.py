@@ -33,7 +33,7 @@ def _fixed(value: float | None, digits: int, scale: float = 1) -> str:
 
 def when(t: float, now: float) -> str:
     """Returns a time of the run as an operator reads it."""
-    return f"in {t - now:.0f} s, at {t:.0f} s of the run"
+    return f"in {t - now:.0f} s, at {t:.0f} s of the run" if t > now else "at once"
 
 
 def burn_table(plan: Json, now: float | None = None, degrees: bool = True) -> Table:

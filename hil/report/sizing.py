@@ -6,6 +6,7 @@ from firmware_iface.parameters import Wheel
 from hil.report.units import SI, Units, figures, with_unit
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
+from hil.system.aliases import Json
 
 _CONSTANTS = {"back_emf": "V·s/rad", "resistance": "Ω", "inductance": "H", "max_voltage": "V"}
 
@@ -46,12 +47,19 @@ def facts(summary: Summary, scenario: Scenario, units: Units) -> list[tuple[str,
     return found
 
 
+def no_time(summary: Summary, slew: Json) -> str:
+    """Returns why a slew has no time."""
+    return "under way" if summary.get("running") and slew is summary["slews"][-1] else "did not arrive"
+
+
 def slew_table(summary: Summary, units: Units = SI) -> list[tuple[str, ...]]:
     """Returns the table of slews with its heading, or nothing if there was no slew."""
     rows: list[tuple[str, ...]] = []
     for slew in summary.get("slews", ()):
         time, bound = slew["time"], slew["bound"]
-        took, ratio = ("did not arrive", "–") if time is None else (f"{time:.5g} s", f"{time / bound:.2f}")
+        took, ratio = (
+            (no_time(summary, slew), "–") if time is None else (f"{time:.5g} s", f"{time / bound:.2f}")
+        )
         rows.append((f"{slew['t']:g} s", units.angle(slew["angle"]), took, f"{bound:.4g} s", ratio))
     return [("Slew at", "Angle", "Time", "Bound", "Time / bound"), *rows] if rows else []
 

@@ -95,7 +95,8 @@ def leading_facts(summary: Summary, scenario: Scenario, units: Units) -> Facts:
     time = "Settled to"
     if len(times := [slew["time"] for slew in summary.get("slews", ())]) > 1:
         time = f"Longest of {len(times)} slews"
-        found.append((time, "did not arrive" if None in times else f"{max(times):.5g} s"))
+        untimed = (sizing.no_time(summary, slew) for slew in summary["slews"] if slew["time"] is None)
+        found.append((time, next(untimed, None) or f"{max(times):.5g} s"))
     wanted = ["Δv spent", "Miss distance", "Mean a kept within", "A year takes", "Tank lasts", "Missed ticks"]
     if any(command.do in _TESTS_OF_A_WHEEL for command in scenario.commands):
         wanted += ["Peak wheel speed", "Peak current", "Peak voltage"]

@@ -17,7 +17,7 @@ _INTRODUCTION = """\
 # Scenario keys
 
 This page lists every key of a [scenario](scenarios.md) or a rig file. A plain number is in the unit that
-the table gives, and a string may carry [another unit](scenarios.md#units). A key with no default is not set
+the table gives, and a string may carry [another unit](units.md). A key with no default is not set
 unless you set it. Where a meaning begins with a name, such as `ground`, the key is only for that kind of
 target, command, fault, maneuver or driver.
 

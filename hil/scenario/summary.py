@@ -18,6 +18,7 @@ class Quantity(TypedDict):
         NotRequired[str],
         About("", "`angle`, `body_rate` or `wheel_speed`, where users may choose another unit."),
     ]
+    as_typed: Annotated[NotRequired[bool], About("", "True if `text` is in the unit that the user typed.")]
 
 
 class Worded(TypedDict):

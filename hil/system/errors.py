@@ -12,6 +12,7 @@ class WheelbenchError(Exception):
     @property
     def message(self) -> str:
         """The same text, which is a `wording.Message` if it carries quantities."""
+        # This is `wording.message_of`, which cannot be imported before `shadowing` has looked for our packages.
         given = self.args[0] if self.args else ""
         return given if isinstance(given, str) and given == str(self) else str(self)
 
