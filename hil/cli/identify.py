@@ -80,7 +80,7 @@ def identify(
     """Fit a wheel's constants, such as its inertia and friction, to a log of the wheel running.
 
     It writes the constants to rig.toml, for use with --rig, and draws the fit in fit.html.
-    It exits with status 1 if the model fits badly, or if the log determines nothing.
+    It exits with status 1 if the model fits badly, or the log determines nothing or contradicts --set.
     """
     from firmware_iface.common.wording import Message
     from hil.recording.reader import Recording
@@ -172,11 +172,13 @@ def identify(
             )
         rig_file.write_fitted_rig(found, stand_ins, rig, folder / RIG_FILE)
         write_fit(name, found, signals.taken, folder / PAGE)
-    failures = found.failures
     if as_json:
         result = {key: value for key, value in vars(found).items() if key != "solver"}
-        verdict = {"passed": not failures, "failures": failures}
-        say_json(verdict | result | {"columns": [vars(each) for each in signals.taken], "tests": tests})
+        say_json(
+            {"passed": not found.failures}
+            | result
+            | {"columns": [vars(each) for each in signals.taken], "tests": tests}
+        )
     else:
         if signals.taken:
             say(table(column_table(signals.taken), "") + "\n")
@@ -186,6 +188,6 @@ def identify(
     for note in found.notes:
         warn(f"note: {Units(degrees).message(note)}")
     tell_written(as_json, rig_file=folder / RIG_FILE, plot=folder / PAGE)
-    if failures:
-        warn(f"FAILED: {'; '.join(failures)}")
+    if found.failures:
+        warn(f"FAILED: {'; '.join(found.failures)}")
         raise typer.Exit(1)

@@ -69,9 +69,9 @@ def write_fit(name: str, fit: Fit, taken: list[Taken], path: Path) -> None:
         "findings.html",
         title=name,
         kind="identify",
-        verdict="FAILED" if (failures := fit.failures) else "",
+        verdict="FAILED" if fit.failures else "",
         is_good=False,
-        warnings=[failure.capitalize() for failure in failures],
+        warnings=[f"Failed: {failure}" for failure in fit.failures],
         lead=[("Constants fitted", f"{sum(map(bool, fit.uncertainty.values()))} of {len(KEYS)}")]
         + [("Undetermined", ", ".join(fit.undetermined))] * bool(fit.undetermined),
         notes=["Note: " + note for note in fit.notes],

@@ -43,7 +43,9 @@ class Motion:
         self._noise = noise
         self._catching_up = catching_up
         changes = np.abs(np.diff(speed))
-        resolution = changes[changes > 0].min(initial=np.inf)
+        # A reading that is coarse, or seldom updated, moves in lone jumps.
+        jumps = changes[1:-1][(changes[:-2] == 0) & (changes[2:] == 0) & (changes[1:-1] > 0)]
+        resolution = np.quantile(jumps, 0.9) if len(jumps) else 0.0
         self._band = max(8 * noise, min(3 * resolution, 0.05 * size.max()), 1e-9)
         self._rises: list[_Move] = []
         self._steps_up: list[_Move] = []

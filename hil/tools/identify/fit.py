@@ -1,6 +1,7 @@
 """From a log to a wheel's constants."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,7 @@ from hil.tools.identify.solver import (
     Solver,
 )
 from hil.tools.identify.stretches import Stretches, cuts
-from hil.tools.identify.verdict import Fit, judged
+from hil.tools.identify.verdict import Fit, failures_of, judged
 
 _ROUGH_ROWS = 30_000
 _FIRST_LAGS = (0.0, 0.06)  # s: none, and about a VESC's
@@ -38,6 +39,16 @@ _AS_GOOD = 6.0  # in twice the log-likelihood
 
 def identify(log: Log, known: dict[str, float]) -> Fit:
     """Fits a motor's constants to a log. `known` holds any of KEYS, and pole_pairs."""
+    found = _fitted(log, known)
+    alone = None
+    others = {key: value for key, value in known.items() if key not in KEYS[:DRY]}
+    if others != known and np.isfinite(log.voltage + log.current).any():
+        with suppress(InputError):
+            alone = _fitted(replace(log, notes=[]), others)
+    return replace(found, failures=failures_of(found, alone))
+
+
+def _fitted(log: Log, known: dict[str, float]) -> Fit:
     log = cleaning.cleaned(log)
     told = known
     given = {key: known[key] for key in KEYS if key in known}

@@ -1,7 +1,7 @@
 """Which of a wheel's constants a solution determines, and how well."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from hil.tools.identify.solver import (
 
 _TOO_UNSURE = 0.25  # 1σ, as a share of the value
 _NEGLIGIBLE = 0.01  # a friction's share of the largest torque, or the weakening at top speed
+_CONFLICT = 0.1  # of a constant, between the log and the user: a datasheet's usual tolerance
 _SMALL = 0.3  # 1σ of a lag or a dead band, as a share of a usual one
 
 
@@ -36,16 +37,26 @@ class Fit:
     ]  # combinations that the log determines, where it does not determine each constant
     notes: list[str]
     solver: Solver | None = None
+    failures: list[str] = field(default_factory=list)  # why it cannot be used
 
-    @property
-    def failures(self) -> list[str]:
-        """Why the result cannot be used, if it cannot."""
-        if self.solver and (misses := misfits(self.solver)):
-            return [f"the model does not fit the {' and the '.join(misses)}, so no constant can be trusted"]
-        # A lag or a dead band is only a flaw of the driver.
-        sought = [key for key in KEYS[: VISCOUS + 1] if self.uncertainty.get(key) != 0]
-        is_empty = sought and not self.ratios and not self.wheel.keys() & sought
-        return ["the log determines none of the wheel's constants"] * bool(is_empty)
+
+def failures_of(fit: Fit, alone: Fit | None) -> list[str]:
+    """Returns why a fit cannot be used. `alone` is the same log's fit with no constant of the motor given."""
+    # The lag and the other constants can bend so far to suit a wrong value that the residuals hardly show it.
+    conflicts = [
+        f"{key} was given as {fit.wheel[key]:.4g}, but the log gives {value:.4g}: check that value and the columns' units"
+        for key, value in (alone.wheel if alone else {}).items()
+        if alone and key in KEYS[:DRY] and fit.uncertainty.get(key) == 0
+        if abs(fit.wheel[key] - value) > max(_CONFLICT * value, 3 * alone.uncertainty[key])
+    ]
+    if conflicts:
+        return conflicts
+    if fit.solver and (misses := misfits(fit.solver)):
+        return [f"the model does not fit the {' and the '.join(misses)}, so no constant can be trusted"]
+    # A lag or a dead band is only a flaw of the driver.
+    sought = [key for key in KEYS[:WEAKENING] if fit.uncertainty.get(key) != 0]
+    is_empty = sought and not fit.ratios and not fit.wheel.keys() & sought
+    return ["the log determines none of the wheel's constants"] * bool(is_empty)
 
 
 def judged(

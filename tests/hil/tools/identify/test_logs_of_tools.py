@@ -350,6 +350,14 @@ def test_a_model_that_does_not_fit_says_so_and_its_sigma_covers_the_truth(fit, c
         assert abs(found["wheel"][key] - TRUTH[key]) < 2 * found["uncertainty"][key]
 
 
+@pytest.mark.parametrize("setting", ["inertia=2.5e-4", "inertia=4e-4", "resistance=0.4"])
+def test_a_given_value_that_the_log_contradicts_fails(fit, setting):
+    key = setting.partition("=")[0]
+    [failure] = fit(csv(PLAIN | {"rpm": RPM}), f"wheel.{setting}", status=1)["failures"]
+    assert float(re.search(r"the log gives ([\d.]+)", failure)[1]) == pytest.approx(TRUTH[key], rel=0.03)
+    assert_right(fit(csv(PLAIN | {"rpm": RPM}), f"wheel.{key}={TRUTH[key] * 1.01}"))
+
+
 def test_what_a_log_lacks_is_named_with_the_test_that_gives_it(fit):
     log = csv({"t": T[100:200], "voltage": U[100:200], "rpm": RPM[100:200]})
     found = fit(log, status=1)
