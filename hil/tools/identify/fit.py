@@ -108,9 +108,9 @@ def _fitted(log: Log, known: dict[str, float]) -> Fit:
         covariance = solver.covariance(constraints) + np.outer(dropped, dropped) / 2
     common = _common_errors(solver, log) * constraints.free
     covariance = covariance + ambiguity + common.T @ common
-    notes = data.notes + [f"the speed was taken as a moving mean of {data.mean_of[0]} rows"] * (
-        data.mean_of[0] > 1
-    )
+    notes = list(data.notes)
+    if data.mean_of[0] > 1:
+        notes.append(f"the speed was taken as a moving mean of {data.mean_of[0]} rows")
     if misses := misfit.misfits(solver):
         sizes = np.append(np.ones(3), np.abs(solver.x[3:]))
         sizes[[DRY, VISCOUS]] = sizes[DRY] + sizes[VISCOUS]  # either may have taken the other's place
@@ -122,11 +122,7 @@ def _fitted(log: Log, known: dict[str, float]) -> Fit:
             for name, share in misses.items()
         ]
     found = judged(solver, covariance, told, notes, shows_lag=not log.is_from_angle and data.mean_of[0] == 1)
-    if (
-        log.columns
-        and (misses or "inertia" in found.undetermined)
-        and (slip := slips.slip_in(log, bool(misses)))
-    ):
+    if (misses or "inertia" in found.undetermined) and (slip := slips.slip_in(log, bool(misses))):
         raise InputError(slip)
     if slip := slips.missing_part(log, solver):
         raise InputError(slip)

@@ -116,7 +116,9 @@ def notes_on(stand_ins: dict[str, StandIn]) -> list[str]:
     ]
 
 
-def write_fitted_rig(fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: Path) -> None:
+def write_fitted_rig(
+    fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: Path, has_failed: bool = False
+) -> None:
     wheel = {key: value for key, value in base.get("wheel", {}).items() if key not in _FITTED}
     comments = {}
     if link := wheel.pop("link", None):
@@ -127,6 +129,7 @@ def write_fitted_rig(fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: 
             spread = fit.uncertainty[key]
             value = fit.wheel[key]
             comment = f"± {spread:.2g} {unit_of(key)}" if spread else "given"
+            comment += ", from a fit that FAILED" * bool(spread and has_failed)
         elif key in stand_ins:
             value, comment = stand_ins[key].value, stand_ins[key].reason
         else:

@@ -23,7 +23,9 @@ def slip_in(log: Log, is_misfit: bool) -> str:
     """Returns the slip in logging that the signals show, with the flag that mends it, or "" if they show none."""
     if not log.columns:
         return ""
-    if is_misfit and "voltage" in log.columns and cleaning.is_steady(log.voltage):
+    size = np.abs(cleaning.without_blanks(log.speed))
+    slows = np.max(np.maximum.accumulate(size) - size) > 0.2 * size.max()  # which one step up would not do
+    if is_misfit and slows and "voltage" in log.columns and cleaning.is_steady(log.voltage):
         message = worded(
             "the voltage stays near {voltage:.3g V} while the speed goes from {low_speed:.4g rad/s} to "
             "{high_speed:.4g rad/s}, so it is the supply's and not the motor's",
@@ -33,10 +35,8 @@ def slip_in(log: Log, is_misfit: bool) -> str:
         )
         is_both = "current" in log.columns and _alike(log, log.current, np.gradient(log.speed)) < _ALIKE
         flag = flag_for(log.columns, "voltage", *["current"] * is_both)
-        return (
-            message
-            + f"{', and so is the current' * is_both}. Log the motor's, or the duty. To fit the rest, add {flag}"
-        )
+        also = ", and so is the current" * is_both
+        return message + f"{also}. Log the motor's, or the duty. To fit the rest, add {flag}"
     return _slip_in_current(log)
 
 

@@ -44,9 +44,9 @@ def failures_of(fit: Fit, alone: Fit | None) -> list[str]:
     """Returns why a fit cannot be used. `alone` is the same log's fit with no constant of the motor given."""
     # The lag and the other constants can bend so far to suit a wrong value that the residuals hardly show it.
     conflicts = [
-        f"{key} was given as {fit.wheel[key]:.4g}, but the log gives {value:.4g}: check that value and the columns' units"
-        for key, value in (alone.wheel if alone else {}).items()
-        if alone and key in KEYS[:DRY] and fit.uncertainty.get(key) == 0
+        f"{key} was given as {fit.wheel[key]:.4g}, but the log gives {value:.4g}: check it, and the columns' units"
+        for key in KEYS[:DRY]
+        if alone and fit.uncertainty.get(key) == 0 and (value := alone.wheel.get(key))
         if abs(fit.wheel[key] - value) > max(_CONFLICT * value, 3 * alone.uncertainty[key])
     ]
     if conflicts:

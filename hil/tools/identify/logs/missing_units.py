@@ -75,11 +75,8 @@ def _ways(column: Column, values: Array, is_drivers: bool) -> tuple[list[str], b
     if column.unit:
         return [column.unit], True
     if signal == "t" and len(steps := np.abs(np.diff(seen))):
-        if np.median(steps) >= 1:
-            return [
-                "s",
-                "ms" if np.median(steps) <= 1e3 else "us" if np.median(steps) <= 1e6 else "ns",
-            ], False
+        if (step := np.median(steps)) >= 1:
+            return ["s", "ms" if step <= 1e3 else "us" if step <= 1e6 else "ns"], False
         if 0 < steps.mean() < _SHORTEST_ROW:  # a spreadsheet counts days
             return ["s", "day"], False
         if np.ptp(seen) < _SHORTEST_TEST:

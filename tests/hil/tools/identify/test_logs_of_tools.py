@@ -351,10 +351,11 @@ def test_a_model_that_does_not_fit_says_so_and_its_sigma_covers_the_truth(fit, c
 
 
 @pytest.mark.parametrize("setting", ["inertia=2.5e-4", "inertia=4e-4", "resistance=0.4"])
-def test_a_given_value_that_the_log_contradicts_fails(fit, setting):
+def test_a_given_value_that_the_log_contradicts_fails(fit, tmp_path, setting):
     key = setting.partition("=")[0]
     [failure] = fit(csv(PLAIN | {"rpm": RPM}), f"wheel.{setting}", status=1)["failures"]
     assert float(re.search(r"the log gives ([\d.]+)", failure)[1]) == pytest.approx(TRUTH[key], rel=0.03)
+    assert "FAILED" in next(tmp_path.rglob("rig.toml")).read_text(encoding="utf-8")
     assert_right(fit(csv(PLAIN | {"rpm": RPM}), f"wheel.{key}={TRUTH[key] * 1.01}"))
 
 
