@@ -100,7 +100,7 @@ def test_real_hardware_goes_safe_ten_seconds_after_the_latest_sign_of_an_operato
     rig.now = 1009.99
     assert rig.tick() == rig.tick({"attended_at": 1005.0}, {"attended_at": 1001.0}) == []
     rig.now = 1014.99
-    assert rig.tick({"note": ["acknowledged", "seen"]}) == []
+    assert rig.tick({"note": "acknowledged", "message": "seen"}) == []
     rig.now = 1015.01
     assert rig.tick(VOLTAGE) == ["voltage", "safe"]
     assert [event.message for event in rig.events] == ["seen", "no operator for 10 s, so it goes safe"]
