@@ -30,7 +30,7 @@ _SYMBOL = re.compile(r"(?i)wheel_speed(?:_\d)?|omega|w|ω")  # these stand for r
 
 
 def with_units(chosen: Chosen, values: dict[str, Array], notes: list[str]) -> Chosen:
-    is_drivers = any(column.tool or column.is_q_axis for column in chosen.values())
+    is_drivers = any(column.tool for column in chosen.values())
     ways = {signal: _ways(column, values[signal], is_drivers) for signal, column in chosen.items()}
     if open_ones := {signal: units for signal, (units, is_settled) in ways.items() if not is_settled}:
         asked = "; ".join(
