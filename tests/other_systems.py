@@ -27,7 +27,7 @@ class Desktop:
 
     def __init__(self, monkeypatch):
         self.handlers = []
-        self.kernel32 = Mock(SetConsoleCtrlHandler=lambda handler, add: self.handlers.append(handler))
+        self.kernel32 = Mock(SetConsoleCtrlHandler=lambda handler, add: add and self.handlers.append(handler))
         self.user32 = Mock(
             CreateWindowExW=Mock(return_value=7),
             SetWindowLongPtrW=lambda window, index, procedure: self._procedures.update({index: procedure}),
@@ -47,7 +47,7 @@ class Desktop:
     def window_message(self, message, is_ending):
         """Returns the answer, which comes only if the window's thread reads its messages."""
         self._messages.put((7, message, is_ending, 0))
-        return self._answers.get(timeout=60)
+        return self._answers.get(timeout=10)
 
     def _get_message(self, *arguments):
         message = self._messages.get()

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from mutation.guards import Guard, SetupError
+from mutation.guards import Guard, SetupError, read
 from tests.support import ROOT, program
 
 SOURCE = """
@@ -126,3 +126,9 @@ def test_every_kind_of_place_is_broken_and_the_rest_of_the_file_is_kept():
 def test_a_list_that_is_out_of_date_is_refused(keys, message):
     with pytest.raises(SetupError, match=message):
         Guard("toy", "toy.py", ["test_toy.py"], **keys).mutants(SOURCE)
+
+
+def test_our_own_lists_name_only_code_and_tests_that_exist():
+    for guard in read(ROOT, [], sampled=False):
+        assert guard.mutants((ROOT / guard.file).read_text("utf-8"))
+        assert all((ROOT / test.partition("::")[0]).exists() for test in guard.tests), guard.file

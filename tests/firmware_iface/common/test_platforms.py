@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -100,13 +101,14 @@ def desktop(monkeypatch):
     ids=["closed", "logged off", "shut down", "session ended"],
 )
 def test_windows_cannot_kill_the_process_until_every_flight_has_stopped(desktop, ending):
-    with ThreadPoolExecutor(1) as system, deferred_signals() as outer:
-        with deferred_signals() as inner:
+    with ThreadPoolExecutor(1) as system, ExitStack() as last_flight:
+        with platforms.delaying_close(first := Mock()):
+            caught = last_flight.enter_context(deferred_signals())
             killing = system.submit(ending, desktop)
-            wait_for(lambda: outer and inner)
+            wait_for(lambda: first.called and caught, 10)
         with pytest.raises(TimeoutError):
             killing.result(0.05)
-    assert outer == inner == [signal.SIGTERM] and killing.done() and len(desktop.handlers) == 1
+    assert caught == [signal.SIGTERM] and killing.done() and len(desktop.handlers) == 1
     assert desktop.kernel32.SetProcessShutdownParameters.call_args.args[0] > 0x280  # before the guard
 
 

@@ -2,6 +2,7 @@
 
 import os
 import termios
+import threading
 import time
 from contextlib import closing
 from unittest.mock import Mock
@@ -87,6 +88,16 @@ def test_on_windows_the_room_of_bytes_that_have_gone_is_used_again(ports):
             link.send(bytes(2000))
             wait_for(lambda: len(ports[0].wire) == 2000 * count)  # noqa: B023
         assert link.dropped == 0
+
+
+def test_on_windows_a_port_s_thread_keeps_no_process_alive_and_ends_with_the_port(ports):
+    earlier = set(threading.enumerate())
+    with closing(SerialLink.open("COM3", 115_200)) as link:
+        (thread,) = set(threading.enumerate()) - earlier
+    wait_for(lambda: not thread.is_alive(), 10)
+    assert thread.daemon
+    with pytest.raises(LinkError, match="not open"):
+        link.send(b"x")
 
 
 def test_on_windows_a_port_that_is_unplugged_fails_a_later_write(ports, monkeypatch):
