@@ -25,7 +25,7 @@ _ENDED = "download the recording, and start the console again"
 _OF_A_BURN = "do as it says, and check the orbit before the next burn"
 _ADVICE = {
     "trip": "every wheel coasts; {cure}, and then press Reset",
-    "wheel_failed": "the others carry on; {cure}, and to use it again press SAFE and then Reset",
+    "wheel_failed": "{cure}; to use the wheel again, press SAFE and then Reset",
     "device_fault": "{cure} before you press Reset",
     "error": _ENDED,
     "interrupted": _ENDED,

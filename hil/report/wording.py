@@ -124,7 +124,7 @@ def _maneuver_facts(summary: Summary) -> Iterator[tuple[str, str]]:
             yield name, f"{orbit[key]:.4g} {unit}"
     if keeping := summary.get("keeping"):
         low, high, band, lasts = (keeping[key] for key in ("lowest", "highest", "band", "tank_lasts"))
-        yield "Mean a kept within", f"{low:+.0f} to {high:+.0f} m, in a band of ±{band:g} m"
+        yield "Mean a kept within", f"{round(low):+d} to {round(high):+d} m, in a band of ±{band:g} m"
         yield "A year takes", f"{keeping['dv_per_year']:.4g} m/s, {keeping['propellant_per_year']:.4g} kg"
         if free := [name for name in ("e", "i") if name in keeping and keeping[name] is None]:
             yield "Not held", f"{' and '.join(free)}, whose drift is not in that cost"

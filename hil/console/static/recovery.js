@@ -7,12 +7,12 @@ const reset = $("button[data-do=reset]"), restore = $("#restore");
 
 function resetWill({armed, tracking, row, left, drivers}) {
   const away = Number.isFinite(row.angle_error) ? `, now ${angleText(Math.abs(row.angle_error), 1)} away` : "";
-  const faulty = drivers.find(({fault}) => fault);
+  const faulty = drivers.filter(({fault}) => fault).map(({wheel}) => wheel);
   return [
     !armed && "Arm first.",
     `Reset starts the wheels and ${tracking ? `tracks ${words(tracking)} again` : "points at the last target"}${away}.`,
     left && `It does not go back to ${worded(left)}.`,
-    faulty && `Wheel ${faulty.wheel} still has a fault.`,
+    faulty.length && `There is still a fault in wheel ${faulty.join(" and wheel ")}.`,
   ].filter(Boolean).join(" ");
 }
 
