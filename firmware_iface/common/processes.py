@@ -72,10 +72,6 @@ def widen_input(process: "subprocess.Popen[bytes]") -> None:
     platforms.widen_pipe(process.stdin)
 
 
-core_count = platforms.core_count
-give_way = platforms.lower_priority
-
-
 def reap(process: "subprocess.Popen[bytes]", timeout: float) -> bool:
     """Waits for it to end, and kills it if it does not. Returns True if it ended by itself."""
     deadline = time.monotonic() + timeout

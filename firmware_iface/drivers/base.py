@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
+from firmware_iface.common.wording import worded
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import Link
 from firmware_iface.parameters import Connection
@@ -187,9 +188,10 @@ class WheelDriver(Device[Any]):
         if cls.holds_current or not settings.max_current:
             return []
         speed = 2 * settings.resistance * settings.max_current / (_KE_ERROR * settings.ke)
-        caution = (
+        caution = worded(
             "Its current limit rests on its back-EMF constant. If that is 20% off and it is armed while turning "
-            f"faster than {speed:.4g} rad/s, it draws more than max_current: let it slow down first."
+            "faster than {speed:.4g rad/s}, it draws more than max_current: let it slow down first.",
+            speed=speed,
         )
         return [caution] if speed < settings.top_speed else []
 

@@ -1,5 +1,6 @@
 """What a VESC's settings mean for a wheel, in words: rows for `probe`, and warnings."""
 
+from firmware_iface.common.wording import worded
 from firmware_iface.parameters import Wheel
 from firmware_iface.protocols import vesc
 from firmware_iface.protocols.field_oriented import IQ_PER_AMPERE
@@ -84,12 +85,12 @@ def warnings(settings: Configuration | None, status: int, wheel: Wheel) -> list[
 
 def hidden_limits(settings: Configuration, wheel: Wheel, bus_voltage: float) -> list[str]:
     """Returns a warning for each limit that would take torque away, with no fault, inside the wheel's own limits."""
-    lines = []
+    lines: list[str] = []
     speed = wheel.max_speed or 0.0
     if 0 < (fading := settings.fading_erpm / vesc.erpm_per_speed(wheel.pole_pairs)) < speed:
         lines.append(
-            f"its torque fades from {fading:.4g} rad/s, which is under max_speed; "
-            "widen l_min_erpm and l_max_erpm in VESC Tool"
+            worded("its torque fades from {speed:.4g rad/s}, which is under max_speed; ", speed=fading)
+            + "widen l_min_erpm and l_max_erpm in VESC Tool"
         )
     current = wheel.max_current or 0.0
     shaft_power = wheel.ke * speed * current

@@ -54,7 +54,7 @@ def campaign(
     """
     from tempfile import TemporaryFile
 
-    from firmware_iface.common import processes
+    from firmware_iface.common import platforms
     from hil.report.campaign import write_campaign
     from hil.report.units import Units
     from hil.scenario import defaults, loading
@@ -93,7 +93,7 @@ def campaign(
         names = (outputs.JOURNAL, outputs.REPORT, outputs.JUNIT)
         context.with_resource(outputs.locking(*(folder / name for name in names)))
 
-    with workers.pool(min(jobs or processes.core_count(), runs), scheduler) as pool:
+    with workers.pool(min(jobs or platforms.core_count(), runs), scheduler) as pool:
         journal = Journal(loaded, out, runs, lambda files: pool.submit(inputs.changed, files).result(), lock)
         if done := len(journal.results):
             warn(f"{journal.folder}: {done} of {runs} runs are done already")

@@ -87,6 +87,7 @@ def probe(
 
     It never drives a motor, but a SimpleFOC board may restart and move its motor when its port is opened.
     """
+    from hil.report.units import Units
     from hil.rig.hardware import opening_warnings
     from hil.scenario import loading
 
@@ -104,7 +105,7 @@ def probe(
         say(f"{device['name']}: {device['firmware']} at {device['link']}")
         say(table(_in_words(device, degrees)))
         for warning in device["warnings"]:
-            say(f"Warning: {warning}")
+            say(f"Warning: {Units(degrees).message(warning)}")
 
 
 def _list_ports(as_json: bool) -> None:

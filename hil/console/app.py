@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import mimetypes
 import shutil
 import tempfile
 from collections import deque
@@ -101,6 +102,9 @@ class Routes:
         app.post("/api/preview")(self.preview)
         app.get("/api/files/{name}")(self.file)
         app.websocket("/api/stream")(self.stream)
+        # Some Windows registries call a script text/plain, and a browser then refuses to run it.
+        mimetypes.add_type("text/javascript", ".js")
+        mimetypes.add_type("application/octet-stream", ".mcap")
         app.mount("/static", StaticFiles(directory=_STATIC))
         app.exception_handler(WheelbenchError)(lambda _, error: refuse(422, _printable(error)))
         app.exception_handler(HTTPException)(lambda _, error: refuse(error.status_code, error.detail))

@@ -14,7 +14,7 @@ from contextlib import suppress
 from queue import Queue
 from typing import IO, Any
 
-from firmware_iface.common import processes
+from firmware_iface.common import platforms
 from hil.recording import format
 from hil.recording.chunks import Chunk, ChunkPacker
 from hil.recording.encoding import tick_messages
@@ -98,7 +98,7 @@ def _ahead(items: Iterator[Any], count: int) -> Iterator[Any]:
 def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) -> None:
     mcap = McapFile(file, opening["header"], opening["schemas"])
     print(flush=True)
-    threads = min(processes.core_count(), _MOST_THREADS)
+    threads = min(platforms.core_count(), _MOST_THREADS)
     jobs = _jobs(opening["columns"], received, ThreadPoolExecutor(threads))
     written_back = 0
     for kind, content in _ahead(jobs, 2 * threads):
@@ -109,9 +109,7 @@ def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) 
         else:
             mcap.add_chunks(content.result())
         if (fresh := file.tell() - written_back) > _WRITE_BACK_EVERY:
-            # Linux then starts to store them, so little is left for fsync.
-            with suppress(AttributeError, OSError):
-                os.posix_fadvise(file.fileno(), written_back, fresh, os.POSIX_FADV_DONTNEED)
+            platforms.start_storing(file, written_back, fresh)
             written_back += fresh
     mcap.finish()
     os.fsync(file.fileno())
@@ -121,7 +119,7 @@ def main() -> None:
     received = _received(os.fdopen(os.dup(0), "rb"))
     for _, opening in received:
         if "started" in opening["header"]:  # in real time
-            processes.give_way()
+            platforms.lower_priority()
         try:
             with open(opening["path"], "xb") as file:
                 _write(file, opening, received)

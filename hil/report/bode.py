@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from firmware_iface.common.wording import joined, worded
 from hil.report import sizing, wording
 from hil.report.figure import COLOURS, GUIDE, Figure
 from hil.report.flight import Drawn, history_figure
@@ -30,13 +31,13 @@ def counted_notes(given: Scenario, linked: Scenario) -> list[str]:
     flaws = {
         f"a speed lag of {seconds(counted.speed_lag)}": counted.speed_lag,
         f"a dead band of {counted.dead_band:.3g} V": counted.dead_band,
-        f"Hall steps of {counted.hall_step:.3g} rad": counted.hall_step,
+        worded("Hall steps of {step:.3g rad}", step=counted.hall_step): counted.hall_step,
         f"a link delay of {seconds(counted.link_delay)}": counted.link_delay,
     }
-    listed = ", ".join(text for text, size in flaws.items() if size)
+    listed = joined(", ", (text for text, size in flaws.items() if size))
     pairs = zip(given.believed_wheels, linked.believed_wheels)
     assumed = sorted({f'"{new.driver}" on {new.bus}' for old, new in pairs if old.link != new.link})
-    return [f"Counted: {listed}."] * bool(listed) + [
+    return ["Counted: " + listed + "."] * bool(listed) + [
         f"There is no link, so {each} is assumed." for each in assumed
     ]
 

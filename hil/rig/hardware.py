@@ -8,6 +8,7 @@ from collections.abc import Collection
 from contextlib import ExitStack, closing, suppress
 from typing import Any
 
+from firmware_iface.common.wording import worded
 from firmware_iface.drivers import registry
 from firmware_iface.drivers.base import Device, WheelDriver
 from firmware_iface.drivers.native import NativeThrusters
@@ -59,11 +60,10 @@ def cautions(scenario: Scenario) -> list[str]:
     for name, device, kind in _real_devices(scenario):
         lines.append(f"REAL {name}: {device.driver} at {device.link}")
         if isinstance(device, Wheel):
-            lines[-1] += (
-                f", up to {device.max_voltage:g} V, {device.max_current:g} A, {device.max_speed:.4g} rad/s"
-            )
+            limits = f", up to {device.max_voltage:g} V, {device.max_current:g} A, "
+            lines[-1] += limits + worded("{speed:.4g rad/s}", speed=device.max_speed)
         unnamed = [f"Warning: {warning}." for warning in _node_warnings(scenario, name)]
-        lines += [f"  {caution}" for caution in (*kind.cautions, *kind.on_arming(device), *unnamed)]
+        lines += ["  " + caution for caution in (*kind.cautions, *kind.on_arming(device), *unnamed)]
     return lines
 
 
@@ -237,7 +237,7 @@ class Hardware:
         lines = []
         for name, device in self.devices.items():
             while device.warnings:
-                lines.append(f"{name}: {device.warnings.pop(0)}")
+                lines.append(f"{name}: " + device.warnings.pop(0))
         return lines
 
     def take_round_trips(self) -> list[float]:

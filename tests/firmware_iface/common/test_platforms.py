@@ -64,7 +64,7 @@ def test_no_other_module_asks_for_the_system_or_uses_what_one_lacks():
         if file != Path(platforms.__file__)
         for name in filter(NOT_EVERYWHERE.fullmatch, names_in(file.read_bytes()))
     }
-    assert found <= {("hil/recording/writer.py", "os.posix_fadvise")}
+    assert not found
 
 
 @pytest.mark.parametrize(

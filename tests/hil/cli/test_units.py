@@ -124,7 +124,7 @@ def test_no_radians_are_left_with_degrees(cli, tmp_path, arguments):
     )
     printed = told.stdout + told.stderr
     assert re.search("°|rpm", printed) and not radians_in(printed)
-    for page in tmp_path.glob("a/report.html"):
+    for page in tmp_path.glob("a/*.html"):
         assert not radians_in(in_degrees(page))
 
 
