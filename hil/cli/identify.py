@@ -80,7 +80,7 @@ def identify(
     """Fit a wheel's constants, such as its inertia and friction, to a log of the wheel running.
 
     It writes the constants to rig.toml, for use with --rig, and draws the fit in fit.html.
-    It exits with status 1 if the model fits badly, or the log determines nothing or contradicts --set.
+    It exits with status 1 if the model fits badly, or the log contradicts --set.
     """
     from firmware_iface.common.wording import Message
     from hil.recording.reader import Recording

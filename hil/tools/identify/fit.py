@@ -39,11 +39,17 @@ _AS_GOOD = 6.0  # in twice the log-likelihood
 
 def identify(log: Log, known: dict[str, float]) -> Fit:
     """Fits a motor's constants to a log. `known` holds any of KEYS, and pole_pairs."""
-    found = _fitted(log, known)
+    try:
+        found = _fitted(log, known)
+    except np.linalg.LinAlgError:  # signals that no motor gives can send the model to infinity
+        slip = slips.slip_in(cleaning.cleaned(log), is_misfit=True)
+        raise InputError(
+            slip or "the model cannot follow this log; check its columns and their units"
+        ) from None
     alone = None
     others = {key: value for key, value in known.items() if key not in KEYS[:DRY]}
     if others != known and np.isfinite(log.voltage + log.current).any():
-        with suppress(InputError):
+        with suppress(InputError, np.linalg.LinAlgError):
             alone = _fitted(replace(log, notes=[]), others)
     return replace(found, failures=failures_of(found, alone))
 

@@ -53,10 +53,7 @@ def failures_of(fit: Fit, alone: Fit | None) -> list[str]:
         return conflicts
     if fit.solver and (misses := misfits(fit.solver)):
         return [f"the model does not fit the {' and the '.join(misses)}, so no constant can be trusted"]
-    # A lag or a dead band is only a flaw of the driver.
-    sought = [key for key in KEYS[:WEAKENING] if fit.uncertainty.get(key) != 0]
-    is_empty = sought and not fit.ratios and not fit.wheel.keys() & sought
-    return ["the log determines none of the wheel's constants"] * bool(is_empty)
+    return []
 
 
 def judged(

@@ -96,8 +96,8 @@ def test_only_the_coast_after_a_speed_loop_is_fitted(fit, log):
     ids=["down to rest", "held to the end", "a long ramp last", "one step"],
 )
 def test_a_wheel_that_its_loop_stops_gives_no_friction(fit, log):
-    found = fit(log, "wheel.inertia=2e-4", status=1)
-    assert FRICTION.keys() <= set(found["undetermined"]) and not found["ratios"] and not found["passed"]
+    found = fit(log, "wheel.inertia=2e-4")
+    assert FRICTION.keys() <= set(found["undetermined"]) and not found["ratios"]
 
 
 def test_coarse_stairs_in_tenths_of_rpm_with_and_without_the_inertia(cli, tmp_path):
@@ -112,8 +112,14 @@ def test_coarse_stairs_in_tenths_of_rpm_with_and_without_the_inertia(cli, tmp_pa
     assert json.loads(alone.stdout)["ratios"]["coulomb_friction / inertia"] == pytest.approx(4, rel=0.03)
 
 
-def test_a_log_that_gives_nothing_fails_in_the_terminal_and_on_the_page(cli, tmp_path):
-    (tmp_path / "log.csv").write_text(csv({"t": T, "rpm": 1000}))
-    result = cli("identify", "log.csv", "--out=fit")
-    assert result.returncode == 1 and "FAILED: the log determines none" in result.stderr
+def test_a_log_that_decides_nothing_says_so_and_fits_nothing(fit):
+    found = fit(csv({"t": T, "rpm": 1000}))
+    assert {"inertia", "coulomb_friction", "viscous_friction"} <= set(found["undetermined"])
+    assert not found["uncertainty"] and not found["ratios"]
+
+
+def test_a_fit_that_fails_says_so_in_the_terminal_and_on_the_page(cli, tmp_path):
+    (tmp_path / "log.csv").write_text(csv({"t": T, "voltage": U, "current": AMPS, "wheel_speed": TRUE_SPEED}))
+    result = cli("identify", "log.csv", "--out=fit", "--set=wheel.inertia=1")
+    assert result.returncode == 1 and "FAILED: inertia was given as 1," in result.stderr
     assert ">FAILED<" in (tmp_path / "fit/fit.html").read_text(encoding="utf-8")

@@ -6,6 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import hil
+from hil.tools.identify.solver import Solver
 from hil.tools.identify.sources import from_csv
 from tests.hil.tools.identify.bench import (
     AMPS,
@@ -361,7 +362,7 @@ def test_a_given_value_that_the_log_contradicts_fails(fit, tmp_path, setting):
 
 def test_what_a_log_lacks_is_named_with_the_test_that_gives_it(fit):
     log = csv({"t": T[100:200], "voltage": U[100:200], "rpm": RPM[100:200]})
-    found = fit(log, status=1)
+    found = fit(log)
     assert list(found["tests"]) == found["undetermined"]
     assert "several sizes" in found["tests"]["back_emf"] and "no current" in " ".join(found["notes"])
 
@@ -369,3 +370,12 @@ def test_what_a_log_lacks_is_named_with_the_test_that_gives_it(fit):
 def test_a_duty_with_no_supply_is_left_out_if_the_current_is_enough(fit):
     found = fit(csv({"t": T, "pwm": U * 20, "i": AMPS, "rpm": RPM}), "wheel.back_emf=0.02")
     assert found["wheel"]["inertia"] == pytest.approx(2e-4, rel=0.03) and "--supply" in found["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("voltage", "refusal"), [(12.0, "it is the supply's"), (U, "cannot follow this log")]
+)
+def test_a_fit_that_diverges_is_refused_with_its_likely_cause(fit, monkeypatch, voltage, refusal):
+    monkeypatch.setattr(Solver, "covariance", lambda *_: np.linalg.eigh(np.full((3, 3), np.nan)))
+    with pytest.raises(hil.InputError, match=refusal):
+        fit(csv(PLAIN | {"voltage": voltage, "rpm": RPM}))
