@@ -21,9 +21,8 @@ class AlarmList:
             lists["acknowledged" if self._is_acknowledged(key) else "alarms"].append(alarm)
         return lists
 
-    def take(self, alarm: Json) -> None:
-        """Takes in an alarm that is new, or has changed."""
-        key = alarm.pop("key")
+    def take(self, key: str, alarm: Json) -> None:
+        """Takes in an alarm that is new, or has changed. Its `key` is the same each time that it comes back."""
         message = wording.from_json(alarm)
         if self._has_made_up_amps and any(getattr(part, "unit", "") == "A" for part in message.parts):
             alarm |= wording.as_json(message + " (the amps are of a made-up motor)")

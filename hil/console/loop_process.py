@@ -102,7 +102,7 @@ class LoopProcess:
         elif "event" in message:
             self._telemetry.take_event(message["event"])
         elif "alarm" in message:
-            self._telemetry.alarms.take(message["alarm"])
+            self._telemetry.alarms.take(message["key"], message["alarm"])
         elif "answer" in message:
             if (future := self._waiting.get(message["id"])) and not future.done():
                 future.set_result(message["answer"])

@@ -18,7 +18,6 @@ from hil.console.status import StatusReader
 from hil.console.telemetry import extremes
 from hil.flight.clock import Adjustable
 from hil.flight.loop import EndOfFlight, Flight
-from hil.judge.alarms import Alarms
 from hil.recording.recorder import Recorder
 from hil.scenario.columns import Block
 from hil.system.aliases import Json
@@ -43,7 +42,7 @@ class RemoteOperator:
         if self._clock:
             self._clock.is_held_up = self._is_held_up
         self._status = StatusReader(flight)
-        self._alarms = Alarms(flight.scenario.controller.rate)
+        self._alarms = flight.judge.alarms
         self._conditions = Conditions(flight)
         self._next_review = 0.0
         self._manual: Command | None = None  # the one that set the mode, or did before `safe`
@@ -230,7 +229,7 @@ class RemoteOperator:
 
     def _send_alarms(self) -> None:
         for alarm in self._alarms.take_changed():
-            self._outbox.send(alarm=alarm.as_json())
+            self._outbox.send(alarm=alarm.as_json(), key=alarm.key)
 
     def watch(self, block: Block) -> None:
         """Takes in a block of rows. However fast the run, the server gets a few rows 20 times a second."""

@@ -114,5 +114,5 @@ class Telemetry:
         """Raises the alarm that the loop, which has gone, cannot."""
         event = Event(self.row.get("t", 0.0), "error", message)
         self.take_event(event.as_json())
-        self.alarms.take(last_alarm(event).as_json())
+        self.alarms.take(event.kind, last_alarm(event).as_json())
         self.ended = f"The run has ended: {message}"

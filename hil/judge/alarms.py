@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 from firmware_iface.common import wording
 from firmware_iface.events import ALARMS, Event
-from hil.judge.episodes import RunWarning
+from hil.judge.episodes import RunWarning, Stretch
 from hil.judge.responses import ENDED_BY, OVER, advice_for, severity_of
 from hil.judge.warnings import kind_of_warning
 from hil.system.aliases import Json
@@ -31,13 +31,13 @@ class Alarm:
     holds: bool | None = None  # None for what simply happened
     last_at: float = -math.inf  # when its cause last held; infinite until an event ends it
     hold: float = 0.0
+    earlier: list[Stretch] = field(default_factory=list)  # in which it held, before it was last raised
 
     def as_json(self) -> Json:
         source = self.source
         is_over = self.holds is False
         return {
             **{name: value for name, value in source.details.items() if name != "last_at"},
-            "key": self.key,
             "id": self.id,
             "name": self.name,
             "kind": source.kind,
@@ -53,7 +53,7 @@ class Alarm:
 
 def last_alarm(error: Event) -> Alarm:
     """Returns the alarm of an error that the loop itself could not tell of."""
-    return Alarm("lost", error.kind, error, advice_for(error.kind), 0, error.t, 1, True)
+    return Alarm(error.kind, error.kind, error, advice_for(error.kind), 0, error.t, 1, True)
 
 
 class Alarms:
@@ -70,6 +70,13 @@ class Alarms:
     def holding(self) -> list[Alarm]:
         return list(self._holding.values())
 
+    def warnings(self) -> Iterator[RunWarning]:
+        """Yields one warning for each condition that has held, with all the times at which it did."""
+        for alarm in self._alarms.values():
+            if isinstance(alarm.source, RunWarning) and alarm.holds is not None:
+                stretches = [*alarm.earlier, Stretch(alarm.t, alarm.last_at)]
+                yield replace(alarm.source, t=stretches[0].start, lasting=stretches)
+
     def take_changed(self) -> list[Alarm]:
         """Returns those that have changed since the last call."""
         changed = list(self._changed.values())
@@ -84,7 +91,7 @@ class Alarms:
             elif verb == "gains":  # what came and went under the old gains says nothing of the new
                 alarm.hold = self._first_hold(alarm.name)
         name = kind_of_warning(event) or event.kind * (event.kind in (*ALARMS, "fixes_lost"))
-        if not name or "alarm" in event.details:
+        if not name or "alarm" in event.details:  # that one is its own
             return
         if name in ENDED_BY:
             subject, last_at = event.details.get("cause"), math.inf
@@ -147,6 +154,7 @@ class Alarms:
         if is_fresh:
             first_hold = self._first_hold(alarm.name)
             alarm.hold = max(first_hold, 2 * absence) if absence < _SOON * first_hold else first_hold
+            alarm.earlier += [Stretch(alarm.t, alarm.last_at)] * (alarm.holds is False)
             alarm.id = next(self._ids)
             alarm.t = start
             alarm.count += 1

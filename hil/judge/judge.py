@@ -9,6 +9,7 @@ from firmware_iface.events import Event
 from firmware_iface.messages import Quaternion, Status
 from hil.judge import warnings
 from hil.judge.advice import Adviser
+from hil.judge.alarms import Alarms
 from hil.judge.arrivals import TargetJudge
 from hil.judge.burns import BurnJudge
 from hil.judge.episodes import RunWarning, as_warning
@@ -56,6 +57,7 @@ class Judge:
         self._faults = FaultJudge()
         self.adviser = Adviser(scenario, state.monitors, self._faults)
         state.monitors.progress.is_hopeless = self.adviser.is_hopeless(0.0)
+        self.alarms = Alarms(scenario.controller.rate)  # only a console keeps them up to date
         self._speeds: Sequence[float] = ()  # that were asked for
         announce_now = weakly(self._announce)
         self.orbit = OrbitJudge(scenario, state, plant.trajectory, announce_now) if scenario.orbit else None
@@ -159,7 +161,11 @@ class Judge:
         found = list(self._conditions(stage))
         found += self._unfinished() if stage == "complete" else ()
         return self._verdict.summary(
-            stage, self._figures() | more, found, self._targets.unfit(stage == "complete")
+            stage,
+            self._figures() | more,
+            found,
+            self._targets.unfit(stage == "complete"),
+            self.alarms.warnings(),
         )
 
     def warnings_so_far(self) -> Iterator[RunWarning]:

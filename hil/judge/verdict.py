@@ -86,10 +86,12 @@ class RowJudge:
         figures: Figures | None = None,
         warnings: Iterable[Event] = (),
         unfit: Mapping[str, str] | None = None,
+        alarmed: Iterable[RunWarning] = (),
     ) -> Summary:
         """Returns the summary so far. `figures` and `warnings` are those that the rows and events do not show.
 
-        A bound on a field in `unfit` fails, for the reason that is given there.
+        A bound on a field in `unfit` fails, for the reason that is given there. `alarmed` are the warnings of the
+        console's alarms, which count where nothing else tells of their kind.
         """
         scenario = self._scenario
         row = self._last_row
@@ -98,9 +100,8 @@ class RowJudge:
         doubts = [doubt for check in self._checks for doubt in check.doubts(final)]
         late = from_timing(figures["timing"], self._ticks, row[0]) if row and "timing" in figures else ()
         found = [as_warning(each) for each in (*self.slips, *doubts, *self._warnings.found, *warnings, *late)]
-        # An alarm's event stands in for a warning that was over before the summary was taken.
-        kinds = {warning.kind for warning in found if "alarm" not in warning.details}
-        found = [warning for warning in found if "alarm" not in warning.details or warning.kind not in kinds]
+        kinds = {warning.kind for warning in found}
+        found += [warning for warning in alarmed if warning.kind not in kinds]
         found.sort(key=lambda warning: warning.t)
         is_settled = row and abs(row[1]) <= scenario.target.tolerance
         verdict: Verdict = {

@@ -56,7 +56,9 @@ def kind_of_warning(event: Event) -> str:
     """Returns the kind of warning that an event gives, or "". An operator who is refused has only mistyped."""
     cause = str(event.details.get("cause", ""))
     if event.kind == "warning":
-        return cause or "device"
+        return (
+            "" if "alarm" in event.details else cause or "device"
+        )  # an alarm tells of a warning that exists
     if event.kind == "burn_called_off" and cause == "unfinished":
         return "maneuver_unfinished"
     return event.kind if event.kind in _ADVICE and event.details.get("by") != "operator" else ""
@@ -66,7 +68,7 @@ def from_event(event: Event) -> RunWarning | None:
     """Returns the warning that an event gives, if it gives one."""
     if not (kind := kind_of_warning(event)):
         return None
-    details = {name: value for name, value in event.details.items() if name in ("wheel", "alarm")}
+    details = {name: value for name, value in event.details.items() if name == "wheel"}
     return RunWarning(event.t, kind, event.message, details, advice=_ADVICE.get(kind, ""))
 
 

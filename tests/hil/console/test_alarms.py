@@ -99,6 +99,16 @@ def test_gains_that_weak_wheels_cannot_follow_are_an_alarm_at_the_first_overshoo
     assert "so lower them" in run.alarms()["not_settled"]["action"]
 
 
+def test_an_alarm_that_came_twice_is_one_warning_with_both_its_spans():
+    commands = [
+        {"at": at, "do": "speed", "speed": speed} for at, speed in ((0, 470), (10, 0), (20, 470), (30, 0))
+    ]
+    run = Watched({"duration": 40, "initial.angle": 0, "commands": commands}, pace=1)
+    [warning] = [each for each in run.summary["warnings"] if each.get("wheel")]
+    assert [time for span in warning["spans"] for time in span] == pytest.approx([1, 10, 21, 30], abs=1)
+    assert run.alarms()["near_limit"]["count"] == 2
+
+
 def test_a_stall_that_was_mended_is_still_in_the_summary():
     commands = [{"at": 10, "do": "gains", "bandwidth": 2}]
     run = Watched({"controller": {"k1": 0, "k2": 0, "k3": 0}, "duration": 50, "commands": commands}, pace=20)
@@ -200,7 +210,7 @@ class Listed:
 
     def pass_on(self):
         for alarm in self.alarms.take_changed():
-            self.list.take(alarm.as_json())
+            self.list.take(alarm.key, alarm.as_json())
         return [[(alarm["t"], alarm["message"]) for alarm in each] for each in self.list.listed().values()]
 
 

@@ -37,7 +37,7 @@ class Watched:
         elif "event" in message:
             self.telemetry.take_event(message["event"])
         elif "alarm" in message:
-            self.telemetry.alarms.take(message["alarm"])
+            self.telemetry.alarms.take(message["key"], message["alarm"])
         else:
             self.answers.append(message["answer"])
 
