@@ -12,7 +12,7 @@ from controller.parameters import Tuning
 from hil.judge.envelope import Envelope
 from hil.scenario.schema import Scenario
 
-# A bandwidth w stands for the loop s³ + 1.8·w·s² + w²·s + 0.1·w³, which docs/pointing.md gives.
+# A bandwidth w stands for the loop s³ + 1.8·w·s² + w²·s + 0.1·w³, which docs/model.md gives.
 _RATE_TERM = 1.8
 _INTEGRAL_TERM = 0.1
 _CREEPING = 10.0  # twice a damping ratio

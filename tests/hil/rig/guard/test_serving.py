@@ -154,6 +154,7 @@ def test_the_process_outlasts_signals_and_keeps_prints_off_its_output(monkeypatc
     with monkeypatch.context() as patch:
         patch.setattr(os, "dup2", calls.dup2)
         patch.setattr(threading, "Thread", calls.Thread)
+        patch.setattr(serving.platforms, "request_fine_timers", calls.request_fine_timers)
         patch.setattr(serving, "serve", calls.serve)
         patch.setattr(serving, "inherited_sockets", calls.inherited_sockets)
         serving.main()
@@ -163,7 +164,7 @@ def test_the_process_outlasts_signals_and_keeps_prints_off_its_output(monkeypatc
     calls.Thread.assert_called_with(target=serving._end_after, args=[os.getppid()], daemon=True)
     calls.serve.assert_called_once_with("requests", "alarms")
     calls.handler.assert_called_once_with(True)
-    assert calls.Thread.return_value.start.called
+    assert calls.Thread.return_value.start.called and calls.request_fine_timers.called
 
 
 def test_a_guard_that_is_stuck_ends_12_s_after_the_loop(monkeypatch):
