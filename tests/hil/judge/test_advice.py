@@ -136,3 +136,9 @@ def test_any_gains_get_advice_whose_bandwidth_is_a_valid_one(gains, feedforward,
             assert isinstance(part, str) or 1e-5 <= part.value <= highest_bandwidth(
                 staged.scenario.configuration
             )
+
+
+@pytest.mark.parametrize(("speed", "is_clamped"), [("4649 rpm", False), ("4652 rpm", True)])
+def test_a_timed_command_may_ask_for_a_limit_as_it_is_shown(speed, is_clamped):
+    run = hil.simulate("slew", {"duration": 1, "commands": [{"do": "speed", "speed": speed}]})
+    assert ("clamped" in [each["kind"] for each in run.summary["warnings"]]) == is_clamped
