@@ -25,7 +25,7 @@ _SIDE_FIRST = re.compile(rf"([+-]?) ?{_SIDE} ?([-+\d.,].*)", re.IGNORECASE)
 _SIDE_LAST = re.compile(rf"(.*[^a-z ]|.* |(?-i:.*deg(?=[NSEW]))){_SIDE}", re.IGNORECASE)
 _ENDS_IN_SECONDS = re.compile(r".*(m(in)? ?[\d.,]++ ?s|M(IN)? ?[\d.,]++ ?S)")
 _NUMBER = r"(\d++(?:[.,]\d++)?)(?![.,])"
-# The console's page adds its unit to whatever ends in a digit.
+# The last group is a unit after the parts, which makes a right ascension such as "06:45:09 deg" ambiguous.
 _SEXAGESIMAL = re.compile(
     rf"""([+-]?)\ ?{_NUMBER}\ ?(°|deg|d|hours?|hrs?|h|:|)\ ?
     (?:{_NUMBER}\ ?(?:'|min|m|:|)\ ?(?:{_NUMBER}\ ?(?:"|''|sec|s|))?\ ?(deg|rad|))?""",
