@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.parameters import Configuration, Tuning
 from firmware_iface.common.keys import KeyProblem
-from firmware_iface.common.wording import worded
+from firmware_iface.common.wording import AS_SHOWN, worded
 from firmware_iface.messages import Matrix, matrix_of
 from firmware_iface.motor import Motor, net_voltage_for
 
@@ -14,7 +14,6 @@ from firmware_iface.motor import Motor, net_voltage_for
 _DAMPING = 0.9  # ζ
 _INTEGRAL = 0.1  # c
 _MOST_LAG = 0.24  # rad at the bandwidth, which leaves 45° of that margin
-_ROUNDED_UP = 1.0005  # so that the highest bandwidth is taken back as it is shown in Hz, to four digits
 
 
 def with_gains(tuning: Tuning, configuration: Configuration) -> Tuning:
@@ -47,7 +46,7 @@ def highest_bandwidth(configuration: Configuration) -> float:
 
 def check_bandwidth(bandwidth: float | None, configuration: Configuration) -> None:
     """Raises KeyProblem if the loop's rate and delay cannot carry this bandwidth."""
-    if bandwidth and bandwidth > _ROUNDED_UP * (highest := highest_bandwidth(configuration)):
+    if bandwidth and bandwidth > AS_SHOWN * (highest := highest_bandwidth(configuration)):
         late = f" and a sensor.delay of {configuration.delay:g} s" if configuration.delay else ""
         loop = f"a loop at {configuration.tuning.rate:g} Hz{late}"
         cause = "{bandwidth:.6g rad/s} is more than {loop} can carry; the highest is {highest:g rad/s}"

@@ -5,9 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from firmware_iface.common import units
-from firmware_iface.common.wording import DIGITS, Message, Quantity, figures, with_unit
-
-_ALL_DIGITS = 12  # beyond these, a conversion's rounding shows
+from firmware_iface.common.wording import ALL_DIGITS, DIGITS, Message, Quantity, figures, with_unit
 
 
 def looks_bare(value: float) -> bool:
@@ -22,7 +20,7 @@ def is_at_limit(typed: object, value: float, limit: float, unit: str) -> bool:
     """
     typed_unit = units.unit_of(typed) or unit
     value, limit = (units.from_si(each, unit, typed_unit) for each in (value, limit))
-    shown = [limit, *(float(figures(limit, digits)) for digits in range(DIGITS, _ALL_DIGITS))]
+    shown = [limit, *(float(figures(limit, digits)) for digits in range(DIGITS, ALL_DIGITS))]
     return any(math.isclose(value, each) for each in shown) or min(shown) < value < max(shown)
 
 
@@ -51,7 +49,7 @@ def _in_unit_of(typed: str, quantity: Quantity) -> float | None:
 
 def _is_value_of(typed: str, quantity: Quantity) -> bool:
     value = _in_unit_of(typed, quantity)
-    return value is not None and math.isclose(value, units.split(typed)[0], rel_tol=10**-_ALL_DIGITS)
+    return value is not None and math.isclose(value, units.split(typed)[0], rel_tol=10**-ALL_DIGITS)
 
 
 def _reworded(quantity: Quantity, typed: str) -> Quantity:
@@ -60,7 +58,7 @@ def _reworded(quantity: Quantity, typed: str) -> Quantity:
     if value is None or quantity.is_as_typed:
         return quantity
     number, unit = units.split(typed)
-    texts = (figures(value, digits) for digits in range(DIGITS, _ALL_DIGITS))
+    texts = (figures(value, digits) for digits in range(DIGITS, ALL_DIGITS))
     clear = (text for text in texts if (float(text) - number) * (value - number) > 0)
     text = f"{number:.15g}" if _is_value_of(typed, quantity) else next(clear, f"{value:.15g}")
     return replace(quantity, text=with_unit(text, unit), is_as_typed=True)

@@ -7,6 +7,8 @@ from string import Formatter
 from typing import Any, Self
 
 DIGITS = 4  # significant ones, with which a page shows a figure
+ALL_DIGITS = 12  # beyond these, a conversion's rounding shows
+AS_SHOWN = 1.0005  # times a limit: the most that rounding it to DIGITS can make of it
 
 # Units that a message may be written in, each with its SI unit, and the scale and the offset from that.
 _SCALED = {"ms": ("s", 1e3, 0.0), "km": ("m", 1e-3, 0.0), "°C": ("K", 1.0, -273.15)}

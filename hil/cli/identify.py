@@ -82,7 +82,7 @@ def identify(
     It writes the constants to rig.toml, for use with --rig, and draws the fit in fit.html.
     It exits with status 1 if the model fits badly, or the log contradicts --set.
     """
-    from firmware_iface.common.wording import Message
+    from firmware_iface.common.wording import joined
     from hil.recording.reader import Recording
     from hil.report.fit import column_table, constant_table, write_fit
     from hil.report.units import Units
@@ -141,13 +141,8 @@ def identify(
         try:
             found = fit.identify(signals, known)
         except InputError as error:
-            raise InputError(
-                Message(
-                    f"{printable(str(log))}: ",
-                    error.message,
-                    *(f"\nnote: {printable(note)}" for note in signals.notes),
-                )
-            ) from None
+            lines = [f"{printable(str(log))}: " + error.message, *map(printable, signals.notes)]
+            raise InputError(joined("\nnote: ", lines)) from None
         tests = advice.tests_for(found)
         found.notes += advice.notes_on(tests)
 

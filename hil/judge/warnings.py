@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from firmware_iface.common.wording import Message, Quantity, worded
+from firmware_iface.common.wording import AS_SHOWN, Message, Quantity, worded
 from firmware_iface.events import Event
 from firmware_iface.messages import GateAction
 from hil.judge.advice import Adviser
@@ -30,7 +30,6 @@ _GATE_ACTIONS = {
     GateAction.STALE: "switch off a command that was stale, or whose wheel's reading was",
     GateAction.FORBIDDEN: "switch off a command that was given in safe",
 }
-_AS_SHOWN = 1.0005  # times a limit: the most that showing it to four digits can add
 _SAME_SPELL = 10.0  # s
 _GOING_BACK = 60.0  # s after a burn, for the turn back to gather speed
 _LONGEST_WAY_BACK = 3600.0  # s that it may have left after that, at its present pace
@@ -270,7 +269,7 @@ def of_commands(scenario: Scenario, end: float) -> Iterator[RunWarning]:
         )
         for number, (wheel, value) in enumerate(zip(wheels, values), 1):
             limit, unit = (wheel.top_speed, "rad/s") if command.do == "speed" else (wheel.max_voltage, "V")
-            if abs(value) > _AS_SHOWN * limit:
+            if abs(value) > AS_SHOWN * limit:
                 beyond = worded(" at {t:g s} is beyond wheel {wheel}'s limit of ", t=command.at, wheel=number)
                 size = Quantity.written(command.do, limit, ".4g", unit)
                 message = message or Message(command.in_words, beyond, size, ", and got only that")

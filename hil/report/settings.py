@@ -7,12 +7,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from firmware_iface.common.keys import Section
-from firmware_iface.common.wording import Quantity
+from firmware_iface.common.keys import Key, Section
 from hil.report.units import DEGREES, SI, Units, with_unit
 from hil.report.wording import shown
 from hil.scenario import structure
-from hil.scenario.expectation import Expectation
+from hil.scenario.expectation import BOUNDS, Expectation
 from hil.scenario.schema import OVERLAYS, Scenario, table_of
 from hil.system.aliases import Json
 from hil.system.text import one_line
@@ -56,7 +55,9 @@ def _settings(table: Json, section: type[Section], path: structure.Path) -> Iter
         inner = structure.child(section, name)
         if not inner:
             if value != "":
-                si, degrees = (_text(section, name, value, units) for units in (SI, DEGREES))
+                si, degrees = (
+                    _text(section.declaration(name), name, value, units) for units in (SI, DEGREES)
+                )
                 yield key, Setting(si, degrees, value != defaults.get(name))
         elif isinstance(value, list):
             for number, entry in enumerate(value, 1):
@@ -80,24 +81,22 @@ def _entry(section: type[Section], entry: Json, is_overlay: bool) -> Setting:
     empty = {name for name, value in _defaults(section).items() if not value and not is_overlay}
     names = [name for name, value in entry.items() if value or name == "at" or name not in empty]
     names.sort(key=lambda name: (name != "at", not section.model_fields[name].is_required()))
-    # A bound has the unit of what it bounds.
-    bound = Expectation.model_validate(entry).quantity(0.0, "g") if section is Expectation else None
+    keys = {name: section.declaration(name) for name in names}
+    if section is Expectation:
+        keys |= {
+            name: Expectation.bound_key(name, entry.get("signal"), entry.get("result")) for name in BOUNDS
+        }
     si, degrees = (
-        ", ".join(f"{name} = {_text(section, name, entry[name], units, bound)}" for name in names)
+        ", ".join(f"{name} = {_text(keys[name], name, entry[name], units)}" for name in names)
         for units in (SI, DEGREES)
     )
     return Setting(si, degrees, True)
 
 
-def _text(
-    section: type[Section], name: str, value: object, units: Units, bound: Quantity | None = None
-) -> str:
-    key = section.declaration(name)
+def _text(key: Key | None, name: str, value: object, units: Units) -> str:
     if key and key.unit_required:  # a resolved scenario holds it as text
         value = key.read(value)
-    factor, unit = units.of(name, key.unit if key and not isinstance(value, str) else "")
-    if bound and name in ("min", "max", "within"):
-        factor, unit = units.of(bound.name, bound.unit)
+    factor, unit = units.of(key.name or name, key.unit) if key and not isinstance(value, str) else (1, "")
     return one_line(with_unit(shown(value if factor == 1 else _scaled(value, factor)), unit))
 
 

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from firmware_iface.common import wording
-from firmware_iface.common.wording import DIGITS, Quantity
+from firmware_iface.common.wording import ALL_DIGITS, DIGITS, Quantity
 from firmware_iface.common.wording import figures as figures
 from firmware_iface.common.wording import with_unit as with_unit
-
-_MOST_DIGITS = 12
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ class Units:
         def apart(digits: int) -> int:
             return len({self._quantity(each, digits) for each in quantities})
 
-        digits = max(range(DIGITS, _MOST_DIGITS), key=apart) if len(quantities) > 1 else DIGITS
+        digits = max(range(DIGITS, ALL_DIGITS), key=apart) if len(quantities) > 1 else DIGITS
         return "".join(part if isinstance(part, str) else self._quantity(part, digits) for part in parts)
 
     def stored(self, table: Mapping[str, Any], key: str = "message") -> str:

@@ -13,7 +13,7 @@ from hil.scenario import columns, results
 from hil.scenario.entries import MAX_DURATION
 from hil.scenario.spelling import unknown
 
-_BOUNDS = ("within", "min", "max")
+BOUNDS = ("within", "min", "max")
 _SUBJECTS = ("signal", "event", "result")
 
 
@@ -55,7 +55,7 @@ class Expectation(Section):
         if not isinstance(subject, str):
             return table
         table = dict(table)
-        for name in _BOUNDS:
+        for name in BOUNDS:
             if table.get(name) is not None:
                 key = cls.bound_key(name, subject, subject if table.get("result") else None)
                 try:
@@ -66,7 +66,7 @@ class Expectation(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        bounds = [name for name in _BOUNDS if getattr(self, name) is not None]
+        bounds = [name for name in BOUNDS if getattr(self, name) is not None]
         if sum(getattr(self, name) is not None for name in _SUBJECTS) != 1:
             raise KeyProblem("signal", "give either a signal or an event or a result")
         if self.event is not None and self.event not in EVENT_KINDS | WARNING_KINDS:
@@ -130,7 +130,7 @@ class Expectation(Section):
     def in_words(self) -> Message:
         message = Message(self.signal or self.result or f"{'no' if self.never else 'event'} {self.event}")
         message += f" ({self.cause})" * bool(self.cause) + f" of wheel {self.wheel}" * bool(self.wheel)
-        for name, words in zip(_BOUNDS, (" within ±", " at least ", " at most ")):
+        for name, words in zip(BOUNDS, (" within ±", " at least ", " at most ")):
             if (bound := getattr(self, name)) is not None:
                 message = Message(message, words, self.quantity(bound, ".6g"))
         if self.after:

@@ -1,7 +1,7 @@
 // Alarms, and the log of events.
 
 import {outcome, tell} from "./answers.js";
-import {$, clock, element, show, worded, words} from "./display.js";
+import {$, clock, element, phrase, show, worded, words} from "./display.js";
 import {post} from "./server.js";
 
 const MOST_LINES = 300;
@@ -61,15 +61,13 @@ export function showAlarms({alarms: unseen, acknowledged}) {
   showWorst(alarms);
 }
 
-export const rewordLog = () => logEvents([...$("#log").children].map(({event}) => event).reverse(), true);
-
 export function logEvents(events, afresh) {
   const log = $("#log");
   if (afresh) log.replaceChildren();
   for (const event of events) {
     const name = event.kind === "warning" && event.cause ? event.cause : event.kind; // as its alarm has it
-    const line = element("span", TONES[event.kind], element("b", "", words(name)), ` ${worded(event)}`);
-    log.prepend(Object.assign(element("li", "", element("time", "", clock(event.t)), line), {event}));
+    const line = element("span", TONES[event.kind], element("b", "", words(name)), " ", phrase(event));
+    log.prepend(element("li", "", element("time", "", clock(event.t)), line));
   }
   while (log.children.length > MOST_LINES) log.lastChild.remove();
 }

@@ -1,6 +1,5 @@
 // The units switch.
 
-import {rewordLog} from "./alarms.js";
 import {all, rewordPhrases, show, unitOf} from "./display.js";
 import {entriesOf} from "./forms.js";
 
@@ -18,7 +17,6 @@ for (const kind of ["angle", "speed"]) {
       for (const field of all(`input[data-unit=${kind}]`)) field.value = entriesOf(field, unit).join("; ");
       takeChoice();
       rewordPhrases();
-      rewordLog();
       localStorage.setItem(name, unit);
     };
   }

@@ -78,6 +78,8 @@ def test_the_mode_that_safe_left_is_offered_and_everything_follows_the_units(con
     for unit in ("rad", "rad/s"):
         page.get_by_role("radio", name=unit, exact=True).check()
     expect(answer).to_contain_text("Accepted: speed 104.72 rad/s")
+    expect(page.locator("#log")).to_contain_text("speed 104.72 rad/s")
+    expect(page.locator("#log")).not_to_contain_text("rpm")
     expect(upcoming).to_contain_text("angle = 0.785398 rad")
     expect(page.get_by_label("Speed, rad/s")).to_have_value("1000 rpm")
     open_tab(page, "Point")
@@ -87,6 +89,15 @@ def test_the_mode_that_safe_left_is_offered_and_everything_follows_the_units(con
     page.get_by_label("Kind of fault").select_option("friction_rise")
     enter(page, "For, s", "5 min")
     expect(answer).to_contain_text("for 300 s")
+
+
+def test_a_star_is_typed_as_a_catalogue_has_it(console, page):
+    page.goto(console("correct").url)
+    open_tab(page, "Track")
+    page.locator("#track [name=track]").select_option("star")
+    page.get_by_label("Declination").fill("-16 30 00")
+    enter(page, "Right ascension", "06:45:00")
+    expect(page.locator("#answer")).to_have_text(re.compile(r"Accepted.*101\.25°.*-16\.5°"))
 
 
 def test_a_burn_with_warnings_waits_for_a_second_press_and_a_lit_engine_can_be_stopped(console, page):
