@@ -43,6 +43,7 @@ docs: $(VENV)/.run
 	$(BIN)/python -m hil.scenario.reference > docs/keys.md
 	$(BIN)/python -m hil.recording.reference > docs/fields.md
 	$(BIN)/python -m firmware_iface.protocols.native_dbc > docs/native.dbc
+	$(BIN)/python -m hil.software.header docs/software-protocol.md
 
 bench: tools .venv-bsk/.ready .venv-hapsira/.ready .venv-release/.ready
 	$(BIN)/python -m benchmarks.simulation .venv-bsk/bin/python

@@ -65,7 +65,7 @@ class Tuning(Section):
     )
     law: str | None = text(None, "`module:Class`: a law of your own, in the PID's place.")
     law_folder: str | None = folder_of(
-        "law", "Where to look for its module. Without it, beside the file that names it."
+        ("law",), "Where to look for its module. Without it, beside the file that names it."
     )
 
     @model_validator(mode="before")
@@ -155,6 +155,7 @@ class Configuration:
     fix_period: float  # s between attitude fixes; 0 if there is one on every tick
     estimator: Estimator | None  # with all of its figures
     magnetorquers: Magnetorquers | None
+    has_outside_software: bool = False  # in our controller's place
 
     def check_aim(self, aim: Aim) -> None:
         """Raises KeyProblem if this spacecraft could never point so."""

@@ -28,8 +28,17 @@ from controller.wheels.allocation import WheelSet, total_momentum
 from controller.wheels.staircase import Staircase, climb
 from controller.wheels.wheel import AllocatedMotor, ask_for, full_torque
 from firmware_iface.common.compiling import compiled, compiled_apart
-from firmware_iface.common.records import Record, blank, zeros
-from firmware_iface.messages import ZERO, Actuators, BodySensors, Matrix, Output, Sensors, Status, matrix_of
+from firmware_iface.common.records import blank, zeros
+from firmware_iface.messages import (
+    ZERO,
+    Actuators,
+    BodySensors,
+    FlightSoftware,
+    Matrix,
+    Output,
+    Sensors,
+    matrix_of,
+)
 
 
 class Stage(IntEnum):
@@ -53,11 +62,7 @@ class Control(IntEnum):
     B_DOT = auto()  # the wheels coast
 
 
-class ControllerState(Record):
-    sensors: Sensors
-    actuators: Actuators
-    status: Status
-    stage: int
+class ControllerState(FlightSoftware):
     has_started: bool
     t: float
     dt: float  # since the last tick

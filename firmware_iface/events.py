@@ -12,6 +12,7 @@ ALARMS: Final = (
     "burn_called_off",
     "burn_missed",
     "maneuver_missed",
+    "software_failed",
     "warning",
     "error",
     "interrupted",
@@ -38,6 +39,7 @@ EVENT_KINDS: Final = {
     "maneuver_missed": "A maneuver ended too far from its goal, or `keep` left its band. It has `miss` and `allowed`.",
     "maneuver_stopped": "A burn of a maneuver was called off, or station keeping was ended. It says how far it got.",
     "escape": "The true orbit became open: its e passed 1. It has the true `dv` spent by then.",
+    "software_failed": "Outside software failed, which ends the run. It has a `cause`, and most often a `tick`.",
     "characterized": "The steps of `characterize` are done, and the wheels coast down.",
     "fault": "A fault was injected. It has the fault's keys, with its kind as `fault`.",
     "warning": "Something is wrong, and the run goes on. Its `cause` is the kind of warning.",
@@ -56,6 +58,7 @@ WARNING_KINDS: Final = {
     "attitude_unknown": "No attitude fix came, so the software could not know where it pointed.",
     "fault_unnoticed": "Protection did not find an injected fault that stood to the end, or slowed a slew.",
     "law_not_needed": "A law of your own was flown, but the feed-forward did all the work.",
+    "software_late": "In real time, a reply of outside software missed its tick.",
     "gate": "The safety gate had to clamp or switch off a command.",
     "over_limit": "A wheel's true current or speed was well past its limit.",
     "clamped": "A command asked for more than a limit allows, and got less.",
@@ -102,6 +105,7 @@ CAUSES: Final = {
         "burn_refused", "cancelled", "cut_short", "left_band", "no_convergence", "no_plan", "no_propellant",
         "not_pointing", "off_goal", "other_burn", "out_of_time", "run_ended", "weak_engine",
     ),
+    "software_failed": ("bad_reply", "crashed", "hung", "not_started", "wrong_version"),
     "warning": tuple(WARNING_KINDS),
 }  # fmt: skip
 OF_A_WHEEL: Final = (

@@ -40,6 +40,15 @@ class Recorded:
     )
 
 
+@dataclass(frozen=True)
+class Outside:
+    """Marks a field that outside software shares. The protocol, the C header and the Python class are made of those."""
+
+    name: str = ""  # there, if it is not the field's own
+    meaning: str = ""  # likewise
+    count: Literal["", "wheel_count", "telemetry_count"] = ""  # of a list. A wheel's field needs none
+
+
 _OPTIONAL = Recorded(is_optional=True)
 _HEALTH = Recorded(may_be_unmeasured=True, lists_infinite=True)
 
@@ -70,8 +79,10 @@ def is_finite(value: float) -> bool:
 
 
 class Navigation(Record):
-    position: Annotated[Vector, About("m", "The spacecraft's position, from the central body.", "inertial")]
-    velocity: Annotated[Vector, About("m/s", "Its velocity.", "inertial")]
+    position: Annotated[
+        Vector, About("m", "The spacecraft's position, from the central body.", "inertial"), Outside()
+    ]
+    velocity: Annotated[Vector, About("m/s", "Its velocity.", "inertial"), Outside()]
     sun: Annotated[Vector, About("m", "The Sun's position, in a run that needs it.", "inertial"), _OPTIONAL]
     earth: Annotated[
         Quaternion,
@@ -80,17 +91,35 @@ class Navigation(Record):
     ]
 
 
+class Reply(IntEnum):
+    """What became of outside software's reply to a tick."""
+
+    ON_TIME = 0
+    LATE = auto()
+    NOT_ASKED = auto()  # as it was still busy with an earlier tick
+
+
 class BodySensors(Record):
     """The newest reading of every sensor that is not a wheel's. The servos pass these on unchanged."""
 
     t: Annotated[float, About("s", "The tick's time, from the start of the run.")]
-    attitude: Annotated[Quaternion, About("", "The last fix of the attitude.", "body to inertial")]
-    rate: Annotated[Vector, About("rad/s", "The gyro's reading, which is new on every tick.", "body")]
+    attitude: Annotated[Quaternion, About("", "The last fix of the attitude.", "body to inertial"), Outside()]
+    rate: Annotated[
+        Vector, About("rad/s", "The gyro's reading, which is new on every tick.", "body"), Outside()
+    ]
     attitude_overdue: Annotated[float, About("s", "How long ago the attitude sensor's next sample was due.")]
-    fix_age: Annotated[float, About("s", "The time since `attitude` was taken. It is 0 for a new fix.")]
+    fix_age: Annotated[
+        float, About("s", "The time since `attitude` was taken. It is 0 for a new fix."), Outside()
+    ]
     awaits_fix: Annotated[bool, About("", "No fix has come yet, so `attitude` means nothing."), _OPTIONAL]
     field: Annotated[
-        Vector, About("T", "The magnetometer's reading, in a run with a field.", "body"), _OPTIONAL
+        Vector, About("T", "The magnetometer's reading, in a run with a field.", "body"), _OPTIONAL, Outside()
+    ]
+    sun: Annotated[
+        Vector,
+        About("", "The Sun's direction, for outside software. It is zero in eclipse.", "body"),
+        _OPTIONAL,
+        Outside(meaning="The direction to the Sun, of length 1."),
     ]
     delta_v: Annotated[Vector, About("m/s", "What the engine has given so far.", "inertial")]
     navigation: Annotated[Navigation, About("", "Where things are, in a run with an orbit."), _OPTIONAL]
@@ -100,6 +129,14 @@ class BodySensors(Record):
     guard_tripped: Annotated[
         bool,
         About("", "The guard has coasted the wheels since the last tick, as the loop was silent."),
+        _OPTIONAL,
+    ]
+    software_reply: Annotated[
+        int,
+        About(
+            "",
+            "In real time: 1 if outside software missed this tick, and 2 if it was still busy with an earlier one.",
+        ),
         _OPTIONAL,
     ]
 
@@ -153,10 +190,16 @@ class WheelState(Record):
     """What its servo knows of a wheel. The net voltage is U, less the back-EMF and the dead band."""
 
     is_healthy: Annotated[
-        bool, About("", "False once it has been dropped. It then coasts, whatever it is told.")
+        bool,
+        About("", "False once it has been dropped. It then coasts, whatever it is told."),
+        Outside("wheel_valid"),
     ]
     speed: Annotated[float, About("rad/s", "The observer's estimate of its speed, relative to the body.")]
-    measured_speed: Annotated[float, About("rad/s", "The last reading of its speed that was not ignored.")]
+    measured_speed: Annotated[
+        float,
+        About("rad/s", "The last reading of its speed that was not ignored."),
+        Outside("wheel_speed", "The wheel's measured speed about its axis, relative to the body."),
+    ]
     current: Annotated[float, About("A", "The measured current, or NaN.")]
     back_emf: Annotated[float, About("V", "The observer's estimate of its back-EMF.")]
     dead_band: Annotated[float, About("V", "What the driver loses against the current.")]
@@ -170,12 +213,39 @@ class WheelState(Record):
     highest: Annotated[float, About("V", "The highest.")]
 
 
-class Sensors(Record):
-    """From the wheel servos, to the flight software."""
+class Mode(IntEnum):
+    """What the scenario or the operator asks outside software to do."""
 
+    POINT = 0
+    DETUMBLE = auto()
+    UNLOAD = auto()
+    SUN_SAFE = auto()
+    SAFE = auto()
+
+
+class Sensors(Record):
+    """From the wheel servos, to the flight software. The bench adds the fields of its own for outside software."""
+
+    clock: Annotated[float, About("s", "The tick's time, plus `software.start_time`."), Outside("t")]
     body: BodySensors
     wheels: list[WheelState]
     is_safe: Annotated[bool, About("", "The bench holds every actuator off, until a `reset`.")]
+    attitude_valid: Annotated[bool, About("", "A fix has come, and the next is not overdue."), Outside()]
+    rate_valid: Annotated[bool, About("", "The gyro has answered, with finite numbers."), Outside()]
+    field_valid: Annotated[
+        bool, About("", "There is a magnetometer, as there is with `[magnetorquers]`."), Outside()
+    ]
+    sun_valid: Annotated[bool, About("", "The orbit is about the Earth, and out of its shadow."), Outside()]
+    position_valid: Annotated[
+        bool, About("", "There is an orbit, so `position` and `velocity` hold."), Outside()
+    ]
+    mode: Annotated[int, About("", "What the scenario or the operator asks for."), Outside()]
+    target: Annotated[
+        Quaternion,
+        About("", "The attitude to have. It jumps at a new command.", "body to inertial"),
+        Outside(),
+    ]
+    target_rate: Annotated[Vector, About("rad/s", "How fast the target turns.", "inertial"), Outside()]
 
     def __init__(self, wheel_count: int) -> None:
         self.wheels = blank(WheelState, wheel_count)
@@ -200,8 +270,10 @@ class Pulse(Record):
 class BodyActuators(Record):
     """The commands to the magnetorquers and the engine."""
 
-    dipole: Annotated[Vector, About("A·m²", "The magnetorquers' dipole.", "body")]
-    engine: Annotated[float, About("s", "How long the engine fires, from now.")]
+    dipole: Annotated[Vector, About("A·m²", "The magnetorquers' dipole.", "body"), Outside()]
+    engine: Annotated[
+        float, About("s", "How long the engine fires, from now. It is at most one tick."), Outside()
+    ]
 
 
 class Output(IntEnum):
@@ -225,7 +297,12 @@ class WheelCommand(Record):
         ),
     ]
     value: Annotated[
-        float, About("V, N·m or rad/s", "A torque is the motor's, on the wheel, as a mean over the tick.")
+        float,
+        About("V, N·m or rad/s", "A torque is the motor's, on the wheel, as a mean over the tick."),
+        Outside(
+            "wheel",
+            "The motor's torque on the wheel, unless `output` says otherwise. The body gets the opposite. NaN coasts.",
+        ),
     ]
     is_new: Annotated[bool, About("", "A new task begins, so the speed loop forgets what it has learnt.")]
 
@@ -234,9 +311,18 @@ class Actuators(Record):
     """From the flight software, to the wheel servos."""
 
     t: Annotated[float, About("s", "The time of the tick that they were worked out for.")]
+    wheels: list[WheelCommand]
     body: BodyActuators
     pulses: list[Pulse]
-    wheels: list[WheelCommand]
+    thruster: Annotated[
+        Vector,
+        About(
+            "s",
+            "A new pulse's length, signed like its torque on the body. 0 lets one that is under way go on.",
+            "body",
+        ),
+        Outside(),
+    ]
 
     def __init__(self, wheel_count: int) -> None:
         self.pulses = blank(Pulse, 3)
@@ -253,13 +339,31 @@ class Status(Record):
     """From the flight software, to the judge, which takes it as a claim."""
 
     mode: Annotated[int, About("", "The mode that it is in.")]
-    attitude: Annotated[Quaternion, About("", "Its estimate of the attitude.", "body to inertial")]
+    attitude: Annotated[
+        Quaternion,
+        About("", "Its estimate of the attitude, or NaN if it has none.", "body to inertial"),
+        Outside(),
+    ]
     attitude_sigma: Annotated[float, About("rad", "Its own 1σ of that estimate's error, or NaN.")]
     gyro_bias: Annotated[Vector, About("rad/s", "Its estimate of the gyro's bias.", "body")]
     is_blind: Annotated[bool, About("", "No attitude fixes are coming.")]
     aims_for_burn: Annotated[
         bool, About("", "It has left its target, to point the engine for the next burn.")
     ]
+    telemetry: Annotated[
+        list[float],
+        About("", "A number for each name in `software.telemetry`. NaN is recorded as not measured."),
+        Outside(count="telemetry_count"),
+    ]
+
+
+class FlightSoftware(Record):
+    """What the control chain sees of the flight software, whether that is our controller or a user's own."""
+
+    sensors: Sensors
+    actuators: Actuators
+    status: Status
+    stage: int  # the last one of its tick that has run. It is 0 between ticks
 
 
 # What a device is given

@@ -75,6 +75,7 @@ class Spacecraft(Section):
         shapes=("number", "vector", "tensor"),
     )
     mass: float = number(200.0, "kg", 1e-3, 1e7, "Mass at the start, propellant included.")
+    has_wheels: bool = flag(True, "False for a spacecraft with no wheels, which needs `[software]`.")
     size: Vector | None = number(
         None,
         "m",
@@ -289,12 +290,19 @@ class Wheel(Connection):
         return 0.3 * (1.5 * self.pole_pairs * self.inductance / self.resistance) ** 2
 
     @property
+    def top_torque(self) -> float:
+        return self.ke * min(self.max_current or math.inf, self.max_voltage / (2 * self.resistance))
+
+    @property
     def top_speed(self) -> float:
         return min(self.max_speed or math.inf, self.max_voltage / self.ke)
 
 
 class MountedWheel(Wheel):
-    """Three axes: one table for each of 3 to 8 wheels. Without any, there is one on each of x, y and z."""
+    """Three axes: one table for each of 3 to 8 wheels. Without any, there is one on each of x, y and z.
+
+    Outside software may also have one or two.
+    """
 
     axis: Vector = number(..., "", -1e6, 1e6, "Spin axis in body axes, of any length.", shapes=("vector",))
 

@@ -7,9 +7,10 @@ from hil.system import shadowing
 from hil.system.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
+    from firmware_iface.messages import Mode
     from hil.api import Run, simulate
 
-__all__ = ["DeviceError", "InputError", "Run", "simulate"]
+__all__ = ["DeviceError", "InputError", "Mode", "Run", "simulate"]
 
 
 def __getattr__(name: str) -> object:
@@ -17,5 +18,5 @@ def __getattr__(name: str) -> object:
     if name in __all__:
         if problem := shadowing.problem():
             raise ImportError(problem)
-        return getattr(import_module("hil.api"), name)
+        return getattr(import_module("firmware_iface.messages" if name == "Mode" else "hil.api"), name)
     raise AttributeError(f"module 'hil' has no attribute '{name}'")

@@ -1,5 +1,6 @@
 """Flying a scenario from Python."""
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -77,5 +78,5 @@ def fly_in_memory(scenario: Scenario, arm: bool = False) -> Run:
         count += len(block)
 
     warn_a_program(scenario)
-    summary = fly_unrecorded(scenario, keep)
+    summary = fly_unrecorded(scenario, keep, lambda printed: print(printed, end="", file=sys.stderr))
     return Run(scenario.columns, rows[:count], summary)

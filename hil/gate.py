@@ -24,7 +24,9 @@ from firmware_iface.parameters import Magnetorquers, Wheel
 from firmware_iface.protection import TripLimits
 
 _SAME_TIME = 1e-9  # s: rounding
-_ROUNDING = 1e-9  # of a limit: a command that is over it by less is clamped without a word
+_ROUNDING = (
+    1e-6  # of a limit: a command that is over it by less, as a C float may be, is clamped without a word
+)
 
 
 class WheelGate(Record):

@@ -35,6 +35,7 @@ class Plant(Record):
     earth: Quaternion
     environment: SpaceEnvironment
     torquers: TorquerSet
+    senses_sun: bool
 
     def __init__(
         self, body: Body, sensor: AttitudeSensor, thrusters: ThrusterSet, trajectory: Trajectory | None
@@ -81,6 +82,8 @@ def sense(plant: Plant, t: float, readings: Readings) -> None:
         sensors.awaits_fix = not plant.sensor.has_fix
     if len(environment.grid.nodes):
         sensors.field = add(environment.field, plant.sensor.field_error)
+    if plant.senses_sun:
+        sensors.sun = ZERO if environment.is_in_shadow else environment.sun
     for index, wheel in enumerate(body.wheels):
         if plant.drivers[index].is_fitted:
             readings.wheels[index] = read_driver(plant.drivers[index], wheel, t)

@@ -10,6 +10,7 @@ from hil.api import Run, fly_in_memory
 from hil.flight.clock import clock_for
 from hil.flight.loop import Flight
 from hil.flight.recorded import fly_recorded
+from hil.judge.verdict import CHECK_IT
 from hil.recording.reader import Recording
 from hil.rig.hardware import warn_a_program
 from hil.scenario import layers, loading
@@ -50,7 +51,7 @@ def fly(
     for warning in run.summary["warnings"]:
         request.node.user_properties.append((WARNING_PROPERTY, f"{warning['kind']}: {warning['message']}"))
     if check and not run.summary["passed"]:
-        pytest.fail("\n".join(run.summary["failures"]))
+        pytest.fail("\n".join(run.summary["failures"] + [CHECK_IT] * bool(loaded.software)))
     return run
 
 

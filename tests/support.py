@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -126,17 +127,18 @@ def has_ended(pid):
         return True
 
 
-def chain_of(configuration, law=None):
+def chain_of(loaded, law=None):
     """The servos, the controller and the gate, and a list that fills with their events."""
     events = []
-    return Chain(configuration, ChainState(configuration), events.append, law), events
+    with patch("hil.flight.chain.law_for", return_value=law):
+        return Chain(loaded, ChainState(loaded), events.append), events
 
 
 class Scripted:
     """The control chain with no plant, at 100 Hz: a test gives it its readings."""
 
     def __init__(self, settings, name="slew"):
-        self.chain, self.events = chain_of(scenario(settings, name).configuration)
+        self.chain, self.events = chain_of(scenario(settings, name))
         self.state, self.executive, self.ticks = self.chain.state.controller, self.chain.executive, 0
 
     def tick(self, speed=0.0, current=0.0, driver=None, commands=(), **sensors):

@@ -23,6 +23,7 @@ from controller.vectors import (
 )
 from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
+from firmware_iface.events import Announce
 from firmware_iface.messages import Navigation, Quaternion, Vector
 
 _EQUATOR = 6_378_137.0  # m, WGS-84
@@ -103,6 +104,13 @@ class Tracker(Record):
         height = aim.height or 0.0
         across = _EQUATOR / math.sqrt(1 - (1 - squashed) * z * z)  # the prime vertical's radius
         self.site = (across + height) * x, (across + height) * y, (across * squashed + height) * z
+
+    def announce_site(self, announce: Announce) -> None:
+        """Announces it if the site rose or set on this tick."""
+        if self.has_crossed_horizon and self.is_site_in_view:
+            announce("site_rise", "the site has come over the horizon")
+        elif self.has_crossed_horizon:
+            announce("site_set", "the site has gone below the horizon, and is still followed")
 
 
 def _unit_vector(latitude: float, longitude: float) -> Vector:

@@ -53,6 +53,11 @@ class Executive:
         self._aim: Aim = configuration.target
         self._set_mode("point")
 
+    @property
+    def takes_commands(self) -> bool:
+        """Whether the tick has stopped at the place where it obeys commands."""
+        return self.state.stage == Stage.CHECKED
+
     def attend(self) -> None:
         """Does what the tick has stopped for."""
         match self.state.stage:
@@ -104,11 +109,7 @@ class Executive:
 
     def _after_guiding(self) -> None:
         state = self.state
-        tracker = self.state.guidance.tracker
-        if tracker.has_crossed_horizon and tracker.is_site_in_view:
-            self._announce("site_rise", "the site has come over the horizon")
-        elif tracker.has_crossed_horizon:
-            self._announce("site_set", "the site has gone below the horizon, and is still followed")
+        state.guidance.tracker.announce_site(self._announce)
         if self._own_law and state.control == Control.ATTITUDE:
             self._own_law.step(state.dt)
 

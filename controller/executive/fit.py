@@ -5,12 +5,21 @@ from controller.commands import Command
 from controller.parameters import Configuration
 from firmware_iface.common.keys import KeyProblem
 
+OURS_ALONE = "belongs to our own controller, and does not go with [software]"
+OF_ANY_SOFTWARE = ("point", "detumble", "unload", "safe", "reset")
+
 
 def check_fit(command: Command, configuration: Configuration) -> None:
     """Raises KeyProblem if this spacecraft could never carry the command out."""
     verb = command.do
     count = len(configuration.wheels)
     configuration.check_aim(command)
+    if configuration.has_outside_software:  # which may detumble and unload by any means
+        if verb not in OF_ANY_SOFTWARE:
+            raise KeyProblem("do", f'"{verb}" {OURS_ALONE}')
+        if verb == "unload" and not count:
+            raise KeyProblem("do", "needs wheels to unload")
+        return
     check_bandwidth(command.bandwidth, configuration)
     if verb == "detumble" and not configuration.magnetorquers:
         raise KeyProblem("do", "needs magnetorquers, and the scenario has no [magnetorquers]")

@@ -1,5 +1,6 @@
 """Marking the functions that numba compiles. Nothing is compiled or loaded until one of them is needed."""
 
+import ctypes
 from collections.abc import Callable
 from typing import Any, Generic, Literal, ParamSpec, TypeVar
 
@@ -8,7 +9,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # The parts that many runs never call. "bench" is for real wheels and their drivers, and for simulated flaws of those.
-Feature = Literal["orbit", "estimator", "bench", "planner"]
+Feature = Literal["orbit", "estimator", "bench", "planner", "software"]
 
 MARKED: set[object] = set()
 UNITS: dict[Any, Feature | None] = {}
@@ -39,6 +40,15 @@ def compiled_apart(feature: Feature | None = None) -> Callable[[Function], Funct
         return compiled(function)
 
     return mark
+
+
+def call_c(address: int, first: int, second: int, third: int) -> int:
+    """Calls the C function at that address with three integers or pointers. Returns its result, as a C int.
+
+    Compiled code may call it too, and then does so with no Python between.
+    """
+    function = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_ssize_t] * 3)(address)
+    return int(function(first, second, third))
 
 
 class EntryPoint(Generic[Arguments, Result]):

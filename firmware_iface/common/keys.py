@@ -27,8 +27,9 @@ _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\ud800-\udfff]")
 _IN_NO_PATH = re.compile(r"[\x00\ud800-\udc7f\udd00-\udfff]")
 
 Shape = Literal[
-    "number", "integer", "pair", "vector", "quaternion", "tensor", "list", "text", "names", "flag", "table"
-]
+    "number", "integer", "pair", "vector", "quaternion", "tensor", "list", "text", "names", "flag", "table",
+    "command", "parameters",
+]  # fmt: skip
 Alternatives = tuple[tuple[tuple[str, ...], ...], ...]
 _LENGTHS = {"pair": 2, "vector": 3, "quaternion": 4}
 _OF_FLOATS = {"number", "vector", "quaternion", "tensor", "list"}
@@ -44,6 +45,8 @@ SHAPE_NAMES: dict[Shape, str] = {
     "names": "a list of names",
     "flag": "true or false",
     "table": "a table",
+    "command": 'a list of the program and its arguments, such as ["./software", "--fast"]',
+    "parameters": "a table of named numbers",
 }
 
 
@@ -80,7 +83,7 @@ class Key:
     counts_cycles: bool = False  # a value in Hz is cycles a second, and not ambiguous
     is_kind: bool = False  # its value decides which other keys its table may have
     is_file: bool = False  # a path, relative to the file that gives it
-    folder_of: str = ""  # a folder in which to look for what this other key names
+    folder_of: tuple[str, ...] = ()  # a folder in which to look for what these other keys name
     coordinate: places.Coordinate | None = None  # it may be typed as maps and catalogues write one
     name: str = ""  # which tells a wheel's speed from a body's rate, in a refusal
 
@@ -105,9 +108,12 @@ class Key:
         raise ValueError(f"must be {wanted}, not {_brief(value)}")
 
     def _read_as(self, value: Any, shape: Shape) -> object:
+        if shape == "command":
+            return tuple(map(_path, value))
+        if shape == "parameters":
+            return {name: self._parameter(name, item) for name, item in value.items()}
         if self.is_file or self.folder_of:
-            if len(value) > MAX_PATH or _IN_NO_PATH.search(value):
-                raise ValueError(f"must be a path of at most {MAX_PATH} characters, with no NUL")
+            _path(value)
         elif shape == "text" and (len(value) > MAX_TEXT or _CONTROL.search(value)):
             raise ValueError(f"must be one line of at most {MAX_TEXT} printable characters")
         if shape in ("text", "flag", "table"):
@@ -122,6 +128,14 @@ class Key:
         if shape == "tensor":
             return tuple(tuple(self.number(item) for item in row) for row in value)
         return self.number(value) if shape == "number" else tuple(self.number(item) for item in value)
+
+    def _parameter(self, name: object, value: object) -> float:
+        try:
+            if isinstance(value, str):  # it has no unit to convert to
+                raise ValueError(f"must be a plain number, with no quotes and no unit, not {_brief(value)}")
+            return self.number(value)
+        except ValueError as error:
+            raise KeyProblem(str(name), message_of(error)) from None
 
     def number(self, value: object) -> float:
         typed = value
@@ -157,19 +171,26 @@ class Key:
         return refusal
 
 
+def _path(value: str) -> str:
+    if len(value) > MAX_PATH or _IN_NO_PATH.search(value):
+        raise ValueError(f"must be a path of at most {MAX_PATH} characters, with no NUL")
+    return value
+
+
 def _has_shape(value: object, shape: Shape) -> bool:
     if shape in ("text", "flag"):
         return isinstance(value, str if shape == "text" else bool)
-    if shape == "table":
-        return isinstance(value, dict | BaseModel)
+    if shape in ("table", "parameters"):
+        return isinstance(value, dict | BaseModel if shape == "table" else dict)
     if shape == "integer":
         return not isinstance(value, bool) and isinstance(value, int | float) and value % 1 == 0
     if shape == "number":
         return not isinstance(value, bool) and isinstance(value, int | float | str)
     if not isinstance(value, list | tuple):
         return False
-    if shape == "names":
-        return len(value) <= 64 and all(isinstance(item, str) for item in value)
+    if shape in ("names", "command"):
+        counts = range(65) if shape == "names" else range(1, 1000)
+        return len(value) in counts and all(isinstance(item, str) for item in value)
     if shape == "tensor":
         return len(value) == 3 and all(_has_shape(row, "vector") for row in value)
     flat = not any(isinstance(item, list | tuple) for item in value)
@@ -238,9 +259,18 @@ def file(meaning: str) -> Any:
     return _declare(None, Key(meaning, ("text",), is_file=True))
 
 
-def folder_of(name: str, meaning: str) -> Any:
-    """Declares a folder. Where a file gives the key `name`, it is relative to that file's, and defaults to it."""
-    return _declare(None, Key(meaning, ("text",), folder_of=name))
+def folder_of(keys: tuple[str, ...], meaning: str) -> Any:
+    """Declares a folder. Where a file gives one of `keys`, it is relative to that file's, and defaults to it."""
+    return _declare(None, Key(meaning, ("text",), folder_of=keys))
+
+
+def command_line(meaning: str) -> Any:
+    return _declare(None, Key(meaning, ("command",)))
+
+
+def parameters(meaning: str) -> Any:
+    """Declares a table whose names are the user's own. Layers merge it name by name."""
+    return _declare({}, Key(meaning, ("parameters",), low=-_LARGEST, high=_LARGEST))
 
 
 def flag(default: bool | None, meaning: str) -> Any:

@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import IO, TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pathlib import Path
 
 _PIPE_SIZE = 1 << 20  # bytes, the most that Linux gives by default
+_READ_SIZE = 1 << 16  # bytes
 _MOST_WORKERS = 61  # in a ProcessPoolExecutor on Windows
 _REPLACE_TRIES = 10  # 0.1 s apart; a virus scanner holds a new file open for a moment
 _PSEUDO_TERMINALS = ("/dev/pts/", "/dev/ttys")  # on Linux, and on macOS
@@ -28,6 +29,7 @@ _ERRNO_IN_TEXT = re.compile(r"Error\((\d{1,5}), ")
 
 # From Windows' headers.
 _DETACHED_PROCESS = 0x8
+_NEW_PROCESS_GROUP = 0x200
 _BELOW_NORMAL_PRIORITY_CLASS = 0x4000
 _ENABLE_VIRTUAL_TERMINAL_PROCESSING = 0x4
 _CLOSING_EVENTS = (2, 5, 6)  # CTRL_CLOSE_EVENT, CTRL_LOGOFF_EVENT and CTRL_SHUTDOWN_EVENT
@@ -164,6 +166,51 @@ def start_python(
         )
 
 
+@contextmanager
+def process_tree(
+    arguments: Sequence[str], folder: str | None, errors: int | None
+) -> "Iterator[subprocess.Popen[bytes]]":
+    """Starts a user's program with plain pipes for its input and output, out of reach of Ctrl-C.
+
+    At the end it is killed, with all that it has started. But for Windows, so they are if this process is killed.
+    """
+    from subprocess import DEVNULL, PIPE, Popen
+
+    settings: Any = (
+        {"creationflags": _NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
+    )
+    process = Popen(arguments, 0, stdin=PIPE, stdout=PIPE, stderr=errors, cwd=folder, **settings)
+    assert process.stdin and process.stdout
+    with process.stdin, process.stdout, ExitStack() as cleanup:
+        cleanup.callback(process.wait)
+        if sys.platform == "win32":
+            cleanup.callback(_kill_with_children, process.pid)
+        else:
+            cleanup.callback(_kill_group, process.pid)
+            script = f"read line; kill -s KILL -- -{process.pid}"  # its input ends when this process does
+            watchdog = Popen(
+                ["/bin/sh", "-c", script], stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL, **settings
+            )
+            cleanup.enter_context(watchdog)
+            cleanup.callback(watchdog.kill)
+        yield process
+
+
+def _kill_group(group: int) -> None:
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(group, signal.SIGKILL)
+
+
+def _kill_with_children(process: int) -> None:
+    import psutil
+
+    with suppress(psutil.Error):
+        for each in [*(parent := psutil.Process(process)).children(recursive=True), parent]:
+            with suppress(psutil.Error):
+                each.kill()
+
+
 def _copy_to_stderr(descriptor: int) -> None:
     with open(descriptor, "rb", buffering=0) as pipe:
         while text := pipe.read(4096):
@@ -241,7 +288,46 @@ def c_library() -> str | None:
     return "ucrtbase" if sys.platform == "win32" else None
 
 
+def c_function(name: str) -> int:
+    """Returns the address of a function of the C library."""
+    import ctypes
+
+    return ctypes.cast(getattr(ctypes.CDLL(c_library()), name), ctypes.c_void_p).value or 0
+
+
 # Pipes and sockets
+
+
+def unblock(*pipes: int) -> bool:
+    """Keeps reads and writes of these pipes from waiting. Returns False on Windows, which cannot."""
+    if sys.platform == "win32":
+        return False
+    for pipe in pipes:
+        os.set_blocking(pipe, False)
+    return True
+
+
+def poll_for_input(descriptor: int) -> int:
+    """Returns a `struct pollfd` that waits for input, as one little-endian integer."""
+    return descriptor | 1 << 32  # POLLIN is 1, on Linux and on macOS
+
+
+def read_pipe(pipe: int, wait: float) -> bytes | None:
+    """Returns what a pipe holds, or nothing at its end. Returns None if it stays empty for that long."""
+    if sys.platform != "win32":
+        import select
+
+        return os.read(pipe, _READ_SIZE) if select.select([pipe], [], [], wait)[0] else None
+    import _winapi
+    import msvcrt
+
+    began = time.perf_counter()
+    with suppress(BrokenPipeError):
+        while not _winapi.PeekNamedPipe(msvcrt.get_osfhandle(pipe))[0]:  # a pipe cannot be waited on here
+            if (waited := time.perf_counter() - began) >= wait:
+                return None
+            time.sleep(0.001 * (waited > 0.001))
+    return os.read(pipe, _READ_SIZE)
 
 
 def widen_pipe(pipe: IO[bytes]) -> None:

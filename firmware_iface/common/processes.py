@@ -27,12 +27,16 @@ def spawn(module: str, descriptors: Sequence[int] = ()) -> "subprocess.Popen[byt
     Ctrl-C and the terminal's closing reach only the parent, which then shuts down in order.
     The `descriptors` are those of the sockets that will be shared with it.
     """
+    return platforms.start_python(python_arguments(module), os.environ | _ENVIRONMENT, descriptors)
+
+
+def python_arguments(module: str) -> list[str]:
+    """Returns the arguments with which Python runs our `module.main()`."""
     root = str(Path(__file__).resolve().parents[2])
     code = (
         f"import sys; {root!r} in sys.path or sys.path.insert(0, {root!r}); from {module} import main; main()"
     )
-    # -P: a controller.py in the user's folder must not stand in for ours.
-    return platforms.start_python(["-P", "-c", code], os.environ | _ENVIRONMENT, descriptors)
+    return ["-P", "-c", code]  # -P: a controller.py in the user's folder must not stand in for ours
 
 
 @contextmanager

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, cast, get_a
 
 import numpy as np
 
-_SCALARS: dict[type, Any] = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_bool}
+if TYPE_CHECKING:
+    Byte = int
+else:
+    Byte = np.uint8
+
+_SCALARS: dict[type, Any] = {
+    float: ctypes.c_double,
+    int: ctypes.c_int64,
+    bool: ctypes.c_bool,
+    Byte: ctypes.c_uint8,
+}
 
 
 class _ArrayHeader(ctypes.Structure):
@@ -68,7 +78,11 @@ class _RecordClass(type(ctypes.Structure)):  # type: ignore[misc]
         if not fields:
             return
         storage = {name: f"_{name}" if get_origin(kind) else name for name, kind in fields.items()}
-        cls._fields_ = [(storage[name], _c_type(kind)) for name, kind in fields.items()]
+        # ctypes keeps what a field points to alive under the field's number, and counts a subclass's from 0 again.
+        inherited = [
+            (f"_inherited{number}", ctypes.c_char * 0) for number in range(len(getattr(cls, "layout", ())))
+        ]
+        cls._fields_ = [*inherited, *((storage[name], _c_type(kind)) for name, kind in fields.items())]
         own = [(name, kind, getattr(cls, storage[name]).offset) for name, kind in fields.items()]
         cls.layout = [*getattr(cls, "layout", ()), *own]
         for name, kind in fields.items():
@@ -90,7 +104,7 @@ else:
 class Record(_Structure):
     """Subclass it, and annotate the fields. Each starts as zero. A subclass of a record adds fields to it.
 
-    A field is a float, an int, a bool, a tuple of floats, another record, or a sequence of floats or of records.
+    A field is a float, an int, a bool, a tuple of floats, another record, or a sequence of floats, bytes or records.
     Assigning a record or a list copies it, so read the field back to change it later. A copy of a record
     shares its sequences with the original. Only Python may assign a
     sequence, and only Python can call a record's methods.
@@ -115,6 +129,12 @@ def blank(kind: type[Item], count: int) -> list[Item]:
 def zeros(count: int) -> list[float]:
     """Returns that many floats of zero, in a list like that of `blank`."""
     return cast(list[float], (ctypes.c_double * count)())
+
+
+def address_of(record: Any, name: str = "") -> int:
+    """Returns where a record, a sequence, or one of a record's fields lies in memory."""
+    offset = next(offset for each, _, offset in record.layout if each == name) if name else 0
+    return int(ctypes.addressof(record) + offset)
 
 
 @cache

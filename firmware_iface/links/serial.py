@@ -36,13 +36,13 @@ def cannot_open(name: str, error: BaseException) -> LinkError:
     return LinkError(f"{name} cannot be opened: {error}; `wheelbench probe` lists the ports")
 
 
-def take_port(port: Any) -> None:
+def take_port(port: Any, write_timeout: float = WRITE_TIMEOUT) -> None:
     """Keeps other programs from an open port, and its writes from holding up a tick."""
     port.exclusive = True
     if platforms.needs_write_buffer():
         WriteBuffer(port)
     else:
-        port.write_timeout = WRITE_TIMEOUT
+        port.write_timeout = write_timeout
 
 
 class SerialLink(Link[bytes]):
@@ -61,10 +61,10 @@ class SerialLink(Link[bytes]):
             port._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # type: ignore[attr-defined]
 
     @classmethod
-    def open(cls, name: str, baud: int) -> "SerialLink":
+    def open(cls, name: str, baud: int, write_timeout: float = WRITE_TIMEOUT) -> "SerialLink":
         try:
             port = serial.serial_for_url(name, platforms.settable_baud(name, baud), timeout=0, exclusive=True)
-            take_port(port)
+            take_port(port, write_timeout)
         except Exception as error:  # termios.error is not an OSError
             raise cannot_open(name, error) from error
         return cls(name, port)

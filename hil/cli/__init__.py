@@ -9,7 +9,19 @@ from typing import Annotated
 
 import typer
 
-from hil.cli import campaign, console, devices, identify, plan, recordings, replay, run, scenarios, tune
+from hil.cli import (
+    campaign,
+    console,
+    devices,
+    identify,
+    plan,
+    recordings,
+    replay,
+    run,
+    scenarios,
+    software,
+    tune,
+)
 from hil.cli.help import Command, Commands
 from hil.cli.terminal import say, say_json, tell_error
 from hil.system import shadowing
@@ -41,6 +53,7 @@ for command in (
     campaign.campaign,
 ):
     app.command(cls=Command)(command)
+app.add_typer(software.software, name="software")
 
 
 def _show_version(asked: bool) -> None:

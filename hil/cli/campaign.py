@@ -55,11 +55,12 @@ def campaign(
     from tempfile import TemporaryFile
 
     from firmware_iface.common import platforms
+    from hil.judge.verdict import CHECK_IT
     from hil.report.campaign import write_campaign
     from hil.report.units import Units
     from hil.scenario import defaults, loading
-    from hil.system import outputs
-    from hil.tools.campaign import effects, findings, inputs, workers
+    from hil.system import inputs, outputs
+    from hil.tools.campaign import effects, findings, workers
     from hil.tools.campaign.columns import Columns
     from hil.tools.campaign.journal import Journal
     from hil.tools.campaign.trial import Trials
@@ -70,6 +71,11 @@ def campaign(
         raise InputError(
             f"{next(iter(loaded.connections))}: has a link, and a campaign flies only the plant, in simulation. "
             "Leave the link out of the scenario and the rig file"
+        )
+    if loaded.software and loaded.software.link:
+        raise InputError(
+            "software.link: a campaign needs a fresh program for each run, and must know when that has changed. "
+            "Give software.command, with a build for this computer or for an emulator"
         )
     if not loaded.vary:
         warn(
@@ -112,6 +118,8 @@ def campaign(
         write_campaign(loaded, found, page)
     findings.write_junit(found, junit)
     say_json(found.summary()) if as_json else _show(found, units)
+    if found.failed and loaded.software:
+        warn(f"note: {CHECK_IT}")
     tell_written(as_json, report=page, test_cases=junit)
     raise typer.Exit(1 if found.failed else 0)
 

@@ -21,6 +21,7 @@ def console(
     link: options.Link = None,
     arm: options.Arm = False,
     priority: options.Priority = False,
+    debug: options.Debug = False,
     degrees: options.Degrees = False,
 ) -> None:
     """Fly in real time until Ctrl-C, and serve the operator's page. The first line of output is its URL."""
@@ -35,7 +36,7 @@ def console(
     from hil.system import outputs
     from hil.system.signals import deferred_signals
 
-    loaded = loading.load(options.stack(scenario, rig, settings, driver, link, arm=arm))
+    loaded = loading.load(options.stack(scenario, rig, settings, driver, link, arm=arm, debug=debug))
     context.with_resource(outputs.reserving(out))
     armed = arm or loaded.rig_kind != "real"
 

@@ -17,6 +17,7 @@ COMMANDS = {
         "replay": "Check that the controller still gives the same commands.",
     },
     "Design and check": {
+        "software": "Start flight software of your own in C, or check it for mistakes.",
         "tune": "Show the stability margins of the gains, or propose new ones.",
         "campaign": "Fly a scenario many times, with its uncertain values varied.",
         "plan": "Plan the burns of an orbit maneuver.",
@@ -38,6 +39,7 @@ _SECTIONS = {
         "--arm",
         "--realtime",
         "--priority",
+        "--debug",
     ),
     "Reading the log": ("--columns", "--sample-rate", "--supply", "--sheet", "--wheel"),
     "Output": ("--out", "--csv", "--degrees", "--json"),

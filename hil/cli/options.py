@@ -71,6 +71,13 @@ Link = Annotated[
     ),
 ]
 Arm = Annotated[bool, typer.Option("--arm", help="Let a real wheel move without asking first.")]
+Debug = Annotated[
+    bool,
+    typer.Option(
+        "--debug",
+        help="Wait for outside software as long as it takes, and show what it prints, so that a debugger can stop it.",
+    ),
+]
 Priority = Annotated[
     bool,
     typer.Option(
@@ -97,6 +104,7 @@ def stack(
     link: str | None = None,
     strict: bool = False,
     arm: bool = False,
+    debug: bool = False,
 ) -> "list[Layer]":
     from hil.scenario import layers, loading
 
@@ -105,5 +113,5 @@ def stack(
     return [
         *loading.stack(scenario, rig),
         *layers.from_set_options(settings),
-        *layers.from_options("--", driver, link, strict, arm),
+        *layers.from_options("--", driver, link, strict, arm, debug),
     ]

@@ -1,5 +1,5 @@
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -7,6 +7,7 @@ from hil.cli import options
 from hil.cli.progress import progress
 from hil.cli.recordings import warn_of_damage
 from hil.cli.terminal import say, say_json, table, tell_written, warn
+from hil.system.errors import InputError
 
 if TYPE_CHECKING:
     from hil.recording.reader import Recording
@@ -28,9 +29,13 @@ def unused_settings(recording: "Recording", scenario: "Scenario", changed: set[s
             f"warning: --set {name} is ignored, because a replay takes the {name} from the recording. "
             "To fly with that change, use `wheelbench run`"
         )
+    then, now = recording.scenario.software, scenario.software
+    given = ("parameters", "output", "start_time") if then and now and "software" not in changed else ()
+    for name in (name for name in given if getattr(then, name) != getattr(now, name)):
+        yield f"note: software.{name} is not as it was recorded, which may be all that differs"
     # By their text, as two tables are unequal if one was given a key that the other has by default.
     is_same_controller = repr(scenario.configuration) == repr(recording.scenario.configuration)
-    if not is_thinned and is_same_controller and (rest := sorted(changed - recorded)):
+    if not is_thinned and is_same_controller and (rest := sorted(changed - recorded - {"software"})):
         yield (
             f"note: --set {', '.join(rest)} leaves the controller as it was, so it cannot change the comparison. "
             "It applies only to the simulated run that is drawn beside the recording"
@@ -40,6 +45,14 @@ def unused_settings(recording: "Recording", scenario: "Scenario", changed: set[s
 def replay(
     context: typer.Context,
     run: options.RunPath,
+    software: Annotated[
+        str | None,
+        typer.Option(
+            "--software",
+            metavar="SCENARIO",
+            help="Give the readings to the outside software that this scenario names, such as another build.",
+        ),
+    ] = None,
     settings: options.Settings = None,
     out: options.OutFolder = None,
     degrees: options.Degrees = False,  # only an error has such quantities, and `tell_error` reads it
@@ -57,11 +70,16 @@ def replay(
     from hil.system import outputs
     from hil.system.version import version
     from hil.tools.refly import Reflight
-    from hil.tools.replay import model_of, replay
+    from hil.tools.replay import model_of, replay, with_software
 
     recording = Recording(run)
     changes = layers.from_set_options(settings)
-    scenario = loading.load([recording.layer, *changes], recorded=True)
+    scenario = loading.load([*with_software(recording, software), *changes], recorded=True)
+    if scenario.software and not software:
+        raise InputError(
+            f"{recording.path}: was flown by outside software, and a recording never starts a program. "
+            "Add --software with a scenario that names the one to replay"
+        )
     if scenario.controller.law_folder == recording.scenario.controller.law_folder:
         flown = scenario.changed(
             controller={"law_folder": nearest_folder(scenario.controller, recording.path)}
@@ -82,12 +100,13 @@ def replay(
         found = replay(recording, flown)
         model = from_simulation(model_of(recording, flown, found), "model")
     difference = found.difference
+    first_tick = difference and scenario.first_tick_from(difference["t"])
     if not difference:
         finding = f"IDENTICAL over {found.ticks} ticks"
     elif found.agrees:
         finding = f"THE SAME but for rounding, over {found.ticks} ticks"
     else:
-        finding = f"DIFFERS from {difference['t']:g} s"
+        finding = f"DIFFERS from {difference['t']:g} s" + f", which is tick {first_tick}" * bool(software)
     if found.is_damaged and found.agrees:
         finding = (
             f"INCOMPLETE: the recording is damaged; the {found.ticks} ticks that could be compared agree"
@@ -117,11 +136,13 @@ def replay(
             {
                 "identical": not difference and not found.is_damaged,
                 "first_difference": first,
+                "first_tick": first_tick,
                 "ticks": found.ticks,
                 "difference": difference,
                 "largest_difference": found.largest["voltages"],
                 "largest_current_difference": found.largest["currents"],
                 "largest_torque_difference": found.largest["torques"],
+                "largest_dipole_difference": found.largest["dipole"],
                 "ticks_not_compared": found.ticks_not_compared,
                 "damage": recording.damage_json,
                 "recorded_by": found.recorded_by,
@@ -132,7 +153,7 @@ def replay(
         say(f"{finding}  {scenario.name}")
         if difference:
             sides = [(side.capitalize(), str(difference[side])) for side in ("recorded", "replayed")]
-            units = {"voltages": "V", "currents": "A", "torques": "N·m"}
+            units = {"voltages": "V", "currents": "A", "torques": "N·m", "dipole": "A·m²"}
             sizes = [
                 f"{size:.3g} {units[name]}"
                 for name, size in found.largest.items()

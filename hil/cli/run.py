@@ -46,6 +46,7 @@ def run(
     arm: options.Arm = False,
     priority: options.Priority = False,
     strict: options.Strict = False,
+    debug: options.Debug = False,
     degrees: options.Degrees = False,
     as_json: options.AsJson = False,
 ) -> None:
@@ -64,7 +65,7 @@ def run(
         from hil.scenario import loading
         from hil.system.errors import OutputError
 
-        loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm))
+        loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm, debug))
         context.with_resource(outputs.reserving(out))
         if csv:
             own = [(out / name).resolve() for name in (outputs.RECORDING, outputs.REPORT) if out]
@@ -87,7 +88,14 @@ def run(
 
         write_rows(Recording(folder), csv)
     show(summary, loaded, as_json, degrees)
-    tell_written(as_json, recording=folder / outputs.RECORDING, report=folder / outputs.REPORT, rows=csv)
+    printed = folder / outputs.SOFTWARE_LOG if flight.printed else None
+    tell_written(
+        as_json,
+        recording=folder / outputs.RECORDING,
+        report=folder / outputs.REPORT,
+        rows=csv,
+        printed=printed,
+    )
     raise typer.Exit(128 + flight.signals[0] if flight.signals else 0 if summary["passed"] else 1)
 
 

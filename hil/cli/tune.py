@@ -1,10 +1,15 @@
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from hil.cli import options
 from hil.cli.terminal import say, say_json, table, tell_written, warn
 from hil.system.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.report.units import Units
+    from hil.scenario.schema import Scenario
 
 PAGE = "tune.html"
 
@@ -28,7 +33,7 @@ def tune(
 ) -> None:
     """Show how stable a scenario's gains are, as margins and a Bode plot (tune.html), or propose new gains.
 
-    Nothing moves, even if the scenario has a link.
+    The margins of outside software are measured, in simulated flight. Nothing moves, even if the scenario has a link.
     """
     from dataclasses import asdict
 
@@ -45,6 +50,13 @@ def tune(
     stacked = options.stack(scenario, rig, settings)
     given = loading.load(stacked)
     loaded = links.as_linked(given)
+    if loaded.software and settling_time is not None:
+        raise InputError(
+            "--settling-time: proposes our own controller's gains, and does not go with [software]"
+        )
+    if loaded.software:
+        context.with_resource(outputs.reserving(out, PAGE))
+        _measure(given, loaded, out, Units(degrees), as_json)
     proof = None
     settles_in = None
     if loaded.controller.law:
@@ -100,3 +112,41 @@ def tune(
         warn(f"warning: {units.message(each)}")
     tell_written(as_json, rig_file=proof and folder / RIG_FILE, plot=folder / PAGE)
     raise typer.Exit(0 if start.stable else 1)
+
+
+def _measure(
+    given: "Scenario", linked: "Scenario", out: Path | None, units: "Units", as_json: bool
+) -> NoReturn:
+    """Measures and shows the margins of outside software."""
+    from dataclasses import asdict
+
+    from hil.report.bode import counted_notes, measured_table, write_measured_bode
+    from hil.system import outputs
+    from hil.tools.tune import caveats, links, margins, measured
+
+    axes = measured.measure(linked)
+    worst = margins.worst_of(
+        [axis.margins for axis in axes if axis.trouble] or [axis.margins for axis in axes]
+    )
+    warnings = list(caveats.of_measured_axes(axes))
+    notes = [
+        "Measured on target, with a small signal added to the software's commands, and no noise or dry friction."
+    ]
+    notes += counted_notes(given, linked)
+    page = outputs.make_folder(out, f"{given.name}-tune") / PAGE
+    write_measured_bode(given.name, axes, worst, notes, warnings, page)
+    if as_json:
+        each = [{"axis": axis.direction.tolist(), **asdict(axis.margins)} for axis in axes]
+        more = {
+            "worst": asdict(worst),
+            "axes": each,
+            "counted": asdict(links.counted(linked)),
+            "warnings": warnings,
+        }
+        say_json(asdict(worst) | more)
+    else:
+        say("\n".join([*map(units.message, notes), table(measured_table(axes, units))]))
+    for warning in warnings:
+        warn(f"warning: {warning}")
+    tell_written(as_json, plot=page)
+    raise typer.Exit(0 if worst.stable else 1)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from controller.commands import Command
-from controller.executive.fit import check_fit
+from controller.executive.fit import OF_ANY_SOFTWARE, OURS_ALONE, check_fit
 from controller.executive.modes import mode_table
 from firmware_iface.common.keys import KeyProblem
 from hil.scenario.schema import Scenario
@@ -21,6 +21,8 @@ def why_only_real_time(scenario: Scenario) -> str:
 
 
 def why_no_maneuver(scenario: Scenario, mode: str, is_maneuvering: bool) -> str:
+    if scenario.software:
+        return f"a maneuver {OURS_ALONE}"
     if scenario.why_it_cannot_burn:
         return f"it cannot be flown: {scenario.why_it_cannot_burn}"
     if is_maneuvering:
@@ -72,4 +74,7 @@ class Availability:
             yield f"track {track}", misfit(do="point", track=track, **_PLACES.get(track, {}))
         yield "fault", "faults cannot be injected on a real rig" * (scenario.rig_kind == "real")
         yield "plan", "" if scenario.orbit else "the scenario has no [orbit] to plan from"
+        if scenario.software:
+            ours = {*Command.choices("do"), "plan", "confirm"} - {*OF_ANY_SOFTWARE}
+            yield from ((verb, f"it {OURS_ALONE}") for verb in ours)
         yield from ((verb, why_only_real_time(scenario)) for verb in PACE_VERBS)

@@ -26,7 +26,7 @@ _OF_DELAY = "check the link's cable, and close other programs"
 def stored_momentum(flight: Flight) -> float:
     """Returns the size of the momentum that the wheels hold together, by their readings."""
     stored = ZERO
-    for wheel, state in zip(flight.scenario.believed_wheels, flight.chain.state.controller.sensors.wheels):
+    for wheel, state in zip(flight.scenario.believed_wheels, flight.chain.software.sensors.wheels):
         stored = add_scaled(stored, wheel.axis, wheel.inertia * state.speed)
     return math.hypot(*stored)
 

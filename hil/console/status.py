@@ -2,6 +2,7 @@
 
 import math
 
+from controller.executive.executive import Executive
 from firmware_iface.common import wording
 from firmware_iface.messages import FAULT_TEXTS, Readings
 from hil.console.conditions import stored_momentum
@@ -17,8 +18,8 @@ class StatusReader:
     def __init__(self, flight: Flight) -> None:
         self._flight = flight
         self._judged = flight.judge.state
-        self._sensors = flight.chain.state.controller.sensors
-        self._status = flight.chain.state.controller.status
+        self._sensors = flight.chain.software.sensors
+        self._status = flight.chain.software.status
         self._slow: Json = {}
         self._slow_at = -math.inf  # on the wall clock
         self._slow_t = -math.inf  # in the run
@@ -29,17 +30,19 @@ class StatusReader:
         monitors = self._judged.monitors
         readings = flight.chain.state.readings
         queue = executive.burn_queue
-        burn = executive.state.burn
+        burn = flight.chain.state.controller.burn
         if flight.t > self._slow_t and (is_paused or now >= self._slow_at + _SLOW_EVERY):
             self._slow = self._read_slowly(now)
         slew = {"t": monitors.acquisition.began, "angle": monitors.acquisition.first_error}
         next_burn = {"ignition": burn.ignition, "size": burn.size, "gained": burn.gained, "lit": burn.was_lit}
+        estimate = self._status.attitude
+        tuning = executive.tuning if isinstance(executive, Executive) else None
         elevation = flight.judge.site_elevation
         tracked = self._judged.target.first
         return self._slow | {
             "t": flight.t,
             "mode": executive.mode,
-            "attitude": self._status.attitude,
+            "attitude": self._sensors.body.attitude if math.isnan(estimate[0]) else estimate,
             "target": flight.judge.target_attitude,
             "pointing": monitors.was_pointing,
             "tracking": Line(tracked).name.lower() if tracked else None,
@@ -47,9 +50,10 @@ class StatusReader:
             "slew": slew if monitors.was_pointing and monitors.figures.is_slewing else None,
             "momentum": stored_momentum(flight),
             "capacity": monitors.capacity,
-            "gains": {name: getattr(executive.tuning, name) for name in ("k1", "k2", "k3")},
-            "bandwidth": executive.tuning.bandwidth,
+            "gains": {name: getattr(tuning, name, None) for name in ("k1", "k2", "k3")},
+            "bandwidth": tuning and tuning.bandwidth,
             "healthy": [index + 1 for index in flight.chain.healthy],
+            "coasting": [math.isnan(wheel.voltage) for wheel in flight.chain.state.commands.wheels],
             "drivers": _driver_states(readings),
             "currents": [reading.current for reading in readings.wheels],
             "sensor_overdue": readings.body.attitude_overdue if flight.scenario.sensor.link else None,
@@ -73,7 +77,7 @@ class StatusReader:
                 "sigma": status.attitude_sigma if is_filtering else None,
                 "bias": status.gyro_bias if is_filtering else None,
                 "blind": status.is_blind,
-                "rejected": flight.chain.executive.state.estimate.rejected,
+                "rejected": flight.chain.state.controller.estimate.rejected,
                 "fix_age": sensors.fix_age,
             },
             "orbit": None,

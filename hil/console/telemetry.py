@@ -65,6 +65,7 @@ class Telemetry:
         return {
             "name": scenario.name,
             "rig": scenario.rig_kind,
+            "software": scenario.software and scenario.software.name,
             "axes": scenario.axes,
             "rate": scenario.controller.rate,
             "columns": scenario.columns[:-1],

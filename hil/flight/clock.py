@@ -22,6 +22,7 @@ _MOST_BEHIND = 0.05  # s that are made up for, when faster than real time
 class Clock(Protocol):
     paced: bool
     is_paused: bool
+    is_real_time: bool  # a tick that is late is missed, and not waited for
     pace: float  # simulated seconds in one of an operator's, for the coming ticks
     top_pace: float
     room: int  # how many ticks may run before the next wait
@@ -42,7 +43,7 @@ class Clock(Protocol):
 
 
 class FreeRunning:
-    paced = is_paused = False
+    paced = is_paused = is_real_time = False
     pace = 1.0
     top_pace = math.inf
     room = 2**62
@@ -63,7 +64,8 @@ class FreeRunning:
 class Paced:
     """Tick n is due at start + n/rate, so lateness never adds up. After a stall it skips, never hurries."""
 
-    paced, is_paused = True, False
+    paced = is_real_time = True
+    is_paused = False
     pace = 1.0
     top_pace = 1.0
     room = 1
@@ -147,6 +149,7 @@ class Adjustable(Paced):
 
     def set_pace(self, pace: float) -> None:
         self.wanted_pace = pace
+        self.is_real_time = pace == 1
         self.restart()
 
     def restart(self) -> None:

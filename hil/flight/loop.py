@@ -1,5 +1,6 @@
 """A flight from start to end: the Python loop around the compiled one."""
 
+import math
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,7 +11,6 @@ from firmware_iface.common.wording import message_of, worded
 from firmware_iface.events import Event
 from hil.flight.chain import Chain
 from hil.flight.clock import Clock
-from hil.flight.laws import law_for
 from hil.flight.maneuvers import Maneuvers
 from hil.flight.results import Results, Sink
 from hil.flight.schedule import Schedule
@@ -22,6 +22,8 @@ from hil.rig.simulated import add_field
 from hil.scenario.entries import TimedCommand
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Summary, Timing
+from hil.software.programs import why_out_of_date
+from hil.software.session import Interrupted, SoftwareError
 from hil.system.callbacks import weakly
 from hil.system.collector import drop_self_references, without_full_collections
 from hil.system.errors import DeviceError, OutputError
@@ -36,6 +38,7 @@ from plant.sensor import NoiseSource
 _MOST_TICKS_PER_BLOCK = 6000
 _PACED_BLOCK = 0.5  # s
 _WATCHED_BLOCK = 0.05  # s
+_WAIT_WITH_LINKS = 0.1  # s for a reply, at most: the guard passes on no command from readings much older
 
 
 class EndOfFlight(Exception):
@@ -49,17 +52,20 @@ class Flight:
         self.scenario = scenario
         self.clock = clock
         self.signals: list[int] = []  # an entry stops the flight
+        self.software_error: SoftwareError | None = None
+        self._has_links = bool(scenario.connections)
         self._stage: Stage = "running"
         self._awaits_a_person = False  # to reset, after the guard has tripped
         self._ordered: Sequence[Command] = ()  # by the operator, for this tick
-        law = law_for(scenario.configuration)
         self._ticks_per_block = self._ticks_in(min(_PACED_BLOCK * clock.top_pace, scenario.duration))
         self._loop = loop = LoopState(scenario, self._ticks_per_block, clock.paced)
         self._commands = Schedule(scenario, scenario.commands)
         self._faults = Schedule(scenario, scenario.faults)
         self.results = Results(scenario, loop)
         self.judge = self.results.judge
-        self.chain = Chain(scenario.configuration, loop.chain, weakly(self._hear), law)
+        self.chain = Chain(scenario, loop.chain, weakly(self._hear), weakly(self._is_stopping))
+        if self.chain.outside and clock.paced:
+            self.chain.outside.longest_wait = weakly(self._longest_wait)
         self.maneuvers = Maneuvers(scenario, self.chain, self.judge, clock.paced)
 
         self._field_warning = add_field(scenario, loop.plant) if scenario.needs_field else ""
@@ -80,6 +86,11 @@ class Flight:
         """Whether another process is working out a plan, or the air ahead."""
         return self.maneuvers.is_awaiting_plan or bool(self._air and not self._air_worker.is_done)
 
+    @property
+    def printed(self) -> str:
+        """What outside software has printed."""
+        return str(self.chain.outside.session.printed) if self.chain.outside else ""
+
     def _signals_so_far(self) -> list[int]:
         return self.signals
 
@@ -98,8 +109,13 @@ class Flight:
         self.rig.share_priority()
         complete, failure = False, ""
         try:
-            with without_full_collections():
+            with self.chain.running(), without_full_collections():
                 complete = self._run_and_coast()
+        except SoftwareError as error:
+            complete = False
+            self.software_error = SoftwareError(*error.args)  # without the traceback, which would hold the flight
+        except Interrupted:
+            complete = False
         except GroundImpact as impact:
             what = "the Moon" if isinstance(impact, MoonImpact) else "the ground"
             failure = worded(
@@ -119,14 +135,16 @@ class Flight:
         self.results.pass_on_events()
         with suppress(OutputError):  # the recorder reports it again when it is closed
             self.results.pass_on_rows()
-        if failure:
+        if self.software_error:
+            self.announce("software_failed", str(self.software_error), **self.software_error.details)
+        elif failure:
             self.announce("error", failure)
         elif not complete:
             self.announce("interrupted", f"stopped by {signal.Signals(self.signals[0]).name}")
         else:
             self._refuse_entries_left()
             self.maneuvers.finish()
-            self.chain.executive.finish()
+            self.chain.finish()
         self.results.pass_on_events()
         self._stage = "complete" if complete else "stopped"
         return self.summary()
@@ -139,7 +157,9 @@ class Flight:
             more["plan"] = plan
         if timing := self.timing():
             more["timing"] = timing
-        return self.judge.summary(self._stage, more)
+        summary = self.judge.summary(self._stage, more)
+        summary["notes"] += self.chain.outside.notes() if self.chain.outside else ()
+        return summary
 
     def timing(self) -> Timing:
         return cast(Timing, (self.clock.timing() or {}) | self.rig.timing())
@@ -193,6 +213,13 @@ class Flight:
         """Returns whether a signal has come. The clock asks often while it sleeps, so the guard hears of that too."""
         self.rig.beat()
         return bool(self.signals)
+
+    def _longest_wait(self) -> float:
+        """Returns how long outside software has for its reply, in seconds, before the tick goes on without it."""
+        if not self.clock.is_real_time:
+            return math.inf
+        period = 1 / self.scenario.controller.rate
+        return min(period, _WAIT_WITH_LINKS) if self._has_links else period
 
     def _next_stop(self, tick: int, free_rows: int) -> int:
         """Returns the next tick before which Python has something to do."""
@@ -259,6 +286,8 @@ class Flight:
             self.announce("warning", warning)
         if self._field_warning:
             self.announce("warning", self._field_warning, cause="outside_model")
+        if scenario.software and (warning := why_out_of_date(scenario.software)):
+            self.announce("warning", warning, cause="doubtful_input")
         if scenario.maneuver and (reason := scenario.why_it_cannot_burn):
             self.announce(
                 "burn_called_off", f"the maneuver is planned, but not flown: {reason}", cause="unfinished"

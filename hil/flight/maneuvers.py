@@ -35,12 +35,11 @@ class Maneuvers:
         worker.submit(plan_for, scenario, maneuver) if maneuver else worker.submit(first_situation, scenario)
         planned = worker.result()
         if self._queue:
-            controller = chain.state.controller
             self.navigator = navigator.Navigator(
                 scenario.central_body,
                 self._queue,
-                controller.sensors,
-                controller.status,
+                chain.software.sensors,
+                chain.software.status,
                 worker,
                 chain.announce,
             )
@@ -95,7 +94,7 @@ class Maneuvers:
 
     def finish(self) -> None:
         """Calls off what is left at the end of a whole run, and has the judge conclude."""
-        self._judge.conclude_burns()
+        self._judge.conclude_impulses()
         if self.navigator:  # it may have a trim that is still to be sent
             self.navigator.finish()
         if self._queue:

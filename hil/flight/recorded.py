@@ -29,6 +29,8 @@ def fly_recorded(
     """
     with nullcontext(writer) if writer else processes.running(WRITER) as process, flight.connected():
         folder = outputs.make_folder(out, flight.scenario.name)
+        if flight.scenario.software:
+            outputs.check_unused(folder, outputs.SOFTWARE_LOG)
         recorder = Recorder(
             process,
             folder / outputs.RECORDING,
@@ -41,6 +43,9 @@ def fly_recorded(
             begun(folder)
             summary = flight.fly(recorder)
             recorder.end(summary)
+            if printed := flight.printed:
+                with outputs.writing(log := folder / outputs.SOFTWARE_LOG):
+                    log.write_bytes(printed.encode())
             ended(summary, folder)
         finally:
             recorder.close()

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from controller.commands import Command
 from firmware_iface.events import Event
+from hil.flight.chain import software_of
 from hil.flight.tick import LoopState
 from hil.judge.judge import Judge
 from hil.recording.controls import ControlBlock, ControlLog
@@ -42,7 +43,9 @@ class Operator(Protocol):
 class Results:
     def __init__(self, scenario: Scenario, loop: LoopState) -> None:
         self._loop = loop
-        self.judge = Judge(scenario, loop.judge, loop.plant, loop.chain.controller.status, weakly(self.hear))
+        self.judge = Judge(
+            scenario, loop.judge, loop.plant, software_of(loop.chain).status, weakly(self.hear)
+        )
         self.operator: Operator | None = None
         self.unsent: list[Event] = []
         self._given: dict[float, list[Json]] = {}  # the commands of the present block, by time

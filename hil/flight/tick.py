@@ -2,7 +2,7 @@
 
 from firmware_iface.common.compiling import EntryPoint, compiled
 from firmware_iface.common.records import Record
-from hil.flight.chain import ChainState, step_chain
+from hil.flight.chain import ChainState, software_of, step_chain
 from hil.judge.tick import JudgeState, judge_tick
 from hil.recording.controls import ControlLog, log_controls
 from hil.rig.simulated import plant_for
@@ -32,7 +32,7 @@ class LoopState(Record):
 
     def __init__(self, scenario: Scenario, ticks_per_block: int, is_operated: bool = False) -> None:
         self.plant = plant_for(scenario, is_operated)
-        self.chain = ChainState(scenario.configuration)
+        self.chain = ChainState(scenario)
         self.judge = JudgeState(scenario, self.plant, ticks_per_block)
         self.rate = scenario.controller.rate
         self.duration = scenario.duration
@@ -62,7 +62,7 @@ def run_ticks(loop: LoopState) -> bool:
         actuate(plant, chain.commands)
 
         is_kept = loop.tick >= loop.next_kept or loop.tick == loop.last_tick
-        judge_tick(loop.judge, plant, chain.commands, chain.controller.status, is_kept)
+        judge_tick(loop.judge, plant, chain.commands, software_of(chain).status, is_kept)
         if is_kept:
             loop.next_kept = loop.tick - loop.tick % loop.ticks_per_row + loop.ticks_per_row
             if loop.keeps_log:

@@ -25,10 +25,13 @@ class RowsOnly:
         pass  # the summary has them
 
 
-def fly_unrecorded(scenario: Scenario, take: Callable[[Block], object] = len) -> Summary:
-    """Flies a scenario, and gives each block of its kept rows to `take`."""
+def fly_unrecorded(
+    scenario: Scenario, take: Callable[[Block], object] = len, show: Callable[[str], object] = len
+) -> Summary:
+    """Flies a scenario. Each block of its kept rows goes to `take`, and then what its software printed to `show`."""
     flight = Flight(scenario, clock_for(scenario))
     with flight.connected():
         summary = flight.fly(RowsOnly(take))
+    show(flight.printed)
     flight.pass_on_signal()
     return summary

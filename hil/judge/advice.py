@@ -1,6 +1,7 @@
 """What to do about poor pointing, by its cause. The words suit a scenario's author and an operator alike."""
 
 import math
+from functools import cached_property
 
 from firmware_iface.common.wording import worded
 from hil.judge.envelope import Envelope
@@ -16,6 +17,9 @@ _LINGERS = 2.0  # s for which a cause still explains an error, after it was last
 _HOPELESS = 0.1  # a damping ratio
 _WORTH_RAISING = 1.2  # times the present bandwidth
 _LEAST_BANDWIDTH = 1e-3  # rad/s
+_AT_LIMITS = (
+    "the wheels were at their limits, so ask less of them, or try wheels with more torque or momentum"
+)
 _CLEAR_IT = ", and if it then still spins, press SAFE and Reset to clear the integral"
 
 
@@ -24,12 +28,20 @@ class Adviser:
         self._scenario = scenario
         self._monitors = monitors
         self._faults = faults
-        self.gains = GainHistory(scenario)
         self._shortest_impulse = _shortest_impulse(scenario)
-        # The wheels take half of a pulse up beforehand.
+
+    @cached_property
+    def gains(self) -> GainHistory:
+        return GainHistory(self._scenario)
+
+    @cached_property
+    def _pulse_wobble(self) -> float:
+        """The error that the shortest pulse causes. The wheels take half of it up beforehand."""
+        scenario = self._scenario
+        if not self._shortest_impulse:
+            return 0.0
         inertia = min(scenario.true_spacecraft.tensor[axis][axis] for axis in range(3 - scenario.axes, 3))
-        torque = float(Envelope(scenario.true_wheels).torques.min())
-        self._pulse_wobble = self._shortest_impulse**2 / (8 * inertia * torque)
+        return self._shortest_impulse**2 / (8 * inertia * float(Envelope(scenario.true_wheels).torques.min()))
 
     def is_hopeless(self, t: float) -> bool:
         """Returns whether the gains in force at that time cannot settle, or only after many swings.
@@ -85,7 +97,7 @@ class Adviser:
 
     def _of_torque(self, t: float, strain: Strain) -> str:
         if strain.load >= _ALL_TORQUE:
-            return "the wheels were at their limits, so ask less of them, or try wheels with more torque or momentum"
+            return _AT_LIMITS
         gains = self.gains
         loop = gains.at(t)
         share = f"only {100 * strain.load:.2g}%" if strain.load > 1e-3 else "next to none"
@@ -169,13 +181,38 @@ class Adviser:
         return f"{now}try wheels that hold more momentum, or {cure}"
 
 
+class OutsideAdviser(Adviser):
+    """The advice for outside software, whose gains are not known."""
+
+    def is_hopeless(self, t: float) -> bool:
+        return False
+
+    def of_chatter(self, t: float) -> str:
+        return "check the software's gains against its delay and the sensor's noise; `wheelbench tune` measures them"
+
+    def of_swings(self, t: float) -> str:
+        return (
+            self._of_fault(t)
+            or "check the software's signs with `wheelbench software check`, and then its gains"
+        )
+
+    def of_momentum(self) -> str:
+        return "check the software's signs and its unloading, or try wheels that hold more momentum"
+
+    def _of_windup(self, t: float) -> str:
+        return ""
+
+    def _of_torque(self, t: float, strain: Strain) -> str:
+        return _AT_LIMITS if strain.load >= _ALL_TORQUE else self.of_swings(t)
+
+
 def _held(t: float, *episodes: Episode) -> bool:
     return any(start <= t <= end + _LINGERS for each in episodes for start, end, _ in each.stretches())
 
 
 def _shortest_impulse(scenario: Scenario) -> float:
-    """Returns the most that the shortest pulse truly gives about any axis. It is 0 if no thrusters unload."""
+    """Returns the most that the shortest pulse truly gives about any axis. It is 0 unless we unload by thrusters."""
     thrusters = scenario.true_thrusters
-    if not thrusters or scenario.unloading.method == "magnetic":
+    if not thrusters or scenario.unloading.method == "magnetic" or scenario.software:
         return 0.0
     return max(thrusters.torques[-scenario.axes :]) * thrusters.min_on_time

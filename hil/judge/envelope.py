@@ -21,7 +21,7 @@ class Envelope:
     """A solid with a pair of faces square to each two wheels. Wheels that all lie on one axis add up along it."""
 
     def __init__(self, wheels: Sequence[MountedWheel]) -> None:
-        self.axes = np.array([wheel.axis for wheel in wheels])
+        self.axes = np.array([wheel.axis for wheel in wheels]).reshape(-1, 3)
         pairs = np.array([*combinations(self.axes, 2)]).reshape(-1, 2, 3)
         normals = np.cross(pairs[:, 0], pairs[:, 1])
         sizes = np.linalg.norm(normals, axis=1)
@@ -29,10 +29,7 @@ class Envelope:
             normals[sizes > 1e-9] / sizes[sizes > 1e-9, None] if (sizes > 1e-9).any() else self.axes[:1]
         )
         self.momenta = np.array([wheel.inertia * wheel.top_speed for wheel in wheels])
-        stalled = [wheel.max_voltage / (2 * wheel.resistance) for wheel in wheels]
-        self.torques = np.array(
-            [wheel.ke * min(wheel.max_current or math.inf, stall) for wheel, stall in zip(wheels, stalled)]
-        )
+        self.torques = np.array([wheel.top_torque for wheel in wheels])
 
     def extents(self, sizes: ArrayLike) -> Array:
         """Returns how far each face lies from the centre, for wheels of those sizes."""
@@ -54,5 +51,10 @@ class Envelope:
 
     @property
     def capacity(self) -> float:
-        """What one wheel holds. It is less where the axes are so skew that some direction needs more."""
-        return float(np.min(self.momenta / np.maximum(np.linalg.norm(self.shares, axis=1), 1.0)))
+        """What one wheel holds. It is less where the axes are so skew that some direction needs more.
+
+        With no wheels it is infinite, as nothing can fill.
+        """
+        return float(
+            np.min(self.momenta / np.maximum(np.linalg.norm(self.shares, axis=1), 1.0), initial=math.inf)
+        )

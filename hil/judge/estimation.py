@@ -6,6 +6,7 @@ from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import Status
 from hil.scenario import summary
+from hil.scenario.columns import measured
 from plant.body import Body
 from plant.vectors import attitude_error
 
@@ -16,17 +17,19 @@ class EstimateMeter(Record):
     square_sum: float
     variance_sum: float
     worst: float
+    was_given: bool  # on any of those ticks
 
     def figures(self, status: Status) -> summary.Estimate:
+        """Returns the figures. They are null if a tick had no estimate, so leaving out a bad one gains nothing."""
         rms, sigma = (
-            math.sqrt(total / self.ticks) if self.ticks else None
+            measured(math.sqrt(total / self.ticks)) if self.ticks else None
             for total in (self.square_sum, self.variance_sum)
         )
         return {
             "rms": rms,
-            "worst": self.worst if self.ticks else None,
+            "worst": None if rms is None else self.worst,
             "sigma": sigma,
-            "bias": list(status.gyro_bias),
+            "bias": None if math.isnan(status.gyro_bias[0]) else list(status.gyro_bias),
         }
 
 
@@ -35,6 +38,7 @@ def meter_estimate(meter: EstimateMeter, body: Body, status: Status) -> None:
     if body.t >= meter.counts_from:
         error = attitude_error(body.attitude, status.attitude)[0]
         meter.ticks += 1
+        meter.was_given |= not math.isnan(error)
         meter.worst = max(meter.worst, error)
         meter.square_sum += error * error
         meter.variance_sum += status.attitude_sigma * status.attitude_sigma

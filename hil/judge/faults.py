@@ -10,7 +10,11 @@ from hil.judge.monitors import WheelMonitor
 from hil.scenario.summary import Slew
 
 # The others either announce themselves, or are flaws that a loop may well live with.
-_TO_BE_FOUND = ("wheel_dead", "wheel_stuck", "wheel_reversed", "sensor_frozen")
+_FOR_THE_SERVOS = ("wheel_dead", "wheel_stuck")
+_FOR_THE_SOFTWARE = (
+    "wheel_reversed",
+    "sensor_frozen",
+)  # outside software has no way to say that it found one
 _UNNOTICED = (
     "the fault {fault}{where} stood from {began:g s} to the end, and nothing noticed it;"
     " give the run a slew that shows it, and check [protection]"
@@ -27,7 +31,8 @@ def _end_of(fault: Event) -> float:
 
 
 class FaultJudge:
-    def __init__(self) -> None:
+    def __init__(self, is_outside: bool) -> None:
+        self._to_be_found = _FOR_THE_SERVOS + (() if is_outside else _FOR_THE_SOFTWARE)
         self._latest: dict[tuple[str, int | None], Event] = {}  # by kind and wheel
         self._unanswered: list[Event] = []  # of every kind
         self._is_safe = False
@@ -37,7 +42,7 @@ class FaultJudge:
             self._unanswered.append(event)
         elif event.kind in ("trip", "wheel_failed", "fixes_lost"):
             self._unanswered.clear()
-        if event.kind == "fault" and (fault := str(event.details["fault"])) in _TO_BE_FOUND:
+        if event.kind == "fault" and (fault := str(event.details["fault"])) in self._to_be_found:
             self._latest[fault, int(event.details["wheel"]) if fault.startswith("wheel") else None] = event
         elif event.kind in ("safe", "reset"):
             self._is_safe = event.kind == "safe"
@@ -60,7 +65,7 @@ class FaultJudge:
         """Yields a warning for the first of these shaped slews that was very slow, with a fault in force."""
         for slew in slews:
             began, time = slew["t"], slew["time"] or 0.0
-            least = max(slew["bound"], slew["angle"] / max_rate)
+            least = max(slew["bound"] or 0.0, slew["angle"] / max_rate)
             for event in self._unanswered if time > _SLOW * least else ():
                 if event.t < began + time and _end_of(event) > began:
                     message = worded(

@@ -8,7 +8,7 @@ from firmware_iface.common.wording import worded
 from firmware_iface.events import Event
 from firmware_iface.messages import Quaternion, Status
 from hil.judge import warnings
-from hil.judge.advice import Adviser
+from hil.judge.advice import Adviser, OutsideAdviser
 from hil.judge.alarms import Alarms
 from hil.judge.arrivals import TargetJudge
 from hil.judge.burns import BurnJudge
@@ -54,8 +54,10 @@ class Judge:
         self._verdict = RowJudge(scenario, scenario.watched_columns)
         self.events = self._verdict.events
         self._targets = TargetJudge(scenario, state)
-        self._faults = FaultJudge()
-        self.adviser = Adviser(scenario, state.monitors, self._faults)
+        self._faults = FaultJudge(bool(scenario.software))
+        self.adviser = (OutsideAdviser if scenario.software else Adviser)(
+            scenario, state.monitors, self._faults
+        )
         state.monitors.progress.is_hopeless = self.adviser.is_hopeless(0.0)
         self.alarms = Alarms(scenario.controller.rate)  # only a console keeps them up to date
         self._speeds: Sequence[float] = ()  # that were asked for
@@ -96,8 +98,18 @@ class Judge:
         ):
             self._announce("warning", why, cause="unloading_unfinished")
 
+    def _end_outside_unloading(self) -> None:
+        """Holds outside software to an `unload`, which lasts until the next command or the end of the run."""
+        unloading = self.state.unloading
+        if self._scenario.software and unloading.is_commanded:
+            unloading.is_commanded = False
+            if why := unloading.why_not_unloaded(self._plant.body, self.state.monitors, is_claimed=False):
+                self._announce("warning", why, cause="unloading_unfinished")
+
     def _obey(self, command: Command, t: float) -> None:
         state = self.state
+        if command.do in ("point", "detumble"):
+            self._end_outside_unloading()
         state.task = _TASKS.get(command.do, state.task)
         if command.do == "point" and command.arguments:
             self._targets.replace(command, t)
@@ -146,8 +158,9 @@ class Judge:
         """Returns the kept rows that have not yet been taken."""
         return self._reader.peek()[1]
 
-    def conclude_burns(self) -> None:
-        """Judges the burns that are still waiting at the end of a whole run, before the software calls them off."""
+    def conclude_impulses(self) -> None:
+        """Judges the unloading and the burns that are open at the end of a whole run, before any is called off."""
+        self._end_outside_unloading()
         if self._burns:
             self._burns.conclude()
 
@@ -226,7 +239,7 @@ class Judge:
             "slews": monitors.figures.listed_slews(scenario),
             "energy": state.energy.total(state.t),
         }
-        if scenario.estimator:
+        if scenario.estimator or state.estimate.was_given:
             figures["estimate"] = state.estimate.figures(self._status)
         if budget := state.budget.figures():
             figures["budget"] = budget

@@ -43,6 +43,9 @@ class Progress(Record):
     farthest: float  # since then
 
     def __init__(self, scenario: Scenario) -> None:
+        if not scenario.is_turned_by_wheels:  # so nothing says how soon it should get there
+            self.interval = math.inf
+            return
         wheels = Envelope(scenario.believed_wheels)
         inertia = float(np.linalg.eigvalsh(scenario.spacecraft.tensor)[-1])
         acceleration = wheels.least(wheels.torques) / inertia

@@ -4,7 +4,7 @@ SEVERITIES = ("critical", "warning", "caution")
 OVER = "it is over, so acknowledge this to clear it"
 
 # By the kind of event or of warning. Any other is a warning.
-_CRITICAL = ("trip", "error", "interrupted", "over_limit", "low_altitude")
+_CRITICAL = ("trip", "error", "interrupted", "software_failed", "over_limit", "low_altitude")
 _CAUTIONS = (
     "bad_reading",
     "clamped",
@@ -29,6 +29,8 @@ _ADVICE = {
     "device_fault": "{cure} before you press Reset",
     "error": _ENDED,
     "interrupted": _ENDED,
+    "software_failed": "every wheel coasts; mend the software, and start the console again",
+    "software_late": "if it goes on, the wheels will trip; make the software quicker, or lower controller.rate",
     "burn_called_off": _OF_A_BURN,
     "burn_missed": _OF_A_BURN,
     "maneuver_missed": _OF_A_BURN,
@@ -57,7 +59,7 @@ _CURES = {
     "over_speed": "let the wheel coast down to its limit",
     "over_temperature": "let the motor cool",
     "over_voltage": "give the supply a brake resistor, or lower wheel.max_current",
-    "stale": "check the link's cable and the device's power",
+    "stale": "check the link's cable and the device's power, or the software if the message names that",
     "wrong_way": "check the wheel's axis and its wiring",
 }
 
@@ -70,6 +72,7 @@ ENDED_BY = {
     "too_fast_to_detumble": ("safe", "point", "speed", "voltage", "unload", "detumble"),
     "error": (),
     "interrupted": (),
+    "software_failed": (),
 }
 
 

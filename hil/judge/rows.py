@@ -21,12 +21,14 @@ class RowBlock(Record):
     count: int
     rows: list[Row]
     wheels: list[WheelRow]  # those of each row in turn
+    telemetry: list[float]  # likewise
     kept: list[float]  # for each row, 1 if record.rate keeps it
 
     def __init__(self, scenario: Scenario, capacity: int) -> None:
         self.has_extras = bool(scenario.watched_extras)
         self.rows = blank(Row, capacity)
         self.wheels = blank(WheelRow, capacity * len(scenario.believed_wheels))
+        self.telemetry = zeros(capacity * len(scenario.telemetry))
         self.kept = zeros(capacity)
 
 
@@ -39,8 +41,12 @@ class RowReader:
         rows = as_array(block.rows)
         wheels = as_array(block.wheels).reshape(len(rows), -1)
         self._columns = []
-        for column in columns.layout(scenario.axes, wheels.shape[1], scenario.watched_extras):
-            values = (wheels if hasattr(WheelRow, column.field.name) else rows)[column.field.name]
+        for column in columns.layout(
+            scenario.axes, wheels.shape[1], scenario.watched_extras, scenario.telemetry
+        ):
+            name = column.field.name
+            holder = wheels if hasattr(WheelRow, name) else rows
+            values = as_array(block.telemetry) if name == "telemetry" else holder[name]
             self._columns.append(values.reshape(len(rows), -1)[:, column.part])
 
     def peek(self) -> tuple[Block, Block]:

@@ -46,7 +46,7 @@ class PointingFigures(Record):
             "rms": math.sqrt(self.square_sum / self.ticks),
             "worst": self.worst,
             "torque": self.most_torque if has_limit and math.isfinite(self.most_torque) else None,
-            "momentum": self.most_momentum,
+            "momentum": self.most_momentum if scenario.believed_wheels else None,
         }
 
     def listed_slews(self, scenario: Scenario) -> list[summary.Slew]:
@@ -91,8 +91,10 @@ def follow_slew(
         figures.worst = max(figures.worst, error)
 
 
-def _least_times(scenario: Scenario, axes: Array, angles: Array) -> list[float]:
+def _least_times(scenario: Scenario, axes: Array, angles: Array) -> Sequence[float | None]:
     """Returns the time of each turn from rest to rest about its body axis, by all that empty wheels can give."""
+    if not scenario.is_turned_by_wheels:
+        return [None] * len(angles)
     wheels = Envelope(scenario.true_wheels)
     per_rate = axes / np.linalg.norm(axes, axis=1, keepdims=True) @ scenario.true_spacecraft.tensor
     acceleration = wheels.reach(wheels.torques, per_rate)

@@ -137,7 +137,7 @@ def _gains(scenario: Scenario) -> Iterator[str]:
     usual = Tuning()
     left = [name for name in ("k1", "k2") if getattr(tuning, name) == getattr(usual, name)]
     is_made_up = any("back_emf" in datasheet.chosen_keys(wheel) for wheel in scenario.given_wheels)
-    if left and is_made_up and not (tuning.bandwidth or tuning.law):
+    if left and is_made_up and not (tuning.bandwidth or tuning.law or scenario.software):
         yield f"controller.{left[0]} is the default, in volts, for another motor; give controller.bandwidth"
 
 
@@ -161,7 +161,7 @@ def _unused(scenario: Scenario) -> Iterator[str]:
     elif scenario.provenance.driver_option and not scenario.connections:
         yield "a driver was named, but no device has a link, so no driver was used; give the link too"
     if scenario.unloading != Unloading() and not (
-        scenario.thrusters or scenario.unloading.method == "magnetic"
+        scenario.thrusters or scenario.unloading.method == "magnetic" or scenario.software
     ):
         yield "[unloading] does nothing, as there are no [thrusters]"
     if scenario.engine and not scenario.orbit:

@@ -144,6 +144,10 @@ def _carried_from_z(vector: Vector, axis: Vector) -> Vector:
 
 
 def _allow_slow_rolls(target: AskedTarget, scenario: Scenario) -> None:
+    if not scenario.is_turned_by_wheels:  # so no roll is known to be too quick, but for a flip
+        target.max_roll_rate = target.max_roll_acceleration = math.inf
+        target.catch_up_time = 1 / scenario.controller.rate
+        return
     wheels = Envelope(scenario.believed_wheels)
     per_rate = np.array(scenario.spacecraft.tensor) @ target.axis
     top_rate, top_acceleration = (

@@ -63,7 +63,8 @@ class JudgeState(Record):
         self.monitors = Monitors(scenario)
         self.energy = EnergyMeter(scenario)
         self.budget = BudgetMeter(plant)
-        self.estimate.counts_from = min(0.1 * scenario.duration, 100.0) if scenario.estimator else math.inf
+        may_estimate = scenario.estimator or scenario.software
+        self.estimate.counts_from = min(0.1 * scenario.duration, 100.0) if may_estimate else math.inf
         self.gated = Episode()
         self.rows = RowBlock(scenario, rows_per_block)
 
@@ -114,6 +115,8 @@ def judge_tick(
     fill_row(rows.rows[rows.count], plant, status, error)
     if rows.has_extras:
         fill_extras(rows.rows[rows.count], plant, status, power)
+    for index, value in enumerate(status.telemetry):
+        rows.telemetry[rows.count * len(status.telemetry) + index] = value
     rows.kept[rows.count] = 1.0 if is_kept else 0.0
     rows.count += 1
 

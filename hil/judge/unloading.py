@@ -23,6 +23,10 @@ _NOT_EMPTY = (
     "the software called the wheels unloaded at {t:g s}, but {momentum:.4g N·m·s} ({share:.0%} full) was truly left;"
     " check what it knows of the momentum"
 )
+_STILL_FULL = (
+    "the unloading that was commanded at {began:g s} had left {momentum:.4g N·m·s} ({share:.0%} full) at {t:g s};"
+    " check how the software unloads, or give it more time"
+)
 _UNFINISHED = (
     "the run ended at {t:g s}, in the unloading that was commanded at {began:g s}; give it a longer duration"
 )
@@ -49,24 +53,27 @@ class UnloadingMonitor(Record):
     def __init__(self, scenario: Scenario) -> None:
         settings = scenario.unloading
         thrusters = scenario.true_thrusters
+        wheels = Envelope(scenario.believed_wheels)
+        heavier = max(1.0, Envelope(scenario.true_wheels).capacity / wheels.capacity)
+        self.ends_at = (0.0 if settings.method == "stop" else settings.end * heavier) + _LEFT_OVER
         if not (thrusters and scenario.thrusters) or settings.method == "magnetic":
             return
-        wheels = Envelope(scenario.believed_wheels)
-        heavier = max(Envelope(scenario.true_wheels).capacity / wheels.capacity, 1.0)
         self.has_thrusters = True
         self.stops_wheels = settings.method == "stop"
         self.starts_from = _EARLY * settings.start
-        self.ends_at = (0.0 if self.stops_wheels else settings.end * heavier) + _LEFT_OVER
         self.smallest_impulse = math.hypot(*thrusters.torques[-scenario.axes :]) * thrusters.min_on_time
-        stopping = _STOPPING * float(max(wheels.momenta / wheels.torques))
+        stopping = _STOPPING * float(max(wheels.momenta / wheels.torques, default=0.0))
         self.timeout = _WAITING + stopping + wheels.capacity / min(scenario.thrusters.torques)
 
-    def why_not_unloaded(self, body: Body, monitors: Monitors) -> str:
-        """Returns why the wheels cannot be called unloaded now, or "" if they can."""
+    def why_not_unloaded(self, body: Body, monitors: Monitors, is_claimed: bool = True) -> str:
+        """Returns why the wheels cannot be called unloaded now, or "" if they can. Outside software claims nothing."""
         left = min(norm(momentum_of(body)), norm(momentum_in_use(body, monitors.wheels)))
         if left <= self.ends_at * monitors.capacity + self.smallest_impulse:
             return ""
-        return worded(_NOT_EMPTY, t=body.t, momentum=left, share=left / monitors.capacity)
+        template = _NOT_EMPTY if is_claimed else _STILL_FULL
+        return worded(
+            template, began=self.commanded_at, t=body.t, momentum=left, share=left / monitors.capacity
+        )
 
     def unfinished(self, t: float) -> Iterator[Event]:
         if self.is_commanded:

@@ -25,6 +25,7 @@ Stage = Literal["complete", "stopped", "running"]  # of a run, when its summary 
 
 # The events that fail a run, each with the other kinds that an expectation may name to ask for it.
 _FAILING = {"trip": ("safe",), "burn_called_off": (), "burn_missed": (), "maneuver_missed": ()}
+CHECK_IT = "`wheelbench software check SCENARIO` looks for a wrong sign, order, axis or unit in the software."
 
 
 def with_reasons(whole: Summary, reasons: list[Json]) -> Summary:
@@ -61,7 +62,7 @@ class RowJudge:
         self._event_checks.hear(event)
         if (warning := from_event(event)) and not self._event_checks.excuse(event):
             self._warnings.add(warning)
-        if event.kind in (*_FAILING, "error", "interrupted"):
+        if event.kind in (*_FAILING, "error", "interrupted", "software_failed"):
             self._failing.append(event)
         if event.kind == "command" and event.details.get("do") == "characterize":
             self._characterizing_since = event.t
@@ -129,6 +130,8 @@ class RowJudge:
             {"kind": kind, **wording.as_json(message)}
             for kind, message in self._failures(whole, found, stage)
         ]
+        if scenario.software and reasons:
+            whole["notes"].append(CHECK_IT)
         return with_reasons(whole, reasons)
 
     def _failures(
@@ -141,6 +144,9 @@ class RowJudge:
             ]
             t = self._last_row[0] if self._last_row else 0
             yield "ended_early", Message(worded("the run ended early, at {t:g s}", t=t), *causes[:1])
+            yield from (
+                (event.kind, event.message) for event in self._failing if event.kind == "software_failed"
+            )
         for result in whole["expectations"]:
             if not result["passed"]:
                 expected, found = (

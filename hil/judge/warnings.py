@@ -11,6 +11,7 @@ from firmware_iface.messages import GateAction
 from hil.judge.advice import Adviser
 from hil.judge.episodes import Episode, RunWarning, Stretch
 from hil.judge.monitors import Monitors, Strain
+from hil.judge.swings import CurrentSwings
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Timing
 from plant.body import Body
@@ -102,7 +103,7 @@ def _of_episodes(
 def from_monitors(monitors: Monitors, scenario: Scenario, adviser: Adviser) -> Iterator[RunWarning]:
     """Yields the warnings of the run so far."""
     saturated = [wheel.saturated for wheel in monitors.wheels]
-    if ticks := max(each.ticks for each in saturated):
+    if ticks := max((each.ticks for each in saturated), default=0):
         template = (
             "the wheels were full from {began:g s}, for {span:.4g s} in all, with wheel {wheel} at"
             " {speed:.4g rad/s}"
@@ -122,8 +123,8 @@ def from_monitors(monitors: Monitors, scenario: Scenario, adviser: Adviser) -> I
         ([wheel.over_current for wheel in monitors.wheels], "max_current", "A"),
         ([wheel.over_speed for wheel in monitors.wheels], "max_speed", "rad/s"),
     ):
-        worst, wheel = max(zip(found, scenario.believed_wheels), key=lambda each: each[0].worst)
-        if worst.ticks:
+        if any(each.ticks for each in found):
+            worst, wheel = max(zip(found, scenario.believed_wheels), key=lambda each: each[0].worst)
             values = (worst.worst, getattr(wheel, key))
             reached, limit = (Message(Quantity.written(key, value, ".4g", unit)) for value in values)
             template = "wheel {wheel} reached {reached} at {worst_at:g s}, and its {key} is {limit}"
@@ -145,7 +146,8 @@ def of_gate(gated: Episode, first_action: int) -> Iterator[RunWarning]:
 def _oscillating(monitors: Monitors, adviser: Adviser) -> Iterator[RunWarning]:
     """Yields one warning, in the words of its clearest sign, and with the stretches of them all."""
     signs = []
-    swings = max((wheel.swings for wheel in monitors.wheels), key=lambda swings: swings.chatter.worst)
+    currents = [wheel.swings for wheel in monitors.wheels]
+    swings = max(currents, key=lambda swings: swings.chatter.worst, default=CurrentSwings(0.0))
     if swings.chatter.ticks:
         template = "wheel {wheel}'s current swings by ±{worst:.3g A} every {period:.3g s}, from {began:g s}"
         chatter = [wheel.swings.chatter for wheel in monitors.wheels]

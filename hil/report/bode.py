@@ -1,10 +1,13 @@
 """The page of `tune`: the margins, the Bode plot, and the flight that proves new gains."""
 
 import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from firmware_iface.common.aliases import Array
 from firmware_iface.common.wording import joined, worded
 from hil.report import sizing, wording
 from hil.report.figure import COLOURS, GUIDE, Figure
@@ -15,6 +18,7 @@ from hil.report.wording import seconds
 from hil.scenario.schema import Scenario
 from hil.tools.tune import links
 from hil.tools.tune.margins import Margins, axes_at, axes_at_start, gains_of
+from hil.tools.tune.measured import MeasuredAxis
 
 
 def gain_notes(scenario: Scenario) -> list[str]:
@@ -43,11 +47,15 @@ def counted_notes(given: Scenario, linked: Scenario) -> list[str]:
 
 
 def margin_table(start: Margins, worst: Margins, units: Units = SI) -> list[list[str]]:
+    return table_of_margins({"At the start": start, "Worst over all speeds": worst}, units)
+
+
+def table_of_margins(by_heading: Mapping[str, Margins], units: Units = SI) -> list[list[str]]:
     def column(margins: Margins) -> list[str]:
         gain = margins.gain_margin
         crosses = math.isfinite(margins.crossover)
         return [
-            "yes" if margins.stable else "NO",
+            "yes" if margins.stable else "not shown" if math.isnan(gain) else "NO",
             f"× {gain:.3g} ({20 * math.log10(gain):+.1f} dB)" if math.isfinite(gain) else "–",
             f"{math.degrees(margins.phase_margin):.1f}°" if crosses else "–",
             seconds(margins.delay_margin) if crosses else "–",
@@ -56,10 +64,49 @@ def margin_table(start: Margins, worst: Margins, units: Units = SI) -> list[list
         ]
 
     names = ["Stable", "Gain margin", "Phase margin", "Delay margin", "Crossover", "At a wheel speed of"]
-    return [
-        ["", "At the start", "Worst over all speeds"],
-        *map(list, zip(names, column(start), column(worst))),
-    ]
+    return [["", *by_heading], *map(list, zip(names, *map(column, by_heading.values())))]
+
+
+def _bode_figure(loops: Mapping[str, tuple[Array, NDArray[np.complex128]]], lowest: float) -> Figure:
+    """Returns the plot of some open loops, each with its frequencies, from the `lowest` of those."""
+    curves = []
+    for name, (grid, loop) in loops.items():
+        phase = np.degrees(np.unwrap(np.angle(loop + 1e-300)))
+        gain = 20 * np.log10(np.abs(loop + 1e-300))
+        shown = grid > lowest
+        curves.append((name, grid[shown], gain[shown], (phase - 360 * (phase[0] > 0))[shown]))
+    figure = Figure("Frequency, rad/s", 210, type="log")
+    for index, (title, unit, level) in enumerate((("Loop gain", "dB", 0), ("Phase", "deg", -180))):
+        figure.panel(title, unit, **({"range": [-300, 0], "dtick": 45} if index else {}))
+        for colour, (name, grid, *values) in zip(COLOURS, curves):
+            figure.line(grid, values[index], name, colour)
+        figure.level(level, "", GUIDE)
+    return figure
+
+
+def write_measured_bode(
+    name: str, axes: Sequence[MeasuredAxis], worst: Margins, notes: list[str], warnings: list[str], path: Path
+) -> None:
+    loops = {f"about {axis.name}": (axis.frequencies, axis.loop) for axis in axes if not axis.trouble}
+    write_page(
+        path,
+        "findings.html",
+        title=name,
+        kind="tune",
+        verdict="STABLE" if worst.stable else "NO MARGINS",
+        is_good=worst.stable,
+        warnings=warnings,
+        lead=table_of_margins({"": worst})[2:5] if worst.stable else [],
+        notes=notes,
+        hint="",
+        tables=lambda units: [measured_table(axes, units)],
+        headings={"bode": "Bode plot of the open loop, as measured"},
+        figures={"bode": _bode_figure(loops, 0.0).json()} if loops else {},
+    )
+
+
+def measured_table(axes: Sequence[MeasuredAxis], units: Units) -> list[list[str]]:
+    return table_of_margins({f"About {axis.name}": axis.margins for axis in axes}, units)
 
 
 def write_bode(
@@ -73,23 +120,13 @@ def write_bode(
 ) -> None:
     gains = gains_of(scenario)
     tops = [wheel.top_speed for wheel in scenario.believed_wheels]
-    curves = []
+    loops = {}
     for name, axes in (("at the start", axes_at_start(scenario)), ("at top speed", axes_at(scenario, tops))):
         axis = min(axes, key=lambda axis: axis.margins(gains).phase_margin)
-        grid = axis.frequencies()
-        loop = axis.response(gains, grid) + 1e-300
-        phase = np.degrees(np.unwrap(np.angle(loop)))
-        shown = grid > np.nanmin([start.crossover, worst.crossover, grid[-1] / 10]) / 300
-        curves.append(
-            (name, grid[shown], 20 * np.log10(np.abs(loop[shown])), (phase - 360 * (phase[0] > 0))[shown])
-        )
-    figure = Figure("Frequency, rad/s", 210, type="log")
-    for index, (title, unit, level) in enumerate((("Loop gain", "dB", 0), ("Phase", "deg", -180))):
-        figure.panel(title, unit, **({"range": [-300, 0], "dtick": 45} if index else {}))
-        for colour, (name, grid, *values) in zip(COLOURS, curves):
-            figure.line(grid, values[index], name, colour)
-        figure.level(level, "", GUIDE)
-    figures = {"bode": figure.json()}
+        loops[name] = (grid := axis.frequencies()), axis.response(gains, grid)
+    figures = {
+        "bode": _bode_figure(loops, np.nanmin([start.crossover, worst.crossover, grid[-1] / 10]) / 300).json()
+    }
     if proof:
         figures["proof"] = history_figure([proof]).json()
     write_page(

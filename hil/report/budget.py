@@ -60,7 +60,7 @@ def budget_table(summary: Summary, scenario: Scenario) -> list[tuple[str, ...]]:
     for source, each in summary["budget"].items():
         name = _NAMES.get(source, source.replace("_", " ").capitalize())
         rows.append((name, f"{each['peak']:.2e}", *momentum(each["per_orbit"]), *momentum(each["swing"])))
-    limits = {"The wheels can take": together}
+    limits = {"The wheels can take": together} if scenario.believed_wheels else {}
     if len(scenario.believed_wheels) > 3 and working:  # with no spare, it is always 0
         torques, momenta = zip(
             *(_weakest(scenario, rest) for rest in combinations(working, len(working) - 1))

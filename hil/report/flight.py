@@ -19,7 +19,7 @@ from hil.report.elements import elements_figure
 from hil.report.figure import COLOURS, GUIDE, LIMIT, WHEEL_COLOURS, Figure, label
 from hil.report.navigation import NavigationHistory
 from hil.report.orbits import flown_tables
-from hil.report.signals import PANELS, Signal, panel_of, signals_of
+from hil.report.signals import Signal, panel_of, panels_of, signals_of
 from hil.report.thinning import Thinned
 from hil.report.units import DEGREES, SI, quantity_of
 from hil.scenario.columns import Block
@@ -134,7 +134,7 @@ def write_report_beside(recording: "Recording") -> Path:
 def history_figure(runs: Sequence[Drawn]) -> Figure:
     end = max((run.summary["final"] or {"t": 0})["t"] for run in runs) or 1
     figure = Figure("Time, s", range=[0, end])
-    for panel, (title, unit) in PANELS.items():
+    for panel, (title, unit) in panels_of(run.scenario for run in runs).items():
         shown = [run for run in runs if run.lines(panel)]
         scale = _settled_scale(runs) if panel == "settled_error" else None
         if panel != "angle_error" and (not shown or (panel == "settled_error" and not scale)):
@@ -185,7 +185,7 @@ def _draw_bounds(figure: Figure, panel: str, runs: Sequence[Drawn], end: float) 
         figure.level(limit, "limit {}")
         figure.level(-limit, "")
     for run in runs[:1]:
-        if panel == "momentum_size" and run.scenario.thrusters:
+        if panel == "momentum_size" and run.scenario.thrusters and run.scenario.believed_wheels:
             holds = min(wheel.inertia * wheel.top_speed for wheel in run.scenario.believed_wheels)
             figure.level(holds, "one wheel holds")
         if panel == "settled_error" and len(runs) == 1 and (worst := _worst_settled(run)):

@@ -118,12 +118,16 @@ def _unused(scenario: Scenario, in_real_time: bool) -> set[str]:
         "sensor.driver sensor.mounting sensor.zero_bias sensor.from_start": scenario.sensor.link,
         "sensor.field_noise sensor.field_bias": scenario.needs_field,
         "unloading": scenario.thrusters or scenario.magnetorquers,
-        "unloading.method": scenario.thrusters,
+        "unloading.method": scenario.thrusters and not scenario.software,
         "environment spacecraft.mass spacecraft.dipole": in_orbit,
         "environment.f107 environment.ap spacecraft.drag_coefficient": environment.drag,
         "spacecraft.reflectivity": environment.solar_pressure,
         "spacecraft.centre": environment.drag or environment.solar_pressure,
         "disturbance.period": scenario.disturbance.amplitude,
         "console": in_real_time,
+        "wheel initial.wheel_speed": scenario.believed_wheels,
+        "spacecraft.has_wheels": scenario.software,
+        "controller.k1 controller.k2 controller.k3 controller.slew controller.feedforward controller.anti_windup"
+        " protection.wrong_way unloading.start": not scenario.software,
     }
     return {key for keys, is_used in needs.items() if not is_used for key in keys.split()}

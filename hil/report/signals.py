@@ -1,5 +1,6 @@
 """What the report draws of a run's rows, and in which panel."""
 
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -30,6 +31,12 @@ PANELS |= {
 }
 
 
+def panels_of(scenarios: Iterable[Scenario]) -> dict[str, tuple[str, str]]:
+    """Returns `PANELS`, and one more for each number that outside software reports, as their units are not known."""
+    names = (columns.TELEMETRY + name for scenario in scenarios for name in scenario.telemetry)
+    return PANELS | {name: (name, "") for name in names}
+
+
 @cache
 def panel_of(column: str) -> str:
     return columns.extra_of(column) or columns.family(column)
@@ -48,7 +55,7 @@ def signals_of(scenario: Scenario, block: Block) -> dict[Signal, Array]:
     if scenario.axes == 3:
         angles = euler_angles(*(signals[f"q{part}", ""] for part in "wxyz"))
         signals |= {("euler", name): values for name, values in zip(columns.EXTRAS["euler"], angles)}
-    if scenario.axes == 3 or scenario.thrusters:
+    if (scenario.axes == 3 or scenario.thrusters) and scenario.believed_wheels:
         signals |= _momenta(scenario, signals)
     hidden = made_up_columns(scenario)
     if "current" in hidden:
@@ -56,7 +63,8 @@ def signals_of(scenario: Scenario, block: Block) -> dict[Signal, Array]:
         for wheel, (part, values) in zip(scenario.true_wheels, currents):
             signals["wheel_torque", part] = wheel.ke * values
     hidden += ["thruster_torque"] * (not scenario.thrusters) + ["power"] * (not scenario.knows_power)
-    return {key: values for key, values in signals.items() if key[0] in PANELS and key[0] not in hidden}
+    panels = panels_of([scenario])
+    return {key: values for key, values in signals.items() if key[0] in panels and key[0] not in hidden}
 
 
 def euler_angles(w: Array, x: Array, y: Array, z: Array) -> tuple[Array, Array, Array]:

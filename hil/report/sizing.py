@@ -29,7 +29,7 @@ def facts(summary: Summary, scenario: Scenario, units: Units) -> list[tuple[str,
         found += [
             (name, units.angle(estimate[key])) for key, name in names.items() if estimate[key] is not None
         ]
-        if None not in estimate["bias"]:
+        if None not in (estimate["bias"] or [None]):
             factor, unit = units.of("rate", "rad/s")
             parts = ", ".join(f"{part * factor:.3g}" for part in estimate["bias"])
             found.append(("Gyro bias found", with_unit(f"[{parts}]", unit)))
@@ -38,6 +38,8 @@ def facts(summary: Summary, scenario: Scenario, units: Units) -> list[tuple[str,
             if (share := summary.get(part, {}).get(name)) is not None:
                 percent = f"{round(share * 100, 3):.3g}%" if share < 1 else f"{share:.0%}"
                 found.append((f"{name.capitalize()} {words}", percent))
+    if not scenario.believed_wheels:
+        return found
     if (energy := summary.get("energy")) is not None:
         found.append(("Energy", f"{energy:.4g} J" if abs(energy) < 3600 else f"{energy / 3600:.4g} W·h"))
     elif not scenario.knows_power:
@@ -57,10 +59,11 @@ def slew_table(summary: Summary, units: Units = SI) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for slew in summary.get("slews", ()):
         time, bound = slew["time"], slew["bound"]
-        took, ratio = (
-            (no_time(summary, slew), "–") if time is None else (f"{time:.5g} s", f"{time / bound:.2f}")
+        took = no_time(summary, slew) if time is None else f"{time:.5g} s"
+        ratio = f"{time / bound:.2f}" if bound and time is not None else "–"
+        rows.append(
+            (f"{slew['t']:g} s", units.angle(slew["angle"]), took, f"{bound:.4g} s" if bound else "–", ratio)
         )
-        rows.append((f"{slew['t']:g} s", units.angle(slew["angle"]), took, f"{bound:.4g} s", ratio))
     return [("Slew at", "Angle", "Time", "Bound", "Time / bound"), *rows] if rows else []
 
 
@@ -120,9 +123,9 @@ def current_hint(scenario: Scenario, peak: float | None) -> str:
 
 
 def gain_notes(scenario: Scenario) -> list[str]:
-    tuning = with_gains(scenario.controller, scenario.configuration)
-    if not tuning.bandwidth or tuning.law:
+    if not scenario.controller.bandwidth or scenario.controller.law:
         return []
+    tuning = with_gains(scenario.controller, scenario.configuration)
     gains = f"k1 = {tuning.k1:.4g} V/rad, k2 = {tuning.k2:.4g} V·s/rad and k3 = {tuning.k3:.4g} V/(rad·s)"
     axis = " about the axis of most inertia, and less in proportion about the others" * (scenario.axes == 3)
     caution = " They suit only the chosen motor." * bool(made_up_columns(scenario))

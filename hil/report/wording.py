@@ -10,6 +10,7 @@ from hil.scenario.expectation import Expectation
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
 from hil.system.aliases import Json
+from hil.system.text import one_line
 
 Facts = list[tuple[str, str]]
 
@@ -55,6 +56,7 @@ def facts(summary: Summary, scenario: Scenario, units: Units = SI) -> Facts:
     found = [
         ("Flown", f"{final['t']:g} s, {summary['ticks']} ticks, ending in {final['mode']}"),
         ("Rig", "REAL hardware" if summary["rig"] == "real" else summary["rig"]),
+        *([("Software", one_line(scenario.software.name))] if scenario.software else []),
         (
             f"Settled to {units.text('tolerance', summary.get('tolerance', 0.01), 'rad', 3)}",
             "never" if settling is None else f"{settling:.5g} s",
@@ -64,6 +66,8 @@ def facts(summary: Summary, scenario: Scenario, units: Units = SI) -> Facts:
     ]
     made_up = sizing.made_up_columns(scenario)
     for name in (name for name in ("rate", "wheel_speed", "voltage", "current") if name not in made_up):
+        if name not in summary["peaks"]:  # it has no wheels
+            continue
         peak = summary["peaks"][name]
         size = "not measured" if peak is None else units.text(name, peak, columns.unit(name))
         found.append((f"Peak {name.replace('_', ' ')}", size))
@@ -71,7 +75,12 @@ def facts(summary: Summary, scenario: Scenario, units: Units = SI) -> Facts:
         found.append(
             ("Impulse spent", f"{unloading['impulse']:.4g} N·m·s, {unloading['propellant'] * 1e3:.3g} g")
         )
-        for name, key in (("Next unloading in", "time_to_next"), ("Wheels full in", "time_to_full")):
+        times = (
+            {"Next unloading in": "time_to_next"} if not scenario.software else {}
+        )  # it unloads when it likes
+        for name, key in (
+            (times | {"Wheels full in": "time_to_full"}).items() if scenario.believed_wheels else ()
+        ):
             found.append((name, "not filling" if unloading[key] is None else seconds(unloading[key])))
     found += _maneuver_facts(summary)
     if timing := summary.get("timing"):
@@ -138,10 +147,12 @@ def margin(outcome: Json, expectation: Expectation, units: Units) -> str:
 
 
 def hint(summary: Summary, scenario: Scenario) -> str:
-    return sizing.current_hint(scenario, summary["peaks"]["current"]) if summary["final"] else ""
+    return sizing.current_hint(scenario, summary["peaks"].get("current")) if summary["final"] else ""
 
 
 def shown(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} = {shown(item)}" for name, item in value.items()) or "none"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(shown, value))}]"
     return (

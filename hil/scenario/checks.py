@@ -3,7 +3,7 @@
 from itertools import chain
 
 from controller.attitude.gains import check_bandwidth
-from controller.executive.fit import check_fit
+from controller.executive.fit import OURS_ALONE, check_fit
 from firmware_iface.common.keys import KeyProblem, inside
 from firmware_iface.common.wording import worded
 from firmware_iface.wheel_axes import uncontrollable
@@ -25,6 +25,7 @@ def check(scenario: Scenario) -> None:
     if scenario.last_tick > MAX_TICKS:
         cause = f"makes {scenario.last_tick:.3g} ticks at this controller.rate; the limit is {MAX_TICKS:.0e}"
         raise KeyProblem("duration", cause)
+    _check_software(scenario)
     _check_axes(scenario)
     _check_wheels(scenario)
     _check_thrusters(scenario)
@@ -37,6 +38,30 @@ def check(scenario: Scenario) -> None:
             check_fault(scenario, fault)
     _check_expectations(scenario)
     distributions(scenario)
+
+
+def _check_software(scenario: Scenario) -> None:
+    if scenario.truth.spacecraft and scenario.truth.spacecraft.was_given("has_wheels"):
+        raise KeyProblem("truth.spacecraft.has_wheels", "belongs in [spacecraft]")
+    if not scenario.software:
+        if not scenario.spacecraft.has_wheels:
+            raise KeyProblem(
+                "spacecraft.has_wheels", "may be false only with [software]: our controller needs wheels"
+            )
+        if scenario.provenance.debug_option:
+            raise KeyProblem("software", "is missing: --debug is for outside software")
+        return
+    for path, given in {"maneuver": scenario.maneuver, "controller.law": scenario.controller.law}.items():
+        if given:
+            raise KeyProblem(path, OURS_ALONE)
+    if scenario.provenance.debug_option and scenario.rig_kind == "real":
+        raise KeyProblem(
+            "software.timeout", "cannot be lifted by --debug with real hardware. Nothing was moved"
+        )
+    if not scenario.spacecraft.has_wheels:
+        for path, of_wheels in {"wheels": scenario.wheels, "wheel.link": scenario.wheel.link}.items():
+            if of_wheels:
+                raise KeyProblem(path, "is for a spacecraft with wheels, and spacecraft.has_wheels is false")
 
 
 def _check_axes(scenario: Scenario) -> None:
@@ -91,7 +116,9 @@ def _check_commands(scenario: Scenario) -> None:
 
 def check_fault(scenario: Scenario, fault: Fault) -> None:
     wheels = scenario.believed_wheels
-    if fault.wheel > len(wheels):
+    if not (wheels or fault.axis or fault.on_sensor):
+        raise KeyProblem("kind", "needs a wheel, and spacecraft.has_wheels is false")
+    if fault.wheel > max(len(wheels), 1):
         raise KeyProblem("wheel", f"is {fault.wheel}, but the last wheel is {len(wheels)}")
     if fault.axis:
         if not scenario.magnetorquers:
@@ -106,6 +133,8 @@ def check_fault(scenario: Scenario, fault: Fault) -> None:
 
 
 def _check_wheels(scenario: Scenario) -> None:
+    if scenario.software:  # which may do with any
+        return
     if 0 < len(scenario.wheels) < 3:
         raise KeyProblem("wheels", f"three axes need 3 to 8 wheels, and there are {len(scenario.wheels)}")
     if axis := uncontrollable([wheel.axis for wheel in scenario.believed_wheels], scenario.axes):

@@ -10,10 +10,11 @@ from typing import Annotated, Literal, TypeAlias, get_origin
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.declaring import About, Declared, declared
 from firmware_iface.common.records import Record
-from firmware_iface.messages import MODES, Quaternion, Vector
+from firmware_iface.messages import MODES, Quaternion, Status, Vector
 
 Block: TypeAlias = Array  # some rows. `mode` is held as its place in MODES
 MODE_INDEX = {mode: float(index) for index, mode in enumerate(MODES)}
+TELEMETRY = "software_"  # begins the name of each column that outside software reports
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,9 @@ class Column:
     part: int  # its place in a vector, or its wheel's index
 
 
+[_REPORTED] = (field for field in declared(Status) if field.name == "telemetry")
+
+
 def _columns_of(field: Declared) -> tuple[str, ...]:
     if parts := field.option(Parts):
         return parts.names
@@ -135,9 +139,13 @@ def _extra_name(field: Declared) -> str:
     return given[0] if len(given) == 1 else field.name
 
 
-def layout(axes: int, wheels: int, extras: Collection[str] = ()) -> Iterator[Column]:
+def layout(
+    axes: int, wheels: int, extras: Collection[str] = (), telemetry: Sequence[str] = ()
+) -> Iterator[Column]:
     """Yields a run's columns, in order."""
     for field in declared(Row):
+        for part, name in enumerate(telemetry) if field.name == "mode" else ():
+            yield Column(TELEMETRY + name, _REPORTED, part)
         if field.option(Extra):
             is_whole = _extra_name(field) in extras and (axes == 3 or field.name != "rate_size")
         else:
@@ -152,14 +160,14 @@ def layout(axes: int, wheels: int, extras: Collection[str] = ()) -> Iterator[Col
 
 
 @cache
-def names(axes: int, wheels: int, extras: frozenset[str]) -> tuple[str, ...]:
-    return tuple(column.name for column in layout(axes, wheels, extras))
+def names(axes: int, wheels: int, extras: frozenset[str], telemetry: tuple[str, ...] = ()) -> tuple[str, ...]:
+    return tuple(column.name for column in layout(axes, wheels, extras, telemetry))
 
 
 @lru_cache(maxsize=1024)
 def family(column: str) -> str:
-    """Returns `rate` for `rate_x`, and `voltage` for `voltage_2`."""
-    return re.sub(r"_([xyz]|\d)$", "", column)
+    """Returns `rate` for `rate_x`, and `voltage` for `voltage_2`. Each of outside software's stands alone."""
+    return column if column.startswith(TELEMETRY) else re.sub(r"_([xyz]|\d)$", "", column)
 
 
 # What `record.columns` may name, with its options and the columns that it gives.

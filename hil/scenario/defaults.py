@@ -67,6 +67,8 @@ def general_notes(scenario: Scenario) -> list[str]:
             notes.append(_NOT_SYNCHRONOUS.format(table=table) + ".")
         if scenario.orbit and not scenario.orbit.epoch:
             notes.append(f"[orbit] gives no epoch, so {table}.ltan sets the node by the Sun of 2000-01-01.")
+    if ignored := scenario.provenance.ignored:
+        notes.append(f"Outside software flies, so our own controller's {', '.join(ignored)} had no effect.")
     if replaced := scenario.provenance.replaced:
         notes.append(f"The rig file changes the scenario's own {', '.join(replaced)}.")
     return notes

@@ -107,13 +107,19 @@ def from_scenario(source: str | Path) -> Layer:
 
 
 def from_options(
-    prefix: str, driver: str | None = None, link: str | None = None, strict: bool = False, arm: bool = False
+    prefix: str,
+    driver: str | None = None,
+    link: str | None = None,
+    strict: bool = False,
+    arm: bool = False,
+    debug: bool = False,
 ) -> list[Layer]:
     """Returns the layers of the options that the command line and pytest share. `prefix` starts each one's name."""
     device = "sensor" if driver in BUILT_IN["sensor"] else "wheel"
     keys = {
         "strict": {"strict": True} if strict else {},
         "arm": {"provenance": {"arm_option": True}} if arm else {},
+        "debug": {"provenance": {"debug_option": True}} if debug else {},
         "driver": {}
         if driver is None
         else {device: {"driver": driver}, "provenance": {"driver_option": True}},
@@ -145,7 +151,7 @@ def _anchor_paths(table: Table, section: type[Section], folder: Path) -> None:
         if key and key.is_file and isinstance(value, str):
             ways = [str(folder / each) for each in (value, value.translate(_SLASHES))]
             table[name] = next(filter(os.path.exists, ways), ways[0])
-        elif key and key.folder_of and key.folder_of in table:
+        elif key and table.keys() & {*key.folder_of}:
             table[name] = str((folder / str(table.get(name, ""))).resolve())
         elif inner := structure.child(section, name):
             for entry in value if isinstance(value, list) else [value]:
@@ -224,6 +230,14 @@ def _merge(below: Any, above: Any, section: type[Section] | None, origin: str, p
         displaced.update(dependents if name in above and above[name] != below.get(name) else ())
     merged = {name: value for name, value in below.items() if name not in displaced}
     for name, value in above.items():
+        key = section.declaration(name)
+        if (
+            key
+            and key.shapes == ("parameters",)
+            and isinstance(value, dict)
+            and isinstance(merged.get(name), dict)
+        ):
+            value = merged[name] | value
         merged[name] = _merge(merged.get(name), value, structure.child(section, name), origin, (*path, name))
     return merged
 

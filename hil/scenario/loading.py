@@ -1,11 +1,13 @@
 """From layers to a checked scenario, or to an error that names the file, the key and the cause."""
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from controller.parameters import Tuning
 from firmware_iface.common.as_typed import in_typed_unit
 from firmware_iface.common.keys import KeyProblem, Section
 from firmware_iface.common.wording import joined, message_of
@@ -56,7 +58,11 @@ def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False)
         scenario = Scenario.model_validate(table)
         if not recorded and (own := hardware.with_own_motors(table, scenario)):
             scenario = Scenario.model_validate(own)
-        scenario = _with_orbits_resolved(scenario, recorded)
+        scenario = _with_orbits_resolved(_without_our_controller(scenario), recorded)
+        if (software := scenario.software) and not (software.folder or software.link):
+            scenario = scenario.model_copy(
+                update={"software": software.model_copy(update={"folder": os.getcwd()})}
+            )
         checks.check(scenario)
         if recorded:
             return scenario
@@ -78,6 +84,24 @@ def refusal(table: object, path: structure.Path, cause: str) -> str:
     return f"{structure.dotted(path)[:_LONGEST_NAME]}: " + in_typed_unit(
         cause, structure.look_up(table, path)
     )
+
+
+def _without_our_controller(scenario: Scenario) -> Scenario:
+    """Drops the keys that only our controller reads, if outside software flies, so that they sway no verdict."""
+    if not scenario.software:
+        return scenario
+    tuning = Tuning(**scenario.controller.model_dump(include={"rate", "law"}, exclude_unset=True))
+    unloading = scenario.unloading.model_copy(update={"method": "hold"})
+    ignored = [
+        f"controller.{name}"
+        for name, value in scenario.controller
+        if value not in (None, getattr(tuning, name))
+    ]
+    ignored += ["estimator"] * bool(scenario.estimator)
+    ignored += ["unloading.method"] * (scenario.unloading.method != "hold")
+    noted = scenario.provenance.model_copy(update={"ignored": (*scenario.provenance.ignored, *ignored)})
+    changes = {"controller": tuning, "estimator": None, "unloading": unloading, "provenance": noted}
+    return scenario.model_copy(update=changes) if ignored else scenario
 
 
 def _with_orbits_resolved(scenario: Scenario, recorded: bool) -> Scenario:

@@ -11,7 +11,11 @@ class Provenance(Section):
 
     left_out: tuple[str, ...] = names("In a resolved table, the paper's defaults that nobody gave.")
     replaced: tuple[str, ...] = names("The parts of the scenario's mission that its rig file replaced.")
+    ignored: tuple[str, ...] = names(
+        "The keys of our own controller that were given beside outside software."
+    )
     empty_file: bool = flag(False, "The scenario's file set no key.")
     empty_rig: bool = flag(False, "The rig file set no key.")
     arm_option: bool = flag(False, "The user asked to arm, and so expects real hardware. This arms nothing.")
+    debug_option: bool = flag(False, "The user asked to lift `software.timeout`, for a debugger.")
     driver_option: bool = flag(False, "The user named a driver in an option, and so expects a link.")

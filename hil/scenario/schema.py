@@ -33,6 +33,7 @@ from firmware_iface.parameters import (
     Wheel,
 )
 from firmware_iface.protection import TripLimits
+from firmware_iface.wheel_axes import uncontrollable
 from hil.scenario import columns, frames
 from hil.scenario.entries import (
     MAX_DURATION,
@@ -47,6 +48,7 @@ from hil.scenario.entries import (
 from hil.scenario.ephemerides import ThirdBodies
 from hil.scenario.expectation import Expectation
 from hil.scenario.provenance import PAPERS_TABLES, Provenance
+from hil.scenario.software import Software
 from hil.system.aliases import Json
 from plant.parameters import Disturbance, Environment, Initial
 
@@ -54,7 +56,7 @@ from plant.parameters import Disturbance, Environment, Initial
 OVERLAYS = ("truth", "wheels")
 # The tables by subject. The first two say what a spacecraft is, and the others what is asked of it.
 HARDWARE = ("spacecraft", "wheel", "wheels", "truth", "sensor", "magnetorquers", "thrusters", "engine")
-SOFTWARE = ("controller", "protection", "estimator", "unloading")
+SOFTWARE = ("software", "controller", "protection", "estimator", "unloading")
 MISSION = ("initial", "target", "disturbance", "environment", "orbit", "maneuver", "commands")
 TESTING = ("faults", "expect", "vary")
 _THRUSTERS_NODE = 9
@@ -79,6 +81,7 @@ class Scenario(Section):
     wheel: Wheel = _table()
     wheels: tuple[MountedWheel, ...] = Field((), max_length=8)
     truth: Truth = _table()
+    software: Software | None = None
     controller: Tuning = _table()
     protection: TripLimits = _table()
     initial: Initial = _table()
@@ -126,6 +129,8 @@ class Scenario(Section):
     @cached_property
     def given_wheels(self) -> tuple[MountedWheel, ...]:
         """The wheels as they were written, with a datasheet's figures not yet turned into a motor's."""
+        if not self.spacecraft.has_wheels:
+            return ()
         entries = self.wheels or [
             MountedWheel.model_construct(axis=axis) for axis in _BODY_AXES[-self.axes :]
         ]
@@ -140,6 +145,11 @@ class Scenario(Section):
         return tuple(
             wheel.model_copy(update={"node": n} if wheel.node is None else {}) for n, wheel in numbered
         )
+
+    @cached_property
+    def is_turned_by_wheels(self) -> bool:
+        """Whether the wheels alone can turn the body about every axis. With our controller they always can."""
+        return not uncontrollable([wheel.axis for wheel in self.believed_wheels], self.axes)
 
     @property
     def connections(self) -> dict[str, Connection]:
@@ -213,6 +223,7 @@ class Scenario(Section):
             1 / (self.sensor.attitude_rate or math.inf),
             self.estimator and self.estimator.model_copy(update=self._sensor_figures()),
             self.magnetorquers,
+            bool(self.software),
         )
 
     def _sensor_figures(self) -> dict[str, float]:
@@ -226,9 +237,14 @@ class Scenario(Section):
 
     @property
     def needs_surroundings(self) -> bool:
-        return bool(
-            self.environment.switched_on or self.needs_field or self.watched_extras & {"sun", "eclipse"}
-        )
+        is_watched = self.watched_extras & {"sun", "eclipse"}
+        return bool(self.environment.switched_on or self.needs_field or is_watched or self.senses_sun)
+
+    @property
+    def senses_sun(self) -> bool:
+        """Whether the flight software is given the Sun's direction."""
+        around = self.software and self.orbit_setting
+        return bool(around and around.is_earth and around.from_gcrf)
 
     @property
     def orbit_setting(self) -> OrbitSetting | None:
@@ -263,9 +279,13 @@ class Scenario(Section):
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns that are recorded."""
-        return columns.names(
-            self.axes, len(self.given_wheels), frozenset(map(columns.extra_of, self.record.columns))
-        )
+        extras = frozenset(map(columns.extra_of, self.record.columns))
+        return columns.names(self.axes, len(self.given_wheels), extras, self.telemetry)
+
+    @property
+    def telemetry(self) -> tuple[str, ...]:
+        """The names of the numbers that outside software reports."""
+        return self.software.telemetry if self.software else ()
 
     @property
     def watched_extras(self) -> set[str]:
@@ -275,7 +295,9 @@ class Scenario(Section):
 
     @property
     def watched_columns(self) -> tuple[str, ...]:
-        return columns.names(self.axes, len(self.given_wheels), frozenset(self.watched_extras))
+        return columns.names(
+            self.axes, len(self.given_wheels), frozenset(self.watched_extras), self.telemetry
+        )
 
     @property
     def last_tick(self) -> int:

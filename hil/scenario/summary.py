@@ -60,6 +60,8 @@ class Happening(Worded, total=False):
     fraction: Annotated[float, About("", "The share of the frames that it hits.")]
     delay: Annotated[float, About("s", "How late it makes each reply.")]
     torque: Annotated[float, About("N·m", "The friction that it adds.")]
+    tick: Annotated[int, About("", "The tick, counted from 0, that outside software failed to answer.")]
+    error_output: Annotated[str, About("", "The end of what it had printed.")]
 
 
 class Outcome(TypedDict):
@@ -109,7 +111,9 @@ class Slew(TypedDict):
     t: Annotated[float, About("s", "When it began.")]
     angle: Annotated[float, About("rad", "Its size.")]
     time: Annotated[float | None, About("s", "The time that it took. Null if it did not arrive.")]
-    bound: Annotated[float, About("s", "The least time in which empty wheels could make it.")]
+    bound: Annotated[
+        float | None, About("s", "The least time in which empty wheels could make it, if they could.")
+    ]
 
 
 class Estimate(TypedDict):
@@ -118,7 +122,10 @@ class Estimate(TypedDict):
     rms: Annotated[float | None, About("rad", "The root mean square of its true error.")]
     worst: Annotated[float | None, About("rad", "Its largest true error.")]
     sigma: Annotated[float | None, About("rad", "The 1σ that the filter claimed.")]
-    bias: Annotated[list[float], About("rad/s", "The gyro bias that it found.", "body")]
+    bias: Annotated[
+        list[float] | None,
+        About("rad/s", "The gyro bias that it found. Outside software gives none.", "body"),
+    ]
 
 
 class Account(TypedDict):

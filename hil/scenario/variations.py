@@ -88,6 +88,11 @@ def _declaration(dotted: str, table: Json) -> Key:
                 raise KeyProblem("key", f'"{dotted}": the scenario has no list there with an item {name}')
             node = node[name - 1]
             continue
+        if key and key.shapes == ("parameters",):
+            if name not in (node or {}):
+                raise KeyProblem("key", unknown("parameter", name, node or {}) + "; give it a value first")
+            key, node = replace(key, shapes=("number",)), None
+            continue
         if isinstance(node, list) or section is None:
             raise KeyProblem(
                 "key", f'"{dotted}": what comes before "{name}" is not a table; a list needs a number'
@@ -99,6 +104,6 @@ def _declaration(dotted: str, table: Json) -> Key:
         node = (node or {}).get(name)
     if isinstance(node, list) and key and "number" not in key.shapes:
         raise KeyProblem("key", f'"{dotted}" is a list: vary one item, such as "{dotted}.1"')
-    if not key or key.shapes[0] in ("text", "names", "flag", "pair"):
+    if not key or key.shapes[0] in ("text", "names", "flag", "pair", "command", "parameters"):
         raise KeyProblem("key", f'"{dotted}" is not a number')
     return replace(key, name=dotted)

@@ -12,7 +12,7 @@ from hil.system.outputs import replacing
 
 RIG_FILE = "rig.toml"
 _SIGNATURE = "# Written by wheelbench"
-_OF_A_RIG = (*HARDWARE, *SOFTWARE, "console")
+_OF_A_RIG = {*HARDWARE, *SOFTWARE, "console"} - {"software"}
 
 
 def rig_table(stacked: list[Layer], own: list[Layer]) -> tuple[Json, list[str]]:

@@ -21,7 +21,11 @@ class Supervisor:
     def __init__(self, servos: Servos, readings: Readings, axes: int, announce: Announce) -> None:
         self._servos = servos
         self._readings = readings
-        self._axes = axes
+        # Outside software may have wheels for fewer axes than the body has. They must then keep those.
+        mounted = [servo.motor.axis for servo in servos.wheels]
+        self._axes = max(
+            (count for count in range(1, axes + 1) if not uncontrollable(mounted, count)), default=0
+        )
         self._announce = announce
 
     @property
@@ -43,8 +47,14 @@ class Supervisor:
 
     def refusal(self, verb: str) -> str:
         """Returns why a command cannot be obeyed, or "" if it can."""
-        if verb == "reset" and self._servos.is_safe and self._lost_axis(self._wheels_without_faults()):
-            first, *others = self._servos.findings.listed()
+        findings = self._servos.findings.listed()
+        if (
+            verb == "reset"
+            and self._servos.is_safe
+            and findings
+            and self._lost_axis(self._wheels_without_faults())
+        ):
+            first, *others = findings
             refusal = "the cause is still there: " + first.message
             for finding in others:
                 refusal = refusal + "; " + finding.message
@@ -74,7 +84,8 @@ class Supervisor:
                 self._use(rest)
                 self._announce("wheel_failed", message + "; it coasts", wheel=lost + 1, cause=finding.cause)
                 return
-            message += f"; the other wheels do not span three axes, and cannot turn the body about {axis}"
+            if self._axes == 3:
+                message += f"; the other wheels do not span three axes, and cannot turn the body about {axis}"
         culprit = {} if finding.wheel == NO_WHEEL else {"wheel": finding.wheel + 1}
         self._announce("trip", message, cause=finding.cause, **culprit)
         self._enter_safe(message)

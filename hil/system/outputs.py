@@ -16,6 +16,7 @@ from hil.system.errors import OutputError, cause
 
 RECORDING = "run.mcap"
 REPORT = "report.html"
+SOFTWARE_LOG = "software.log"
 JOURNAL = "runs.jsonl"
 JUNIT = "junit.xml"
 # A run or a campaign that was stopped has yet to write these, so their names are its own already.

@@ -51,6 +51,8 @@ class Reflight:
         with self.flight.connected():
             summary = self.flight.fly(self)
         self.flight.pass_on_signal()
+        if self.flight.software_error and self._next:
+            raise self.flight.software_error
         while self._next:
             self._compare(None)
         if self._was_paced and not self._recording.given and not self._recording.damage:
@@ -101,6 +103,8 @@ class Reflight:
             raise self._refusal("a run with a link cannot be flown again to the bit")
         if missed := recording.summary.get("timing", {}).get("missed"):
             raise self._refusal(f"it missed {missed:g} in real time, so it cannot be flown again to the bit")
+        if any(warning["kind"] == "software_late" for warning in recording.summary.get("warnings", ())):
+            raise self._refusal("its software was late in real time, so it cannot be flown again to the bit")
         changes: Json = {"record": {"rate": recording.scenario.record.rate}}
         if self._was_paced:
             changes["faults"] = injected_faults(recording)

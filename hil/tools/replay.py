@@ -1,19 +1,21 @@
 """Feeding a recording's readings to the control chain again, and flying what it was told against the plant."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import orjson
 
 from hil.flight.chain import Chain, ChainState
-from hil.flight.laws import law_for
 from hil.recording.controls import ControlLog, log_controls
 from hil.recording.decoding import load_readings
 from hil.recording.encoding import control_messages
 from hil.recording.format import CONTROLLER
 from hil.recording.reader import Recording
+from hil.scenario import loading
+from hil.scenario.columns import TELEMETRY
 from hil.scenario.entries import TimedCommand
-from hil.scenario.schema import Scenario
+from hil.scenario.layers import Layer
+from hil.scenario.schema import Scenario, table_of
 from hil.system.aliases import Json
 from hil.system.errors import InputError
 from hil.system.version import version
@@ -34,7 +36,7 @@ class Replayed:
     difference: Json | None = None  # the first: its time, and what was recorded and replayed
     # The largest difference in each quantity, on any wheel that was sent it in both.
     largest: dict[str, float] = field(
-        default_factory=lambda: dict.fromkeys(("voltages", "currents", "torques"), 0.0)
+        default_factory=lambda: dict.fromkeys(("voltages", "currents", "torques", "dipole"), 0.0)
     )
     is_only_rounding: bool = True
     start: Json = field(default_factory=dict)  # the first tick's sensors
@@ -55,12 +57,27 @@ class Replayed:
         return not self.difference or (self.is_other_release and self.is_only_rounding)
 
 
+def with_software(recording: Recording, source: str | None) -> list[Layer]:
+    """Returns the recording's layer, with the `[software]` of the scenario at `source`, if any, in place of its own."""
+    if source is None:
+        return [recording.layer]
+    software = loading.load(loading.stack(source), to_drive=False).software
+    if not software:
+        raise InputError(f"--software: {source} has no [software]")
+    table = {name: value for name, value in recording.layer.table.items() if name not in ("software", "vary")}
+    lost = {TELEMETRY + name for name in {*recording.scenario.telemetry} - {*software.telemetry}}
+    pairs = zip(table.get("expect", ()), recording.scenario.expect)
+    table["expect"] = [entry for entry, expectation in pairs if expectation.column not in lost]
+    table["provenance"] = table.get("provenance", {}) | {"debug_option": False}
+    return [replace(recording.layer, table=table), Layer(source, {"software": table_of(software)})]
+
+
 def replay(recording: Recording, scenario: Scenario) -> Replayed:
     """Replays a recording that has every tick."""
     check_shape(recording, scenario)
     found = Replayed(recording.header.get("software", "unknown"))
-    state = ChainState(scenario.configuration)
-    chain = Chain(scenario.configuration, state, lambda event: None, law_for(scenario.configuration))
+    state = ChainState(scenario)
+    chain = Chain(scenario, state, lambda event: None)
     log = ControlLog(_TICKS_AT_ONCE, len(state.readings.wheels))
     recorded = list[Json]()
 
@@ -69,26 +86,33 @@ def replay(recording: Recording, scenario: Scenario) -> Replayed:
             compare_commands(found, scenario, then, orjson.loads(text))
         recorded.clear()
 
-    for message in recording.controls():
-        found.start = found.start or message["sensors"]
-        found.end = message["sensors"]["t"]
-        found.commands += [table | {"at": found.end} for table in message["commands"]]
-        if recording.gaps(CONTROLLER):  # what the chain remembered from the missing ticks is lost
-            found.ticks_not_compared += 1
-            continue
-        found.ticks += 1
-        load_readings(message, state.readings)
-        chain.run_tick([TimedCommand.model_validate(table) for table in message["commands"]])
-        log_controls(log, state.readings, state.commands)
-        recorded.append(message)
-        if len(recorded) == _TICKS_AT_ONCE:
-            compare()
+    if chain.outside:
+        chain.outside.is_replay = True
+    with chain.running():
+        for message in recording.controls():
+            found.start = found.start or message["sensors"]
+            found.end = message["sensors"]["t"]
+            found.commands += [table | {"at": found.end} for table in message["commands"]]
+            if recording.gaps(CONTROLLER):  # what the chain remembered from the missing ticks is lost
+                found.ticks_not_compared += 1
+                continue
+            found.ticks += 1
+            load_readings(message, state.readings)
+            chain.run_tick([TimedCommand.model_validate(table) for table in message["commands"]])
+            log_controls(log, state.readings, state.commands)
+            recorded.append(message)
+            if len(recorded) == _TICKS_AT_ONCE:
+                compare()
     compare()
     return concluded(recording, found)
 
 
 def check_shape(recording: Recording, scenario: Scenario) -> None:
-    if scenario.columns != recording.scenario.columns:
+    own, recorded = (
+        [name for name in each.columns if not name.startswith(TELEMETRY)]
+        for each in (scenario, recording.scenario)
+    )
+    if own != recorded:
         raise InputError("--set: a replay cannot change the number of axes or wheels")
 
 
@@ -113,7 +137,7 @@ def compare_commands(found: Replayed, scenario: Scenario, then: Json, now: Json)
         "recorded": recorded,
         "replayed": replayed,
     }
-    for name in recorded.keys() & found.largest.keys():
+    for name in recorded.keys() & found.largest.keys() - {"dipole"}:
         for wheel, was, value in zip(scenario.believed_wheels, recorded[name], replayed[name]):
             if was is None or value is None:
                 found.is_only_rounding &= was is value
@@ -124,6 +148,8 @@ def compare_commands(found: Replayed, scenario: Scenario, then: Json, now: Json)
                 ]
                 found.largest[name] = max(found.largest[name], abs(value - was))
                 found.is_only_rounding &= abs(value - was) <= _ROUNDING * scale
+    dipoles = zip(recorded.get("dipole", ()), replayed.get("dipole") or ())
+    found.largest["dipole"] = max([found.largest["dipole"], *(abs(was - value) for was, value in dipoles)])
     before, after = (
         [
             side["engine"],

@@ -22,8 +22,9 @@ _SOUND = {"current": 0.0, "has_driver": True, "starting": False, "age": 0.0, "fa
 class IdealWheels:
     def __init__(self, settings=None, speed=0.0, law=None):
         wheel = {"wheel.max_current": 20, "wheel.inductance": 0}
-        configuration = scenario(wheel | (settings or {})).configuration
-        self.chain, self.events = chain_of(configuration, law)
+        loaded = scenario(wheel | (settings or {}))
+        configuration = loaded.configuration
+        self.chain, self.events = chain_of(loaded, law)
         self.state, self.executive = self.chain.state.controller, self.chain.executive
         self.readings, self.servos, self.sent = (
             self.chain.state.readings,

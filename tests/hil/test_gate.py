@@ -62,7 +62,7 @@ def test_each_quantity_is_clamped_to_the_rig_s_limit(quantity, share):
 
 
 @pytest.mark.parametrize(
-    ("volts", "action"), [(100 * (1 + 1e-9), GateAction.NONE), (100.00000015, GateAction.CLAMPED)]
+    ("volts", "action"), [(100 * (1 + 1e-6), GateAction.NONE), (100.00015, GateAction.CLAMPED)]
 )
 def test_rounding_is_clamped_without_a_word(volts, action):
     commands = Gated().tick(value=volts)

@@ -25,10 +25,11 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, ConcreteTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.extending import intrinsic, lower_builtin
 
 from firmware_iface.common.machine_code.numba_types import type_of
 from firmware_iface.common.machine_code.sources import (
+    CallOfC,
     ExceptionName,
     Library,
     Namespace,
@@ -105,6 +106,8 @@ def _typed(signature: Signature) -> Any:
 def _stand_in(value: object) -> object:
     if isinstance(value, Signature):
         return _declared(value)
+    if isinstance(value, CallOfC):
+        return _call_c
     if isinstance(value, Library):
         return import_module(value.name)
     if isinstance(value, ExceptionName):
@@ -146,6 +149,16 @@ def _declared(callee: Signature) -> object:
         return context.get_returned_value(builder, typed.return_type, builder.load(result))
 
     return stand_in
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call_c(typing_context: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = arguments[0].type
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.IntType(32), [word] * 3).as_pointer())
+        return builder.sext(builder.call(function, arguments[1:]), word)
+
+    return types.int64(*[types.int64] * 4), call
 
 
 def _unit_address(builder: Any, kind: Any, name: str) -> Any:

@@ -14,7 +14,7 @@ from typing import Annotated, Any, NamedTuple, get_args, get_origin
 
 import numpy as np
 
-from firmware_iface.common.compiling import MARKED, UNITS
+from firmware_iface.common.compiling import MARKED, UNITS, call_c
 
 _LIBRARIES = ("math", "numpy")  # numba knows their functions
 _CONSTANTS = (int, float, str, tuple, np.ndarray, np.generic, BuiltinFunctionType)
@@ -69,6 +69,10 @@ class Namespace(NamedTuple):
 class ExceptionName(NamedTuple):
     module: str
     name: str
+
+
+class CallOfC(NamedTuple):
+    """Stands for `call_c`."""
 
 
 class Source(NamedTuple):
@@ -159,6 +163,8 @@ def _plain_values(
         if isinstance(value, FunctionType) and value in MARKED:
             callees.append(value)
             yield name, signature_of(value)
+        elif value is call_c:
+            yield name, CallOfC()
         elif isinstance(value, ModuleType) and value.__name__ in _LIBRARIES:
             yield name, Library(value.__name__)
         elif isinstance(value, EnumType):

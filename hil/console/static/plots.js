@@ -14,7 +14,8 @@ const PANELS = [
 // A made-up motor's amps and volts say nothing, but the torque that its current stands for does.
 const TORQUE = {title: "Wheel torque", family: "current", unit: "mN·m", least: 0.01, isTorque: true};
 
-function panelsFor({made_up: madeUp}) {
+function panelsFor({wheels, made_up: madeUp}) {
+  if (!wheels.length) return PANELS.filter(({limit}) => !limit);
   return [...PANELS.filter(({family}) => !madeUp.includes(family)), ...madeUp.includes("current") ? [TORQUE] : []];
 }
 

@@ -8,10 +8,12 @@ const RIGS = {simulated: "SIMULATED", emulated: "EMULATED", real: "⚠ REAL HARD
 const milliseconds = (seconds) => `${fixed((seconds ?? NaN) * 1e3, 2)} ms`;
 const bar = () => Object.assign(element("meter"), {ariaHidden: "true"}); // the share beside it says the same
 
-export function setUpReadouts({name, rig, wheels, made_up: madeUp}) {
+export function setUpReadouts({name, rig, software, wheels, made_up: madeUp}) {
   document.title = `${name} · wheelbench`;
   show($("#name"), name);
   show($("#rig"), RIGS[rig], rig === "real" ? "badge loud" : "badge");
+  $("#wheels-panel").hidden = !wheels.length;
+  for (const verb of software ? ["unload", "detumble"] : []) show($(`[data-do=${verb}] span`), `Ask the software to ${verb}.`);
   const parts = () => [element("div", "", element("b"), element("span", "label"), element("span", "share")), bar()];
   const gaugeCell = () => element("td", "gauge", ...parts());
   $("#momentum").append(...parts());
@@ -33,7 +35,7 @@ function gauge(cell, value, limit, digits, zero = 0) {
   cell.classList.toggle("warn", share >= 0.9);
 }
 
-function showWheels({wheels, axes, made_up: madeUp}, {row, drivers, healthy, currents, stale}) {
+function showWheels({wheels, axes, made_up: madeUp}, {row, drivers, healthy, coasting, currents, stale}) {
   const scale = perSi(unitOf("speed"));
   all("#wheels tbody tr").forEach(({cells}, i) => {
     const wheel = wheels[i], own = (name) => row[axes === 1 ? name : `${name}_${i + 1}`] ?? NaN;
@@ -49,7 +51,7 @@ function showWheels({wheels, axes, made_up: madeUp}, {row, drivers, healthy, cur
       : isSilent ? ["✖ NO DATA", "bad"]
       : !healthy.includes(i + 1) ? ["✖ DROPPED", "bad"]
       : stale ? ["–", ""]
-      : ["safe", "detumble"].includes(row.mode) ? ["○ coasting", ""]
+      : coasting[i] ? ["○ coasting", ""]
       : driver.starting ? ["○ starting", ""] : ["● driven", "good"];
     for (const cell of [cells[1], cells[2], cells[3]]) cell.classList.toggle("old", isSilent);
     show(cells[4], state, tone);
@@ -57,13 +59,14 @@ function showWheels({wheels, axes, made_up: madeUp}, {row, drivers, healthy, cur
   });
 }
 
-function showHealth({rate, rig, made_up: madeUp}, {timing, drivers, sensor_overdue: overdue}) {
+function showHealth({rate, rig, software, made_up: madeUp}, {timing, drivers, sensor_overdue: overdue}) {
   const facts = [
     ["Rate", `${rate} Hz`],
     ["Missed ticks", `${timing.missed}`],
     ["Lateness, p99", milliseconds(timing.lateness_p99)],
     ["Compute, p99", milliseconds(timing.compute_p99)],
   ];
+  if (software) facts.unshift(["Software", software]);
   if (rig === "simulated") facts.push(["Link", "none"]);
   else facts.push(["Round trip, p99", milliseconds(timing.round_trip_p99)], ["Dropped writes", `${timing.dropped_writes}`]);
   const age = Math.max(...drivers.map((driver) => driver.age));

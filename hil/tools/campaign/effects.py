@@ -164,6 +164,8 @@ def _why(path: str) -> str:
     if name == "turns":
         return "it is used with flux only"
     reasons = {
+        "controller.": "only our own controller reads it",
+        "estimator.": "only our own controller reads it",
         "wheel.": "each of [[wheels]] gives its own; vary wheels.1 and so on",
         "unloading.": "the scenario has no [thrusters]",
         "truth.engine.": "that needs an [engine] and an [orbit]",

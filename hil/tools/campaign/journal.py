@@ -12,13 +12,13 @@ import orjson
 
 from hil.flight.laws import law_file
 from hil.scenario.schema import Scenario
-from hil.system import limits, outputs
+from hil.software.programs import program_path
+from hil.system import inputs, limits, outputs
 from hil.system.aliases import Json
 from hil.system.errors import InputError, OutputError
 from hil.system.outputs import JOURNAL, JUNIT
 from hil.system.text import encodable
 from hil.system.version import version
-from hil.tools.campaign import inputs
 from hil.tools.campaign.effects import check_effects
 from hil.tools.campaign.trial import BINS, ENVELOPES
 
@@ -33,10 +33,13 @@ def _heading(scenario: Scenario) -> dict[str, object]:
     """Returns what every run depends on, each part under the words that a refusal has for it."""
     law = law_file(scenario.controller)
     found_by = [law, os.getcwd(), os.environ.get("PYTHONPATH")] if scenario.controller.law else []
+    software = scenario.software
+    found_by += [os.getcwd(), os.environ.get("PYTHONPATH")] if software and software.python else []
+    found_by += [str(program_path(software))] if software and software.command else []
     return {
         "by another version of wheelbench": [version(), inputs.own_digest()],
         "with other settings": encodable(scenario.resolved()),
-        "with a law from another place": ascii(found_by),
+        f"with {'software' if software else 'a law'} from another place": ascii(found_by),
     }
 
 

@@ -15,9 +15,10 @@ from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario, table_of
 from hil.scenario.summary import Summary
 from hil.scenario.variations import distributions
+from hil.software.programs import noting_files
 from hil.system.aliases import Json
 from hil.system.errors import InputError
-from hil.tools.campaign.inputs import watching
+from hil.system.inputs import watching
 
 ENVELOPES = ("angle_error", "wheel_speed", "current")
 BINS = 120  # of time, in each envelope
@@ -65,6 +66,7 @@ class Trials:
 
     def __init__(self, scenario: Scenario) -> None:
         self._campaign = uuid.uuid4().hex if scenario.controller.law else ""
+        self._software = scenario.software
         self._seed = scenario.seed
         self._duration = scenario.duration
         self._distributions = distributions(scenario)
@@ -73,6 +75,8 @@ class Trials:
 
     def _watching(self) -> AbstractContextManager[dict[str, str]]:
         """Watches which files are read, if a user's own code is flown."""
+        if self._software:
+            return noting_files(self._software)
         return watching(self._campaign) if self._campaign else nullcontext({})
 
     def check(self, scenario: Scenario) -> None:
@@ -97,17 +101,18 @@ class Trials:
         def take(block: Block) -> None:
             bins = np.minimum(block[:, 0] / self._duration * BINS, BINS - 1).astype(int)
             for row, pick in zip(largest, self._picks):
-                np.fmax.at(row, bins, np.abs(block[:, pick]).max(axis=1))
+                np.fmax.at(row, bins, np.abs(block[:, pick]).max(axis=1) if any(pick) else np.nan)
 
-        with _ONE_AT_A_TIME, self._watching() as read:
-            try:
-                outcome = _outcome(fly_unrecorded(varied(self._table, settings), take))
-            except InputError as error:  # values that are each in range, and impossible together
-                outcome = _failures([error.message]) | {
-                    "warnings": [],
-                    "settling_time": None,
-                    "ended_at": 0.0,
-                }
+        with _ONE_AT_A_TIME:
+            with self._watching() as read:
+                try:
+                    outcome = _outcome(fly_unrecorded(varied(self._table, settings), take))
+                except InputError as error:  # values that are each in range, and impossible together
+                    outcome = _failures([error.message]) | {
+                        "warnings": [],
+                        "settling_time": None,
+                        "ended_at": 0.0,
+                    }
             inputs = dict(read)
         envelopes = [[float(f"{value:.4g}") for value in row] for row in largest.tolist()]
         return {

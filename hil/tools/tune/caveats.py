@@ -1,7 +1,7 @@
 """Why margins that look sound may not be the answer that was wanted."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from firmware_iface import datasheet
 from firmware_iface.common.wording import from_json, worded
@@ -12,6 +12,7 @@ from hil.scenario.schema import Scenario
 from hil.system.errors import InputError
 from hil.tools.tune import links
 from hil.tools.tune.margins import SAFE_GAIN, SAFE_PHASE, Margins
+from hil.tools.tune.measured import MeasuredAxis
 
 _CONSTANTS = {
     "resistance": ("resistance",),
@@ -107,3 +108,13 @@ def of_a_flight(scenario: Scenario) -> Iterator[str]:
                 end=flown.duration,
                 bound=slew["bound"],
             )
+
+
+def of_measured_axes(axes: Sequence[MeasuredAxis]) -> Iterator[str]:
+    """Yields why an axis of outside software has no margins, or that they are thin."""
+    for axis in axes:
+        gain, phase = axis.margins.gain_margin, axis.margins.phase_margin
+        if axis.trouble:
+            yield f"about {axis.name}, {axis.trouble}; `wheelbench software check` looks for a wrong sign"
+        elif phase < SAFE_PHASE or 1 / SAFE_GAIN < gain < SAFE_GAIN:
+            yield f"about {axis.name} the margins are under the usual {math.degrees(SAFE_PHASE):g}° or 6 dB"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -174,23 +175,23 @@ class Axis:
 
     def margins_if_stable(self, gains: Tuning) -> Margins:
         """Skips the test of stability, which is slow where the delay is long."""
-        grid = self.frequencies()
-        loop = self.response(gains, grid)
+        return margins_of(partial(self.response, gains), self.frequencies(), self.speed)
 
-        def roots(of: Callable[[Any], Any]) -> list[float]:
-            changes = np.flatnonzero(np.diff(np.sign(of(loop[:-1]))))
-            return [
-                brentq(lambda w: float(of(self.response(gains, w))), grid[i], grid[i + 1]) for i in changes
-            ]
 
-        opposed = self.response(gains, [*roots(np.imag), grid[-1]]).real
-        gain = min(-1 / opposed[opposed < 0], key=lambda factor: abs(math.log(factor)), default=math.inf)
-        crossings = [
-            (float(np.angle(-self.response(gains, w))), w) for w in roots(lambda value: np.abs(value) - 1)
-        ]
-        phase, crossover = min(crossings, key=lambda pair: abs(pair[0]), default=(math.inf, math.nan))
-        delay = min((angle % math.tau / w for angle, w in crossings), default=math.inf)
-        return Margins(True, float(gain), phase, delay, crossover, self.speed)
+def margins_of(response: Callable[[ArrayLike], NDArray[np.complex128]], grid: Array, speed: float) -> Margins:
+    """Returns the margins of a stable loop with that open-loop response. The grid ends at the Nyquist frequency."""
+    loop = response(grid)
+
+    def roots(of: Callable[[Any], Any]) -> list[float]:
+        changes = np.flatnonzero(np.diff(np.sign(of(loop[:-1]))))
+        return [brentq(lambda w: float(of(response(w))), grid[i], grid[i + 1]) for i in changes]
+
+    opposed = response([*roots(np.imag), grid[-1]]).real
+    gain = min(-1 / opposed[opposed < 0], key=lambda factor: abs(math.log(factor)), default=math.inf)
+    crossings = [(float(np.angle(-response(w))), w) for w in roots(lambda value: np.abs(value) - 1)]
+    phase, crossover = min(crossings, key=lambda pair: abs(pair[0]), default=(math.inf, math.nan))
+    delay = min((angle % math.tau / w for angle, w in crossings), default=math.inf)
+    return Margins(True, float(gain), phase, delay, crossover, speed)
 
 
 def axes_at(scenario: Scenario, speeds: ArrayLike, share: float = 1.0) -> list[Axis]:
@@ -225,8 +226,11 @@ def axes_in_dead_band(scenario: Scenario, gains: Tuning) -> list[Axis]:
 
 
 def worst(axes: list[Axis], gains: Tuning) -> Margins:
-    """Returns the worst of each margin over `axes`. The speed and crossover are those of the least phase margin."""
-    found = [axis.margins(gains) for axis in axes]
+    return worst_of([axis.margins(gains) for axis in axes])
+
+
+def worst_of(found: list[Margins]) -> Margins:
+    """Returns the worst of each margin. The speed and crossover are those of the least phase margin."""
     unstable = [margins for margins in found if not margins.stable]
     return replace(
         min(unstable or found, key=lambda margins: margins.phase_margin),

@@ -10,6 +10,7 @@ from tests.support import json_of
 
 def test_help_lists_every_command_and_cuts_nothing_off(cli):
     names = {command.callback.__name__ for command in app.registered_commands}
+    names |= {group.name for group in app.registered_groups}
     assert names == {name for lines in COMMANDS.values() for name in lines}
     listing = " ".join(cli("--help").stdout.split()[5:])
     assert "..." not in listing and all(

@@ -59,7 +59,7 @@ def test_each_entry_adds_the_same_work(name):
 
 
 def test_the_queue_agrees_with_a_plain_list():
-    queue = chain_of(scenario(spacecraft()).configuration)[0].executive.burn_queue
+    queue = chain_of(scenario(spacecraft()))[0].executive.burn_queue
     chance = random.Random(1)
     plain = []
     for number in range(1, 600):

@@ -118,7 +118,7 @@ def test_a_burn_that_is_never_lit_has_given_nothing():
     staged = Staged(WITH_ENGINE)
     staged.give(do="burn", time=2, dv=[0, 1, 0])
     for staged.path.t in (3.1, 3.3):
-        staged.judge.conclude_burns()
+        staged.judge.conclude_impulses()
     assert [(event.kind, event.details.get("dv")) for event in staged.judge.events[1:]] == [
         ("burn_missed", 0)
     ]
@@ -224,7 +224,7 @@ def test_cancel_drops_the_nearest_burn_alone_and_thrust_with_no_burn_fails():
     assert [burn.time for burn in staged.judge._burns.waiting] == [9.92, 10.08]
     staged.give(do="cancel")
     push(staged, [0, 0.1, 0])
-    staged.judge.conclude_burns()
+    staged.judge.conclude_impulses()
     assert kinds_heard(staged) == ["burn_missed"]
 
 

@@ -27,7 +27,7 @@ every_rig = pytest.mark.parametrize("rig", RIGS, ids=lambda rig: " ".join(rig.va
 class Servoed:
     def __init__(self, loaded, plant, rig, clock):
         self._plant, self._rig, self._clock, self._period = plant, rig, clock, 1 / loaded.controller.rate
-        self.state, self.events, self.t = ChainState(loaded.configuration), [], 0.0
+        self.state, self.events, self.t = ChainState(loaded), [], 0.0
         self._began = clock.t
         self._supervisor = Supervisor(
             self.state.servos, self.state.readings, 1, lambda kind, *_, **__: self.events.append(kind)

@@ -4,8 +4,9 @@ import sys
 
 import pytest
 
+from hil.system import inputs
 from hil.system.errors import OutputError
-from hil.tools.campaign import inputs, journal
+from hil.tools.campaign import journal
 from hil.tools.campaign.journal import JUNIT, PAGE, Journal
 from hil.tools.campaign.trial import Trials
 from tests.support import scenario

@@ -1,6 +1,7 @@
 """The files that a campaign's runs depend on, so that a resumed one never counts runs of other code."""
 
 import hashlib
+import json
 import os
 import sys
 import sysconfig
@@ -9,14 +10,16 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec, source_from_cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from firmware_iface.common.cache import SUFFIX
-from hil.flight.laws import forget_laws
+from hil.system.user_code import forget_imports
 
 _OUR_PACKAGES = ("controller", "firmware_iface", "hil", "plant")
 _NO_INPUTS = ("/proc/", "/sys/", "/dev/", os.path.join(sysconfig.get_path("stdlib"), ""))
 _INSTALLED = ("site-packages", "dist-packages")  # which may lie within the standard library
+_REPORT_TO = "WHEELBENCH_FILES_READ"  # in the environment
 _CACHES = (SUFFIX, ".nbi", ".nbc")  # ours, and numba's for a user's law
 
 
@@ -84,7 +87,7 @@ def watching(campaign: str) -> Iterator[dict[str, str]]:
     """Gives the hash of each file that this process has read under watch for that campaign, by its path."""
     watcher = _watcher()
     if watcher.campaign != campaign:  # a cluster's worker outlives a campaign
-        forget_laws()
+        forget_imports()
         watcher.campaign = campaign
         watcher.read = {}
         watcher.written = set()
@@ -93,3 +96,30 @@ def watching(campaign: str) -> Iterator[dict[str, str]]:
         yield watcher.read
     finally:
         watcher.is_on = False
+
+
+@contextmanager
+def asking_for_files() -> Iterator[dict[str, str]]:
+    """Gives a table that, at the end, has the files of a child process which was in `reporting_files`."""
+    read: dict[str, str] = {}
+    with TemporaryDirectory() as folder:
+        os.environ[_REPORT_TO] = report = os.path.join(folder, "files.json")
+        try:
+            yield read
+        finally:
+            del os.environ[_REPORT_TO]
+        with suppress(OSError, ValueError):
+            read |= json.loads(Path(report).read_bytes())
+
+
+@contextmanager
+def reporting_files() -> Iterator[None]:
+    """Tells a parent that is in `asking_for_files` of each file that is read, with its hash."""
+    if not (report := os.environ.pop(_REPORT_TO, None)):
+        yield
+        return
+    with watching(report) as read:
+        try:
+            yield
+        finally:
+            Path(report).write_text(json.dumps(read))

@@ -1,0 +1,1 @@
+"""Questioning outside software with made-up readings, to name a mistake before any flight."""

@@ -1,0 +1,259 @@
+"""The questions on pointing: how the software answers an error of attitude, and a rate."""
+
+import math
+
+import numpy as np
+
+from firmware_iface.common.aliases import Array
+from hil.tools.software_check.findings import Findings
+from hil.tools.software_check.misreadings import OF_WHOLE_QUATERNIONS, Misreading, misreadings
+from hil.tools.software_check.quaternions import IDENTITY, angle_between, turned
+from hil.tools.software_check.questions import Questioner
+from hil.tools.software_check.responses import Response, in_words, measure, shape_of, unanswered
+
+# A target of no rotation would hide a conjugate. These have no special angle to any axis.
+_GENERAL_TURNS = {3: np.array([0.9, -0.6, 1.3]), 1: np.array([0.0, 0.0, 1.1])}
+_ANGLES = (1e-2, 1e-3, 1e-4, 5e-2, 0.2)  # rad, in the order that they are tried
+_RATES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-2)  # rad/s, likewise
+_AWAY = 0.3  # rad: far enough for any dead band
+_AT_REST = 0.2  # of the torque that far away
+_ALIKE = 0.3  # how far the response may differ between two targets
+_DEAD_BANDS = 1e-4 * 2.0 ** np.arange(11)  # rad
+_RATE_UNITS = {math.degrees(1): "degrees a second", 60 / math.tau: "rpm", math.tau: "turns a second"}
+_SAME_FACTOR = 0.1
+# Damping ratios. A design has 0.3 to 3, and degrees for radians makes that 57 times more or less.
+_SURE = (0.06, 15.0)
+_DOUBTFUL = (0.15, 5.0)
+_SAME_ATTITUDE = 0.05  # rad
+_TORQUE_SIGN = (
+    "`wheel` is the motor's torque on the wheel, and the body gets the opposite, so change its sign: for a torque T on"
+    " the body, a wheel takes its share of -T"
+)
+
+
+class Pointing:
+    def __init__(self, questioner: Questioner, findings: Findings) -> None:
+        scenario = questioner.scenario
+        self._questioner = questioner
+        self._findings = findings
+        self._inertia = np.array(scenario.spacecraft.tensor)
+        reach = np.linalg.pinv(questioner.wheel_axes, rcond=0.05) @ questioner.wheel_axes
+        self._axes = [
+            axis for axis in range(3 - scenario.axes, 3) if scenario.thrusters or reach[axis, axis] > 0.99
+        ]
+        self._noise = 0.0
+        self.own_target = questioner.first["target"]
+        self.target = turned(IDENTITY, _GENERAL_TURNS[scenario.axes])
+        self.attitude = self.target  # at which the software believes that it is on that target
+        self._away = _AWAY * _GENERAL_TURNS[scenario.axes] / np.linalg.norm(_GENERAL_TURNS[scenario.axes])
+
+    def wakes(self) -> bool:
+        """Returns whether the software gives a torque when it is off its target, sooner or later."""
+        if not self._axes:
+            self._findings.cannot_tell(
+                "anything of its pointing", "no wheel or thruster turns the body about x, y or z"
+            )
+            return False
+        for target in (self.target, self.own_target):
+            if self._questioner.wait_for_waking(
+                self._questioner.readings(turned(target, self._away), target)
+            ):
+                return True
+        why = f"it gave no torque in the mode point, though it was held {math.degrees(_AWAY):.0f}° off its target"
+        self._findings.cannot_tell("anything of its pointing", why)
+        return False
+
+    def check(self, torque_noise: float) -> None:
+        """Asks every question. `torque_noise` is how far two answers to the same one may differ."""
+        findings = self._findings
+        self._noise = torque_noise / np.linalg.eigvalsh(self._inertia)[0]
+        found = self._find_misreading()
+        stiffness = np.zeros((len(self._axes), len(self._axes)))
+        if found:
+            misreading, response, stiffness = found
+            self.attitude = misreading.at_rest(self.target)
+            self._name_misreading(misreading)
+        else:
+            why = "no known way of reading the quaternions explains its torques. It may have a guidance of its own"
+            findings.cannot_tell("how it reads the attitude", why)
+            self.attitude = self.target = self.own_target
+        damping = self._response_to("rate")
+        self._name_signs(stiffness, damping.mean)
+        if found:
+            self._check_rate_unit(response, damping)
+            self._look_for_dead_band(misreading, response)
+        self._check_estimate()
+
+    def _accelerations(self, attitude: Array, target: Array, **later: Array) -> Array:
+        return np.asarray(
+            np.linalg.solve(self._inertia, self._questioner.torques(attitude, target, **later).T).T
+        )
+
+    def _response_to(self, reading: str) -> Response:
+        return measure(
+            lambda rate: self._accelerations(
+                self.attitude, self.target, **{reading: rate} if rate.any() else {}
+            ),
+            self._axes,
+            _RATES,
+            self._noise,
+        )
+
+    # How it reads the attitude
+
+    def _find_misreading(self) -> tuple[Misreading, Response, Array] | None:
+        """Returns the way of reading that explains its torques, its response, and that to the error which it sees."""
+        scrambled = None
+        for misreading in misreadings([self.own_target, IDENTITY]):
+            targets = (self.target, IDENTITY) if misreading.follows_target else (self.own_target,)
+            if not all(self._is_at_rest(misreading.at_rest(each), each) for each in (self.target, *targets)):
+                continue
+            responses = [self._response_about(misreading.at_rest(each), each) for each in targets]
+            seen = [misreading.errors(each)[np.ix_(self._axes, self._axes)] for each in targets]
+            first, *others = (response.mean @ np.linalg.pinv(each) for response, each in zip(responses, seen))
+            if not first.any() or any(
+                np.linalg.norm(each - first) > _ALIKE * np.linalg.norm(first) for each in others
+            ):
+                continue
+            # A law can also be at rest half a turn from its target, so a scrambled one may have a better explanation.
+            if shape_of(first) != "scrambled" or (misreading.follows_target and not misreading.reading.kind):
+                return misreading, responses[0], first
+            scrambled = scrambled or (misreading, responses[0], first)
+        return scrambled
+
+    def _is_at_rest(self, attitude: Array, target: Array) -> bool:
+        there, away = (
+            np.linalg.norm(self._accelerations(each, target).mean(axis=0))
+            for each in (attitude, turned(attitude, self._away))
+        )
+        return bool(there < _AT_REST * away)
+
+    def _response_about(self, attitude: Array, target: Array) -> Response:
+        return measure(
+            lambda turn: self._accelerations(turned(attitude, turn), target), self._axes, _ANGLES, self._noise
+        )
+
+    def _name_misreading(self, misreading: Misreading) -> None:
+        reading = misreading.reading
+        if not misreading.follows_target:
+            self._findings.notes.append("It ignores `target`, and holds an attitude of its own.")
+        if not reading.kind:
+            return
+        off = math.degrees(angle_between(self.attitude, misreading.of_target(self.target)))
+        seen = f"It comes to rest {off:.0f}° from its target"
+        if off < 1 or "both" in misreading.subject:
+            seen = "The axis of its torque depends on where the target is"
+        self._findings.add(
+            reading.kind,
+            f"{seen}, as it would if it read {misreading.subject} {reading.words}",
+            reading.advice,
+        )
+
+    def _name_signs(self, stiffness: Array, damping: Array) -> None:
+        findings = self._findings
+        inputs = {"an error": stiffness, "a rate": damping}
+        to_error, to_rate = shapes = [shape_of(each) for each in inputs.values()]
+        if scrambled := [name for name, shape in zip(inputs, shapes) if shape == "scrambled"]:
+            seen = "; ".join(f"{name} {in_words(inputs[name], self._axes)}" for name in scrambled)
+            where = {"an error": "the attitude's error", "a rate": "`rate`"}[scrambled[0]]
+            where = "`wheel`, beside `wheel_axis`" if len(scrambled) > 1 else where
+            findings.add(
+                "axes_swapped",
+                seen[0].upper() + seen[1:],
+                f"Check the order and the signs of the items of {where}",
+            )
+        if to_rate == "aids" and to_error == "opposes":
+            seen = "Its torque opposes an error, but speeds up a rate"
+            findings.add(
+                "torque_sign",
+                seen,
+                "Change the sign of the term in `rate`, which is the body's, in body axes",
+            )
+        elif to_rate == "aids" or (to_error == "aids" and to_rate == "none"):
+            both = " and ".join(name for name, shape in zip(inputs, shapes) if shape == "aids")
+            findings.add(
+                "torque_sign", f"Its torque on the body makes {both} grow, about every axis", _TORQUE_SIGN
+            )
+        elif to_error == "aids" and "quaternion_conjugate" not in findings.mistakes:
+            seen = "Its torque opposes a rate, but makes an error grow, so it would settle half a turn from its target"
+            findings.add("quaternion_conjugate", seen, OF_WHOLE_QUATERNIONS[0].advice)
+        for (name, response), shape in zip(inputs.items(), shapes):
+            if shape == "none" and name == "a rate":
+                findings.cannot_tell("how it reads `rate`", "its torque does not answer that")
+            elif shape != "none" and (silent := unanswered(response, self._axes)):
+                findings.cannot_tell(
+                    f"how it answers {name} about {' or '.join(silent)}", "it gives no torque for that"
+                )
+            if shape == "opposes" and not (findings.mistakes and name == "an error"):
+                findings.sound.append(f"Its torque opposes {name}.")
+
+    # The rest
+
+    def _check_rate_unit(self, stiffness: Response, damping: Response) -> None:
+        """Holds its answer to the gyro against that to the target's rate, and then against its stiffness."""
+        findings = self._findings
+        change = "`rate` is in rad/s: take out the conversion, or put the gain in those units"
+        if not damping.mean.any():
+            return
+        if not (damping.is_linear and damping.is_steady):
+            findings.cannot_tell(
+                "the unit in which it reads `rate`", "its torque is not in steady proportion to that"
+            )
+            return
+        guided = self._response_to("target_rate")
+        if guided.is_linear and guided.is_steady:
+            factor = np.linalg.norm(damping.history[-1]) / np.linalg.norm(guided.history[-1])
+            for size, unit in _RATE_UNITS.items():
+                if min(abs(math.log(factor * size)), abs(math.log(factor / size))) < _SAME_FACTOR:
+                    seen = f"It answers `rate` {factor:.3g} times as strongly as `target_rate`"
+                    findings.add("rate_unit", f"{seen}, as a mix-up with {unit} would", change)
+                    return
+        if not (stiffness.is_linear and stiffness.is_steady):
+            findings.cannot_tell(
+                "the unit in which it reads `rate`", "its torque is not in steady proportion to an error"
+            )
+            return
+        ratio = damping.gain / (2 * math.sqrt(stiffness.gain))
+        seen = f"With this inertia its gains give a damping ratio of {ratio:.2g}"
+        if _DOUBTFUL[0] <= ratio <= _DOUBTFUL[1]:
+            findings.sound.append(seen + ".")
+        elif _SURE[0] <= ratio <= _SURE[1]:
+            why = f"its damping ratio is {ratio:.2g}, which is unusual, but a wrong unit looks just like another gain"
+            findings.cannot_tell("the unit in which it reads `rate`", why)
+        else:
+            mended = ratio * math.degrees(1) ** (1 if ratio < 1 else -1)
+            findings.add(
+                "rate_unit",
+                f"{seen}, which would be {mended:.2g} but for a mix-up of degrees and radians",
+                change,
+            )
+
+    def _look_for_dead_band(self, misreading: Misreading, stiffness: Response) -> None:
+        target = IDENTITY if misreading.follows_target else self.own_target
+        attitude = misreading.at_rest(target)
+        axis = np.eye(3)[self._axes[-1]]
+        at_rest = self._accelerations(attitude, target)
+        widest = 0.0
+        for angle in _DEAD_BANDS[stiffness.size >= _DEAD_BANDS]:
+            if (self._accelerations(turned(attitude, angle * axis), target) != at_rest).any():
+                break
+            widest = math.degrees(angle)
+        if widest and not unanswered(stiffness.mean, self._axes):
+            self._findings.notes.append(
+                f"It has a dead band: it gives no torque for an error of {widest:.2g}°, so it may stop that far off."
+                " An arc cosine in single precision does that; atan2 of the vector part and the scalar does not."
+            )
+
+    def _check_estimate(self) -> None:
+        """Looks at the estimate in its status, if it gives one."""
+        questioner = self._questioner
+        truth = turned(IDENTITY, _GENERAL_TURNS[3])
+        *_, last = questioner.ask(
+            [questioner.readings(truth, self.target)] * (questioner.waking + questioner.listening)
+        )
+        if not abs(np.linalg.norm(last["estimate"]) - 1) < 0.1:
+            return
+        for reading in OF_WHOLE_QUATERNIONS:
+            if reading.kind and angle_between(last["estimate"], reading(truth)) < _SAME_ATTITUDE:
+                seen = f"The estimate in its status is the true attitude read {reading.words}"
+                self._findings.add(reading.kind, seen, reading.advice)
