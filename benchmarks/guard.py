@@ -50,9 +50,17 @@ class Law:
         while os.path.exists("spin"):
             pass
         return 0.0
+
+class Software:
+    def step(self, sensors, out, status):
+        Law().step()
+        if os.path.exists("crash"):
+            os.abort()
+        out.wheel[0] = 0.01
 """
 SLOWLY = ["--set=controller.rate=1", '--set=commands=[{do="voltage", voltage=1}]']
 HUNG = ["--set=controller.law=hanging:Law"]
+OUTSIDE = ["--set=software.python=hanging:Software", "--set=protection.stale=0.1"]
 CONSOLE = ["console", "--port=0", "--set=console.unattended=99"]
 
 
@@ -76,6 +84,8 @@ CASES = {
     "SIGSTOP at 1 Hz": (["run", *SLOWLY], to_group(signal.SIGSTOP)),
     "a law that sleeps": (["run", *HUNG], touch("sleep")),
     "a law that spins": (["run", *HUNG], touch("spin")),
+    "outside software that spins": (["run", *OUTSIDE], touch("spin")),
+    "outside software that crashes": (["run", *OUTSIDE], touch("crash")),
     "kill -9 of the guard": (["run"], kill_the_guard),
     "console, Ctrl-Z": (CONSOLE, to_group(signal.SIGTSTP)),
     "console, kill -9": (CONSOLE, to_group(signal.SIGKILL)),

@@ -53,9 +53,9 @@ class Peaks:
 
     def used(self) -> Used:
         """Returns the share of each limit that was used by the wheel that came nearest to it."""
-        currents, speeds = zip(*map(usable, self._scenario.believed_wheels, self._scenario.true_wheels))
-        torques = [peak / top for peak, top in zip(self.of_each("current"), currents) if top < math.inf]
-        momenta = [peak / top for peak, top in zip(self.of_each("wheel_speed"), speeds)]
+        limits = list(map(usable, self._scenario.believed_wheels, self._scenario.true_wheels))
+        torques = [peak / top for peak, (top, _) in zip(self.of_each("current"), limits) if top < math.inf]
+        momenta = [peak / top for peak, (_, top) in zip(self.of_each("wheel_speed"), limits)]
         return {"torque": _largest(torques), "momentum": _largest(momenta)}
 
 

@@ -9,7 +9,7 @@ from firmware_iface.common.aliases import Array
 from firmware_iface.messages import Mode
 from hil.tools.software_check.findings import Findings
 from hil.tools.software_check.quaternions import turned
-from hil.tools.software_check.questions import MOST_TICKS, Questioner, Values
+from hil.tools.software_check.questions import MOST_TICKS, Questioner, Values, finite
 
 _AXIS = np.ones(3) / math.sqrt(3)  # of the tumble. Swapping two axes of the gyro leaves it as it is
 _RATE = 0.1  # rad/s
@@ -32,7 +32,7 @@ def _dipoles(questioner: Questioner, ticks: list[Values], *modes: Mode) -> Array
         dipoles = np.array(
             [answer["dipole"] for answer in questioner.ask(each | {"mode": mode} for each in ticks)]
         )
-        if (dipoles := np.where(np.abs(dipoles) < 1e100, dipoles, 0.0)).any():
+        if (dipoles := finite(dipoles)).any():
             break
     return np.asarray(dipoles)
 

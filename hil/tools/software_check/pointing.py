@@ -1,6 +1,7 @@
 """The questions on pointing: how the software answers an error of attitude, and a rate."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,10 @@ _SAME_FACTOR = 0.1
 _SURE = (0.06, 15.0)
 _DOUBTFUL = (0.15, 5.0)
 _SAME_ATTITUDE = 0.05  # rad
+_CLEAR = 0.02  # of the largest answer
+_CANCELLED = 0.15  # of what wheels on the right axes would give
+_OF_ITEMS = "Check the order and the signs of the items of "
+_OF_WHEELS = "`wheel`, beside `wheel_axis`"
 _TORQUE_SIGN = (
     "`wheel` is the motor's torque on the wheel, and the body gets the opposite, so change its sign: for a torque T on"
     " the body, a wheel takes its share of -T"
@@ -41,7 +46,7 @@ class Pointing:
         self._axes = [
             axis for axis in range(3 - scenario.axes, 3) if scenario.thrusters or reach[axis, axis] > 0.99
         ]
-        self._noise = 0.0
+        self._noise = self._torque_noise = 0.0  # the first is an acceleration
         self.own_target = questioner.first["target"]
         self.target = turned(IDENTITY, _GENERAL_TURNS[scenario.axes])
         self.attitude = self.target  # at which the software believes that it is on that target
@@ -66,6 +71,7 @@ class Pointing:
     def check(self, torque_noise: float) -> None:
         """Asks every question. `torque_noise` is how far two answers to the same one may differ."""
         findings = self._findings
+        self._torque_noise = torque_noise
         self._noise = torque_noise / np.linalg.eigvalsh(self._inertia)[0]
         found = self._find_misreading()
         stiffness = np.zeros((len(self._axes), len(self._axes)))
@@ -80,13 +86,14 @@ class Pointing:
         damping = self._response_to("rate")
         self._name_signs(stiffness, damping.mean)
         if found:
+            self._look_for_wheels_that_fight(response.size)
             self._check_rate_unit(response, damping)
             self._look_for_dead_band(misreading, response)
         self._check_estimate()
 
     def _accelerations(self, attitude: Array, target: Array, **later: Array) -> Array:
         return np.asarray(
-            np.linalg.solve(self._inertia, self._questioner.torques(attitude, target, **later).T).T
+            np.linalg.solve(self._inertia, self._questioner.answer("torque", attitude, target, **later).T).T
         )
 
     def _response_to(self, reading: str) -> Response:
@@ -156,11 +163,11 @@ class Pointing:
         if scrambled := [name for name, shape in zip(inputs, shapes) if shape == "scrambled"]:
             seen = "; ".join(f"{name} {in_words(inputs[name], self._axes)}" for name in scrambled)
             where = {"an error": "the attitude's error", "a rate": "`rate`"}[scrambled[0]]
-            where = "`wheel`, beside `wheel_axis`" if len(scrambled) > 1 else where
+            where = _OF_WHEELS if len(scrambled) > 1 else where
             findings.add(
                 "axes_swapped",
                 seen[0].upper() + seen[1:],
-                f"Check the order and the signs of the items of {where}",
+                _OF_ITEMS + where,
             )
         if to_rate == "aids" and to_error == "opposes":
             seen = "Its torque opposes an error, but speeds up a rate"
@@ -188,6 +195,25 @@ class Pointing:
                 findings.sound.append(f"Its torque opposes {name}.")
 
     # The rest
+
+    def _look_for_wheels_that_fight(self, angle: float) -> None:
+        """Looks for an error that it answers with torques which cancel. Two swapped wheels of a pyramid do that."""
+        answer = partial(self._questioner.answer, "wheel_torques", target=self.target)
+        axes = self._questioner.wheel_axes
+        if len(axes) <= len(self._axes):
+            return
+        turns = angle * np.eye(3)[self._axes]
+        torques = [
+            (answer(turned(self.attitude, turn)) - answer(self.attitude)).mean(axis=0) for turn in turns
+        ]
+        errors, sizes, patterns = np.linalg.svd(torques, full_matrices=False)
+        is_clear = sizes > max(_CLEAR * sizes[0], self._torque_noise)
+        mixes, shares, _ = np.linalg.svd(patterns[is_clear] @ axes)
+        if is_clear.any() and shares[is_clear.sum() - 1] < _CANCELLED:
+            error = errors[:, is_clear] @ (mixes[:, -1] / sizes[is_clear])
+            axis = "xyz"[self._axes[np.abs(error).argmax()]]
+            seen = f"It answers an error about {axis} with wheels that only work against each other"
+            self._findings.add("axes_swapped", seen, _OF_ITEMS + _OF_WHEELS)
 
     def _check_rate_unit(self, stiffness: Response, damping: Response) -> None:
         """Holds its answer to the gyro against that to the target's rate, and then against its stiffness."""

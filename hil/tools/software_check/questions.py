@@ -8,6 +8,7 @@ import numpy as np
 
 from firmware_iface.common.aliases import Array
 from firmware_iface.messages import Mode
+from firmware_iface.parameters import Wheel
 from hil.scenario.schema import Scenario
 from hil.software.session import Session
 from hil.tools.at_rest import first_sensors, undisturbed
@@ -29,20 +30,12 @@ class Questioner:
         self.first = first_sensors(undisturbed(scenario))
         self.waking = 0  # the ticks for which the software gives nothing, after its start
         self.listening = min(max(round(_LISTENING / self.period), _LEAST_TICKS), MOST_TICKS // 6)
-        self._output = scenario.software.output
-        self._answers: dict[bytes, Array] = {}
+        self._commands_speed = scenario.software.output == "speed"
+        self._answers: dict[str, list[Values]] = {}
         wheels = scenario.believed_wheels
         self.wheel_axes = np.array([wheel.axis for wheel in wheels]).reshape(-1, 3)
-        # The torque for each unit of a command. A speed's is that of reaching it within a tick.
         self._torque_per_unit = np.array(
-            [
-                {
-                    "torque": 1.0,
-                    "voltage": wheel.ke / (2 * wheel.resistance),
-                    "speed": wheel.inertia / self.period,
-                }[self._output]
-                for wheel in wheels
-            ]
+            [_torque_per_unit(wheel, scenario.software.output, self.period) for wheel in wheels]
         )
         self._thruster_torque = np.array(scenario.thrusters.torques if scenario.thrusters else (0, 0, 0))
 
@@ -59,23 +52,21 @@ class Questioner:
         return first | still | seen | {"attitude": attitude, "target": target, "mode": Mode.POINT} | others
 
     def ask(self, ticks: Iterable[Values]) -> Iterator[Values]:
-        """Yields the answer to each tick's readings: its commands, its `estimate`, and the `torque` on the body."""
-        speeds = np.zeros(len(self.wheel_axes))  # that it has commanded, which its wheels are taken to follow
+        """Yields the answer to each tick's readings: its commands, its `estimate`, and what those make of torque."""
+        gained = np.zeros(len(self.wheel_axes))  # by wheels that follow a commanded speed
         with Session(self.scenario) as session:
             for number, readings in enumerate(ticks):
-                speeds = readings["wheel_speed"] + speeds * (number > 0)
+                speeds = readings["wheel_speed"] + gained
                 now = {"t": self.first["t"] + number * self.period, "wheel_speed": speeds}
                 commands, status = session.step(readings | now)
-                wheels = commands["wheel"] - speeds * (self._output == "speed")
-                wheels, pulses = (
-                    np.where(np.abs(each) < 1e100, each, 0.0) for each in (wheels, commands["thruster"])
-                )
-                speeds = speeds - readings["wheel_speed"] + wheels * (self._output == "speed")
+                wheels = finite(commands["wheel"] - speeds * self._commands_speed)
+                gained = gained + wheels * self._commands_speed
+                wheels = wheels * self._torque_per_unit
                 torque = (
-                    pulses / self.period * self._thruster_torque
-                    - wheels * self._torque_per_unit @ self.wheel_axes
+                    finite(commands["thruster"]) / self.period * self._thruster_torque
+                    - wheels @ self.wheel_axes
                 )
-                yield commands | {"torque": torque, "estimate": status["attitude"]}
+                yield commands | {"torque": torque, "wheel_torques": wheels, "estimate": status["attitude"]}
 
     def wait_for_waking(self, readings: Values) -> bool:
         """Finds how long the software takes before it gives a torque for these readings. False if it never does."""
@@ -86,13 +77,26 @@ class Questioner:
                 return True
         return False
 
-    def torques(self, attitude: Array, target: Array, **later: Array) -> Array:
-        """Returns the torque on the body on each tick once it is awake. The `later` readings begin only then."""
-        key = b"".join(
-            [attitude.tobytes(), target.tobytes(), *(name.encode() + later[name].tobytes() for name in later)]
+    def answer(self, name: str, attitude: Array, target: Array, **later: Array) -> Array:
+        """Returns that part of the answer on each tick once it is awake. The `later` readings begin only then."""
+        key = repr(
+            [attitude.tolist(), target.tolist(), {name: each.tolist() for name, each in later.items()}]
         )
         if key not in self._answers:
             before = self.readings(attitude, target)
-            answers = list(self.ask([before] * self.waking + [before | later] * self.listening))
-            self._answers[key] = np.array([answer["torque"] for answer in answers[self.waking :]])
-        return self._answers[key]
+            self._answers[key] = [*self.ask([before] * self.waking + [before | later] * self.listening)][
+                self.waking :
+            ]
+        return np.array([answer[name] for answer in self._answers[key]])
+
+
+def finite(commands: Array) -> Array:
+    """Returns the commands, with 0 for any that would be switched off or overflow."""
+    return np.where(np.abs(commands) < 1e100, commands, 0.0)
+
+
+def _torque_per_unit(wheel: Wheel, output: str, period: float) -> float:
+    """Returns the torque for each unit of a command. A speed's is that of reaching it within a tick."""
+    return {"torque": 1.0, "voltage": wheel.ke / (2 * wheel.resistance), "speed": wheel.inertia / period}[
+        output
+    ]

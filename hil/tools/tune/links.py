@@ -40,8 +40,7 @@ def as_linked(scenario: Scenario) -> Scenario:
     It is taken to be on CAN if it has a node or a bit rate, or if the driver has no other bus.
     """
     table = scenario.resolved()
-    for index, own in enumerate(scenario.wheels or [scenario.wheel]):
-        wheel = scenario.believed_wheels[index]
+    for index, (own, wheel) in enumerate(zip(scenario.wheels or [scenario.wheel], scenario.believed_wheels)):
         given = own.model_fields_set | scenario.wheel.model_fields_set
         if "driver" in given and not wheel.link:
             buses = registry.by_bus("wheel", wheel.driver)
