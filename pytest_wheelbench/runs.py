@@ -51,7 +51,7 @@ def fly(
     for warning in run.summary["warnings"]:
         request.node.user_properties.append((WARNING_PROPERTY, f"{warning['kind']}: {warning['message']}"))
     if check and not run.summary["passed"]:
-        pytest.fail("\n".join(run.summary["failures"] + [CHECK_IT] * bool(loaded.software)))
+        pytest.fail("\n".join(run.summary["failures"] + [CHECK_IT] * (CHECK_IT in run.summary["notes"])))
     return run
 
 

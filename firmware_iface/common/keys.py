@@ -131,8 +131,8 @@ class Key:
 
     def _parameter(self, name: object, value: object) -> float:
         try:
-            if isinstance(value, str):  # it has no unit to convert to
-                raise ValueError(f"must be a plain number, with no quotes and no unit, not {_brief(value)}")
+            if units.unit_of(value):  # there is none to convert it to
+                raise ValueError(f"must be a plain number, with no unit, not {_brief(value)}")
             return self.number(value)
         except ValueError as error:
             raise KeyProblem(str(name), message_of(error)) from None

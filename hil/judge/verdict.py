@@ -25,6 +25,7 @@ Stage = Literal["complete", "stopped", "running"]  # of a run, when its summary 
 
 # The events that fail a run, each with the other kinds that an expectation may name to ask for it.
 _FAILING = {"trip": ("safe",), "burn_called_off": (), "burn_missed": (), "maneuver_missed": ()}
+_ENDINGS = ("error", "interrupted", "software_failed")
 CHECK_IT = "`wheelbench software check SCENARIO` looks for a wrong sign, order, axis or unit in the software."
 
 
@@ -62,7 +63,7 @@ class RowJudge:
         self._event_checks.hear(event)
         if (warning := from_event(event)) and not self._event_checks.excuse(event):
             self._warnings.add(warning)
-        if event.kind in (*_FAILING, "error", "interrupted", "software_failed"):
+        if event.kind in (*_FAILING, *_ENDINGS):
             self._failing.append(event)
         if event.kind == "command" and event.details.get("do") == "characterize":
             self._characterizing_since = event.t
@@ -130,7 +131,7 @@ class RowJudge:
             {"kind": kind, **wording.as_json(message)}
             for kind, message in self._failures(whole, found, stage)
         ]
-        if scenario.software and reasons:
+        if scenario.software and reasons and stage == "complete":
             whole["notes"].append(CHECK_IT)
         return with_reasons(whole, reasons)
 
@@ -138,15 +139,13 @@ class RowJudge:
         self, whole: Summary, warnings: Sequence[RunWarning], stage: Stage
     ) -> Iterator[tuple[str, str]]:
         """Yields the kind and the message of each reason for a failure."""
-        if stage == "stopped":
-            causes = [
-                ": " + event.message for event in self._failing if event.kind in ("error", "interrupted")
-            ]
+        endings = [event for event in self._failing if event.kind in _ENDINGS]
+        if endings and endings[0].kind == "software_failed":
+            yield "software_failed", endings[0].message
+        elif stage == "stopped":
             t = self._last_row[0] if self._last_row else 0
-            yield "ended_early", Message(worded("the run ended early, at {t:g s}", t=t), *causes[:1])
-            yield from (
-                (event.kind, event.message) for event in self._failing if event.kind == "software_failed"
-            )
+            causes = (": " + event.message for event in endings[:1])
+            yield "ended_early", Message(worded("the run ended early, at {t:g s}", t=t), *causes)
         for result in whole["expectations"]:
             if not result["passed"]:
                 expected, found = (

@@ -21,7 +21,8 @@ _YEAR = 365.25 * 86400
 def verdict(summary: Summary) -> str:
     if summary.get("running"):
         return "STILL RUNNING"
-    return "PASSED" if summary["passed"] else "FAILED" if summary["complete"] else "INCOMPLETE"
+    has_verdict = summary["complete"] or any(reason["kind"] == "software_failed" for reason in summary["reasons"])
+    return "PASSED" if summary["passed"] else "FAILED" if has_verdict else "INCOMPLETE"
 
 
 def warning_count(count: int) -> str:

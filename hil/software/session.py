@@ -39,7 +39,7 @@ class SoftwareError(WheelbenchError):
 
     def __str__(self) -> str:
         when = "before the first tick" if self.tick is None else f"at tick {self.tick}"
-        printed = f". The end of its output:\n{self.error_output}" * bool(self.error_output)
+        printed = f"\nThe end of its output:\n{self.error_output}" * bool(self.error_output)
         return printable(f"the software failed {when} ({self.cause}): {self.what}{printed}")
 
     @property
