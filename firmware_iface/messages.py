@@ -352,7 +352,9 @@ class Status(Record):
     ]
     telemetry: Annotated[
         list[float],
-        About("", "A number for each name in `software.telemetry`. NaN is recorded as not measured."),
+        About(
+            "", "A number for each name in `software.telemetry`. NaN or infinity is recorded as not measured."
+        ),
         Outside(count="telemetry_count"),
     ]
 

@@ -196,6 +196,14 @@ def process_tree(
         yield process
 
 
+def kill_writers(pipe: os.stat_result) -> None:
+    """Kills each process whose error output is that pipe. Only Linux can find them."""
+    for name in filter(str.isdigit, os.listdir("/proc")) if sys.platform == "linux" else ():
+        with suppress(OSError):
+            if os.path.samestat(os.stat(f"/proc/{name}/fd/2"), pipe):
+                os.kill(int(name), signal.SIGKILL)
+
+
 def _kill_group(group: int) -> None:
     if sys.platform != "win32":
         with suppress(OSError):

@@ -67,6 +67,7 @@ def replay(
     from hil.recording.reader import Recording
     from hil.report.flight import Drawn, from_recording, from_simulation, write_report
     from hil.scenario import layers, loading
+    from hil.software.programs import why_out_of_date
     from hil.system import outputs
     from hil.system.version import version
     from hil.tools.refly import Reflight
@@ -116,6 +117,8 @@ def replay(
     page = outputs.make_folder(out, f"{scenario.name}-replay") / PAGE
     write_report(drawn, page, f"Replay: {finding}")
     warn_of_damage(recording)
+    if out_of_date := why_out_of_date(scenario.software):
+        warn(f"warning: {out_of_date}")
     if is_thinned:
         warn("note: record.rate left ticks out, so the run was flown again, and the kept ticks were compared")
     if is_thinned and difference and "started" in recording.header and "timing" not in recording.summary:

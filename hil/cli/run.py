@@ -172,7 +172,10 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
     if len(slews) > _MOST_SLEWS + 1:
         say(f"  and {len(slews) - _MOST_SLEWS - 1} more, in the report")
     events = [event for event in summary["events"] if event["kind"] != "pulse"]
-    lines = [(f"{event['t']:g} s", event["kind"], units.stored(event).partition("\n")[0]) for event in events[:_MOST_EVENTS]]
+    lines = [
+        (f"{event['t']:g} s", event["kind"], units.stored(event).partition("\n")[0])
+        for event in events[:_MOST_EVENTS]
+    ]
     if lines:
         say("Events\n" + table(lines))
     if len(events) > _MOST_EVENTS:

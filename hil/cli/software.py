@@ -80,7 +80,8 @@ def check(
         )
     else:
         count = len(found.mistakes)
-        say(f"{f'FOUND {count} MISTAKE' + 'S' * (count > 1) if count else 'FOUND NO MISTAKE'}  {loaded.name}")
+        nothing = "NO MISTAKE" + ", BUT COULD NOT TELL ALL" * (not found.has_told_all)
+        say(f"FOUND {f'{count} MISTAKE' + 'S' * (count > 1) if count else nothing}  {loaded.name}")
         lines = [f"Sound: {line}" for line in found.sound] + [f"Note: {note}" for note in notes]
         say("\n".join(lines + [f"Mistake ({kind}): {message}" for kind, message in found.mistakes.items()]))
     raise typer.Exit(1 if found.mistakes else 0)

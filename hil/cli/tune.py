@@ -121,14 +121,14 @@ def _measure(
     from dataclasses import asdict
 
     from hil.report.bode import counted_notes, measured_table, write_measured_bode
+    from hil.software.programs import why_out_of_date
     from hil.system import outputs
     from hil.tools.tune import caveats, links, margins, measured
 
     axes = measured.measure(linked)
-    worst = margins.worst_of(
-        [axis.margins for axis in axes if axis.trouble] or [axis.margins for axis in axes]
-    )
-    warnings = list(caveats.of_measured_axes(axes))
+    unmeasured = sorted((axis.margins for axis in axes if axis.trouble), key=lambda each: each.stable is None)
+    worst = unmeasured[0] if unmeasured else margins.worst_of([axis.margins for axis in axes])
+    warnings = [*filter(None, [why_out_of_date(given.software)]), *caveats.of_measured_axes(axes)]
     notes = [
         "Measured on target, with a small signal added to the software's commands, and no noise or dry friction."
     ]

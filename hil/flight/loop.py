@@ -288,7 +288,7 @@ class Flight:
             self.announce("warning", warning)
         if self._field_warning:
             self.announce("warning", self._field_warning, cause="outside_model")
-        if scenario.software and (warning := why_out_of_date(scenario.software)):
+        if warning := why_out_of_date(scenario.software):
             self.announce("warning", warning, cause="doubtful_input")
         if scenario.maneuver and (reason := scenario.why_it_cannot_burn):
             self.announce(

@@ -55,7 +55,7 @@ def table_of_margins(by_heading: Mapping[str, Margins], units: Units = SI) -> li
         gain = margins.gain_margin
         crosses = math.isfinite(margins.crossover)
         return [
-            "yes" if margins.stable else "not shown" if math.isnan(gain) else "NO",
+            {True: "yes", False: "NO", None: "not known"}[margins.stable],
             f"× {gain:.3g} ({20 * math.log10(gain):+.1f} dB)" if math.isfinite(gain) else "–",
             f"{math.degrees(margins.phase_margin):.1f}°" if crosses else "–",
             seconds(margins.delay_margin) if crosses else "–",
@@ -93,7 +93,7 @@ def write_measured_bode(
         "findings.html",
         title=name,
         kind="tune",
-        verdict="STABLE" if worst.stable else "NO MARGINS",
+        verdict={True: "STABLE", False: "UNSTABLE", None: "NO MARGINS"}[worst.stable],
         is_good=worst.stable,
         warnings=warnings,
         lead=table_of_margins({"": worst})[2:5] if worst.stable else [],

@@ -1,5 +1,6 @@
 """What the report draws of a run's rows, and in which panel."""
 
+import textwrap
 from collections.abc import Iterable
 from functools import cache
 
@@ -12,6 +13,8 @@ from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
 
 Signal = tuple[str, str]  # its panel, and its name there
+
+_LONGEST_TITLE = 20  # letters in a line, beside a panel
 
 # The title and the unit of each panel, from the top.
 PANELS = {
@@ -33,8 +36,12 @@ PANELS |= {
 
 def panels_of(scenarios: Iterable[Scenario]) -> dict[str, tuple[str, str]]:
     """Returns `PANELS`, and one more for each number that outside software reports, as their units are not known."""
-    names = (columns.TELEMETRY + name for scenario in scenarios for name in scenario.telemetry)
-    return PANELS | {name: (name, "") for name in names}
+    names = (name for scenario in scenarios for name in scenario.telemetry)
+    titles = {
+        name: "<br>".join(["Software's", *textwrap.wrap(name.replace("_", " "), _LONGEST_TITLE)])
+        for name in names
+    }
+    return PANELS | {columns.TELEMETRY + name: (title, "") for name, title in titles.items()}
 
 
 @cache

@@ -21,7 +21,9 @@ _YEAR = 365.25 * 86400
 def verdict(summary: Summary) -> str:
     if summary.get("running"):
         return "STILL RUNNING"
-    has_verdict = summary["complete"] or any(reason["kind"] == "software_failed" for reason in summary["reasons"])
+    has_verdict = summary["complete"] or any(
+        reason["kind"] == "software_failed" for reason in summary["reasons"]
+    )
     return "PASSED" if summary["passed"] else "FAILED" if has_verdict else "INCOMPLETE"
 
 

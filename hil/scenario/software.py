@@ -11,12 +11,13 @@ from firmware_iface.common.keys import KeyProblem, Section, integer, names, numb
 from firmware_iface.protocols.software import LONGEST_NAME, MOST_PARAMETERS, MOST_TELEMETRY
 
 _NAME = re.compile(rf"[A-Za-z_][A-Za-z0-9_]{{0,{LONGEST_NAME - 1}}}")
+_SOCKET = re.compile(r"socket://[^/]{1,255}:[0-9]{1,5}")
 
 
 class Software(Section):
     """Flight software of your own, in our controller's place. Give one of `command`, `python` and `link`."""
 
-    alternatives = ((("command",), ("python",), ("link", "baud")),)
+    alternatives = ((("command",), ("python",), ("link",)),)
 
     command: tuple[str, ...] | None = keys.command_line(
         "A program and its arguments. It is started afresh for each run, with no shell."
@@ -51,7 +52,11 @@ class Software(Section):
             raise KeyProblem("command", "must begin with the program's name")
         if self.python and not all(map(str.strip, self.python.partition(":"))):
             raise KeyProblem("python", 'must be module:Class, such as "software:Controller"')
-        if self.link and self.link.startswith(("can:", "emulated:")):
+        if (
+            self.link
+            and self.link.startswith(("can:", "emulated:", "socket:"))
+            and not _SOCKET.fullmatch(self.link)
+        ):
             raise KeyProblem("link", "must be a serial port, or socket://HOST:PORT")
         _check_names("parameters", self.parameters, MOST_PARAMETERS)
         _check_names("telemetry", self.telemetry, MOST_TELEMETRY)

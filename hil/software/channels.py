@@ -15,11 +15,12 @@ from typing import IO, Protocol
 from firmware_iface.common import platforms, processes
 from firmware_iface.errors import LinkError
 from hil.scenario.software import Software
-from hil.software.programs import program_path
+from hil.software.programs import note_running, program_path
 from hil.system.errors import cause
 
 _KEPT = 2_000_000  # bytes of what a program prints: half from the start, and half from the end
 _TO_END = 1.0  # s that a program has to end by itself, once its input has
+_TO_FALL_SILENT = 0.05  # s
 _DEFAULT_BAUD = 115_200
 _WRITE_TIMEOUT = 2.0  # s: the longest greeting takes 0.7 s at the default baud rate
 
@@ -59,6 +60,8 @@ class Channel(Protocol):
     def receive(self, wait: float) -> bytes:
         """Returns what has arrived, as soon as anything has, or nothing after that long. Raises Closed."""
 
+    def note_greeting(self) -> None: ...
+
     def close(self, is_sound: bool) -> int | None:
         """Ends it, at once unless it `is_sound`. Returns the status that a program ended with by itself."""
 
@@ -92,6 +95,7 @@ class Program:
         self.descriptors = (
             (self._input, self._output) if platforms.unblock(self._input, self._output) else None
         )
+        self._error_pipe = os.fstat(self._process.stderr.fileno()) if self._process.stderr else None
         self._listener = threading.Thread(target=_collect, args=[self._process.stderr, printed], daemon=True)
         self._listener.start()
 
@@ -107,12 +111,20 @@ class Program:
             raise Closed
         return data or b""
 
+    def note_greeting(self) -> None:
+        note_running(self._process.pid)
+
     def close(self, is_sound: bool) -> int | None:
         with self._cleanup:
             assert self._process.stdin
             self._process.stdin.close()
             has_ended = processes.reap(self._process, _TO_END * is_sound)
-        self._listener.join(_TO_END)
+        self._listener.join(_TO_FALL_SILENT)
+        if (
+            self._listener.is_alive() and self._error_pipe
+        ):  # a child has left its process group, and still has its error output
+            platforms.kill_writers(self._error_pipe)
+            self._listener.join(_TO_END)
         return self._process.returncode if has_ended else None
 
 
@@ -171,6 +183,9 @@ class Board:
         data = b"".join(self._arrived)
         self._arrived.clear()
         return data
+
+    def note_greeting(self) -> None:
+        pass  # nothing can be seen of its files
 
     def close(self, is_sound: bool) -> None:
         self._link.close()

@@ -43,10 +43,9 @@ class OutsideExecutive:
         """Sets up in the mode `point`."""
         self.state = state
         self.session = session
-        # Set any of these three before `running`. With none of them, compiled code uses a program's pipes by itself.
+        # Set either of these before `running`. With neither, compiled code uses a program's pipes by itself.
         self.longest_wait: Callable[[], float] | None = None  # after which a reply is late, in seconds
         self.is_replay = False  # so the readings say which replies were late
-        self.after_reply: Callable[[], object] | None = None  # it may change `state.actuators`
         self._readings = readings
         self._announce = announce
         self._configuration = scenario.configuration
@@ -65,7 +64,7 @@ class OutsideExecutive:
     def running(self) -> Iterator[None]:
         """Runs the software for the ticks in the block. Raises SoftwareError, or Interrupted."""
         with self.session as session:
-            if session.descriptors and not (self.longest_wait or self.after_reply or self.is_replay):
+            if session.descriptors and not (self.longest_wait or self.is_replay):
                 self.state.wire.use_pipes(session.descriptors)
             yield
             session.finish()
@@ -132,9 +131,6 @@ class OutsideExecutive:
             self._announce(
                 "warning", worded(_LATE, tick=state.tick, t=state.t, wait=wait), cause="software_late"
             )
-        if self.after_reply and not is_late:
-            take_reply(state)
-            self.after_reply()
 
     def _await_reply(self, wait: float) -> bool:
         if reply := self.session.reply(wait):

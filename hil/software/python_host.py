@@ -8,6 +8,7 @@ import math
 import os
 import sys
 import traceback
+from types import TracebackType
 from typing import IO, Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from firmware_iface.protocols.software import CHECKSUM, HEADER, Config, Kind, La
 from hil.system.errors import InputError
 from hil.system.inputs import reporting_files
 from hil.system.user_code import class_named
+
+_NOT_THE_USERS = ("hil.", "firmware_iface.", "pkgutil", "importlib")
 
 
 class _Parameters(dict[str, float]):
@@ -92,7 +95,8 @@ def _serve(kind: Any, requests: IO[bytes], replies: IO[bytes]) -> None:
         status = status_of(
             {"attitude": np.full(4, math.nan), "telemetry": np.full(protocol.MOST_TELEMETRY, math.nan)}
         )
-        software.step(sensors, out, status)
+        if software.step(sensors, out, status) is not None and not tick:
+            print("wheelbench: what `step` returns is ignored, so put your commands in `out`")
         telemetry = [*status.telemetry, *[math.nan] * protocol.MOST_TELEMETRY][: config["telemetry_count"]]
         unread = [*values].index(parameters.unread[0]) + 1 if parameters.unread else 0
         payload = out_layout.pack({name: getattr(out, name) for name in out.__slots__})
@@ -107,17 +111,23 @@ def main() -> None:
     replies = os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr  # which holds back no line that a crash would lose
-    os.dup2(
-        2 if os.isatty(2) else os.open(os.devnull, os.O_RDONLY), 0
-    )  # with --debug, `breakpoint()` then works
+    has_terminal = os.isatty(2)  # as with --debug, and `breakpoint()` then works
+    os.dup2(2 if has_terminal else os.open(os.devnull, os.O_RDONLY), 0)
     try:
         with reporting_files():
             _serve(class_named("software.python", name, [folder, working_folder]), requests, replies)
     except InputError as error:
+        if (cause := error.__context__) and (_users_frames(cause) or isinstance(cause, SyntaxError)):
+            traceback.print_exception(cause.with_traceback(_users_frames(cause)))
         sys.exit(str(error))
     except Exception as error:
-        ours = error.__traceback__
-        while ours and ours.tb_frame.f_globals["__name__"].startswith(("hil.", "firmware_iface.")):
-            ours = ours.tb_next
-        traceback.print_exception(error.with_traceback(ours))
+        traceback.print_exception(error.with_traceback(_users_frames(error)))
         sys.exit(1)
+
+
+def _users_frames(error: BaseException) -> TracebackType | None:
+    """Returns the traceback from the first frame that is not ours, or the importer's."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
+        frames = frames.tb_next
+    return frames

@@ -101,6 +101,7 @@ class Session:
             raise SoftwareError("not_started", str(error)) from None
         try:
             self._greet()
+            self._channel.note_greeting()
         except BaseException as error:
             self.__exit__(None, error, None)
             raise

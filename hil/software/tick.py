@@ -8,6 +8,7 @@ from enum import IntEnum, auto
 
 from controller.attitude.tracking import Tracker, track
 from firmware_iface.common.compiling import compiled, compiled_apart
+from firmware_iface.common.records import Record
 from firmware_iface.messages import (
     COAST,
     NOT_MEASURED,
@@ -41,6 +42,14 @@ class Stage(IntEnum):
     ANSWERED = auto()
 
 
+class Injection(Record):
+    """One wheel's part of one tick, while `tune` measures the loop."""
+
+    signal: float  # it is added to the command
+    command: float  # as the software gave it
+    speed: float  # as the software read it
+
+
 class OutsideState(FlightSoftware):
     wire: Wire
     tracker: Tracker
@@ -54,6 +63,7 @@ class OutsideState(FlightSoftware):
     has_orbit: bool
     has_thrusters: bool
     has_engine: bool
+    injections: list[Injection]  # for each tick in turn, or none
 
     t: float
     dt: float  # since the last tick
@@ -180,8 +190,12 @@ def take_reply(state: OutsideState) -> None:
     state.has_reply = False
     actuators.t = state.asked_at
     state.status.attitude = _as_estimate(state.status.attitude)
+    for index, value in enumerate(state.status.telemetry):
+        state.status.telemetry[index] = value if math.isfinite(value) else NOT_MEASURED
     if state.sensors.mode == Mode.SAFE:
         return
+    if len(state.injections):
+        _inject(state)
     if actuators.body.engine and not state.has_engine:
         state.lacks_actuator = True
         actuators.body.engine = 0.0
@@ -194,6 +208,16 @@ def take_reply(state: OutsideState) -> None:
             pulse.direction = 1 if seconds > 0 else -1
             pulse.length = abs(seconds)
             pulse.is_new = True
+
+
+@compiled
+def _inject(state: OutsideState) -> None:
+    wheels = state.actuators.wheels
+    for index, wheel in enumerate(wheels):
+        injection = state.injections[state.tick * len(wheels) + index]
+        injection.command = wheel.value
+        injection.speed = state.sensors.wheels[index].measured_speed
+        wheel.value += injection.signal
 
 
 @compiled

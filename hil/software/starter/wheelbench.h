@@ -74,8 +74,8 @@ typedef struct {
 typedef struct {
     double attitude[4];                  /* [body to inertial] Its estimate of the attitude, or NaN if it has
                                             none. */
-    double telemetry[WB_MAX_TELEMETRY];  /* A number for each name in software.telemetry. NaN is recorded as not
-                                            measured. */
+    double telemetry[WB_MAX_TELEMETRY];  /* A number for each name in software.telemetry. NaN or infinity is
+                                            recorded as not measured. */
 } wb_status;
 
 /* You write these two. wb_start is called before each run, and returns 0 if it can fly. On a board nothing else is

@@ -9,7 +9,7 @@ from firmware_iface.messages import Actuators, Mode
 from firmware_iface.protocols.software import fields_of
 from hil.scenario.schema import Scenario
 from hil.tools.software_check.findings import Findings
-from hil.tools.software_check.magnetic import check_magnetic
+from hil.tools.software_check.magnetic import Magnetic
 from hil.tools.software_check.pointing import Pointing
 from hil.tools.software_check.quaternions import turned
 from hil.tools.software_check.questions import Questioner
@@ -30,7 +30,7 @@ def check(scenario: Scenario) -> Findings:
     if points:
         pointing.check(noise)
     if scenario.magnetorquers:
-        check_magnetic(questioner, findings, pointing.attitude, pointing.target)
+        Magnetic(questioner, findings, pointing.attitude, pointing.target).check()
     return findings
 
 

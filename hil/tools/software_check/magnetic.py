@@ -11,98 +11,110 @@ from hil.tools.software_check.findings import Findings
 from hil.tools.software_check.quaternions import turned
 from hil.tools.software_check.questions import MOST_TICKS, Questioner, Values, finite
 
-_AXIS = np.ones(3) / math.sqrt(3)  # of the tumble. Swapping two axes of the gyro leaves it as it is
+_DIAGONAL = np.ones(3) / math.sqrt(3)  # swapping two axes leaves it as it is
 _RATE = 0.1  # rad/s
 _MOST_TURN_IN_A_TICK = 0.1  # rad
 _IN_STEP = 0.75  # a correlation. That between two axes of a turning field is 0.5
+_HELPS = 0.3  # likewise
 _FULL = 0.9  # of the wheels' top speed
-_DIPOLE = "The torque on the body is `dipole` × `field`"
 
 
-def check_magnetic(questioner: Questioner, findings: Findings, attitude: Array, target: Array) -> None:
-    """Asks both questions. The software believes that it is on `target` at that attitude."""
-    _check_detumbling(questioner, findings, attitude, target)
-    if len(questioner.wheel_axes):
-        _check_unloading(questioner, findings, attitude, target)
+class Magnetic:
+    """Against a rate or a momentum along a, the right dipole is along a × B. Each question turns B once about a."""
 
+    def __init__(self, questioner: Questioner, findings: Findings, attitude: Array, target: Array) -> None:
+        """The software believes that it is on `target` at that attitude."""
+        self._questioner = questioner
+        self._findings = findings
+        self._attitude = attitude
+        self._target = target
+        period = questioner.period
+        self._rate = max(min(_RATE, _MOST_TURN_IN_A_TICK / period), math.tau / (MOST_TICKS * period))
+        self._count = round(math.tau / (self._rate * period))  # the ticks of a turn
 
-def _dipoles(questioner: Questioner, ticks: list[Values], *modes: Mode) -> Array:
-    """Returns the dipole on each tick, in the first of those modes that has any."""
-    for mode in modes:
-        dipoles = np.array(
-            [answer["dipole"] for answer in questioner.ask(each | {"mode": mode} for each in ticks)]
+    def check(self) -> None:
+        if self._name(*self._tumble(_DIAGONAL), "in a tumble", "slows the body", "speeds the body up"):
+            self._check_gyro_axes()
+        if len(self._questioner.wheel_axes):
+            self._name(*self._full_wheels(), "with full wheels", "empties them", "fills them further")
+
+    def _turning(self, axis: Array) -> list[Values]:
+        questioner = self._questioner
+        turns = (
+            axis * self._rate * questioner.period * number
+            for number in range(questioner.waking + self._count)
         )
-        if (dipoles := finite(dipoles)).any():
-            break
-    return np.asarray(dipoles)
+        return [
+            questioner.readings(turned(self._attitude, each), self._target, rate=axis * self._rate)
+            for each in turns
+        ]
 
+    def _dipoles(self, ticks: list[Values], mode: Mode) -> Array:
+        """Returns the dipole on each tick of the last turn, in that mode or, if it has none there, while it points."""
+        for tried in (mode, Mode.POINT):
+            answers = self._questioner.ask(each | {"mode": tried} for each in ticks)
+            if (dipoles := finite(np.array([answer["dipole"] for answer in answers]))).any():
+                break
+        return dipoles[-self._count :]
 
-def _check_detumbling(questioner: Questioner, findings: Findings, attitude: Array, target: Array) -> None:
-    period = questioner.period
-    rate = max(min(_RATE, _MOST_TURN_IN_A_TICK / period), math.tau / (MOST_TICKS * period))
-    count = round(math.tau / (rate * period))
-    ticks = [
-        questioner.readings(turned(attitude, _AXIS * rate * period * number), target, rate=_AXIS * rate)
-        for number in range(questioner.waking + count)
-    ]
-    dipoles = _dipoles(questioner, ticks, Mode.DETUMBLE, Mode.POINT)[-count:]
-    if not dipoles.any():
-        findings.cannot_tell("the sign of its dipole in a tumble", "it gave none")
-        return
-    changes = np.cross([each["field"] for each in ticks[-count:]], _AXIS)
-    # How well each coil keeps in step with the change of the field on each axis. B-dot has -1 on the diagonal.
-    steps = (
-        dipoles.T
-        @ changes
-        / np.maximum(np.outer(*(np.linalg.norm(each, axis=0) for each in (dipoles, changes))), 1e-300)
-    )
-    swapped = [(a, b) for a, b in combinations(range(3), 2) if max(steps[a, b], steps[b, a]) < -_IN_STEP]
-    aiding = ["xyz"[axis] for axis in range(3) if steps[axis, axis] > _IN_STEP]
-    if steps.diagonal().max() < -0.3:
-        findings.sound.append("Its dipole slows a tumble.")
-    elif aiding and (len(aiding) == 3 or "axes_swapped" not in findings.mistakes):
-        coils = "its dipole" if len(aiding) == 3 else f"its coil on {' and '.join(aiding)}"
-        change = f"{_DIPOLE}, so B-dot is -k times the field's change in body axes: change the sign"
-        findings.add("dipole_sign", f"In a tumble, {coils} speeds the body up", change)
-    elif swapped:
-        first, second = ("xyz"[axis] for axis in swapped[0])
-        seen = f"In a tumble, its coil on {first} answers the field on {second}, and the other way round"
-        findings.add("axes_swapped", seen, "Check the order of the items of `field` and of `dipole`")
-    else:
-        findings.cannot_tell(
-            "the sign of its dipole in a tumble", "that does not keep in step with the field's change"
-        )
+    def _right_dipoles(self, axis: Array, ticks: list[Values]) -> Array:
+        return np.cross(axis, [each["field"] for each in ticks[-self._count :]])
 
+    def _tumble(self, axis: Array) -> tuple[Array, Array]:
+        """Returns its dipoles in a tumble about that axis, and the right ones."""
+        ticks = self._turning(axis)
+        return self._dipoles(ticks, Mode.DETUMBLE), self._right_dipoles(axis, ticks)
 
-def _check_unloading(questioner: Questioner, findings: Findings, attitude: Array, target: Array) -> None:
-    """Fills the wheels one way and then the other, so that whatever else the dipole does cancels."""
-    wheels = questioner.scenario.believed_wheels
-    at_rest = questioner.readings(attitude, target)
-    field = at_rest["field"]
-    per_speed = questioner.wheel_axes.T * [wheel.inertia for wheel in wheels]
-    speeds = np.linalg.pinv(per_speed) @ np.cross(field, _AXIS)
-    speeds *= _FULL / max(np.abs(speeds / [wheel.top_speed for wheel in wheels]).max(), 1e-300)
-    count = questioner.waking + questioner.listening
-    forwards, backwards = (
-        _dipoles(questioner, [at_rest | {"wheel_speed": sign * speeds}] * count, Mode.UNLOAD, Mode.POINT).sum(
-            axis=0
+    def _full_wheels(self) -> tuple[Array, Array]:
+        """Likewise at rest. The wheels are filled one way and then the other, so that all else that it does cancels."""
+        questioner = self._questioner
+        wheels = questioner.scenario.believed_wheels
+        per_speed = questioner.wheel_axes.T * [wheel.inertia for wheel in wheels]
+        speeds = np.linalg.pinv(per_speed) @ _DIAGONAL
+        speeds *= _FULL / max(np.abs(speeds / [wheel.top_speed for wheel in wheels]).max(), 1e-300)
+        at_rest = questioner.readings(self._attitude, self._target)
+        ticks = [at_rest | {"field": each["field"]} for each in self._turning(_DIAGONAL)]
+        forwards, backwards = (
+            self._dipoles([each | {"wheel_speed": sign * speeds} for each in ticks], Mode.UNLOAD)
+            for sign in (1, -1)
         )
-        for sign in (1, -1)
-    )
-    torque = np.cross(forwards - backwards, field)
-    if not torque.any():
-        findings.cannot_tell(
-            "the sign of its dipole in unloading", "it gave none with its wheels nearly full"
-        )
-        return
-    momentum = np.cross(field, np.cross(per_speed @ speeds, field))  # the part that the coils can change
-    filling = torque @ momentum / (np.linalg.norm(torque) * np.linalg.norm(momentum))
-    if filling < -0.3:
-        findings.sound.append("Its dipole empties the wheels.")
-    elif filling > _IN_STEP and "axes_swapped" not in findings.mistakes:
-        change = f"{_DIPOLE}, so to shed a momentum h the dipole is k · h × `field`: change the sign"
-        findings.add("dipole_sign", "With its wheels nearly full, its dipole fills them further", change)
-    else:
-        findings.cannot_tell(
-            "the sign of its dipole in unloading", "that is not in line with the wheels' momentum"
-        )
+        return forwards - backwards, self._right_dipoles(per_speed @ speeds, ticks)
+
+    def _name(self, dipoles: Array, right: Array, when: str, helps: str, harms: str) -> bool:
+        """Says what the dipoles do. Returns whether they are sound."""
+        findings = self._findings
+        sizes = np.outer(np.linalg.norm(dipoles, axis=0), np.linalg.norm(right, axis=0))
+        steps = (
+            dipoles.T @ right / np.maximum(sizes, 1e-300)
+        )  # how well each coil keeps in step with each right one
+        if steps.diagonal()[right.any(axis=0)].min(initial=1.0) > _HELPS and dipoles.any():
+            findings.sound.append(f"{when.capitalize()}, its dipole {helps}.")
+            return True
+        reversed_ = ["xyz"[axis] for axis in range(3) if steps[axis, axis] < -_IN_STEP]
+        swapped = [
+            f"{'xyz'[a]} and {'xyz'[b]}"
+            for a, b in combinations(range(3), 2)
+            if min(abs(steps[a, b]), abs(steps[b, a])) > max(_IN_STEP, abs(steps[a, a]), abs(steps[b, b]))
+        ]
+        if swapped:
+            seen = f"{when.capitalize()}, its coils on {swapped[0]} each do the other's work"
+            findings.add("axes_swapped", seen, "Check the order of the items of `field` and of `dipole`")
+        elif len(reversed_) == 3 or (reversed_ and "axes_swapped" not in findings.mistakes):
+            coils = "its dipole" if len(reversed_) == 3 else f"its coil on {' and '.join(reversed_)}"
+            change = (
+                "The torque on the body is `dipole` × `field`, so the dipole must be along `rate` × `field`, against"
+                " the field's change, or along the wheels' momentum × `field`: change the sign"
+            )
+            findings.add("dipole_sign", f"{when.capitalize()}, {coils} {harms}", change)
+        else:
+            why = "that does not keep in step with the field" if dipoles.any() else "it gave none"
+            findings.cannot_tell(f"the sign of its dipole {when}", why)
+        return False
+
+    def _check_gyro_axes(self) -> None:
+        """Tumbles it about the axes that a swap of two would reverse."""
+        for a, b in combinations(range(3), 2):
+            dipoles, right = self._tumble((np.eye(3)[a] - np.eye(3)[b]) / math.sqrt(2))
+            if np.vdot(dipoles, right) < -_IN_STEP * np.linalg.norm(dipoles) * np.linalg.norm(right):
+                seen = f"Its dipole slows a tumble about x + y + z, but speeds up one about {'xyz'[a]} - {'xyz'[b]}"
+                self._findings.add("axes_swapped", seen, "Check the order of the items of `rate`")

@@ -9,7 +9,7 @@ from firmware_iface.common.aliases import Array
 from hil.tools.software_check.findings import Findings
 from hil.tools.software_check.misreadings import OF_WHOLE_QUATERNIONS, Misreading, misreadings
 from hil.tools.software_check.quaternions import IDENTITY, angle_between, turned
-from hil.tools.software_check.questions import Questioner
+from hil.tools.software_check.questions import Questioner, Values
 from hil.tools.software_check.responses import Response, in_words, measure, shape_of, unanswered
 
 # A target of no rotation would hide a conjugate. These have no special angle to any axis.
@@ -30,6 +30,7 @@ _CLEAR = 0.02  # of the largest answer
 _CANCELLED = 0.15  # of what wheels on the right axes would give
 _OF_ITEMS = "Check the order and the signs of the items of "
 _OF_WHEELS = "`wheel`, beside `wheel_axis`"
+_RATE_UNIT = "`rate` is in rad/s: take out the conversion, or put the gain in those units"
 _TORQUE_SIGN = (
     "`wheel` is the motor's torque on the wheel, and the body gets the opposite, so change its sign: for a torque T on"
     " the body, a wheel takes its share of -T"
@@ -47,6 +48,7 @@ class Pointing:
             axis for axis in range(3 - scenario.axes, 3) if scenario.thrusters or reach[axis, axis] > 0.99
         ]
         self._noise = self._torque_noise = 0.0  # the first is an acceleration
+        self._answers_errors = False
         self.own_target = questioner.first["target"]
         self.target = turned(IDENTITY, _GENERAL_TURNS[scenario.axes])
         self.attitude = self.target  # at which the software believes that it is on that target
@@ -59,12 +61,16 @@ class Pointing:
                 "anything of its pointing", "no wheel or thruster turns the body about x, y or z"
             )
             return False
-        for target in (self.target, self.own_target):
-            if self._questioner.wait_for_waking(
-                self._questioner.readings(turned(target, self._away), target)
-            ):
-                return True
-        why = f"it gave no torque in the mode point, though it was held {math.degrees(_AWAY):.0f}° off its target"
+        questioner = self._questioner
+        questions = [
+            questioner.readings(turned(target, self._away), target)
+            for target in (self.target, self.own_target)
+        ]
+        self._answers_errors = any(map(questioner.wait_for_waking, questions))
+        turning = questioner.readings(self.own_target, self.own_target, rate=_RATES[-1] * self._away / _AWAY)
+        if self._answers_errors or questioner.wait_for_waking(turning):
+            return True
+        why = f"it gave no torque in the mode point, though it turned, or was {math.degrees(_AWAY):.0f}° off target"
         self._findings.cannot_tell("anything of its pointing", why)
         return False
 
@@ -73,7 +79,11 @@ class Pointing:
         findings = self._findings
         self._torque_noise = torque_noise
         self._noise = torque_noise / np.linalg.eigvalsh(self._inertia)[0]
-        found = self._find_misreading()
+        found = self._find_misreading(is_stepped=False) if self._answers_errors else None
+        if found and found[0].follows_target and not found[0].reading.kind:
+            # A reference that starts at the body hides its feedback, which only a later step shows.
+            stepped = self._find_misreading(is_stepped=True)
+            found = stepped if stepped and stepped[0].reading.kind else found
         stiffness = np.zeros((len(self._axes), len(self._axes)))
         if found:
             misreading, response, stiffness = found
@@ -81,26 +91,28 @@ class Pointing:
             self._name_misreading(misreading)
         else:
             why = "no known way of reading the quaternions explains its torques. It may have a guidance of its own"
-            findings.cannot_tell("how it reads the attitude", why)
+            findings.cannot_tell(
+                "how it reads the attitude", why if self._answers_errors else "it does not answer that"
+            )
             self.attitude = self.target = self.own_target
         damping = self._response_to("rate")
-        self._name_signs(stiffness, damping.mean)
+        self._name_signs(
+            stiffness, damping.mean, is_explained=bool(findings.mistakes.keys() - {"not_repeatable"})
+        )
         if found:
             self._look_for_wheels_that_fight(response.size)
-            self._check_rate_unit(response, damping)
             self._look_for_dead_band(misreading, response)
+            if damping.mean.any() and not self._is_unlike_target_rate(damping):
+                self._check_damping_ratio(response, damping)
         self._check_estimate()
 
-    def _accelerations(self, attitude: Array, target: Array, **later: Array) -> Array:
-        return np.asarray(
-            np.linalg.solve(self._inertia, self._questioner.answer("torque", attitude, target, **later).T).T
-        )
+    def _accelerations(self, attitude: Array, target: Array, later: Values | None = None) -> Array:
+        torques = self._questioner.answer("torque", attitude, target, later)
+        return np.asarray(np.linalg.solve(self._inertia, torques.T).T)
 
     def _response_to(self, reading: str) -> Response:
         return measure(
-            lambda rate: self._accelerations(
-                self.attitude, self.target, **{reading: rate} if rate.any() else {}
-            ),
+            lambda rate: self._accelerations(self.attitude, self.target, {reading: rate}),
             self._axes,
             _RATES,
             self._noise,
@@ -108,14 +120,16 @@ class Pointing:
 
     # How it reads the attitude
 
-    def _find_misreading(self) -> tuple[Misreading, Response, Array] | None:
+    def _find_misreading(self, is_stepped: bool) -> tuple[Misreading, Response, Array] | None:
         """Returns the way of reading that explains its torques, its response, and that to the error which it sees."""
         scrambled = None
         for misreading in misreadings([self.own_target, IDENTITY]):
+            if is_stepped and not np.array_equal(misreading.at_rest(self.target), self.target):
+                continue  # that would have shown already
             targets = (self.target, IDENTITY) if misreading.follows_target else (self.own_target,)
             if not all(self._is_at_rest(misreading.at_rest(each), each) for each in (self.target, *targets)):
                 continue
-            responses = [self._response_about(misreading.at_rest(each), each) for each in targets]
+            responses = [self._response_about(misreading.at_rest(each), each, is_stepped) for each in targets]
             seen = [misreading.errors(each)[np.ix_(self._axes, self._axes)] for each in targets]
             first, *others = (response.mean @ np.linalg.pinv(each) for response, each in zip(responses, seen))
             if not first.any() or any(
@@ -135,10 +149,15 @@ class Pointing:
         )
         return bool(there < _AT_REST * away)
 
-    def _response_about(self, attitude: Array, target: Array) -> Response:
-        return measure(
-            lambda turn: self._accelerations(turned(attitude, turn), target), self._axes, _ANGLES, self._noise
-        )
+    def _response_about(self, attitude: Array, target: Array, is_stepped: bool) -> Response:
+        def answer(turn: Array) -> Array:
+            if is_stepped:
+                return self._accelerations(
+                    attitude, target, self._questioner.readings(turned(attitude, turn), target)
+                )
+            return self._accelerations(turned(attitude, turn), target)
+
+        return measure(answer, self._axes, _ANGLES, self._noise)
 
     def _name_misreading(self, misreading: Misreading) -> None:
         reading = misreading.reading
@@ -156,7 +175,8 @@ class Pointing:
             reading.advice,
         )
 
-    def _name_signs(self, stiffness: Array, damping: Array) -> None:
+    def _name_signs(self, stiffness: Array, damping: Array, is_explained: bool) -> None:
+        """Names what the two matrices show. If a misreading `is_explained`, the first one's sign may be its doing."""
         findings = self._findings
         inputs = {"an error": stiffness, "a rate": damping}
         to_error, to_rate = shapes = [shape_of(each) for each in inputs.values()]
@@ -176,12 +196,12 @@ class Pointing:
                 seen,
                 "Change the sign of the term in `rate`, which is the body's, in body axes",
             )
-        elif to_rate == "aids" or (to_error == "aids" and to_rate == "none"):
+        elif to_rate == "aids" or (to_error == "aids" and to_rate == "none" and not is_explained):
             both = " and ".join(name for name, shape in zip(inputs, shapes) if shape == "aids")
             findings.add(
                 "torque_sign", f"Its torque on the body makes {both} grow, about every axis", _TORQUE_SIGN
             )
-        elif to_error == "aids" and "quaternion_conjugate" not in findings.mistakes:
+        elif to_error == "aids" and not is_explained:
             seen = "Its torque opposes a rate, but makes an error grow, so it would settle half a turn from its target"
             findings.add("quaternion_conjugate", seen, OF_WHOLE_QUATERNIONS[0].advice)
         for (name, response), shape in zip(inputs.items(), shapes):
@@ -215,43 +235,51 @@ class Pointing:
             seen = f"It answers an error about {axis} with wheels that only work against each other"
             self._findings.add("axes_swapped", seen, _OF_ITEMS + _OF_WHEELS)
 
-    def _check_rate_unit(self, stiffness: Response, damping: Response) -> None:
-        """Holds its answer to the gyro against that to the target's rate, and then against its stiffness."""
-        findings = self._findings
-        change = "`rate` is in rad/s: take out the conversion, or put the gain in those units"
-        if not damping.mean.any():
-            return
-        if not (damping.is_linear and damping.is_steady):
-            findings.cannot_tell(
-                "the unit in which it reads `rate`", "its torque is not in steady proportion to that"
-            )
-            return
+    def _is_unlike_target_rate(self, damping: Response) -> bool:
+        """Names a wrong unit if it answers the gyro and the target's rate in the ratio of two units, on every tick."""
         guided = self._response_to("target_rate")
-        if guided.is_linear and guided.is_steady:
-            factor = np.linalg.norm(damping.history[-1]) / np.linalg.norm(guided.history[-1])
-            for size, unit in _RATE_UNITS.items():
-                if min(abs(math.log(factor * size)), abs(math.log(factor / size))) < _SAME_FACTOR:
-                    seen = f"It answers `rate` {factor:.3g} times as strongly as `target_rate`"
-                    findings.add("rate_unit", f"{seen}, as a mix-up with {unit} would", change)
-                    return
-        if not (stiffness.is_linear and stiffness.is_steady):
-            findings.cannot_tell(
-                "the unit in which it reads `rate`", "its torque is not in steady proportion to an error"
-            )
+        if not (guided.is_linear and damping.is_linear and guided.gains.all()):
+            return False
+        factors = damping.gains / guided.gains
+        for size, unit in _RATE_UNITS.items():
+            if any(np.allclose(factors, each, rtol=_SAME_FACTOR, atol=0) for each in (size, 1 / size)):
+                seen = f"It answers `rate` {factors[-1]:.3g} times as strongly as `target_rate`"
+                self._findings.add("rate_unit", f"{seen}, as a mix-up with {unit} would", _RATE_UNIT)
+                return True
+        return False
+
+    def _check_damping_ratio(self, stiffness: Response, damping: Response) -> None:
+        """Holds its answer to a rate against its stiffness.
+
+        A low-pass delays that answer, and an estimator adds its drift to it or takes it for a bias. So too much must
+        show at once, and too little must last.
+        """
+        findings = self._findings
+        what = "the unit in which it reads `rate`"
+        at_once = damping
+        if not (stiffness.is_steady and damping.is_steady):
+            self._questioner.listen_longer()
+            damping = self._response_to("rate")
+        if not stiffness.is_steady:
+            stiffness = self._response_about(self.attitude, self.target, is_stepped=False)
+        if not (stiffness.is_linear and stiffness.is_steady and at_once.is_linear):
+            findings.cannot_tell(what, "its torque is not in steady proportion to an error and to a rate")
             return
-        ratio = damping.gain / (2 * math.sqrt(stiffness.gain))
+        critical = 2 * math.sqrt(stiffness.gains[-1])
+        early, most = at_once.gains.mean() / critical, damping.gains.max() / critical
+        is_rising = not damping.is_steady and damping.gains[-1] == damping.gains.max()
+        ratio = early if early > 1 or is_rising else most
         seen = f"With this inertia its gains give a damping ratio of {ratio:.2g}"
-        if _DOUBTFUL[0] <= ratio <= _DOUBTFUL[1]:
-            findings.sound.append(seen + ".")
-        elif _SURE[0] <= ratio <= _SURE[1]:
-            why = f"its damping ratio is {ratio:.2g}, which is unusual, but a wrong unit looks just like another gain"
-            findings.cannot_tell("the unit in which it reads `rate`", why)
-        else:
+        if early > _SURE[1] or (most < _SURE[0] and not is_rising):
             mended = ratio * math.degrees(1) ** (1 if ratio < 1 else -1)
             findings.add(
-                "rate_unit",
-                f"{seen}, which would be {mended:.2g} but for a mix-up of degrees and radians",
-                change,
+                "rate_unit", f"{seen}, which would be {mended:.2g} but for degrees and radians", _RATE_UNIT
+            )
+        elif _DOUBTFUL[0] <= most <= _DOUBTFUL[1]:
+            findings.sound.append(seen + ".")
+        else:
+            findings.cannot_tell(
+                what, f"its damping ratio reaches {most:.2g}, which may be a wrong unit or its design"
             )
 
     def _look_for_dead_band(self, misreading: Misreading, stiffness: Response) -> None:
@@ -267,7 +295,7 @@ class Pointing:
         if widest and not unanswered(stiffness.mean, self._axes):
             self._findings.notes.append(
                 f"It has a dead band: it gives no torque for an error of {widest:.2g}°, so it may stop that far off."
-                " An arc cosine in single precision does that; atan2 of the vector part and the scalar does not."
+                " If that is not meant, an arc cosine in single precision may be the cause; use atan2."
             )
 
     def _check_estimate(self) -> None:

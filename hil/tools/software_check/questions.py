@@ -19,6 +19,8 @@ Values = dict[str, Any]  # by the C header's names
 MOST_TICKS = 6000  # of one question
 _LISTENING = 2.0  # s for which an answer is taken, so that a filter has time
 _LEAST_TICKS = 20  # likewise
+_LONGER = 10  # times
+_BEFORE_A_STEP = 3  # ticks
 _LONGEST_START = 300.0  # s
 
 
@@ -77,16 +79,25 @@ class Questioner:
                 return True
         return False
 
-    def answer(self, name: str, attitude: Array, target: Array, **later: Array) -> Array:
-        """Returns that part of the answer on each tick once it is awake. The `later` readings begin only then."""
+    def listen_longer(self) -> None:
+        """Gives a slow filter more time to answer each question from now on."""
+        self.listening = min(_LONGER * self.listening, MOST_TICKS)
+        self._answers.clear()
+
+    def answer(self, name: str, attitude: Array, target: Array, later: Values | None = None) -> Array:
+        """Returns that part of the answer on each tick once it is awake. Any `later` readings come as a step then."""
+        later = later or {}
         key = repr(
-            [attitude.tolist(), target.tolist(), {name: each.tolist() for name, each in later.items()}]
+            [
+                attitude.tolist(),
+                target.tolist(),
+                {name: np.ravel(each).tolist() for name, each in later.items()},
+            ]
         )
         if key not in self._answers:
             before = self.readings(attitude, target)
-            self._answers[key] = [*self.ask([before] * self.waking + [before | later] * self.listening)][
-                self.waking :
-            ]
+            lead = self.waking + _BEFORE_A_STEP * bool(later)
+            self._answers[key] = [*self.ask([before] * lead + [before | later] * self.listening)][lead:]
         return np.array([answer[name] for answer in self._answers[key]])
 
 

@@ -36,9 +36,9 @@ class Response:
         return bool(np.linalg.norm(last - middle) < _STEADY * np.linalg.norm(last))
 
     @cached_property
-    def gain(self) -> float:
-        """The mean over the axes of what it settles to."""
-        return float(np.abs(np.linalg.eigvals(self.history[-1])).mean())
+    def gains(self) -> Array:
+        """Its mean over the axes, on each tick."""
+        return np.asarray(np.abs(np.linalg.eigvals(self.history)).mean(axis=1))
 
 
 def measure(

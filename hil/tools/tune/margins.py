@@ -29,7 +29,7 @@ _LEAST_SHARE = 0.1  # of the torque, within a dead band
 
 @dataclass(frozen=True)
 class Margins:
-    stable: bool
+    stable: bool | None  # None if a measurement could not tell
     gain_margin: float  # the nearest factor, up or down, that would make it unstable
     phase_margin: float
     delay_margin: float

@@ -98,6 +98,7 @@ def test_a_dead_band_is_a_note(checked, built):
         ("0.01 * sensors.attitude[1:] + 0.035 * sensors.rate", [], "ignores `target`"),
         ("-0.01 * sensors.attitude[1:] + 0.035 * sensors.rate", ["quaternion_conjugate"], "ignores `target`"),
         ("0.01 * sensors.attitude[1:] + 0.4 * sensors.rate", [], "Could not tell the unit"),
+        ("-0.035 * sensors.rate", ["torque_sign"], "Could not tell how it reads the attitude"),
         ("np.zeros(3)", [], "Could not tell anything"),
     ],
 )
@@ -114,6 +115,22 @@ def test_software_with_no_wheels_has_its_dipole_checked(checked, built, mistake)
     assert [*found.mistakes] == [mistake] * (
         mistake != "sound"
     ) and "anything of its pointing" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("dipole", "mistakes"),
+    [
+        ("np.cross(sensors.rate, sensors.field)", []),
+        ("np.cross(sensors.rate, sensors.field) * [1, -1, 1]", ["dipole_sign"]),
+        ("np.cross(sensors.rate, sensors.field[[1, 0, 2]])", ["axes_swapped"]),
+        ("np.cross(sensors.rate[[0, 2, 1]], sensors.field)", ["axes_swapped"]),
+    ],
+)
+def test_a_reversed_coil_is_told_from_swapped_axes(checked, tmp_path, dipole, mistakes):
+    found = checked(
+        python(tmp_path, f"out.dipole = 1e5 * {dipole}"), TORQUERS, NO_WHEELS, {"controller.rate": 1}
+    )
+    assert [*found.mistakes] == mistakes
 
 
 def test_the_command_gives_its_findings_and_a_failed_run_points_to_it(cli, built, tmp_path):

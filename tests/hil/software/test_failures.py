@@ -103,8 +103,11 @@ def test_a_python_class_fails_as_a_program_does(tmp_path, start_with, step, caus
     assert event["cause"] == cause and words in event["message"] and "python_host" not in event["message"]
 
 
-def test_a_class_that_is_not_there_is_not_started():
+def test_a_class_that_cannot_be_imported_is_not_started(tmp_path):
     assert "cannot be imported" in failure(fly({"software.python": "absent:Class"}))["message"]
+    (tmp_path / "mine.py").write_text("\nimport absent")
+    event = failure(fly({"software.python": "mine:Class", "software.folder": str(tmp_path)}))
+    assert event["cause"] == "not_started" and 'mine.py", line 2' in event["error_output"]
 
 
 def test_no_expectation_excuses_a_failure(built):
@@ -136,8 +139,9 @@ def test_a_banner_before_the_greeting_is_kept(capsys):
 
 
 @pytest.mark.parametrize(("fault", "cause"), [(FORKS_AND_SPINS, "hung"), (FORKS_AND_ABORTS, "crashed")])
-def test_no_process_is_left_behind(built, fault, cause):
-    event = failure(fly(built("faulty"), parameters(fault=fault), SHORT))
+@pytest.mark.parametrize("leaves_group", [0, 1])
+def test_no_process_is_left_behind(built, fault, cause, leaves_group):
+    event = failure(fly(built("faulty"), parameters(fault=fault, leaves_group=leaves_group), SHORT))
     assert event["cause"] == cause
     wait_for(lambda: all(has_ended(pid) for pid in event["error_output"].split()[-2:]))
 
@@ -210,6 +214,7 @@ def test_no_reading_of_a_recording_starts_its_program(cli, tmp_path):
         ({"software": {"command": ["a"], "link": "b"}}, "give only one"),
         ({"software.python": "module"}, "module:Class"),
         ({"software.link": "emulated:serial"}, "must be a serial port"),
+        ({"software.link": "socket://127.0.0.1"}, "socket://HOST:PORT"),
         ({"software.parameters.gain": "5 deg"}, "software.parameters.gain: must be a plain number"),
         ({"software.parameters.gain": float("nan")}, "finite"),
         ({"software.parameters": {f"p{n}": 0 for n in range(129)}}, "the limit is 128"),

@@ -292,7 +292,7 @@ def test_telemetry_is_recorded_bounded_and_drawn(cli, tmp_path):
         "software_a_x,software_a_y,software_b_1,software_rate,software_unset,mode"
         in (tmp_path / "rows.csv").read_text()
     )
-    assert "software_b_1" in (tmp_path / "out/report.html").read_text() and "Warning" not in result.stderr
+    assert "b 1" in (tmp_path / "out/report.html").read_text() and "Warning" not in result.stderr
 
 
 def test_our_controllers_keys_sway_nothing_and_an_unread_parameter_is_noted(built):

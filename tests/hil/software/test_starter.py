@@ -6,6 +6,7 @@ import zlib
 
 import pytest
 
+from firmware_iface.messages import Sensors
 from firmware_iface.protocols import software as protocol
 from hil.software import header
 from tests.hil.software.flying import STARTER, fly
@@ -27,6 +28,12 @@ def test_the_pages_greeting_is_ours_to_the_byte():
     frame = bytes.fromhex(start) + conventions.strip().encode() + bytes.fromhex(end)
     assert frame == protocol.frame(protocol.Kind.WELCOME, 0, protocol.greeting())
     assert frame[-4:] == zlib.adler32(frame[:-4]).to_bytes(4, "little")
+    counts = {"wheel_count": 5, "telemetry_count": 3}
+    assert "233 + 9·W bytes, and that of an `R` 89 + 8·W + 8·T" in PAGE.read_text(encoding="utf-8")
+    assert (protocol.Layout(Sensors, counts).size, protocol.reply_size(counts)) == (
+        233 + 9 * 5,
+        89 + 8 * 5 + 8 * 3,
+    )
 
 
 @pytest.mark.parametrize("compiler", ["cc", "arm-none-eabi-gcc"])

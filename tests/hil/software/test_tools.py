@@ -35,6 +35,8 @@ def closed_form(kp, kd, ki, delay):
         ({"kp": 4, "kd": 2.8, "late": 5}, 100, 0.013, ONE_AXIS),
         ({"kp": 0.0025, "kd": 0.1, "late": 2}, 2, 0.0, ONE_AXIS | {"sensor.angle_noise": 1e-3}),
         ({"kp": 1, "kd": 0.5, "single": 1}, 20, 0.25, ONE_AXIS | {"wheel.coulomb_friction": 1e-4}),
+        ({"kp": 9, "kd": 4.2, "single": 1, "late": 1}, 100, 0.02, ONE_AXIS),
+        ({"kp": 0.09, "kd": 0.42, "ki": 0.0027}, 10, 0.0, ONE_AXIS),
         ({"kp": 1, "kd": 1.8, "ki": 0.5}, 50, 0.05, ONE_AXIS),
         (
             {"kp": 1, "kd": 2},
@@ -64,6 +66,7 @@ def test_measured_margins_are_those_of_the_closed_form(cli, built, tmp_path, gai
     "gains",
     [
         {"kp": -1, "kd": -2},
+        {"kp": 0.25, "kd": 0.7, "ki": -1e-3},
         {"kp": 1, "kd": 0.04},
         {"kp": 1, "kd": 2, "late": 8},
         {"kp": 1, "kd": 2, "switches": 1},
@@ -74,8 +77,22 @@ def test_a_loop_with_no_margins_is_given_none(cli, built, tmp_path, gains):
     path = write_scenario(tmp_path / "mine.toml", built("delayed"), parameters(**gains), ONE_AXIS)
     result = cli("tune", path, "--json")
     found = json_of(result)
-    assert result.returncode == 1 and not found["stable"] and found["warnings"]
+    assert result.returncode == 1 and found["stable"] is (False if gains else None) and found["warnings"]
     assert found["gain_margin"] is found["phase_margin"] is found["crossover"] is None
+
+
+def test_a_voltages_back_emf_stays_closed(cli, tmp_path):
+    motor = {
+        "wheel": {"resistance": 1, "back_emf": 0.01, "inertia": 1e-3, "max_voltage": 12, "inductance": 0}
+    }
+    torque = "0.1 * (2 * sensors.attitude[3] + 1.4 * sensors.rate[2])"
+    settings = python(tmp_path, f"out.wheel[0] = 0.01 * sensors.wheel_speed[0] + {torque} * 2 / 0.01")
+    more = {"software.output": "voltage", "sensor.delay": 0.2}
+    found = json_of(
+        cli("tune", write_scenario(tmp_path / "mine.toml", settings, ONE_AXIS, motor, more), "--json")
+    )
+    margins = found["gain_margin"], found["phase_margin"], found["crossover"]
+    assert margins == pytest.approx(closed_form(1, 1.4, 0, 0.25), rel=0.02)
 
 
 def test_tune_refuses_what_it_cannot_measure(cli, built, tmp_path):
@@ -112,8 +129,9 @@ def test_replay_finds_the_first_tick_at_which_two_builds_differ(cli, tmp_path, t
 def test_a_campaign_varies_a_parameter_and_notices_a_new_build(cli, built, tmp_path):
     from distributed import LocalCluster
 
-    shutil.copy(built("starter")["software.command"][0], tmp_path / "software")
-    (tmp_path / "start.sh").write_text("exec ./software")
+    (tmp_path / "build").mkdir()
+    shutil.copy(built("starter")["software.command"][0], tmp_path / "build/software")
+    (tmp_path / "start.sh").write_text("exec build/software")
     write_scenario(
         tmp_path / "mine.toml", {"software.command": ["sh", "start.sh"]}, parameters(max_rate=0.03), VARIED
     )
@@ -131,7 +149,7 @@ def test_a_campaign_varies_a_parameter_and_notices_a_new_build(cli, built, tmp_p
     assert (
         "8 of 9 runs are done" in cli("campaign", "mine.toml", "--runs=9", "--out=out", **IN_A_PROCESS).stderr
     )
-    shutil.copy(built("plain")["software.command"][0], tmp_path / "software")
+    shutil.copy(built("plain")["software.command"][0], tmp_path / "build/software")
     refused = cli("campaign", "mine.toml", "--runs=10", "--out=out", **IN_A_PROCESS)
     assert refused.returncode == 2 and "software changed" in refused.stderr
 

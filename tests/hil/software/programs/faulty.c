@@ -15,7 +15,9 @@ static void misbehave(void) {
     if (fault != PRINTS && fault != WILD) printf("last words at %d", tick);
     if (fault == FORKS_AND_SPINS || fault == FORKS_AND_ABORTS) {
         pid_t child = fork();
+        if (!child && wb_parameter("leaves_group", 0)) setsid();
         while (!child) pause();
+        usleep(20000);
         printf(" %d %d", getpid(), child);
     }
     if (fault == SEGFAULT) *(volatile int *)0 = 0;
