@@ -71,9 +71,9 @@ class VirtualBench:
         while self._queue and self._queue[0][0] <= self.t:
             heapq.heappop(self._queue)[2]()
         self.bench.tell_changes(t)
-        motor = next(iter(self.bench.motors.values()))
-        self.true_currents.append((t, motor.current))
-        self.true_speeds.append((t, motor.speed))
+        if motor := next(iter(self.bench.motors.values()), None):
+            self.true_currents.append((t, motor.current))
+            self.true_speeds.append((t, motor.speed))
 
     def _carry(self, name, data, action, is_reply=False):
         wire, t = self.bench.wires[name], self.t - self._began

@@ -12,7 +12,7 @@ from functools import partial
 
 from firmware_iface.common import platforms
 from firmware_iface.common.compiling import EntryPoint
-from firmware_iface.parameters import Connection
+from firmware_iface.parameters import Connection, MountedWheel
 from hil.rig.emulators import native, odrive, simplefoc, vesc, vn100, wt901
 from hil.rig.emulators.buses import Bus, SerialBus, SlcanBus
 from hil.rig.emulators.device import EmulatedDevice, EmulatedDriver, EmulatedSensor
@@ -67,7 +67,8 @@ class Bench:
                 self.motors[name] = motor = EmulatedMotor(self.body.wheels[index], wheel, kind.watchdog)
                 self._attach(name, wheel, kind(motor, scenario.controller.rate), self._seed + index)
         if (thrusters := scenario.connections.get("thrusters")) and thrusters.is_emulated:
-            spare = scenario.true_wheels[0].model_copy(update={"node": thrusters.node})
+            wheels = scenario.true_wheels or [MountedWheel(axis=(1.0, 0.0, 0.0))]
+            spare = wheels[0].model_copy(update={"node": thrusters.node})
             motor = EmulatedMotor(Flywheel(spare, 0.0), spare, native.Native.watchdog)
             device = native.Native(motor, scenario.controller.rate)
             device.on_pulse = partial(fire, self._thrusters, self.body)

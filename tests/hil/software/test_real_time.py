@@ -7,7 +7,7 @@ import pytest
 
 import hil
 from hil.software.channels import Program
-from tests.hil.software.flying import parameters, warned
+from tests.hil.software.flying import INERTIA, NO_WHEELS, fly, parameters, python, warned
 from tests.hil.software.test_failures import SEGFAULT, SPINS
 from tests.real_rig import CONSTANTS, NO_PORT
 from tests.support import first, json_of, kinds, wait_for
@@ -104,6 +104,14 @@ def test_a_silent_sensor_on_a_link_trips(bench, built):
     }
     trip = first(hil.simulate("slew", built("faulty") | LINKED | sensor), "trip")
     assert trip["cause"] == "stale" and 1.09 < trip["t"] < 1.15
+
+
+@pytest.mark.parametrize("link", ["emulated:serial", "emulated:can"])
+def test_thrusters_on_a_link_turn_a_spacecraft_with_no_wheels(bench, tmp_path, link):
+    bench.on_step = lambda t: None  # there is no wheel to watch
+    software = python(tmp_path, "if sensors.t == 1: out.thruster[1] = 0.35")
+    run = fly(software, NO_WHEELS, {"thrusters": {"torque": 0.02, "link": link}, "duration": 2})
+    assert run["rate_y"][-1] == pytest.approx(0.02 * 0.35 / INERTIA[1], rel=0.01)
 
 
 def test_it_drives_a_real_wheel_which_coasts_when_it_crashes(cli, built, emulator):
