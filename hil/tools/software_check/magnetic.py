@@ -84,9 +84,8 @@ class Magnetic:
         """Says what the dipoles do. Returns whether they are sound."""
         findings = self._findings
         sizes = np.outer(np.linalg.norm(dipoles, axis=0), np.linalg.norm(right, axis=0))
-        steps = (
-            dipoles.T @ right / np.maximum(sizes, 1e-300)
-        )  # how well each coil keeps in step with each right one
+        # How well each coil keeps in step with each right one.
+        steps = dipoles.T @ right / np.maximum(sizes, 1e-300)
         if steps.diagonal()[right.any(axis=0)].min(initial=1.0) > _HELPS and dipoles.any():
             findings.sound.append(f"{when.capitalize()}, its dipole {helps}.")
             return True

@@ -9,28 +9,22 @@ from firmware_iface.common.aliases import Array
 from hil.tools.software_check.findings import Findings
 from hil.tools.software_check.misreadings import OF_WHOLE_QUATERNIONS, Misreading, misreadings
 from hil.tools.software_check.quaternions import IDENTITY, angle_between, turned
-from hil.tools.software_check.questions import Questioner, Values
-from hil.tools.software_check.responses import Response, in_words, measure, shape_of, unanswered
+from hil.tools.software_check.questions import Questioner
+from hil.tools.software_check.rate_unit import RateUnit
+from hil.tools.software_check.responses import Response, Responses, in_words, shape_of, unanswered
 
 # A target of no rotation would hide a conjugate. These have no special angle to any axis.
 _GENERAL_TURNS = {3: np.array([0.9, -0.6, 1.3]), 1: np.array([0.0, 0.0, 1.1])}
-_ANGLES = (1e-2, 1e-3, 1e-4, 5e-2, 0.2)  # rad, in the order that they are tried
-_RATES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-2)  # rad/s, likewise
+_TURNING = 1e-2  # rad/s
 _AWAY = 0.3  # rad: far enough for any dead band
 _AT_REST = 0.2  # of the torque that far away
 _ALIKE = 0.3  # how far the response may differ between two targets
 _DEAD_BANDS = 1e-4 * 2.0 ** np.arange(11)  # rad
-_RATE_UNITS = {math.degrees(1): "degrees a second", 60 / math.tau: "rpm", math.tau: "turns a second"}
-_SAME_FACTOR = 0.1
-# Damping ratios. A design has 0.3 to 3, and degrees for radians makes that 57 times more or less.
-_SURE = (0.06, 15.0)
-_DOUBTFUL = (0.15, 5.0)
 _SAME_ATTITUDE = 0.05  # rad
 _CLEAR = 0.02  # of the largest answer
 _CANCELLED = 0.15  # of what wheels on the right axes would give
 _OF_ITEMS = "Check the order and the signs of the items of "
 _OF_WHEELS = "`wheel`, beside `wheel_axis`"
-_RATE_UNIT = "`rate` is in rad/s: take out the conversion, or put the gain in those units"
 _TORQUE_SIGN = (
     "`wheel` is the motor's torque on the wheel, and the body gets the opposite, so change its sign: for a torque T on"
     " the body, a wheel takes its share of -T"
@@ -42,12 +36,8 @@ class Pointing:
         scenario = questioner.scenario
         self._questioner = questioner
         self._findings = findings
-        self._inertia = np.array(scenario.spacecraft.tensor)
-        reach = np.linalg.pinv(questioner.wheel_axes, rcond=0.05) @ questioner.wheel_axes
-        self._axes = [
-            axis for axis in range(3 - scenario.axes, 3) if scenario.thrusters or reach[axis, axis] > 0.99
-        ]
-        self._noise = self._torque_noise = 0.0  # the first is an acceleration
+        self._responses = Responses(questioner)
+        self._axes = self._responses.axes
         self._answers_errors = False
         self.own_target = questioner.first["target"]
         self.target = turned(IDENTITY, _GENERAL_TURNS[scenario.axes])
@@ -67,7 +57,7 @@ class Pointing:
             for target in (self.target, self.own_target)
         ]
         self._answers_errors = any(map(questioner.wait_for_waking, questions))
-        turning = questioner.readings(self.own_target, self.own_target, rate=_RATES[-1] * self._away / _AWAY)
+        turning = questioner.readings(self.own_target, self.own_target, rate=_TURNING * self._away / _AWAY)
         if self._answers_errors or questioner.wait_for_waking(turning):
             return True
         why = f"it gave no torque in the mode point, though it turned, or was {math.degrees(_AWAY):.0f}° off target"
@@ -77,8 +67,7 @@ class Pointing:
     def check(self, torque_noise: float) -> None:
         """Asks every question. `torque_noise` is how far two answers to the same one may differ."""
         findings = self._findings
-        self._torque_noise = torque_noise
-        self._noise = torque_noise / np.linalg.eigvalsh(self._inertia)[0]
+        self._responses.torque_noise = torque_noise
         found = self._find_misreading(is_stepped=False) if self._answers_errors else None
         if found and found[0].follows_target and not found[0].reading.kind:
             # A reference that starts at the body hides its feedback, which only a later step shows.
@@ -95,28 +84,15 @@ class Pointing:
                 "how it reads the attitude", why if self._answers_errors else "it does not answer that"
             )
             self.attitude = self.target = self.own_target
-        damping = self._response_to("rate")
+        damping = self._responses.to_reading("rate", self.attitude, self.target)
         self._name_signs(
             stiffness, damping.mean, is_explained=bool(findings.mistakes.keys() - {"not_repeatable"})
         )
         if found:
             self._look_for_wheels_that_fight(response.size)
             self._look_for_dead_band(misreading, response)
-            if damping.mean.any() and not self._is_unlike_target_rate(damping):
-                self._check_damping_ratio(response, damping)
+            RateUnit(self._responses, findings, self.attitude, self.target).check(response, damping)
         self._check_estimate()
-
-    def _accelerations(self, attitude: Array, target: Array, later: Values | None = None) -> Array:
-        torques = self._questioner.answer("torque", attitude, target, later)
-        return np.asarray(np.linalg.solve(self._inertia, torques.T).T)
-
-    def _response_to(self, reading: str) -> Response:
-        return measure(
-            lambda rate: self._accelerations(self.attitude, self.target, {reading: rate}),
-            self._axes,
-            _RATES,
-            self._noise,
-        )
 
     # How it reads the attitude
 
@@ -129,7 +105,9 @@ class Pointing:
             targets = (self.target, IDENTITY) if misreading.follows_target else (self.own_target,)
             if not all(self._is_at_rest(misreading.at_rest(each), each) for each in (self.target, *targets)):
                 continue
-            responses = [self._response_about(misreading.at_rest(each), each, is_stepped) for each in targets]
+            responses = [
+                self._responses.to_turn(misreading.at_rest(each), each, is_stepped) for each in targets
+            ]
             seen = [misreading.errors(each)[np.ix_(self._axes, self._axes)] for each in targets]
             first, *others = (response.mean @ np.linalg.pinv(each) for response, each in zip(responses, seen))
             if not first.any() or any(
@@ -144,20 +122,10 @@ class Pointing:
 
     def _is_at_rest(self, attitude: Array, target: Array) -> bool:
         there, away = (
-            np.linalg.norm(self._accelerations(each, target).mean(axis=0))
+            np.linalg.norm(self._responses.accelerations(each, target).mean(axis=0))
             for each in (attitude, turned(attitude, self._away))
         )
         return bool(there < _AT_REST * away)
-
-    def _response_about(self, attitude: Array, target: Array, is_stepped: bool) -> Response:
-        def answer(turn: Array) -> Array:
-            if is_stepped:
-                return self._accelerations(
-                    attitude, target, self._questioner.readings(turned(attitude, turn), target)
-                )
-            return self._accelerations(turned(attitude, turn), target)
-
-        return measure(answer, self._axes, _ANGLES, self._noise)
 
     def _name_misreading(self, misreading: Misreading) -> None:
         reading = misreading.reading
@@ -184,11 +152,7 @@ class Pointing:
             seen = "; ".join(f"{name} {in_words(inputs[name], self._axes)}" for name in scrambled)
             where = {"an error": "the attitude's error", "a rate": "`rate`"}[scrambled[0]]
             where = _OF_WHEELS if len(scrambled) > 1 else where
-            findings.add(
-                "axes_swapped",
-                seen[0].upper() + seen[1:],
-                _OF_ITEMS + where,
-            )
+            findings.add("axes_swapped", seen[0].upper() + seen[1:], _OF_ITEMS + where)
         if to_rate == "aids" and to_error == "opposes":
             seen = "Its torque opposes an error, but speeds up a rate"
             findings.add(
@@ -227,7 +191,7 @@ class Pointing:
             (answer(turned(self.attitude, turn)) - answer(self.attitude)).mean(axis=0) for turn in turns
         ]
         errors, sizes, patterns = np.linalg.svd(torques, full_matrices=False)
-        is_clear = sizes > max(_CLEAR * sizes[0], self._torque_noise)
+        is_clear = sizes > max(_CLEAR * sizes[0], self._responses.torque_noise)
         mixes, shares, _ = np.linalg.svd(patterns[is_clear] @ axes)
         if is_clear.any() and shares[is_clear.sum() - 1] < _CANCELLED:
             error = errors[:, is_clear] @ (mixes[:, -1] / sizes[is_clear])
@@ -235,61 +199,14 @@ class Pointing:
             seen = f"It answers an error about {axis} with wheels that only work against each other"
             self._findings.add("axes_swapped", seen, _OF_ITEMS + _OF_WHEELS)
 
-    def _is_unlike_target_rate(self, damping: Response) -> bool:
-        """Names a wrong unit if it answers the gyro and the target's rate in the ratio of two units, on every tick."""
-        guided = self._response_to("target_rate")
-        if not (guided.is_linear and damping.is_linear and guided.gains.all()):
-            return False
-        factors = damping.gains / guided.gains
-        for size, unit in _RATE_UNITS.items():
-            if any(np.allclose(factors, each, rtol=_SAME_FACTOR, atol=0) for each in (size, 1 / size)):
-                seen = f"It answers `rate` {factors[-1]:.3g} times as strongly as `target_rate`"
-                self._findings.add("rate_unit", f"{seen}, as a mix-up with {unit} would", _RATE_UNIT)
-                return True
-        return False
-
-    def _check_damping_ratio(self, stiffness: Response, damping: Response) -> None:
-        """Holds its answer to a rate against its stiffness.
-
-        A low-pass delays that answer, and an estimator adds its drift to it or takes it for a bias. So too much must
-        show at once, and too little must last.
-        """
-        findings = self._findings
-        what = "the unit in which it reads `rate`"
-        at_once = damping
-        if not (stiffness.is_steady and damping.is_steady):
-            self._questioner.listen_longer()
-            damping = self._response_to("rate")
-        if not stiffness.is_steady:
-            stiffness = self._response_about(self.attitude, self.target, is_stepped=False)
-        if not (stiffness.is_linear and stiffness.is_steady and at_once.is_linear):
-            findings.cannot_tell(what, "its torque is not in steady proportion to an error and to a rate")
-            return
-        critical = 2 * math.sqrt(stiffness.gains[-1])
-        early, most = at_once.gains.mean() / critical, damping.gains.max() / critical
-        is_rising = not damping.is_steady and damping.gains[-1] == damping.gains.max()
-        ratio = early if early > 1 or is_rising else most
-        seen = f"With this inertia its gains give a damping ratio of {ratio:.2g}"
-        if early > _SURE[1] or (most < _SURE[0] and not is_rising):
-            mended = ratio * math.degrees(1) ** (1 if ratio < 1 else -1)
-            findings.add(
-                "rate_unit", f"{seen}, which would be {mended:.2g} but for degrees and radians", _RATE_UNIT
-            )
-        elif _DOUBTFUL[0] <= most <= _DOUBTFUL[1]:
-            findings.sound.append(seen + ".")
-        else:
-            findings.cannot_tell(
-                what, f"its damping ratio reaches {most:.2g}, which may be a wrong unit or its design"
-            )
-
     def _look_for_dead_band(self, misreading: Misreading, stiffness: Response) -> None:
         target = IDENTITY if misreading.follows_target else self.own_target
         attitude = misreading.at_rest(target)
         axis = np.eye(3)[self._axes[-1]]
-        at_rest = self._accelerations(attitude, target)
+        at_rest = self._responses.accelerations(attitude, target)
         widest = 0.0
         for angle in _DEAD_BANDS[stiffness.size >= _DEAD_BANDS]:
-            if (self._accelerations(turned(attitude, angle * axis), target) != at_rest).any():
+            if (self._responses.accelerations(turned(attitude, angle * axis), target) != at_rest).any():
                 break
             widest = math.degrees(angle)
         if widest and not unanswered(stiffness.mean, self._axes):

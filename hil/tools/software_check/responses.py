@@ -9,9 +9,13 @@ from typing import Literal
 import numpy as np
 
 from firmware_iface.common.aliases import Array
+from hil.tools.software_check.quaternions import turned
+from hil.tools.software_check.questions import Questioner, Values
 
 Shape = Literal["none", "opposes", "aids", "scrambled"]
 
+_ANGLES = (1e-2, 1e-3, 1e-4, 5e-2, 0.2)  # rad, in the order that they are tried
+_RATES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-2)  # rad/s, likewise
 _LINEAR = 0.15  # how far twice the input may be from giving twice the output
 _STEADY = 0.25  # how far an answer may move over the second half of its ticks
 _NEGLIGIBLE = 1e-3  # of the strongest axis
@@ -41,7 +45,44 @@ class Response:
         return np.asarray(np.abs(np.linalg.eigvals(self.history)).mean(axis=1))
 
 
-def measure(
+class Responses:
+    """Measures them about the body axes that the spacecraft can be turned about."""
+
+    def __init__(self, questioner: Questioner) -> None:
+        scenario = questioner.scenario
+        self.questioner = questioner
+        self.torque_noise = 0.0  # how far two answers to the same question may differ
+        self._inertia = np.array(scenario.spacecraft.tensor)
+        reach = np.linalg.pinv(questioner.wheel_axes, rcond=0.05) @ questioner.wheel_axes
+        self.axes = [
+            axis for axis in range(3 - scenario.axes, 3) if scenario.thrusters or reach[axis, axis] > 0.99
+        ]
+
+    def accelerations(self, attitude: Array, target: Array, later: Values | None = None) -> Array:
+        torques = self.questioner.answer("torque", attitude, target, later)
+        return np.asarray(np.linalg.solve(self._inertia, torques.T).T)
+
+    def to_reading(self, name: str, attitude: Array, target: Array) -> Response:
+        """Returns the response to a step of `rate` or of `target_rate`."""
+        return self._measure(lambda rate: self.accelerations(attitude, target, {name: rate}), _RATES)
+
+    def to_turn(self, attitude: Array, target: Array, is_stepped: bool) -> Response:
+        """Returns the response to a turn from that attitude, which is there from the start or comes as a step."""
+
+        def answer(turn: Array) -> Array:
+            if is_stepped:
+                return self.accelerations(
+                    attitude, target, self.questioner.readings(turned(attitude, turn), target)
+                )
+            return self.accelerations(turned(attitude, turn), target)
+
+        return self._measure(answer, _ANGLES)
+
+    def _measure(self, answer: Callable[[Array], Array], sizes: Sequence[float]) -> Response:
+        return _measure(answer, self.axes, sizes, self.torque_noise / np.linalg.eigvalsh(self._inertia)[0])
+
+
+def _measure(
     answer: Callable[[Array], Array], axes: Sequence[int], sizes: Sequence[float], noise: float
 ) -> Response:
     """Returns the response at the first of the `sizes` at which it is linear, or else at the first that has one.
