@@ -104,9 +104,8 @@ class OutsideExecutive:
         state = self.state
         self._aim = aim
         state.tracker.aim_at(aim, state.sensors.body.attitude, self._configuration.orbit)
-        state.has_target = (
-            not state.sensors.body.awaits_fix
-        )  # the shortest turn to a direction depends on that
+        # The shortest turn to a direction depends on the attitude.
+        state.has_target = not state.sensors.body.awaits_fix
 
     # The exchange
 
@@ -125,6 +124,8 @@ class OutsideExecutive:
         state.asked_at = state.t
         session.ask(state.tick, bytes(wire.request)[wire.sent :], bytes(wire.reply)[: wire.received])
         is_late = recorded == Reply.LATE or not self._await_reply(wait)
+        # Bytes beyond a reply must be seen on the next tick.
+        wire.is_direct &= session.descriptors is not None
         body.software_reply = Reply.LATE if is_late else Reply.ON_TIME
         if is_late and state.t >= self._quiet_until:
             self._quiet_until = state.t + _BETWEEN_WARNINGS
