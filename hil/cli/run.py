@@ -118,9 +118,9 @@ def _fly_and_report(
         drawn.summary = summary
         write_report([drawn], folder / REPORT)
 
-    with progress(
-        lambda: flight.t, scenario.duration, "s", _new_events(flight.judge.events if paced else [], degrees)
-    ):
+    events = _new_events(flight.judge.events if paced else [], degrees)
+    is_debugged = scenario.provenance.debug_option  # so a bar would write over a debugger's prompt
+    with nullcontext() if is_debugged else progress(lambda: flight.t, scenario.duration, "s", events):
         if not paced:
             return fly_recorded(flight, out, watch=drawn.add, ended=report, writer=writer)
         summary, folder = fly_recorded(flight, out, writer=writer)

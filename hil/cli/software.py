@@ -20,7 +20,7 @@ _FILES = {
 software = typer.Typer(help="Start flight software of your own, or check it.", no_args_is_help=True)
 
 
-@software.command(cls=Command)
+@software.command(cls=Command, short_help="Write a small C project to put your code in.")
 def new(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="Where to write it. It is made if it is not there.")
@@ -43,7 +43,7 @@ def new(
     say(f"\nTo fly it:\n  cd {shlex.quote(str(folder))}\n  make\n  wheelbench run scenario.toml")
 
 
-@software.command(cls=Command)
+@software.command(cls=Command, short_help="Name a wrong sign, order, axis or unit in it.")
 def check(
     scenario: Annotated[
         str, typer.Argument(metavar="SCENARIO", help="The path of a TOML file that has [software].")

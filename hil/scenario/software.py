@@ -1,5 +1,6 @@
 """The keys of `[software]`."""
 
+import os
 import re
 from collections.abc import Iterable
 from typing import Literal, Self
@@ -65,7 +66,7 @@ class Software(Section):
     @property
     def name(self) -> str:
         """What to call it in a message."""
-        return self.python or self.link or " ".join(self.command or ())
+        return self.python or self.link or os.path.basename((self.command or [""])[0])
 
 
 def _check_names(key: str, given: Iterable[str], most: int) -> None:

@@ -39,7 +39,7 @@ class SoftwareError(WheelbenchError):
 
     def __str__(self) -> str:
         when = "before the first tick" if self.tick is None else f"at tick {self.tick}"
-        printed = f"\nThe end of its output:\n{self.error_output}" * bool(self.error_output)
+        printed = f".\nThe end of its output:\n{self.error_output}" * bool(self.error_output)
         return printable(f"the software failed {when} ({self.cause}): {self.what}{printed}")
 
     @property
@@ -210,9 +210,7 @@ class Session:
                 return None
             if is_last_look:
                 raise self._silence(size)
-            now = (
-                time.perf_counter()
-            )  # before the look, so that a stall of ours is never the software's fault
+            now = time.perf_counter()  # before the look, so that our own stall is not its fault
             left = min(late_at, self._asked_at + self._timeout) - now
             is_last_look = left <= 0
             try:

@@ -16,7 +16,7 @@ export const afterSilence = (state, cause, seconds) =>
 function ending({ended, verdict}) {
   if (!verdict) return `${ended}. ${LAST}`;
   const {word, warnings, reason} = verdict, count = warnings ? ` with ${warnings} warning${warnings > 1 ? "s" : ""}` : "";
-  return `The run has ended: ${word}${count}${reason ? ` (${worded(reason)})` : ""}. ${LAST}`;
+  return `The run has ended: ${word}${count}${reason ? ` (${worded(reason).split("\n")[0]})` : ""}. ${LAST}`;
 }
 
 export function showConnection(state) {
