@@ -27,9 +27,8 @@ LONGEST_NAME = 47  # of a parameter
 MAGIC = b"\x89WB"
 HEADER = struct.Struct("<3sBHI")  # the magic, the kind, the payload's length and the tick
 CHECKSUM = struct.Struct("<I")  # Adler-32, of the header and the payload
-GREETING = struct.Struct(
-    "<Hh"
-)  # how both greetings begin: the version, and a result. Their conventions follow
+# How both greetings begin: the version, and a result. Their conventions follow.
+GREETING = struct.Struct("<Hh")
 UNREAD = struct.Struct("<B")  # ends a reply: the number of the first parameter that has not been read, or 0
 
 _DOUBLE = struct.Struct("<d")

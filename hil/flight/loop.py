@@ -113,9 +113,7 @@ class Flight:
                 complete = self._run_and_coast()
         except SoftwareError as error:
             complete = False
-            self.software_error = SoftwareError(
-                *error.args
-            )  # without the traceback, which would hold the flight
+            self.software_error = SoftwareError(*error.args)  # a traceback would hold the flight
         except Interrupted:
             complete = False
         except GroundImpact as impact:

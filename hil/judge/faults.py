@@ -11,10 +11,8 @@ from hil.scenario.summary import Slew
 
 # The others either announce themselves, or are flaws that a loop may well live with.
 _FOR_THE_SERVOS = ("wheel_dead", "wheel_stuck")
-_FOR_THE_SOFTWARE = (
-    "wheel_reversed",
-    "sensor_frozen",
-)  # outside software has no way to say that it found one
+# Outside software has no way to say that it found one.
+_FOR_THE_SOFTWARE = ("wheel_reversed", "sensor_frozen")
 _UNNOTICED = (
     "the fault {fault}{where} stood from {began:g s} to the end, and nothing noticed it;"
     " give the run a slew that shows it, and check [protection]"

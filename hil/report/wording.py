@@ -78,9 +78,8 @@ def facts(summary: Summary, scenario: Scenario, units: Units = SI) -> Facts:
         found.append(
             ("Impulse spent", f"{unloading['impulse']:.4g} N·m·s, {unloading['propellant'] * 1e3:.3g} g")
         )
-        times = (
-            {"Next unloading in": "time_to_next"} if not scenario.software else {}
-        )  # it unloads when it likes
+        # It unloads when it likes.
+        times = {"Next unloading in": "time_to_next"} if not scenario.software else {}
         for name, key in (
             (times | {"Wheels full in": "time_to_full"}).items() if scenario.believed_wheels else ()
         ):

@@ -58,11 +58,7 @@ def load(stacked: list[Layer], *, to_drive: bool = True, recorded: bool = False)
         scenario = Scenario.model_validate(table)
         if not recorded and (own := hardware.with_own_motors(table, scenario)):
             scenario = Scenario.model_validate(own)
-        scenario = _with_orbits_resolved(_without_our_controller(scenario), recorded)
-        if (software := scenario.software) and not (software.folder or software.link):
-            scenario = scenario.model_copy(
-                update={"software": software.model_copy(update={"folder": os.getcwd()})}
-            )
+        scenario = _with_orbits_resolved(_for_outside_software(scenario), recorded)
         checks.check(scenario)
         if recorded:
             return scenario
@@ -86,10 +82,12 @@ def refusal(table: object, path: structure.Path, cause: str) -> str:
     )
 
 
-def _without_our_controller(scenario: Scenario) -> Scenario:
-    """Drops the keys that only our controller reads, if outside software flies, so that they sway no verdict."""
-    if not scenario.software:
+def _for_outside_software(scenario: Scenario) -> Scenario:
+    """Gives outside software its folder, and drops the keys that only our controller reads, so they sway no verdict."""
+    if not (software := scenario.software):
         return scenario
+    if not (software.folder or software.link):
+        software = software.model_copy(update={"folder": os.getcwd()})
     tuning = Tuning(**scenario.controller.model_dump(include={"rate", "law"}, exclude_unset=True))
     unloading = scenario.unloading.model_copy(update={"method": "hold"})
     ignored = [
@@ -101,7 +99,7 @@ def _without_our_controller(scenario: Scenario) -> Scenario:
     ignored += ["unloading.method"] * (scenario.unloading.method != "hold")
     noted = scenario.provenance.model_copy(update={"ignored": (*scenario.provenance.ignored, *ignored)})
     changes = {"controller": tuning, "estimator": None, "unloading": unloading, "provenance": noted}
-    return scenario.model_copy(update=changes) if ignored else scenario
+    return scenario.model_copy(update={"software": software} | (changes if ignored else {}))
 
 
 def _with_orbits_resolved(scenario: Scenario, recorded: bool) -> Scenario:

@@ -99,9 +99,7 @@ def _importable_name(name: str, folders: list[str]) -> str:
         if (origin := origin_in(folder, name)) is not None:
             imported = getattr(sys.modules.get(name.replace(":", ".").partition(".")[0]), "__file__", None)
             is_shared = imported and origin and Path(imported).resolve() == Path(origin).resolve()
-            return (
-                name if is_shared else f"{_private_package(folder)}.{name}"
-            )  # a caller may have imported it too
+            return name if is_shared else f"{_private_package(folder)}.{name}"  # a caller may have it too
     return name
 
 
