@@ -8,7 +8,7 @@ import numpy as np
 
 from firmware_iface.common.aliases import Array
 from hil.tools.software_check.findings import Kind
-from hil.tools.software_check.quaternions import conjugate, product, rotation_vector, turned
+from hil.tools.software_check.quaternions import rotation_between, turned
 
 _TO_CHANGE: dict[Kind, str] = {
     "quaternion_order": "A quaternion here is {w, x, y, z}: its scalar is item 0, and not item 3",
@@ -82,9 +82,9 @@ class Misreading:
 
     def errors(self, target: Array) -> Array:
         """Returns the error that it sees for each radian of a true turn from there, with a column for each axis."""
-        believed, at_rest = conjugate(self.of_target(target)), self.at_rest(target)
+        believed, at_rest = self.of_target(target), self.at_rest(target)
         nudged = (self.of_attitude(turned(at_rest, nudge)) for nudge in _NUDGE * np.eye(3))
-        return np.transpose([rotation_vector(product(believed, each)) for each in nudged]) / _NUDGE
+        return np.transpose([rotation_between(believed, each) for each in nudged]) / _NUDGE
 
 
 def misreadings(own_targets: list[Array]) -> Iterator[Misreading]:

@@ -1,36 +1,33 @@
-"""Quaternions as arrays, scalar first."""
+"""Our quaternion maths, for the arrays that the protocol gives."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
+from controller import vectors
 from firmware_iface.common.aliases import Array
+from firmware_iface.messages import Quaternion
 
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 
 
-def product(first: Array, second: Array) -> Array:
-    vector = first[0] * second[1:] + second[0] * first[1:] + np.cross(first[1:], second[1:])
-    return np.array([first[0] * second[0] - first[1:] @ second[1:], *vector])
-
-
-def conjugate(turn: Array) -> Array:
-    return turn * [1, -1, -1, -1]
+def _quaternion(turn: Array) -> Quaternion:
+    w, x, y, z = turn.tolist()
+    return w, x, y, z
 
 
 def turned(attitude: Array, turn: Array) -> Array:
     """Returns the attitude after a turn by a rotation vector in body axes."""
-    angle = np.linalg.norm(turn)
-    return product(attitude, np.array([np.cos(angle / 2), *turn * np.sinc(angle / (2 * np.pi)) / 2]))
+    return np.array(vectors.composed(_quaternion(attitude), vectors.turn_by(vectors.vector_of(turn))))
 
 
-def rotation_vector(turn: Array) -> Array:
-    return np.asarray(Rotation.from_quat(np.roll(turn, -1)).as_rotvec())
+def rotation_between(start: Array, end: Array) -> Array:
+    return np.array(vectors.rotation_between(_quaternion(start), _quaternion(end)))
 
 
-def matrix(attitude: Array) -> Array:
-    """Returns the matrix that turns body vectors into inertial ones."""
-    return np.asarray(Rotation.from_quat(np.roll(attitude, -1)).as_matrix())
+def angle_between(start: Array, end: Array) -> float:
+    return float(np.linalg.norm(rotation_between(start, end)))
 
 
-def angle_between(first: Array, second: Array) -> float:
-    return float(np.linalg.norm(rotation_vector(product(conjugate(first), second))))
+def seen_from(attitude: Array, vector: Array, earlier: Array) -> Array:
+    """Returns in body axes a fixed direction that was `vector` at the `earlier` attitude."""
+    inertial = vectors.rotate(_quaternion(earlier), vectors.vector_of(vector))
+    return np.array(vectors.to_body(_quaternion(attitude), inertial))

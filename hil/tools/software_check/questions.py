@@ -12,7 +12,7 @@ from firmware_iface.parameters import Wheel
 from hil.scenario.schema import Scenario
 from hil.software.session import Session
 from hil.tools.at_rest import first_sensors, undisturbed
-from hil.tools.software_check.quaternions import matrix
+from hil.tools.software_check.quaternions import seen_from
 
 Values = dict[str, Any]  # by the C header's names
 
@@ -44,13 +44,12 @@ class Questioner:
     def readings(self, attitude: Array, target: Array, **others: object) -> Values:
         """Returns the readings of a body at rest, with the Sun and the field where that attitude puts them."""
         first = self.first
-        to_body = matrix(attitude).T @ matrix(first["attitude"])
         still = {
             "rate": np.zeros(3),
             "target_rate": np.zeros(3),
             "wheel_speed": np.zeros(len(self.wheel_axes)),
         }
-        seen = {name: to_body @ first[name] for name in ("sun", "field")}
+        seen = {name: seen_from(attitude, first[name], first["attitude"]) for name in ("sun", "field")}
         return first | still | seen | {"attitude": attitude, "target": target, "mode": Mode.POINT} | others
 
     def ask(self, ticks: Iterable[Values]) -> Iterator[Values]:

@@ -79,35 +79,31 @@ class Responses:
         return self._measure(answer, _ANGLES)
 
     def _measure(self, answer: Callable[[Array], Array], sizes: Sequence[float]) -> Response:
-        return _measure(answer, self.axes, sizes, self.torque_noise / np.linalg.eigvalsh(self._inertia)[0])
+        """Returns the response at the first of the `sizes` at which it is linear, or else at the first that has one.
 
+        `answer` gives the accelerations on each tick, for an input. What is not above the noise is none.
+        """
+        axes = self.axes
+        noise = self.torque_noise / np.linalg.eigvalsh(self._inertia)[0]
+        at_zero = answer(np.zeros(3))
 
-def _measure(
-    answer: Callable[[Array], Array], axes: Sequence[int], sizes: Sequence[float], noise: float
-) -> Response:
-    """Returns the response at the first of the `sizes` at which it is linear, or else at the first that has one.
+        def change(given: Array) -> Array:
+            found = (answer(given) - at_zero)[:, axes]
+            return np.asarray(found * (np.linalg.norm(found.mean(axis=0)) > noise))
 
-    `answer` gives the accelerations on each tick, for an input. What is not well above the `noise` is none.
-    """
-    at_zero = answer(np.zeros(3))
-
-    def change(given: Array) -> Array:
-        found = (answer(given) - at_zero)[:, axes]
-        return np.asarray(found * (np.linalg.norm(found.mean(axis=0)) > noise))
-
-    mixed = np.eye(3)[[*axes]].T @ np.array([1.0, -0.8, 0.6])[: len(axes)]
-    heard = []
-    is_linear = False
-    for size in sizes:
-        if (whole := change(size * mixed).mean(axis=0)).any():
-            heard.append(size)
-            half = change(size / 2 * mixed).mean(axis=0)
-            if is_linear := bool(np.linalg.norm(whole - 2 * half) < _LINEAR * np.linalg.norm(whole)):
-                break
-    size = heard[-1 if is_linear else 0] if heard else sizes[0]
-    return Response(
-        np.stack([change(size * np.eye(3)[axis]) / size for axis in axes], axis=2), size, is_linear
-    )
+        mixed = np.eye(3)[[*axes]].T @ np.array([1.0, -0.8, 0.6])[: len(axes)]
+        heard = []
+        is_linear = False
+        for size in sizes:
+            if (whole := change(size * mixed).mean(axis=0)).any():
+                heard.append(size)
+                half = change(size / 2 * mixed).mean(axis=0)
+                if is_linear := bool(np.linalg.norm(whole - 2 * half) < _LINEAR * np.linalg.norm(whole)):
+                    break
+        size = heard[-1 if is_linear else 0] if heard else sizes[0]
+        return Response(
+            np.stack([change(size * np.eye(3)[axis]) / size for axis in axes], axis=2), size, is_linear
+        )
 
 
 def shape_of(matrix: Array) -> Shape:
