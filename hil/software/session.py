@@ -83,6 +83,7 @@ class Session:
         self._stopping = stopping
         self._is_debugged = scenario.provenance.debug_option
         self._timeout = math.inf if self._is_debugged else self.software.timeout
+        self._layouts = [Layout(each, self.config) for each in (Sensors, Actuators, Status)]
         self._reply_size = protocol.reply_size(self.config)
         self._channel: Channel | None = None
         self._arrived = b""
@@ -231,9 +232,9 @@ class Session:
     def step(self, sensors: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Returns its `Actuators` and its `Status` for these sensors, all by the C header's names. Nothing flies."""
         tick = 0 if self._tick is None else self._tick + 1
-        self.ask(tick, protocol.frame(Kind.SENSORS, tick, Layout(Sensors, self.config).pack(sensors)))
+        request, actuators, status = self._layouts
+        self.ask(tick, protocol.frame(Kind.SENSORS, tick, request.pack(sensors)))
         reply = self.reply() or b""
-        actuators, status = Layout(Actuators, self.config), Layout(Status, self.config)
         return actuators.unpack(reply, HEADER.size), status.unpack(reply, HEADER.size + actuators.size)
 
     def _receive(self, wait: float) -> None:

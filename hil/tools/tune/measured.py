@@ -8,6 +8,7 @@ changed, until two in a row give the same margins.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -146,9 +147,14 @@ class _Flights:
         )
         return _Record(np.where(np.isfinite(commands), commands, 0.0), np.concatenate(rates))
 
+    @cached_property
+    def _on_target(self) -> Json:
+        """The sensors on the first tick of every flight."""
+        return first_sensors(self._scenario)
+
     def _answer_to_wheels(self, speeds: Array) -> Array:
         """Returns its commands for these wheel speeds alone. That part of a voltage or a speed is to stay closed."""
-        still = first_sensors(self._scenario)
+        still = self._on_target
         with Session(self._scenario) as session:
             ticks = (
                 {"t": still["t"] + number * self.period, "wheel_speed": each}
