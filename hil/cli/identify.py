@@ -165,7 +165,7 @@ def identify(
             found.notes.append(
                 f"--set {', '.join(rest)} has no bearing on a fit, and the rig file leaves it out"
             )
-        rig_file.write_fitted_rig(found, stand_ins, rig, folder / RIG_FILE, bool(found.failures))
+        rig_file.write_fitted_rig(found, stand_ins, rig, folder / RIG_FILE)
         write_fit(name, found, signals.taken, folder / PAGE)
     if as_json:
         result = {key: value for key, value in vars(found).items() if key != "solver"}

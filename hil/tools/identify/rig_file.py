@@ -116,9 +116,7 @@ def notes_on(stand_ins: dict[str, StandIn]) -> list[str]:
     ]
 
 
-def write_fitted_rig(
-    fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: Path, has_failed: bool = False
-) -> None:
+def write_fitted_rig(fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: Path) -> None:
     wheel = {key: value for key, value in base.get("wheel", {}).items() if key not in _FITTED}
     comments = {}
     if link := wheel.pop("link", None):
@@ -129,7 +127,7 @@ def write_fitted_rig(
             spread = fit.uncertainty[key]
             value = fit.wheel[key]
             comment = f"± {spread:.2g} {unit_of(key)}" if spread else "given"
-            comment += ", from a fit that FAILED" * bool(spread and has_failed)
+            comment += ", from a fit that FAILED" * bool(spread and fit.failures)
         elif key in stand_ins:
             value, comment = stand_ins[key].value, stand_ins[key].reason
         else:

@@ -10,7 +10,7 @@ FITTED = {"resistance": 0.3, "back_emf": 0.03, "inertia": 0.02}
 
 
 def written(base, path):
-    fit = SimpleNamespace(wheel=FITTED, uncertainty=dict.fromkeys(FITTED, 1e-4), ratios={})
+    fit = SimpleNamespace(wheel=FITTED, uncertainty=dict.fromkeys(FITTED, 1e-4), ratios={}, failures=[])
     rig_file.write_fitted_rig(fit, {}, base, path)
     return loading.load(loading.stack("slew", path))
 
