@@ -20,6 +20,7 @@ ALARMS: Final = (
 EVENT_KINDS: Final = {
     "command": "A command was accepted. Its `do` is the command's.",
     "refused": "A command was refused, and changed nothing. If an operator gave it, `by` says so.",
+    "phase": "A phase began. Its `phase` is the name.",
     "safe": "The controller entered `safe`, and every wheel coasts.",
     "reset": "The controller left `safe`.",
     "trip": "Protection tripped. Its `cause` says which check.",
@@ -64,6 +65,7 @@ WARNING_KINDS: Final = {
     "clamped": "A command asked for more than a limit allows, and got less.",
     "wheel_failed": "A wheel was dropped.",
     "refused": "A command that no operator gave was refused, or an entry was due after the end.",
+    "never_given": "A command's `when`, or the phase that it waited in, never came.",
     "bad_reading": "A reading was impossible, and was ignored.",
     "too_fast_to_detumble": "The body turns so far in a tick that B-dot would spin it up.",
     "unloading_unfinished": "Unloading was given up or left the wheels full, or a commanded one never ended.",

@@ -8,9 +8,9 @@ from hil.system.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
     from firmware_iface.messages import Mode
-    from hil.api import Run, simulate
+    from hil.api import Run, campaign, load, simulate
 
-__all__ = ["DeviceError", "InputError", "Mode", "Run", "simulate"]
+__all__ = ["DeviceError", "InputError", "Mode", "Run", "campaign", "load", "simulate"]
 
 
 def __getattr__(name: str) -> object:

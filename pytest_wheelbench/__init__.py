@@ -5,8 +5,7 @@ So it imports the rest of wheelbench only when `fly` is used.
 """
 
 import runpy
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +13,10 @@ import pytest
 
 if TYPE_CHECKING:
     from hil.api import Run
+    from pytest_wheelbench.runs import Flights
 
 WARNING_PROPERTY = "wheelbench_warning"
+_FLIGHTS: "pytest.StashKey[Flights]" = pytest.StashKey()
 _SHADOWING = Path(__file__).parent.parent / "hil/system/shadowing.py"
 
 
@@ -27,7 +28,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--wheelbench-set", metavar="KEY=VALUE", action="append", default=[], help="One key, on top of all.")
     add("--wheelbench-arm", action="store_true", help="Let a real wheel move.")
     add("--wheelbench-strict", action="store_true", help="A warning fails the run.")
-    add("--wheelbench-out", metavar="DIR", type=Path, help="Keep a recording of each flight there.")
+    add("--wheelbench-out", metavar="DIR", type=Path, help="Keep each flight's recording and report there.")
+    add("--wheelbench-update", action="store_true", help="Write anew each recording that `against` names.")
 
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:
@@ -45,11 +47,26 @@ def pytest_terminal_summary(terminalreporter: Any) -> None:
         terminalreporter.line("\n".join(lines))
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    """Names the recordings of a test that fails, whatever it failed on."""
+    report = yield
+    flights = item.stash.get(_FLIGHTS, None)
+    add_section = getattr(report.longrepr, "addsection", None)
+    if flights and report.failed and add_section and (lines := [*flights.recordings()]):
+        add_section("wheelbench", "\n".join(lines))
+    return report
+
+
 @pytest.fixture
-def fly(request: pytest.FixtureRequest) -> "Callable[..., Run]":
+def fly(
+    request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory
+) -> "Iterator[Callable[..., Run]]":
     """Flies like hil.simulate, on whatever the options name. The test fails if the run does, unless check=False."""
     if problem := runpy.run_path(str(_SHADOWING))["problem"]():
         pytest.fail(problem, pytrace=False)
-    from pytest_wheelbench import runs
+    from pytest_wheelbench.runs import Flights
 
-    return partial(runs.fly, request)
+    request.node.stash[_FLIGHTS] = flights = Flights(request, tmp_path_factory)
+    yield flights.fly
+    del request.node.stash[_FLIGHTS]  # pytest keeps every test to its end

@@ -48,7 +48,8 @@ def imported(*folders):
 
 
 def test_the_packages_import_what_is_declared():
-    needed = declared(PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dask"])
+    extras = PROJECT["optional-dependencies"]
+    needed = declared(PROJECT["dependencies"] + extras["dask"] + extras["pandas"])
     assert imported(*PACKAGES) == needed - LOADED_BY_NAME
 
 

@@ -5,7 +5,7 @@ Validation, unit conversion and the reference page all come from that declaratio
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -28,7 +28,7 @@ _IN_NO_PATH = re.compile(r"[\x00\ud800-\udc7f\udd00-\udfff]")
 
 Shape = Literal[
     "number", "integer", "pair", "vector", "quaternion", "tensor", "list", "text", "names", "flag", "table",
-    "command", "parameters",
+    "command", "parameters", "values",
 ]  # fmt: skip
 Alternatives = tuple[tuple[tuple[str, ...], ...], ...]
 _LENGTHS = {"pair": 2, "vector": 3, "quaternion": 4}
@@ -47,6 +47,7 @@ SHAPE_NAMES: dict[Shape, str] = {
     "table": "a table",
     "command": 'a list of the program and its arguments, such as ["./software", "--fast"]',
     "parameters": "a table of named numbers",
+    "values": "a list of one or more values",
 }
 
 
@@ -120,7 +121,7 @@ class Key:
             return value
         if shape == "names":
             return tuple(self._read_as(item, "text") for item in value)
-        if shape == "pair":
+        if shape in ("pair", "values"):
             return tuple(value)  # their unit is that of whatever they describe
         if shape == "integer":
             self.number(value)
@@ -191,6 +192,8 @@ def _has_shape(value: object, shape: Shape) -> bool:
     if shape in ("names", "command"):
         counts = range(65) if shape == "names" else range(1, 1000)
         return len(value) in counts and all(isinstance(item, str) for item in value)
+    if shape == "values":
+        return len(value) > 0
     if shape == "tensor":
         return len(value) == 3 and all(_has_shape(row, "vector") for row in value)
     flat = not any(isinstance(item, list | tuple) for item in value)
@@ -250,6 +253,11 @@ def names(meaning: str) -> Any:
     return _declare((), Key(meaning, ("names",)))
 
 
+def listed(meaning: str) -> Any:
+    """Declares a list of values for some other key."""
+    return _declare(None, Key(meaning, ("values",)))
+
+
 def kind(meaning: str) -> Any:
     """Declares a table's kind. A layer that changes it replaces the whole table, whose keys were for another."""
     return _declare(..., Key(meaning, ("text",), is_kind=True))
@@ -292,6 +300,11 @@ class Section(BaseModel):
     def declaration(cls, name: str) -> Key | None:
         field = cls.model_fields.get(name)
         return next((item for item in field.metadata if isinstance(item, Key)), None) if field else None
+
+    @classmethod
+    def key_in(cls, table: Mapping[str, Any], name: str) -> Key | None:
+        """Returns a key's declaration as it holds in that table, whose other keys may decide its unit."""
+        return cls.declaration(name)
 
     @classmethod
     def choices(cls, name: str) -> tuple[str, ...]:

@@ -28,6 +28,7 @@ _SPELLINGS = {
     "min": "min", "mins": "min", "hrs": "hour", "wb": "Wb", "c": "degC", "degc": "degC", "f": "degF",
     "ncm": "(N*cm)", "r": "turn", "hr": "hour", "hour": "hour", "hours": "hour", "day": "day", "days": "day",
     "minute": "min", "minutes": "min", "second": "s", "seconds": "s", "degree": "deg",
+    "arcsec": "arcsec", "asec": "arcsec", "arcmin": "arcmin",
 }  # fmt: skip
 _KEPT_AS_TYPED = {"ns", "am"}  # nanoseconds, unlike Ns
 _ALSO_OFFERED = {"rad": "rad or deg", "rad/s": "rad/s, deg/s or rpm"}
@@ -143,6 +144,8 @@ def _respell(match: re.Match[str]) -> str:
 
 def _parse(typed_unit: str) -> Any:
     text = re.sub(r"°\s*([CF])\b", r"deg\1", typed_unit).replace("°", "deg")
+    text = re.sub("′′|''|\"", "arcsec", re.sub(r"(?i)\barc[ -](?=sec|min)", "arc", text))
+    text = re.sub("[′']", "arcmin", text)
     text = re.sub(r"(?<=[^\W\d])[.-](?=[^\W\d])", "*", text)  # N.m and N-m
     text = re.sub(r"(?<=[^\W\d])\^?(-?\d)", r"**\1", text)  # m^2, m2, and m² once normalised
     if text and not _UNIT.fullmatch(text):

@@ -12,7 +12,13 @@ AS_SHOWN = 1.0005  # times a limit: the most that rounding it to DIGITS can make
 
 # Units that a message may be written in, each with its SI unit, and the scale and the offset from that.
 _SCALED = {"ms": ("s", 1e3, 0.0), "km": ("m", 1e-3, 0.0), "°C": ("K", 1.0, -273.15)}
-_WITH_DEGREES = {"rad (°)": ("rad", "°"), "rad/s (°/s)": ("rad/s", "°/s")}
+# Those that are written twice: the SI unit, the other, and how many of that make a degree.
+_WITH_DEGREES = {
+    "rad (°)": ("rad", "°", 1),
+    "rad/s (°/s)": ("rad/s", "°/s", 1),
+    "rad (arcsec)": ("rad", " arcsec", 3600),
+}
+FINE = "fine_"  # begins the name of an angle that is shown in arcseconds, in place of degrees
 
 
 def kind_of(name: str, unit: str) -> str:
@@ -45,12 +51,11 @@ class Quantity:
     def written(cls, name: str, value: float, digits: str, unit: str) -> Self:
         """Returns the SI `value`, worded in `unit` with the format `digits`."""
         if unit in _WITH_DEGREES:
-            unit, other = _WITH_DEGREES[unit]
-            return cls(
-                name, float(value), unit, f"{value:{digits}} {unit} ({math.degrees(value):{digits}}{other})"
-            )
-        si, scale, offset = _SCALED.get(unit, (unit, 1.0, -0.0))
-        return cls(name, float(value), si, f"{value * scale + offset:{digits}} {unit}".rstrip())
+            unit, other, scale = _WITH_DEGREES[unit]
+            text = f"{value:{digits}} {unit} ({scale * math.degrees(value):{digits}}{other})"
+            return cls(name, float(value), unit, text)
+        si, factor, offset = _SCALED.get(unit, (unit, 1.0, -0.0))
+        return cls(name, float(value), si, f"{value * factor + offset:{digits}} {unit}".rstrip())
 
     def as_json(self) -> dict[str, Any]:
         value = list(self.value) if isinstance(self.value, tuple) else self.value

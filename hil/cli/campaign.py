@@ -7,7 +7,6 @@ import typer
 from hil.cli import options
 from hil.cli.progress import progress
 from hil.cli.terminal import say, say_json, table, tell_written, warn
-from hil.system.errors import InputError
 
 if TYPE_CHECKING:
     from hil.report.units import Units
@@ -20,8 +19,24 @@ def campaign(
     context: typer.Context,
     scenario: options.ScenarioName = "slew",
     runs: Annotated[
-        int, typer.Option("--runs", metavar="N", min=1, max=100_000, help="Fly this many runs.")
-    ] = 100,
+        int | None,
+        typer.Option(
+            "--runs",
+            metavar="N",
+            min=1,
+            max=100_000,
+            help="Fly this many runs. Without it, 100, or one for each point of a grid.",
+        ),
+    ] = None,
+    pass_rate: Annotated[
+        str,
+        typer.Option(
+            "--pass-rate",
+            metavar="SHARE",
+            show_default=False,
+            help="Pass if at least this share of the runs do, such as 0.95. Without it, all must.",
+        ),
+    ] = "1",
     jobs: Annotated[
         int | None,
         typer.Option(
@@ -47,36 +62,28 @@ def campaign(
     degrees: options.Degrees = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Fly a scenario many times, each with new random values for the keys in its [[vary]] tables.
+    """Fly a scenario many times, each with new values for the keys in its [[vary]] tables.
 
-    It counts the runs that pass, finds the keys that cause failures, and writes report.html and junit.xml.
-    If a campaign is interrupted, the same command carries on from where it stopped.
+    It counts the runs that pass, gives the percentiles of each requirement, and finds the keys that cause failures.
+    It writes report.html, runs.csv and junit.xml. If it is interrupted, the same command carries on.
     """
     from tempfile import TemporaryFile
 
-    from firmware_iface.common import platforms
     from hil.judge.verdict import CHECK_IT
     from hil.report.campaign import write_campaign
     from hil.report.units import Units
     from hil.scenario import defaults, loading
     from hil.system import inputs, outputs
-    from hil.tools.campaign import effects, findings, workers
+    from hil.tools.campaign import effects, findings, request, workers
     from hil.tools.campaign.columns import Columns
     from hil.tools.campaign.journal import Journal
+    from hil.tools.campaign.table import Table
     from hil.tools.campaign.trial import Trials
 
     stacked = options.stack(scenario, rig, settings, strict=strict)
     loaded = loading.load(stacked, to_drive=False)
-    if loaded.connections:
-        raise InputError(
-            f"{next(iter(loaded.connections))}: has a link, and a campaign flies only the plant, in simulation. "
-            "Leave the link out of the scenario and the rig file"
-        )
-    if loaded.software and loaded.software.link:
-        raise InputError(
-            "software.link: a campaign needs a fresh program for each run, and must know when that has changed. "
-            "Give software.command, with a build for this computer or for an emulator"
-        )
+    runs, jobs = request.sizes(loaded, runs, jobs)
+    wanted_rate = request.pass_rate(pass_rate)
     if not loaded.vary:
         warn(
             "warning: the scenario has no [[vary]], so only the seed of its noise changes. "
@@ -90,16 +97,16 @@ def campaign(
     for note in defaults.general_notes(loaded):
         warn(f"note: {note}")
     units = Units(degrees)
-    for warning in effects.warnings_about(stacked, loaded):
+    for warning in effects.warnings_about(stacked, loaded, runs):
         warn(f"warning: {units.message(warning)}")
     trials = Trials(loaded)
     trials.check(loaded)
 
     def lock(folder: Path) -> None:
-        names = (outputs.JOURNAL, outputs.REPORT, outputs.JUNIT)
+        names = (outputs.JOURNAL, outputs.REPORT, outputs.JUNIT, outputs.RUNS_TABLE)
         context.with_resource(outputs.locking(*(folder / name for name in names)))
 
-    with workers.pool(min(jobs or platforms.core_count(), runs), scheduler) as pool:
+    with workers.pool(jobs, scheduler) as pool:
         journal = Journal(loaded, out, runs, lambda files: pool.submit(inputs.changed, files).result(), lock)
         if done := len(journal.results):
             warn(f"{journal.folder}: {done} of {runs} runs are done already")
@@ -114,20 +121,29 @@ def campaign(
     junit = journal.folder / outputs.JUNIT
     results = journal.results.values()
     with outputs.writing(page), TemporaryFile(dir=journal.folder) as scratch:
-        found = findings.Findings(loaded, results, Columns(results, scratch), command)
+        found = findings.Findings(loaded, journal.results, Columns(results, scratch), command, wanted_rate)
         write_campaign(loaded, found, page)
+    Table(loaded).write(results, rows := journal.folder / outputs.RUNS_TABLE)
     findings.write_junit(found, junit)
     say_json(found.summary()) if as_json else _show(found, units)
     if found.failed and loaded.software:
         warn(f"note: {CHECK_IT}")
-    tell_written(as_json, report=page, test_cases=junit)
-    raise typer.Exit(1 if found.failed else 0)
+    tell_written(as_json, report=page, runs=rows, test_cases=junit)
+    raise typer.Exit(0 if found.has_passed else 1)
 
 
 def _show(found: "Findings", units: "Units") -> None:
     from hil.report.campaign import influence_table
+    from hil.report.campaign_requirements import statistics_table, tightest
 
-    say(f"{'FAILED' if found.failed else 'PASSED'}  {found.name}: {found.passed} of {found.runs} runs passed")
+    wanted = f", and {100 * found.wanted_rate:g}% had to" * (found.wanted_rate < 1)
+    verdict = "PASSED" if found.has_passed else "FAILED"
+    say(f"{verdict}  {found.name}: {found.passed} of {found.runs} runs passed{wanted}")
+    if found.statistics:
+        say(table(statistics_table(found, units)))
+    if not found.failed and (least := tightest(found)):
+        label = least.expectation.name or units.message(least.expectation.in_words)
+        say(f"Run {least.worst_run} has the least margin, on {label}:\n  {found.repeating_worst(least)}")
     for line in found.warning_lines():
         say(f"Warning: {units.message(line)}")
     if found.influences:

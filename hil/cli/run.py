@@ -11,6 +11,7 @@ from hil.cli.progress import planning, progress
 from hil.cli.recordings import reserve_csv, write_rows
 from hil.cli.terminal import say, say_json, table, tell_written, warn
 from hil.system import collector
+from hil.system.errors import InputError, OutputError
 from hil.system.text import printable
 
 if TYPE_CHECKING:
@@ -18,10 +19,11 @@ if TYPE_CHECKING:
 
     from firmware_iface.events import Event
     from hil.flight.loop import Flight
+    from hil.report.kept import Kept
     from hil.scenario.schema import Scenario
     from hil.scenario.summary import Summary
 
-_MOST_EVENTS = _MOST_SLEWS = 12
+_MOST_EVENTS = _MOST_SLEWS = _MOST_PHASES = 12
 _MOST_BURNS = 20
 
 
@@ -34,6 +36,20 @@ def run(
     csv: Annotated[
         Path | None,
         typer.Option("--csv", metavar="FILE", help="Also write the recorded rows to this file, as CSV."),
+    ] = None,
+    against: Annotated[
+        Path | None,
+        typer.Option(
+            "--against", metavar="RUN", help="Also fail if the run differs from this kept recording."
+        ),
+    ] = None,
+    within: Annotated[
+        str | None,
+        typer.Option(
+            "--within",
+            metavar="SHARE",
+            help="Let a column differ from the kept one by this share of its range. Without it, 0.01.",
+        ),
     ] = None,
     realtime: Annotated[
         bool,
@@ -63,7 +79,6 @@ def run(
 
     with collector.starting_up():
         from hil.scenario import loading
-        from hil.system.errors import OutputError
 
         loaded = loading.load(options.stack(scenario, rig, settings, driver, link, strict, arm, debug))
         context.with_resource(outputs.reserving(out))
@@ -79,15 +94,21 @@ def run(
 
     if too_large := size_warning(loaded):
         warn(f"note: {too_large}")
+    clock = clock_for(loaded, realtime, priority)
+    kept = _kept_run(against, within, loaded, clock.paced)
     with planning() if loaded.maneuver else nullcontext():
-        flight = Flight(loaded, clock_for(loaded, realtime, priority))
+        flight = Flight(loaded, clock)
     confirm_arming(loaded, arm, degrees)
-    summary, folder = _fly_and_report(flight, out, writer, degrees)
+    summary, folder = _fly_and_report(flight, out, writer, degrees, kept)
     if csv:
         from hil.recording.reader import Recording
 
         write_rows(Recording(folder), csv)
     show(summary, loaded, as_json, degrees)
+    if kept and not as_json:
+        from hil.report.units import Units
+
+        say(kept.in_words(loaded, summary, Units(degrees)))
     printed = folder / outputs.SOFTWARE_LOG if flight.printed else None
     tell_written(
         as_json,
@@ -99,8 +120,23 @@ def run(
     raise typer.Exit(128 + flight.signals[0] if flight.signals else 0 if summary["passed"] else 1)
 
 
+def _kept_run(
+    against: Path | None, within: str | None, scenario: "Scenario", is_paced: bool
+) -> "Kept | None":
+    if not against:
+        if within is not None:
+            raise InputError("--within: goes with --against")
+        return None
+    from hil.report.kept import Kept
+
+    kept = Kept(against, scenario, "--within", within, is_paced)
+    if kept.doubt:
+        warn(f"warning: {kept.doubt}")
+    return kept
+
+
 def _fly_and_report(
-    flight: "Flight", out: Path | None, writer: "Popen[bytes]", degrees: bool
+    flight: "Flight", out: Path | None, writer: "Popen[bytes]", degrees: bool, kept: "Kept | None"
 ) -> "tuple[Summary, Path]":
     """Flies, records and writes the report.
 
@@ -113,21 +149,23 @@ def _fly_and_report(
     scenario = flight.scenario
     paced = flight.clock.paced
     drawn = Drawn(scenario.name, scenario)
+    comparison, beside = (kept.comparison, [kept.drawn]) if kept else (None, [])
 
     def report(summary: "Summary", folder: Path) -> None:
         drawn.summary = summary
-        write_report([drawn], folder / REPORT)
+        drawn.traces = flight.judge.traces()
+        write_report([drawn, *beside], folder / REPORT)
 
     events = _new_events(flight.judge.events if paced else [], degrees)
     is_debugged = scenario.provenance.debug_option  # so a bar would write over a debugger's prompt
     with nullcontext() if is_debugged else progress(lambda: flight.t, scenario.duration, "s", events):
         if not paced:
-            return fly_recorded(flight, out, watch=drawn.add, ended=report, writer=writer)
-        summary, folder = fly_recorded(flight, out, writer=writer)
+            return fly_recorded(flight, out, watch=drawn.add, ended=report, writer=writer, against=comparison)
+        summary, folder = fly_recorded(flight, out, writer=writer, against=comparison)
 
     from hil.recording.reader import Recording
 
-    write_report_beside(Recording(folder))
+    write_report_beside(Recording(folder), beside)
     return summary, folder
 
 
@@ -151,7 +189,7 @@ def _new_events(events: "list[Event]", degrees: bool) -> Callable[[], str]:
 
 
 def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool = False) -> None:
-    from hil.report import budget, orbits, sizing, wording
+    from hil.report import budget, orbits, requirements, sizing, wording
     from hil.report.units import Units
 
     if as_json:
@@ -171,6 +209,10 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
         say("Slews\n" + table(slews[: _MOST_SLEWS + 1]))
     if len(slews) > _MOST_SLEWS + 1:
         say(f"  and {len(slews) - _MOST_SLEWS - 1} more, in the report")
+    if phases := requirements.phase_table(summary, units):
+        say("Phases\n" + table(phases[: _MOST_PHASES + 1]))
+    if len(phases) > _MOST_PHASES + 1:
+        say(f"  and {len(phases) - _MOST_PHASES - 1} more, in the report")
     events = [event for event in summary["events"] if event["kind"] != "pulse"]
     lines = [
         (f"{event['t']:g} s", event["kind"], units.stored(event).partition("\n")[0])

@@ -3,12 +3,13 @@
 import json
 import os
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
 from hil.system.errors import WheelbenchError
-from hil.system.text import encodable, one_line, printable
+from hil.system.text import encodable, printable
+from hil.system.text import table as table
 
 
 def _print(text: str, stream: TextIO, end: str = "\n") -> None:
@@ -82,12 +83,6 @@ def _json_parts(value: object, line_start: str) -> Iterator[str]:
 def note_if_replacing(path: Path) -> None:
     if os.path.isfile(path) and os.path.getsize(path):
         warn(f"note: this replaces the earlier {path}")
-
-
-def table(rows: Iterable[Sequence[str]], indent: str = "  ") -> str:
-    listed = [[*map(one_line, row)] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*listed)]
-    return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in listed)
 
 
 def tell_written(as_json: bool, **paths: object) -> None:

@@ -1,6 +1,7 @@
 """What the loop tells the server beside its rows. It is read between ticks, so it is raw numbers."""
 
 import math
+from itertools import islice
 
 from controller.executive.executive import Executive
 from firmware_iface.common import wording
@@ -67,12 +68,13 @@ class StatusReader:
         flight = self._flight
         status = self._status
         sensors = self._sensors.body
-        upcoming = sorted(flight.entries_left(_MOST_UPCOMING))
+        awaited = [(None, words) for words in islice(flight.script.awaited(), _MOST_UPCOMING)]
+        upcoming = [*awaited, *sorted(flight.entries_left(_MOST_UPCOMING))[:_MOST_UPCOMING]]
         is_filtering = not math.isnan(status.attitude_sigma)
         slow: Json = {
             "timing": flight.timing(),
             "actual_pace": (flight.t - self._slow_t) / (now - self._slow_at) if self._slow else 1.0,
-            "upcoming": [{"t": t, **wording.as_json(words)} for t, words in upcoming[:_MOST_UPCOMING]],
+            "upcoming": [{"t": t, **wording.as_json(words)} for t, words in upcoming],
             "estimator": {
                 "sigma": status.attitude_sigma if is_filtering else None,
                 "bias": status.gyro_bias if is_filtering else None,

@@ -12,6 +12,7 @@ from firmware_iface.events import Event
 from firmware_iface.messages import SAFE_MODE, DeviceCommands, FlightSoftware, Readings
 from hil.flight.laws import law_for
 from hil.gate import Gate, apply_gate
+from hil.scenario.entries import TimedCommand
 from hil.scenario.schema import Scenario
 from hil.servos.supervisor import Supervisor
 from hil.servos.tick import Servos, command_devices, note_coasting, publish_sensors, take_readings
@@ -164,11 +165,16 @@ class Chain:
             self.announce("safe", _GUARD_TRIPPED)
 
     def _answer(self, command: Command) -> None:
+        """Answers and obeys a command. Its phase begins first, unless the command is refused."""
         state = self.state
         state.servos.is_safe |= self.software.status.mode == SAFE_MODE
-        refusal = self._supervisor.refusal(command.do) or self.executive.refusal(command)
+        refusal = command.do and (self._supervisor.refusal(command.do) or self.executive.refusal(command))
         if command.do == "reset" and state.readings.body.guard_tripped:
             refusal = "it was given before the guard tripped"
+        if isinstance(command, TimedCommand) and command.phase and not refusal:
+            self.announce("phase", command.phase, phase=command.phase)
+        if not command.do:
+            return
         self._hear(Answer.to(command, state.servos.t, refusal))
         if not refusal:
             self._supervisor.obey(command.do)

@@ -14,6 +14,7 @@ from hil.flight.clock import Clock
 from hil.flight.maneuvers import Maneuvers
 from hil.flight.results import Results, Sink
 from hil.flight.schedule import Schedule
+from hil.flight.script import ScriptError
 from hil.flight.tick import LoopState, run_ticks, time_of_tick
 from hil.judge.verdict import Stage
 from hil.rig.air import AirSupply
@@ -59,10 +60,10 @@ class Flight:
         self._ordered: Sequence[Command] = ()  # by the operator, for this tick
         self._ticks_per_block = self._ticks_in(min(_PACED_BLOCK * clock.top_pace, scenario.duration))
         self._loop = loop = LoopState(scenario, self._ticks_per_block, clock.paced)
-        self._commands = Schedule(scenario, scenario.commands)
         self._faults = Schedule(scenario, scenario.faults)
         self.results = Results(scenario, loop)
         self.judge = self.results.judge
+        self.script = self.results.script
         self.chain = Chain(scenario, loop.chain, weakly(self._hear), weakly(self._is_stopping))
         if self.chain.outside and clock.paced:
             self.chain.outside.longest_wait = weakly(self._longest_wait)
@@ -124,7 +125,7 @@ class Flight:
         except Reentry:
             fall = "drag has brought the orbit down: at {t:.0f s} the spacecraft is falling to the ground"
             failure = worded(fall, t=self.t)
-        except (PlantError, OutputError, DeviceError, EndOfFlight) as error:
+        except (PlantError, OutputError, DeviceError, ScriptError, EndOfFlight) as error:
             failure = message_of(error)
             complete = not failure
         finally:
@@ -142,7 +143,7 @@ class Flight:
         elif not complete:
             self.announce("interrupted", f"stopped by {signal.Signals(self.signals[0]).name}")
         else:
-            self._refuse_entries_left()
+            self._tell_of_entries_left()
             self.maneuvers.finish()
             self.chain.finish()
         self.results.pass_on_events()
@@ -224,7 +225,7 @@ class Flight:
     def _next_stop(self, tick: int, free_rows: int) -> int:
         """Returns the next tick before which Python has something to do."""
         room = min(self._noise.refill(), self.clock.room, max(free_rows, 1))
-        stop = min(tick + room, self._commands.next_tick, self._faults.next_tick)
+        stop = min(tick + room, max(self.script.next_tick, tick + 1), self._faults.next_tick)
         if (due := self.maneuvers.next_time()) <= self.scenario.duration:
             stop = min(stop, max(self.scenario.first_tick_from(due), tick + 1))
         if self._air:
@@ -245,7 +246,7 @@ class Flight:
 
     def _timed_commands(self, tick: int) -> Iterator[TimedCommand]:
         """Yields the scenario's commands that are due. Someone may have reached for a wheel that the guard coasted."""
-        for command in self._commands.due(tick):
+        for command in self.script.due(tick, self.t):
             if command.do == "reset" and self._awaits_a_person:
                 self.announce("refused", "reset: after the guard has tripped, only a person may reset")
             else:
@@ -297,9 +298,11 @@ class Flight:
 
     def entries_left(self, most: int | None = None) -> list[tuple[float, str]]:
         """Returns the time and the words of the timed commands and faults to come, with at `most` so many of each."""
-        commands = [(command.at, command.in_words) for command in self._commands.left(most)]
+        commands = [(command.at, command.in_words) for command in self.script.timed_left(most)]
         return [*commands, *((fault.at, str(fault)) for fault in self._faults.left(most))]
 
-    def _refuse_entries_left(self) -> None:
+    def _tell_of_entries_left(self) -> None:
         for at, name in self.entries_left():
             self.announce("refused", name + worded(": due at {at:g s}, after the end", at=at))
+        for warning in self.script.never_given():
+            self.announce("warning", warning, cause="never_given")

@@ -6,6 +6,7 @@ from typing import Protocol
 from controller.commands import Command
 from firmware_iface.events import Event
 from hil.flight.chain import software_of
+from hil.flight.script import Script
 from hil.flight.tick import LoopState
 from hil.judge.judge import Judge
 from hil.recording.controls import ControlBlock, ControlLog
@@ -46,6 +47,7 @@ class Results:
         self.judge = Judge(
             scenario, loop.judge, loop.plant, software_of(loop.chain).status, weakly(self.hear)
         )
+        self.script = Script(scenario, loop, self.judge.rows)
         self.operator: Operator | None = None
         self.unsent: list[Event] = []
         self._given: dict[float, list[Json]] = {}  # the commands of the present block, by time
@@ -63,9 +65,10 @@ class Results:
             self._loop.keeps_log = True
 
     def hear(self, event: Event) -> None:
-        """Takes in an event. Only the judge hears of it before `pass_on_events`, so no device waits for the rest."""
+        """Takes in an event. Only the judge and the script hear of it at once, so no device waits for the rest."""
         self.unsent.append(event)
         self.judge.hear(event)
+        self.script.hear(event)
 
     def note_commands(self, t: float, commands: Sequence[Command]) -> None:
         self._given[t] = [table_of(command) for command in commands]

@@ -1,12 +1,17 @@
 from collections import deque
 from collections.abc import Iterable
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
-from hil.scenario.entries import TimedCommand, TimedFault
 from hil.scenario.schema import Scenario
 
-Entry = TypeVar("Entry", TimedCommand, TimedFault)
+
+class Timed(Protocol):
+    @property
+    def at(self) -> float: ...
+
+
+Entry = TypeVar("Entry", bound=Timed)
 
 
 class Schedule(Generic[Entry]):

@@ -1,8 +1,11 @@
 """The compiled loop, which joins the plant, the control chain and the judge. Every flight runs on it, a link's too."""
 
+from collections.abc import Sequence
+
 from firmware_iface.common.compiling import EntryPoint, compiled
 from firmware_iface.common.records import Record
 from hil.flight.chain import ChainState, software_of, step_chain
+from hil.flight.conditions import SignalWatch, watch_signals
 from hil.judge.tick import JudgeState, judge_tick
 from hil.recording.controls import ControlLog, log_controls
 from hil.rig.simulated import plant_for
@@ -19,6 +22,7 @@ class LoopState(Record):
     judge: JudgeState
     log: ControlLog
     keeps_log: bool
+    watches: Sequence[SignalWatch]
 
     rate: float
     duration: float
@@ -47,7 +51,7 @@ def time_of_tick(loop: LoopState) -> float:
 
 @EntryPoint
 def run_ticks(loop: LoopState) -> bool:
-    """Runs until the tick `loop.stop`, or until the orbit opens.
+    """Runs until the tick `loop.stop`, or until a command's condition is met or the orbit opens.
 
     Returns False if the chain needs Python, and then goes on when called again.
     """
@@ -68,6 +72,7 @@ def run_ticks(loop: LoopState) -> bool:
             if loop.keeps_log:
                 log_controls(loop.log, chain.readings, chain.commands)
         loop.tick += 1
-        if loop.judge.escape.has_escaped:
+        is_met = len(loop.watches) > 0 and watch_signals(loop.watches, loop.judge.rows.count - 1, loop.t)
+        if is_met or loop.judge.escape.has_escaped:
             break
     return True

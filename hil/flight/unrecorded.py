@@ -26,12 +26,12 @@ class RowsOnly:
 
 
 def fly_unrecorded(
-    scenario: Scenario, take: Callable[[Block], object] = len, show: Callable[[str], object] = len
+    scenario: Scenario, take: Callable[[Block], object] = len, ended: Callable[[Flight], object] = id
 ) -> Summary:
-    """Flies a scenario. Each block of its kept rows goes to `take`, and then what its software printed to `show`."""
+    """Flies a scenario. Each block of its kept rows goes to `take`, and then the flight to `ended`."""
     flight = Flight(scenario, clock_for(scenario))
     with flight.connected():
         summary = flight.fly(RowsOnly(take))
-    show(flight.printed)
+    ended(flight)
     flight.pass_on_signal()
     return summary

@@ -1,13 +1,16 @@
 """What became of each commanded target: whether it was reached, and whether its site rose."""
 
+import math
 from collections.abc import Iterator
 
 from controller.aim import Aim
 from firmware_iface.common.wording import worded
 from firmware_iface.messages import ZERO
 from hil.judge.episodes import RunWarning, Stretch
+from hil.judge.expectations import Unfit
 from hil.judge.target import AskedTarget, target_of
 from hil.judge.tick import JudgeState
+from hil.judge.timeline import Span, Timeline
 from hil.judge.warnings import FirstFew
 from hil.scenario.schema import Scenario
 
@@ -15,6 +18,7 @@ _MISSED = (
     "the target of {given:g s} was replaced at {t:g s}, before it was reached,"
     " with an error of {error:.3g rad (°)}"
 )
+_NEVER_REACHED = "the target of {t:g s} was never reached"
 _HIDDEN = "the site that was tracked from {given:g s} to {t:g s} never rose over the horizon"
 
 
@@ -23,7 +27,7 @@ class TargetJudge:
         self._scenario = scenario
         self._state = state
         self._warnings = FirstFew()
-        self._first_missed: float | None = None  # the time at which it was given
+        self._missed: list[Span] = []  # the time for which each was in force
 
     def replace(self, aim: Aim, t: float) -> None:
         """Takes in a `point` command. One that repeats the target changes nothing, so it cannot hide a loss."""
@@ -36,7 +40,7 @@ class TargetJudge:
             message = worded(_MISSED, given=old.given_at, t=t, error=old.error)
             advice = "give the slew more time, unless you meant to cut it short"
             self._warnings.add(RunWarning(t, "target_missed", message, advice=advice))
-            self._first_missed = old.given_at if self._first_missed is None else self._first_missed
+            self._missed.append((old.given_at, t))
         for warning in _of_site(old, t):
             self._warnings.add(warning)
         new.given_at = t
@@ -47,17 +51,21 @@ class TargetJudge:
         yield from self._warnings.found
         yield from _of_site(self._state.target, self._state.t) if has_ended else ()
 
-    def unfit(self, has_ended: bool) -> dict[str, str]:
-        """Returns the fields of the summary that look better than the run was, each with the reason."""
+    def unfit(self, has_ended: bool, timeline: Timeline) -> Unfit:
+        """Returns the figures that look better than the run was, each with the reason."""
         state = self._state
-        reasons = {}
-        missed = self._first_missed
-        if missed is None and has_ended and state.target.is_pursued and not state.target.is_reached:
-            missed = state.target.given_at
-        if missed is not None:
-            reasons["pointing"] = str(worded("the target of {t:g s} was never reached", t=missed))
+        reasons: dict[tuple[str | None, str], str] = {}
+        is_missed = has_ended and state.target.is_pursued and not state.target.is_reached
+        for given, replaced in self._missed + [(state.target.given_at, math.inf)] * is_missed:
+            met = [
+                phase
+                for phase, (start, end) in timeline.running(given, replaced)
+                if start < replaced and given < end
+            ]
+            for phase in (None, *met):
+                reasons.setdefault((phase, "pointing"), str(worded(_NEVER_REACHED, t=given)))
         if has_ended and state.monitors.was_pointing and state.monitors.acquisition.is_passing:
-            reasons["settling_time"] = "the run ended while the body swung through its target"
+            reasons[None, "settling_time"] = "the run ended while the body swung through its target"
         return reasons
 
 

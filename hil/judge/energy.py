@@ -27,9 +27,14 @@ class EnergyMeter(Record):
         self.idle_power = idle if scenario.knows_power else math.nan
         self.wheels = blank(Draw, len(scenario.true_wheels))
 
-    def total(self, t: float) -> float | None:
-        total = self.energy + self.idle_power * t
-        return total if math.isfinite(total) else None
+    def until(self, t: float, last_tick: float) -> float:
+        """Returns the energy up to a time that is at or soon after the last tick. It is NaN if it is not known."""
+        since = (
+            sum(draw.voltage * draw.current for draw in self.wheels) * (t - last_tick)
+            if t > last_tick
+            else 0.0
+        )
+        return self.energy + self.idle_power * t + since
 
 
 @compiled

@@ -1,140 +1,168 @@
-"""Checking one expectation against a run."""
+"""Checking a bound on a signal or on a result. Events and indices have checks of their own."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from firmware_iface.common import wording
+from firmware_iface.common.aliases import Array
 from firmware_iface.common.wording import Message, worded
 from firmware_iface.events import Event
-from hil.judge.episodes import RunWarning, Stretch, instant_of
+from hil.judge.episodes import RunWarning
+from hil.judge.timeline import Span, Timeline, rows_in
 from hil.scenario import columns, results
 from hil.scenario.columns import Block, measured
 from hil.scenario.expectation import Expectation
 from hil.system.aliases import Json
+from hil.system.thinning import Thinned
 
-_SAME_TIME = 1e-9  # s
 _SIGNED = ("angle_error", "rate", "wheel_speed", "voltage", "current")  # whose limits are on their size
 _ONE_SIDED = ", but it reached {lowest}: max bounds one side only, so use within, or give a min too"
 
+Unfit = Mapping[tuple[str | None, str], str]  # why a figure is not to be bounded, by its phase and its table
+Series = Callable[[Block], Array]  # gives a value for each row
 
-class Check:
-    def __init__(self, expectation: Expectation, names: Sequence[str]) -> None:
+
+class Evidence(NamedTuple):
+    """All that is known of a run, beside what a check has gathered for itself."""
+
+    summary: Json
+    warnings: Sequence[RunWarning]
+    unfit: Unfit
+
+
+class Finding(NamedTuple):
+    detail: str
+    value: float | None = None
+    worst_at: float | None = None
+    is_met: bool = False  # for an event. A value is met if it is inside its bounds
+
+
+def unchecked(reason: str) -> Finding:
+    return Finding("it cannot be checked, as " + reason)
+
+
+class Check(ABC):
+    def __init__(self, expectation: Expectation, timeline: Timeline) -> None:
         self.expectation = expectation
-        self._column = names.index(expectation.signal) if expectation.signal in names else None
-        self._start = expectation.after - _SAME_TIME
-        self._end = expectation.end + _SAME_TIME
-        self._worst: tuple[float, float, float] | None = None  # how far outside, the value, the time
-        self._lowest = math.inf
-        self._first_event: Event | None = None
+        self._timeline = timeline
 
-    def take(self, block: Block) -> None:
-        if self._column is None or block[-1, 0] < self._start or block[0, 0] > self._end:
-            return
-        is_inside = (block[:, 0] >= self._start) & (block[:, 0] <= self._end)
-        times = block[is_inside, 0]
-        values = block[is_inside, self._column]
-        if not len(times):
-            return
-        self._lowest = min(self._lowest, float(values.min()))
-        outside = np.maximum(self.expectation.low - values, values - self.expectation.high)
-        index = int(outside.argmax())  # a NaN counts as the largest
-        distance = math.inf if math.isnan(outside[index]) else float(outside[index])
-        if self._worst is None or distance > self._worst[0]:
-            self._worst = (distance, float(values[index]), float(times[index]))
-
-    def hear(self, event: Event) -> bool:
-        """Takes in an event. Returns whether it has now heard the first that counts, and so needs no more."""
-        is_named = self._names_event(event) or (
-            event.kind == "warning" and event.details.get("cause") == self.expectation.event
-        )
-        if is_named and not self._first_event and self._counts(instant_of(event)):
-            self._first_event = event
-        return self._first_event is not None
-
-    def excuses(self, event: Event, *other_kinds: str) -> bool:
-        """Returns whether it asks for this event, under its own kind or one of the others."""
-        is_named = self._names_event(event) or self.expectation.event in other_kinds
-        return is_named and not self.expectation.never and self._counts(instant_of(event))
-
-    def excuses_stretch(self, kind: str, stretch: Stretch) -> bool:
-        """Returns whether it asks for this stretch of a warning, by the warning's own kind."""
+    def outcome(self, evidence: Evidence) -> Json:
         expectation = self.expectation
-        is_named = (expectation.event, expectation.cause) in ((kind, None), ("warning", kind))
-        return is_named and not expectation.never and self._counts(stretch)
+        phase = expectation.in_phase
+        has_begun = phase is None or bool(self._timeline.spans(phase))
+        found = self._find(evidence) if has_begun else unchecked(f'the phase "{phase}" never began')
+        value = found.value
+        margin = None if value is None else min(value - expectation.low, expectation.high - value)
+        return {
+            "name": expectation.name,
+            **wording.as_json(expectation.in_words, "expect", "expect_parts"),
+            "passed": found.is_met if margin is None else margin >= 0,
+            "value": value,
+            "margin": margin,
+            "worst_at": found.worst_at,
+            **wording.as_json(found.detail, "detail", "detail_parts"),
+        }
 
-    def _names_event(self, event: Event) -> bool:
-        expectation = self.expectation
-        return event.kind == expectation.event and expectation.cause in (None, event.details.get("cause"))
-
-    def _counts(self, stretch: Stretch) -> bool:
-        """Returns whether a stretch is in its window. One that is forbidden need only reach into it."""
-        expectation = self.expectation
-        latest = stretch.end if expectation.never else stretch.start
-        is_in_window = latest >= self._start and stretch.start <= self._end
-        return is_in_window and expectation.wheel in (None, stretch.wheel)
+    def trace(self) -> Thinned | None:
+        """Returns the history of what it bounds, if that has one."""
+        return None
 
     def doubts(self, final: Json | None) -> Iterator[Event]:
         """Yields a warning if a `max` alone is met only because the value is negative."""
         expectation = self.expectation
-        is_final = (expectation.result or "").startswith("final.")
-        lowest = (final or {}).get(expectation.column) if is_final else self._lowest
+        lowest = self._lowest(final or {})
         is_one_sided = expectation.low == -math.inf and columns.family(expectation.column) in _SIGNED
         if is_one_sided and lowest is not None and 0 < expectation.high < -lowest:
             rest = worded(_ONE_SIDED, lowest=Message(expectation.quantity(lowest, ".4g")))
             yield Event(0.0, "doubtful_input", "expected " + expectation.in_words + rest)
 
-    def result(self, summary: Json, warnings: Sequence[RunWarning], unfit: Mapping[str, str]) -> Json:
-        """Returns the outcome. `unfit` says why a field of the summary is not to be bounded."""
-        expectation = self.expectation
-        value = margin = None
-        if expectation.event:
-            passed, detail = self._event_outcome(warnings)
-        else:
-            value, detail = self._result_value(summary, unfit) if expectation.result else self._signal_value()
-            margin = None if value is None else min(value - expectation.low, expectation.high - value)
-            passed = margin is not None and margin >= 0
-        return {
-            "name": expectation.name,
-            **wording.as_json(expectation.in_words, "expect", "expect_parts"),
-            "passed": passed,
-            "value": value,
-            "margin": margin,
-            **wording.as_json(detail, "detail", "detail_parts"),
-        }
+    def _lowest(self, final: Json) -> float | None:
+        return None
 
-    def _event_outcome(self, warnings: Sequence[RunWarning]) -> tuple[bool, str]:
-        expectation = self.expectation
-        found = [(self._first_event.t, self._first_event.message)] if self._first_event else []
-        for warning in warnings:
-            if expectation.event in (warning.kind, "warning") and expectation.cause in (None, warning.kind):
-                stretches = filter(self._counts, warning.stretches)
-                found += [(max(each.start, expectation.after), warning.message) for each in stretches]
-        if not found:
-            return expectation.never, "it did not happen"
-        t, message = min(found, key=lambda each: each[0])
-        when = worded("at {t:g s}", t=t)
-        return (False, when + ": " + message) if expectation.never else (True, when)
+    @abstractmethod
+    def _find(self, evidence: Evidence) -> Finding: ...
 
-    def _result_value(self, summary: Json, unfit: Mapping[str, str]) -> tuple[float | None, str]:
-        name = self.expectation.result or ""
-        if reason := unfit.get(name.partition(".")[0]):
-            return None, "it cannot be checked, as " + reason
-        value = results.look_up(summary, name)
-        if value is None or measured(value) is None:
-            is_of_settling = name == "settling_time"
-            return (
-                None,
-                "it never settled" if is_of_settling else "it cannot be checked, as this run has none",
-            )
-        return value, Message("it is ", self.expectation.quantity(value, ".6g"))
+    def _parts(self, times: Array) -> Iterator[tuple[Span, slice]]:
+        """Yields each of its windows that holds some of these times, and their places."""
+        for window in self._timeline.windows(self.expectation, times[0], times[-1]):
+            if (part := rows_in(times, window)).stop > part.start:
+                yield window, part
 
-    def _signal_value(self) -> tuple[float | None, str]:
+    def _without_ticks(self) -> Finding:
+        if (phase := self.expectation.in_phase) is None:
+            return Finding("no tick ran in that time")
+        after = (
+            worded(" more than {after:g s}", after=self.expectation.after) if self.expectation.after else ""
+        )
+        return unchecked(f'the phase "{phase}" never lasted' + (after or " for a tick"))
+
+
+class SignalCheck(Check):
+    def __init__(
+        self, expectation: Expectation, timeline: Timeline, series: Series | None, buckets: int
+    ) -> None:
+        """`series` is None if the rows do not hold what it bounds. `buckets` is the size of its trace."""
+        super().__init__(expectation, timeline)
+        self._series = series
+        self._trace = Thinned(buckets) if series else None
+        self._worst: tuple[float, float, float] | None = None  # how bad, the value, the time
+        self._least = math.inf
+
+    def take(self, block: Block) -> None:
+        if not (self._series and self._trace):
+            return
+        for _, part in self._parts(block[:, 0]):
+            times, values = block[part, 0], self._series(block[part])
+            self._trace.extend(times, values)
+            self._least = min(self._least, float(values.min()))
+            badness = self._badness(values)
+            index = int(badness.argmax())  # a NaN counts as the largest
+            worst = math.inf if math.isnan(badness[index]) else float(badness[index])
+            if self._worst is None or worst > self._worst[0]:
+                self._worst = (worst, float(values[index]), float(times[index]))
+
+    def trace(self) -> Thinned | None:
+        return self._trace
+
+    def _badness(self, values: Array) -> Array:
+        return np.maximum(self.expectation.low - values, values - self.expectation.high)
+
+    def _lowest(self, final: Json) -> float | None:
+        return self._least
+
+    def _find(self, evidence: Evidence) -> Finding:
+        if not self._series:
+            return unchecked("the recording has lost its summary, and its rows do not hold that")
         if self._worst is None:
-            return None, "no tick ran in that time"
+            return self._without_ticks()
         _, value, t = self._worst
         when = worded(" at {t:g s}", t=t)
         if measured(value) is None:
-            return None, "it cannot be checked, as it was not measured" + when
-        return value, Message("worst ", self.expectation.quantity(value, ".4g"), when)
+            return unchecked("it was not measured" + when)
+        return Finding(Message("worst ", self.expectation.quantity(value, ".4g"), when), value, t)
+
+
+class ResultCheck(SignalCheck):
+    """Its series, if it has one, is that of which the result is the peak."""
+
+    def _badness(self, values: Array) -> Array:
+        return values
+
+    def _lowest(self, final: Json) -> float | None:
+        return final.get(self.expectation.column) if self.expectation.figure.startswith("final.") else None
+
+    def _find(self, evidence: Evidence) -> Finding:
+        figure, phase = self.expectation.figure, self.expectation.in_phase
+        if reason := evidence.unfit.get((phase, figure.partition(".")[0])):
+            return unchecked(reason)
+        value = results.look_up(evidence.summary, figure, phase)
+        if value is not None and measured(value) is not None:
+            words = Message("it is ", self.expectation.quantity(value, ".6g"))
+            return Finding(words, value, self._worst[2] if self._worst else None)
+        if figure == "settling_time":
+            return Finding("it never settled")
+        return unchecked(f"this {'run' if phase is None else 'phase'} has none")

@@ -16,11 +16,13 @@ from hil.judge.episodes import RunWarning, as_warning
 from hil.judge.faults import FaultJudge
 from hil.judge.monitors import Strain
 from hil.judge.orbit import OrbitJudge
+from hil.judge.phases import PhaseMeter
 from hil.judge.rows import RowReader
 from hil.judge.target import site_elevation
 from hil.judge.tick import JudgeState, Task, target_in_force
 from hil.judge.verdict import RowJudge, Stage
-from hil.scenario.columns import Block
+from hil.scenario.columns import Block, measured
+from hil.scenario.entries import TimedCommand
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Summary
 from hil.system.callbacks import weakly
@@ -50,9 +52,12 @@ class Judge:
         self._plant = plant
         self._status = status
         self._announce_event = announce
-        self._reader = RowReader(scenario, state.rows)
+        self.rows = RowReader(scenario, state.rows)
         self._verdict = RowJudge(scenario, scenario.watched_columns)
         self.events = self._verdict.events
+        self.traces = self._verdict.traces
+        self._phases = PhaseMeter(scenario, state)
+        self._wheel_commands: list[TimedCommand] = []  # the scenario's, for a speed or a voltage
         self._targets = TargetJudge(scenario, state)
         self._faults = FaultJudge(bool(scenario.software))
         self.adviser = (OutsideAdviser if scenario.software else Adviser)(
@@ -79,6 +84,8 @@ class Judge:
         self._faults.hear(event)
         if isinstance(event, Answer) and not event.refusal:
             self._obey(event.command, event.t)
+        elif event.kind == "phase":
+            self._phases.begin(str(event.details["phase"]), event.t)
         elif event.kind == "trip":
             self.state.task = Task.OTHER
         elif event.kind in ("burn_end", "burn_called_off") and self._burns:
@@ -110,6 +117,8 @@ class Judge:
         state = self.state
         if command.do in ("point", "detumble"):
             self._end_outside_unloading()
+        if command.do in ("speed", "voltage") and isinstance(command, TimedCommand):
+            self._wheel_commands.append(command)
         state.task = _TASKS.get(command.do, state.task)
         if command.do == "point" and command.arguments:
             self._targets.replace(command, t)
@@ -150,13 +159,14 @@ class Judge:
 
     def take_rows(self) -> tuple[Block, Block]:
         """Judges the rows since the last call. Returns them all, and those that record.rate keeps."""
-        rows, kept = self._reader.take()
-        self._verdict.take(rows)
+        errors = self.rows.errors()
+        rows, kept = self.rows.take()
+        self._verdict.take(rows, errors)
         return rows, kept
 
     def peek_at_rows(self) -> Block:
         """Returns the kept rows that have not yet been taken."""
-        return self._reader.peek()[1]
+        return self.rows.peek()[1]
 
     def conclude_impulses(self) -> None:
         """Judges the unloading and the burns that are open at the end of a whole run, before any is called off."""
@@ -177,8 +187,9 @@ class Judge:
             stage,
             self._figures() | more,
             found,
-            self._targets.unfit(stage == "complete"),
+            self._targets.unfit(stage == "complete", self._verdict.timeline),
             self.alarms.warnings(),
+            self._phases.of_a_phase,
         )
 
     def warnings_so_far(self) -> Iterator[RunWarning]:
@@ -192,7 +203,7 @@ class Judge:
         yield from warnings.from_monitors(monitors, self._scenario, self.adviser)
         yield from warnings.of_gate(state.gated, state.first_gate_action)
         yield from self._targets.warnings(stage == "complete")
-        yield from warnings.of_commands(self._scenario, state.t)
+        yield from warnings.of_commands(self._wheel_commands, self._scenario.believed_wheels)
         if self.orbit:
             yield from self.orbit.warnings()
         if stage != "stopped":
@@ -235,9 +246,9 @@ class Judge:
         scenario = self._scenario
         monitors = self.state.monitors
         figures: Figures = {
-            "pointing": monitors.figures.pointing(scenario),
+            "pointing": self._phases.of_the_run(),
             "slews": monitors.figures.listed_slews(scenario),
-            "energy": state.energy.total(state.t),
+            "energy": measured(state.energy.until(state.t, state.t)),
         }
         if scenario.estimator or state.estimate.was_given:
             figures["estimate"] = state.estimate.figures(self._status)

@@ -306,12 +306,12 @@ def watch_wheel(
     if not is_holding:
         forget_rounds(monitors.acquisition.swings)
         return
-    figures = monitors.figures
-    if figures.is_counting:
+    if monitors.figures.is_counting:
+        settled = monitors.figures.settled
         share = abs(current) / monitor.top_current
-        if share > figures.most_torque or math.isnan(share):  # a NaN stays
-            figures.most_torque = share
-        figures.most_momentum = max(figures.most_momentum, abs(speed) / monitor.top_speed)
+        if share > settled.most_torque or math.isnan(share):  # a NaN stays
+            settled.most_torque = share
+        settled.most_momentum = max(settled.most_momentum, abs(speed) / monitor.top_speed)
     full = (_FULL_AT_TOP_VOLTAGE if abs(voltage) >= monitor.max_voltage else _FULL) * monitor.true_top_speed
     if abs(speed) > full and _speed_at_rest(monitors, body, index) > full:
         note(monitor.saturated, t, t, monitors.dt, abs(speed))

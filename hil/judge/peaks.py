@@ -1,10 +1,11 @@
 """The largest size of each kind of column, and the share of the wheels that this used."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from firmware_iface.common.aliases import Array
 from hil.judge.envelope import usable
 from hil.scenario import columns
 from hil.scenario.columns import Block, measured
@@ -12,6 +13,7 @@ from hil.scenario.schema import Scenario
 from hil.scenario.summary import Used
 
 _ONE_ON_EACH_AXIS = ("thruster_torque", "dipole")  # each is a device with its own limit, as a wheel is
+_USES = {"torque": "current", "momentum": "wheel_speed"}
 
 
 class Peaks:
@@ -51,12 +53,27 @@ class Peaks:
             for family in families
         }
 
+    def series(self, figure: str) -> Callable[[Block], Array] | None:
+        """Returns what gives the value on each row of which a figure is the peak, if it is one of `peaks` or `used`."""
+        table, _, name = figure.partition(".")
+        family = {"peaks": name, "used": _USES.get(name)}.get(table)
+        places = [place for place, column in enumerate(self._names) if columns.family(column) == family]
+        if family in self._vectors:
+            return lambda block: np.sqrt(np.square(block[:, self._vectors[name]]).sum(axis=1))
+        limits = np.array(self._limits(name)) if table == "used" else 1.0
+        return (lambda block: (np.abs(block[:, places]) / limits).max(axis=1)) if places else None
+
     def used(self) -> Used:
         """Returns the share of each limit that was used by the wheel that came nearest to it."""
-        limits = list(map(usable, self._scenario.believed_wheels, self._scenario.true_wheels))
-        torques = [peak / top for peak, (top, _) in zip(self.of_each("current"), limits) if top < math.inf]
-        momenta = [peak / top for peak, (_, top) in zip(self.of_each("wheel_speed"), limits)]
-        return {"torque": _largest(torques), "momentum": _largest(momenta)}
+        return {"torque": self._share("torque"), "momentum": self._share("momentum")}
+
+    def _share(self, name: str) -> float | None:
+        peaks = zip(self.of_each(_USES[name]), self._limits(name))
+        return _largest([peak / limit for peak, limit in peaks if limit < math.inf])
+
+    def _limits(self, name: str) -> list[float]:
+        limits = map(usable, self._scenario.believed_wheels, self._scenario.true_wheels)
+        return [current if name == "torque" else speed for current, speed in limits]
 
 
 def _largest(values: Sequence[float]) -> float | None:

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from firmware_iface.common.aliases import Array
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, as_array, blank, zeros
 from firmware_iface.messages import DeviceCommands, Status
+from hil.judge.errors import ErrorRow, Errors
 from hil.scenario import columns
 from hil.scenario.columns import Block, Row, WheelRow
 from hil.scenario.schema import Scenario
@@ -23,6 +25,8 @@ class RowBlock(Record):
     wheels: list[WheelRow]  # those of each row in turn
     telemetry: list[float]  # likewise
     kept: list[float]  # for each row, 1 if record.rate keeps it
+    errors: list[ErrorRow]  # for each row, if there is an index
+    needs_knowledge: bool
 
     def __init__(self, scenario: Scenario, capacity: int) -> None:
         self.has_extras = bool(scenario.watched_extras)
@@ -30,6 +34,9 @@ class RowBlock(Record):
         self.wheels = blank(WheelRow, capacity * len(scenario.believed_wheels))
         self.telemetry = zeros(capacity * len(scenario.telemetry))
         self.kept = zeros(capacity)
+        indices = {expectation.index for expectation in scenario.expect} - {None}
+        self.errors = blank(ErrorRow, capacity * bool(indices))
+        self.needs_knowledge = "ake" in indices
 
 
 class RowReader:
@@ -40,7 +47,9 @@ class RowReader:
         self._kept = as_array(block.kept)
         rows = as_array(block.rows)
         wheels = as_array(block.wheels).reshape(len(rows), -1)
-        self._columns = []
+        self._errors = as_array(block.errors)
+        self._axes = scenario.axes
+        self._columns: list[Array] = []
         for column in columns.layout(
             scenario.axes, wheels.shape[1], scenario.watched_extras, scenario.telemetry
         ):
@@ -48,6 +57,14 @@ class RowReader:
             holder = wheels if hasattr(WheelRow, name) else rows
             values = as_array(block.telemetry) if name == "telemetry" else holder[name]
             self._columns.append(values.reshape(len(rows), -1)[:, column.part])
+
+    def column(self, index: int) -> Array:
+        """Returns one of the watched columns, over the block's own memory."""
+        return self._columns[index]
+
+    def errors(self) -> Errors:
+        """Returns the errors of the rows so far. The next tick may write over them."""
+        return Errors(self._errors[: self._block.count], self._axes)
 
     def peek(self) -> tuple[Block, Block]:
         """Returns copies of all the rows so far, and of those that are kept."""

@@ -24,19 +24,21 @@ class Turn(Record):
     has_arrived: bool
 
 
-class PointingFigures(Record):
-    slews: Sequence[Turn]
-    slew_count: int
-    is_slewing: bool  # the last slew has not settled yet
-    is_counting: bool  # the error, for the present target
+class Settled(Record):
+    """Sums over some ticks on which the error had settled."""
+
     ticks: int
     square_sum: float
     worst: float
-    most_torque: float  # both as shares of a wheel's limit, while counting
+    most_torque: float  # both as shares of a wheel's limit
     most_momentum: float
 
-    def __init__(self) -> None:
-        self.slews = blank(Turn, _MOST_SLEWS)
+    @staticmethod
+    def merged(parts: Sequence["Settled"]) -> "Settled":
+        whole = Settled(sum(part.ticks for part in parts), sum(part.square_sum for part in parts))
+        for name in ("worst", "most_torque", "most_momentum"):
+            setattr(whole, name, np.max([getattr(part, name) for part in parts]))  # a NaN stays
+        return whole
 
     def pointing(self, scenario: Scenario) -> summary.Pointing:
         if not self.ticks:
@@ -48,6 +50,17 @@ class PointingFigures(Record):
             "torque": self.most_torque if has_limit and math.isfinite(self.most_torque) else None,
             "momentum": self.most_momentum if scenario.believed_wheels else None,
         }
+
+
+class PointingFigures(Record):
+    slews: Sequence[Turn]
+    slew_count: int
+    is_slewing: bool  # the last slew has not settled yet
+    is_counting: bool  # the error, for the present target
+    settled: Settled  # of the present phase
+
+    def __init__(self) -> None:
+        self.slews = blank(Turn, _MOST_SLEWS)
 
     def listed_slews(self, scenario: Scenario) -> list[summary.Slew]:
         turns = as_array(self.slews)[: self.slew_count]
@@ -86,9 +99,10 @@ def follow_slew(
         slew.has_arrived = is_inside and not is_passing
         figures.is_slewing = not figures.is_counting
     if figures.is_counting:
-        figures.ticks = figures.ticks + 1
-        figures.square_sum = figures.square_sum + error * error
-        figures.worst = max(figures.worst, error)
+        settled = figures.settled
+        settled.ticks += 1
+        settled.square_sum += error * error
+        settled.worst = max(settled.worst, error)
 
 
 def _least_times(scenario: Scenario, axes: Array, angles: Array) -> Sequence[float | None]:

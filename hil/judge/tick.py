@@ -10,6 +10,7 @@ from hil.judge.budget import BudgetMeter, add_to_budget
 from hil.judge.burns import BurnMeter, meter_burn
 from hil.judge.energy import EnergyMeter, meter_wheel
 from hil.judge.episodes import Episode, note
+from hil.judge.errors import fill_knowledge_error, fill_pointing_error
 from hil.judge.escape import EscapeMonitor, watch_escape
 from hil.judge.estimation import EstimateMeter, meter_estimate
 from hil.judge.momentum import MomentumTrend, follow_momentum
@@ -115,6 +116,10 @@ def judge_tick(
     fill_row(rows.rows[rows.count], plant, status, error)
     if rows.has_extras:
         fill_extras(rows.rows[rows.count], plant, status, power)
+    if len(rows.errors):
+        fill_pointing_error(rows.errors[rows.count], target_in_force(state))
+        if rows.needs_knowledge:
+            fill_knowledge_error(rows.errors[rows.count], body.attitude, status.attitude)
     for index, value in enumerate(status.telemetry):
         rows.telemetry[rows.count * len(status.telemetry) + index] = value
     rows.kept[rows.count] = 1.0 if is_kept else 0.0

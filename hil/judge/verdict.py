@@ -1,6 +1,6 @@
 """The verdict and summary of a run, worked out as its rows stream past."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal, cast
 
 import numpy as np
@@ -9,16 +9,20 @@ from firmware_iface.common import wording
 from firmware_iface.common.wording import Message, worded
 from firmware_iface.events import Event
 from hil.judge.episodes import RunWarning, as_warning
-from hil.judge.event_checks import EventChecks
-from hil.judge.expectations import Check
+from hil.judge.errors import Errors
+from hil.judge.event_checks import EventCheck, EventChecks
+from hil.judge.expectations import Check, Evidence, ResultCheck, SignalCheck, Unfit
+from hil.judge.indices import IndexCheck
 from hil.judge.peaks import Peaks
 from hil.judge.slips import doubtful_inputs
+from hil.judge.timeline import Timeline
 from hil.judge.warnings import FirstFew, from_event, from_timing
 from hil.scenario import columns
 from hil.scenario.columns import Block
 from hil.scenario.defaults import notes_on
+from hil.scenario.expectation import Expectation
 from hil.scenario.schema import Scenario
-from hil.scenario.summary import Figures, Happening, Summary, Verdict
+from hil.scenario.summary import Figures, Happening, Summary, Traces, Verdict
 from hil.system.aliases import Json
 
 Stage = Literal["complete", "stopped", "running"]  # of a run, when its summary is taken
@@ -26,6 +30,8 @@ Stage = Literal["complete", "stopped", "running"]  # of a run, when its summary 
 # The events that fail a run, each with the other kinds that an expectation may name to ask for it.
 _FAILING = {"trip": ("safe",), "burn_called_off": (), "burn_missed": (), "maneuver_missed": ()}
 _ENDINGS = ("error", "interrupted", "software_failed")
+_TRACE_BUCKETS = 250  # of time, for one expectation
+_ALL_TRACE_BUCKETS = 10_000  # so that 1000 of them still make a small record
 CHECK_IT = "`wheelbench software check SCENARIO` looks for a wrong sign, order, axis or unit in the software."
 
 
@@ -39,12 +45,16 @@ class RowJudge:
     """It needs only rows and events, so it also serves for a recording that has lost its summary."""
 
     def __init__(self, scenario: Scenario, names: Sequence[str] = ()) -> None:
-        """Sets up before the first row. `names` are the rows' columns, if they are more than the recorded ones."""
+        """Sets up before the first row. A flight gives `names`, its rows' columns, and a recording does not."""
         self._scenario = scenario
+        self._is_in_flight = bool(names)
         self._names = names or scenario.columns
-        self._checks = [Check(expectation, self._names) for expectation in scenario.expect]
-        self._event_checks = EventChecks(self._checks)
+        self.timeline = Timeline()
         self.peaks = Peaks(scenario, self._names)
+        self._phase_peaks: dict[str, Peaks] = {}
+        self._checks = [*map(self._check_of, scenario.expect)]
+        self._event_checks = EventChecks([check for check in self._checks if isinstance(check, EventCheck)])
+        self._checked_events = 0
         self._last_unsettled = 0.0
         self._last_row: list[float] | None = None
         self._ticks = 0
@@ -57,12 +67,26 @@ class RowJudge:
         self._failing: list[Event] = []
         self._characterizing_since: float | None = None
 
+    def _check_of(self, expectation: Expectation) -> Check:
+        buckets = min(_TRACE_BUCKETS, _ALL_TRACE_BUCKETS // len(self._scenario.expect))
+        if expectation.event:
+            return EventCheck(expectation, self.timeline)
+        if expectation.result:
+            return ResultCheck(expectation, self.timeline, self.peaks.series(expectation.figure), buckets)
+        if expectation.index and self._is_in_flight:
+            return IndexCheck(expectation, self.timeline, self._scenario, buckets)
+        if expectation.signal not in self._names:
+            return SignalCheck(expectation, self.timeline, None, buckets)
+        column = self._names.index(expectation.signal)
+        return SignalCheck(expectation, self.timeline, lambda block: block[:, column], buckets)
+
     def hear(self, event: Event) -> None:
         self.events.append(event)
         self._events_as_json.append(event.as_json())
-        self._event_checks.hear(event)
-        if (warning := from_event(event)) and not self._event_checks.excuse(event):
-            self._warnings.add(warning)
+        if event.kind == "phase":
+            self.timeline.begin(phase := str(event.details["phase"]), event.t)
+            if phase not in self._phase_peaks:
+                self._phase_peaks[phase] = Peaks(self._scenario, self._names)
         if event.kind in (*_FAILING, *_ENDINGS):
             self._failing.append(event)
         if event.kind == "command" and event.details.get("do") == "characterize":
@@ -70,31 +94,54 @@ class RowJudge:
         elif event.kind in ("characterized", "trip"):
             self._characterizing_since = None
 
-    def take(self, block: Block) -> None:
+    def _check_events(self) -> None:
+        """Checks the events since the last call. It waits until their tick is over, as a phase may begin on it."""
+        for event in self.events[self._checked_events :]:
+            self._event_checks.hear(event)
+            if (warning := from_event(event)) and not self._event_checks.excuse(event):
+                self._warnings.add(warning)
+        self._checked_events = len(self.events)
+
+    def take(self, block: Block, errors: Errors | None = None) -> None:
+        self._check_events()
         if not len(block):
             return
+        times = block[:, 0]
         self._ticks += len(block)
         self._last_row = block[-1].tolist()
         self.peaks.take(block)
         unsettled = block[np.abs(block[:, 1]) > self._scenario.target.tolerance, 0]
         if len(unsettled):
             self._last_unsettled = float(unsettled[-1])
+        for phase, span in self.timeline.running(times[0], times[-1]):
+            if len(part := block[slice(*times.searchsorted(span))]):
+                self._phase_peaks[phase].take(part)
         for check in self._checks:
-            check.take(block)
+            if isinstance(check, SignalCheck):
+                check.take(block)
+            elif isinstance(check, IndexCheck) and errors:
+                check.take(times, errors)
+
+    def traces(self) -> Traces:
+        """Returns the history of what each expectation bounds, for the report."""
+        thinned = (check.trace() for check in self._checks)
+        return [None if trace is None else [part.tolist() for part in trace.points()] for trace in thinned]
 
     def summary(
         self,
         stage: Stage,
         figures: Figures | None = None,
         warnings: Iterable[Event] = (),
-        unfit: Mapping[str, str] | None = None,
+        unfit: Unfit | None = None,
         alarmed: Iterable[RunWarning] = (),
+        of_a_phase: Callable[[str], Json] = lambda phase: {},
     ) -> Summary:
-        """Returns the summary so far. `figures` and `warnings` are those that the rows and events do not show.
+        """Returns the summary so far. `figures`, `warnings` and `of_a_phase` give what the rows and events do not show.
 
         A bound on a field in `unfit` fails, for the reason that is given there. `alarmed` are the warnings of the
         console's alarms, which count where nothing else tells of their kind.
         """
+        self._check_events()
         scenario = self._scenario
         row = self._last_row
         figures = figures or {}
@@ -125,8 +172,12 @@ class RowJudge:
             "events": cast(list[Happening], self._events_as_json[:]),
         }
         whole: Summary = {**verdict, **figures} | ({"running": True} if stage == "running" else {})
-        for check in self._checks:
-            whole["expectations"].append(check.result(whole, found, unfit or {}))
+        if scenario.phases:
+            whole["phases"] = {
+                phase: self._figures_of(phase) | of_a_phase(phase) for phase in self.timeline.phases
+            }
+        evidence = Evidence(whole, found, unfit or {})
+        whole["expectations"] = [check.outcome(evidence) for check in self._checks]
         reasons = [
             {"kind": kind, **wording.as_json(message)}
             for kind, message in self._failures(whole, found, stage)
@@ -134,6 +185,17 @@ class RowJudge:
         if scenario.software and reasons and stage == "complete":
             whole["notes"].append(CHECK_IT)
         return with_reasons(whole, reasons)
+
+    def _figures_of(self, phase: str) -> Json:
+        spans = self.timeline.spans(phase)
+        last = self._last_row[0] if self._last_row else 0.0
+        return {
+            "start": spans[0][0],
+            "duration": round(sum(max(min(end, last) - start, 0.0) for start, end in spans), 9),
+            "count": len(spans),
+            "used": self._phase_peaks[phase].used(),
+            "peaks": self._phase_peaks[phase].by_family(),
+        }
 
     def _failures(
         self, whole: Summary, warnings: Sequence[RunWarning], stage: Stage

@@ -8,10 +8,12 @@ from dataclasses import replace
 from firmware_iface.common.wording import AS_SHOWN, Message, Quantity, worded
 from firmware_iface.events import Event
 from firmware_iface.messages import GateAction
+from firmware_iface.parameters import Wheel
 from hil.judge.advice import Adviser
 from hil.judge.episodes import Episode, RunWarning, Stretch
 from hil.judge.monitors import Monitors, Strain
 from hil.judge.swings import CurrentSwings
+from hil.scenario.entries import TimedCommand
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Timing
 from plant.body import Body
@@ -260,20 +262,16 @@ def of_speeds(monitors: Monitors, body: Body, asked: Sequence[float], t: float) 
             return
 
 
-def of_commands(scenario: Scenario, end: float) -> Iterator[RunWarning]:
-    """Yields one warning for the timed commands that ask for more than a wheel's limit, in the first one's words."""
-    wheels = scenario.believed_wheels
+def of_commands(commands: Sequence[TimedCommand], wheels: Sequence[Wheel]) -> Iterator[RunWarning]:
+    """Yields one warning for the speeds and voltages that are beyond a wheel's limit, in the first one's words."""
     message = ""
     stretches = []
-    for command in scenario.commands:
-        values = (
-            command.per_wheel(len(wheels)) if command.do in ("speed", "voltage") and command.at <= end else ()
-        )
-        for number, (wheel, value) in enumerate(zip(wheels, values), 1):
+    for command in commands:
+        for number, (wheel, value) in enumerate(zip(wheels, command.per_wheel(len(wheels))), 1):
             limit, unit = (wheel.top_speed, "rad/s") if command.do == "speed" else (wheel.max_voltage, "V")
             if abs(value) > AS_SHOWN * limit:
                 beyond = worded(" at {t:g s} is beyond wheel {wheel}'s limit of ", t=command.at, wheel=number)
-                size = Quantity.written(command.do, limit, ".4g", unit)
+                size = Quantity.written(str(command.do), limit, ".4g", unit)
                 message = message or Message(command.in_words, beyond, size, ", and got only that")
                 stretches.append(Stretch(command.at, command.at, number))
     if stretches:

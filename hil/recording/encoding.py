@@ -38,12 +38,17 @@ class Controls:
 def tick_messages(names: Sequence[str], rows: Array, controls: Controls) -> Messages:
     """Returns each tick's message for /controller, and then that for /telemetry."""
     forms = _ControlForms(controls)
+    shapes = [rows[:, -1], *forms.shapes()]
+    return encode(len(rows), shapes, lambda ticks: [forms.of(ticks), _row_form(names, rows[ticks])])
 
-    def forms_of(ticks: Selection) -> list[Json]:
-        part = rows[ticks]
-        return [forms.of(ticks), dict(zip(names, part.T)) | {"mode": MODES[int(part[0, -1])]}]
 
-    return encode(len(rows), [rows[:, -1], *forms.shapes()], forms_of)
+def row_messages(names: Sequence[str], rows: Array) -> Messages:
+    """Returns each tick's message for /telemetry alone."""
+    return encode(len(rows), [rows[:, -1]], lambda ticks: [_row_form(names, rows[ticks])])
+
+
+def _row_form(names: Sequence[str], rows: Array) -> Json:
+    return dict(zip(names, rows.T)) | {"mode": MODES[int(rows[0, -1])]}
 
 
 def control_messages(block: ControlBlock, span: slice) -> list[bytes]:

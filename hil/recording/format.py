@@ -7,6 +7,7 @@ MAGIC = b"\x89MCAP0\r\n"
 
 HEADER = "wheelbench"  # these two name metadata records
 SUMMARY = "wheelbench.summary"
+TRACES = "wheelbench.traces"  # the history of what each expectation bounds, for the report
 SPARE_HEADER = "wheelbench.spare"  # the header again, at the other end of the file
 LOSS = "wheelbench.loss"  # in a copy, where the original was damaged
 CHECKSUM = "crc32"  # a key of each metadata record, as MCAP gives them no checksum

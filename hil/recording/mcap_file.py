@@ -58,7 +58,9 @@ class McapFile:
         self._file.truncate()
         self._file.seek(self._size)
 
-    def add_summary(self, summary: bytes) -> None:
+    def add_summary(self, summary: bytes, traces: Sequence[object] = ()) -> None:
+        if any(traces):
+            self._add_metadata(format.TRACES, {"traces": orjson.dumps(traces).decode()})
         self._add_metadata(format.SUMMARY, {"summary": summary.decode()})
 
     def add_loss(self, cause: str) -> None:

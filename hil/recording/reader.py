@@ -26,7 +26,7 @@ from hil.scenario import loading
 from hil.scenario.columns import MODE_INDEX, Block
 from hil.scenario.layers import Layer
 from hil.scenario.schema import Scenario
-from hil.scenario.summary import Summary
+from hil.scenario.summary import Summary, Traces
 from hil.system import limits
 from hil.system.aliases import Json
 from hil.system.errors import InputError, cause
@@ -51,6 +51,8 @@ class Recording:
         self._stored: Summary | None = None
         self._stored_has_checksum = False
         self._summary: Summary | None = None
+        self._stored_traces: Traces = ()
+        self.traces: Traces = ()  # once all the rows have been read
         self.header: dict[str, str] = {}
         self.given: dict[
             float, list[Json]
@@ -110,6 +112,8 @@ class Recording:
                 yield block
         if judge:
             self._summary = self._concluded(judge, last)
+            is_whole = len(self._stored_traces) == len(self.scenario.expect)
+            self.traces = self._stored_traces if is_whole else judge.traces()
 
     def rows(self) -> Block:
         """Returns all the rows at once."""
@@ -234,6 +238,14 @@ class Recording:
     def _take_metadata(self, metadata: Metadata) -> Loss | None:
         if metadata.name == format.LOSS:
             return Loss("".join(filter(str.isprintable, metadata.values.get("cause", "")[:200])))
+        if metadata.name == format.TRACES:
+            with suppress(*_MALFORMED):
+                traces = orjson.loads(metadata.values["traces"])
+                self._stored_traces = [
+                    each and np.array(each, float).reshape(2, -1).tolist() for each in traces
+                ]
+                return None
+            return Loss("the histories of its requirements are damaged")
         if metadata.name == format.SUMMARY:
             with suppress(*_MALFORMED):
                 stored = orjson.loads(metadata.values["summary"])

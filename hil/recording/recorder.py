@@ -22,7 +22,7 @@ from hil.recording.encoding import Controls
 from hil.recording.schemas import schemas
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
-from hil.scenario.summary import Summary
+from hil.scenario.summary import Summary, Traces
 from hil.system.errors import OutputError
 from hil.system.version import version
 
@@ -34,6 +34,10 @@ _CLOSE_TIMEOUT = 60.0  # s, for the disk at the end
 
 Watch = Callable[[Block, ControlBlock | None], object]  # it must copy what it keeps
 Peek = Callable[[], tuple[Block, ControlBlock]]  # gives the ticks of the unfinished block, to another thread
+
+
+def header_of(scenario: Scenario) -> dict[str, str]:
+    return {"format": str(format.VERSION), "software": version(), "scenario": json.dumps(scenario.resolved())}
 
 
 def _frame(kind: int, content: object) -> bytes:
@@ -76,11 +80,7 @@ class Recorder:
         processes.widen_input(writer)
         self._sender = threading.Thread(target=self._send, daemon=True)
 
-        header = {
-            "format": str(format.VERSION),
-            "software": version(),
-            "scenario": json.dumps(scenario.resolved()),
-        }
+        header = header_of(scenario)
         if paced:
             header["started"] = datetime.now().astimezone().isoformat(timespec="seconds")
         names = scenario.columns
@@ -134,9 +134,9 @@ class Recorder:
         """Has all that it was given so far handed to the operating system. This does not wait for that."""
         self._put(format.FLUSH, None)
 
-    def end(self, summary: Summary) -> None:
+    def end(self, summary: Summary, traces: Traces) -> None:
         """Has the recording ended with this summary. This does not wait for that."""
-        self._put(format.CLOSE, orjson.dumps(summary))
+        self._put(format.CLOSE, (orjson.dumps(summary), traces))
         self._end_input()
 
     def close(self) -> None:

@@ -32,5 +32,5 @@ def write_snapshot(recording: Recording, path: Path, so_far: Summary | None = No
                     packer.add(topic, *zip(*in_time))
             mcap.add_chunks(packer.take(is_last=False))
         mcap.add_chunks(packer.take())
-        mcap.add_summary(orjson.dumps(summary))
+        mcap.add_summary(orjson.dumps(summary), recording.traces)
         mcap.finish()

@@ -103,7 +103,7 @@ def _write(file: IO[bytes], opening: Json, received: Iterator[tuple[int, Any]]) 
     written_back = 0
     for kind, content in _ahead(jobs, 2 * threads):
         if kind == format.CLOSE:
-            mcap.add_summary(content)
+            mcap.add_summary(*content)
         elif kind == format.DRAFT:
             mcap.add_draft(content.result())
         else:

@@ -7,10 +7,12 @@ import numpy as np
 
 from firmware_iface.common.aliases import Array
 from hil.report import sizing
-from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure, label
+from hil.report.campaign_requirements import against_key, requirement_plots, scatter, statistics_table
+from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure
 from hil.report.page import write_page
 from hil.report.signals import PANELS
 from hil.report.units import Units, figures, quantity_of, with_unit
+from hil.report.wording import shown
 from hil.scenario import columns
 from hil.scenario.schema import Scenario
 from hil.tools.campaign.columns import Columns
@@ -19,26 +21,24 @@ from hil.tools.campaign.trial import BINS, ENVELOPES
 
 _MOST_FAILURES = 200
 _MOST_SCATTERS = 6
-_MOST_POINTS = 3000
 _SHARES = np.array([0.05, 0.5, 0.95])
 
 
 def write_campaign(scenario: Scenario, found: Findings, path: Path) -> None:
-    from scipy.special import betaincinv
-
     runs, passed = found.runs, found.passed
-    at_least = betaincinv(passed, runs - passed + 1, 0.05) if passed else 0.0  # Clopper and Pearson's
     numbers = found.columns
     facts = [
         ("Passed", f"{passed} of {runs}, {passed / runs:.1%}"),
-        ("True rate, with 95% confidence", f"at least {at_least:.1%}"),
+        *[("Rate to meet", f"{100 * found.wanted_rate:g}%")] * (found.wanted_rate < 1),
+        ("True rate, with 95% confidence", f"at least {found.least_rate:.1%}"),
         *_settling_facts(numbers),
     ]
     keys = [variation.key for variation in scenario.vary]
-    shown = ([influence["key"] for influence in found.influences] or keys)[:_MOST_SCATTERS]
+    ranked = ([influence["key"] for influence in found.influences] or keys)[:_MOST_SCATTERS]
     scatters = {
-        f"scatter-{keys.index(key)}": _scatter(scenario, found, keys.index(key)).json() for key in shown
+        f"scatter-{keys.index(key)}": _scatter(scenario, found, keys.index(key)).json() for key in ranked
     }
+    plots = requirement_plots(found)
     write_page(
         path,
         "campaign.html",
@@ -49,9 +49,13 @@ def write_campaign(scenario: Scenario, found: Findings, path: Path) -> None:
         hint=_hint(scenario, numbers),
         notes=[*sizing.motor_notes(scenario), f"The runs were drawn with seed {scenario.seed}."],
         influence_table=influence_table,
+        statistics_table=statistics_table,
+        plots=plots,
         has_early_ends=np.isfinite(numbers.early_ends).any(),
         scatters=list(scatters),
-        figures={"envelopes": _envelopes(scenario, numbers).json()} | scatters,
+        figures={"envelopes": _envelopes(scenario, numbers).json()}
+        | scatters
+        | {id: figure for each in plots.values() for id, figure in each.items()},
     )
 
 
@@ -59,10 +63,13 @@ def influence_table(found: Findings, units: Units) -> list[list[str]]:
     rows = [["Key", "Separation, 0 to 1", "Drives failures", "Failed with", "Passed with"]]
     for influence in found.influences:
         key = influence["key"]
-        declared = found.declarations[key]
-        factor, unit = units.of(declared.name, declared.unit)
+        spread = found.spreads[key]
+        factor, unit = (
+            units.of(spread.key.name, spread.key.unit) if spread.are_numbers else (1, spread.key.unit)
+        )
         spans = (
-            " to ".join(figures(end * factor) for end in influence[side]) for side in ("failing", "passing")
+            " to ".join(figures(end * factor) for end in ends) if spread.are_numbers else shown(ends)[1:-1]
+            for ends in (influence["failing"], influence["passing"])
         )
         drives = "yes" if influence["significant"] else "could be chance"
         rows.append(
@@ -125,7 +132,7 @@ def _envelopes(scenario: Scenario, numbers: Columns) -> Figure:
             figure.line(t, top, name, fill, fill="tonexty", fillcolor=fill, connectgaps=True)
         figure.line(t, median, "median", COLOURS[0], connectgaps=True)
         for each in scenario.expect:
-            if each.signal and each.within and columns.family(each.signal) == family:
+            if each.signal and each.within and not each.phase and columns.family(each.signal) == family:
                 span = [each.after, min(each.end, scenario.duration)]
                 figure.line(span, [each.within] * 2, "expected", GUIDE, "dash")
     if has_early_ends:
@@ -135,9 +142,7 @@ def _envelopes(scenario: Scenario, numbers: Columns) -> Figure:
 
 
 def _scatter(scenario: Scenario, found: Findings, index: int) -> Figure:
-    key = scenario.vary[index].key
-    declared = found.declarations[key]
-    figure = Figure(label(key), 170, quantity_of(declared.name, declared.unit) or declared.unit)
+    figure = against_key(found, index, 170)
     figure.panel("Settling", "s")
     numbers = found.columns
     values = numbers.values(index)
@@ -150,8 +155,5 @@ def _scatter(scenario: Scenario, found: Findings, index: int) -> Figure:
         ("passed, unsettled", COLOURS[0], "triangle-up-open", ~numbers.failed & ~is_settled),
         ("failed, unsettled", LIMIT, "triangle-up", numbers.failed & ~is_settled),
     ):
-        slowest_first = np.flatnonzero(is_drawn)[np.argsort(-times[is_drawn], kind="stable")]
-        some = slowest_first[:: len(slowest_first) // _MOST_POINTS + 1]
-        marker = {"color": colour, "symbol": symbol, "size": 6}
-        figure.line(values[some], times[some], name, colour, mode="markers", marker=marker)
+        scatter(figure, values[is_drawn], times[is_drawn], -times[is_drawn], name, colour, symbol)
     return figure

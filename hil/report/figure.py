@@ -15,7 +15,7 @@ COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#3
 WHEEL_COLOURS = ["#332288", "#cc6677", "#999933", "#aa4499", "#44aa99", "#882255", "#88ccee", "#ddcc77"]
 LIMIT = "#b3261e"
 GUIDE = "#6b7785"
-_SHADE = "rgba(60, 80, 120, 0.12)"
+_SHADE = "#3c5078"
 _GRID = {"gridcolor": "#e8ecf0", "zerolinecolor": "#c9d1d9", "exponentformat": "e", "minexponent": 6}
 _Y_AXIS = _GRID | {"automargin": True, "minorloglabels": "complete"}  # or 0.05 is labelled 5
 _PANEL_HEIGHT = 125  # pixels
@@ -86,8 +86,18 @@ class Figure:
         if name:
             self._named.add(entry)
 
+    def point(self, x: float, y: float, name: str, colour: str) -> None:
+        """Draws a ring round one point."""
+        marker = {"color": colour, "symbol": "circle-open", "size": 11, "line": {"width": 2}}
+        self.line([x], [y], name, colour, mode="markers", marker=marker, cliponaxis=False)
+
     def level(
-        self, y: float, text: str, colour: str = LIMIT, span: tuple[float, float] | None = None
+        self,
+        y: float,
+        text: str,
+        colour: str = LIMIT,
+        span: tuple[float, float] | None = None,
+        is_on_left: bool = False,
     ) -> None:
         """Draws a horizontal line. In its text, {} stands for its value."""
         start, end = span or (0, 1)
@@ -96,13 +106,14 @@ class Figure:
         self._shapes.append({"type": "line", "x0": start, "x1": end, "y0": y, "y1": y, "line": line, **place})
         if text:
             font = {"size": 10, "color": colour}
-            anchors = {"xanchor": "right", "yanchor": "bottom", "borderpad": 0, "bgcolor": _BACKING}
+            x, side = (start, "left") if is_on_left else (end, "right")
+            anchors = {"xanchor": side, "yanchor": "bottom", "borderpad": 0, "bgcolor": _BACKING}
             texts = {"text": text.format(with_unit(figures(y), self._unit))}
             if self._y in self._quantities:
                 _, quantity = self._quantities[self._y]
                 texts["name"] = text.format(with_unit(figures(y * quantity.factor), quantity.other))
             self._notes.append(
-                {"x": end, "y": y, "showarrow": False, "font": font, **texts, **anchors, **place}
+                {"x": x, "y": y, "showarrow": False, "font": font, **texts, **anchors, **place}
             )
 
     def mark(self, x: float, text: str, hover: str, colour: str = GUIDE, in_degrees: str = "") -> None:
@@ -121,13 +132,12 @@ class Figure:
             }
         )  # fmt: skip
 
-    def shade(self, spans: Sequence[tuple[float, float]], name: str) -> None:
-        """Bands through every panel. They are one shape, as plotly is slow with hundreds."""
-        if path := "".join(f"M{a:.1f},0L{b:.1f},0L{b:.1f},1L{a:.1f},1Z" for a, b in spans):
-            look = {"fillcolor": _SHADE, "line": {"width": 0}, "layer": "below"}
-            self._shapes.append(
-                {"type": "path", "path": path, "yref": "paper", "name": name, "showlegend": True, **look}
-            )
+    def shade(self, spans: Sequence[tuple[float, float]], name: str, colour: str = _SHADE) -> None:
+        """Draws bands through every panel. They are one shape, as plotly is slow with hundreds."""
+        if path := "".join(f"M{a:.4f},0L{b:.4f},0L{b:.4f},1L{a:.4f},1Z" for a, b in spans):
+            fill = "rgba({}, {}, {}, 0.14)".format(*bytes.fromhex(colour[1:]))
+            look = {"fillcolor": fill, "line": {"width": 0}, "layer": "below", "showlegend": bool(name)}
+            self._shapes.append({"type": "path", "path": path, "yref": "paper", "name": label(name), **look})
             self._named.add(("legend", name))
 
     def json(self) -> Json:

@@ -7,8 +7,8 @@ import numpy as np
 from firmware_iface.common.aliases import Array
 from hil.report.figure import COLOURS, GUIDE, Figure
 from hil.report.page import write_page
-from hil.report.thinning import Thinned
 from hil.report.units import quantity_of
+from hil.system.thinning import Thinned
 from hil.tools.identify.comparison import unit_of
 from hil.tools.identify.kernel import BY_CURRENT, BY_VOLTAGE
 from hil.tools.identify.log import Taken

@@ -4,6 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,22 +13,32 @@ import numpy as np
 
 from firmware_iface.common.aliases import Array
 from firmware_iface.events import ALARMS
+from hil.flight.loop import Flight
 from hil.flight.unrecorded import fly_unrecorded
 from hil.recording.controls import ControlBlock
-from hil.report import earth, settings, sizing, wording
+from hil.report import differences, earth, settings, sizing, wording
 from hil.report.budget import budget_table
 from hil.report.elements import elements_figure
-from hil.report.figure import COLOURS, GUIDE, LIMIT, WHEEL_COLOURS, Figure, label
+from hil.report.figure import COLOURS, GUIDE, LIMIT, WHEEL_COLOURS, Figure
 from hil.report.navigation import NavigationHistory
 from hil.report.orbits import flown_tables
+from hil.report.requirements import (
+    Requirement,
+    phase_spans,
+    phase_table,
+    requirement_figure,
+    requirements_of,
+    shade_phases,
+    windows_of,
+)
 from hil.report.signals import Signal, panel_of, panels_of, signals_of
-from hil.report.thinning import Thinned
 from hil.report.units import DEGREES, SI, quantity_of
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
-from hil.scenario.summary import Summary
+from hil.scenario.summary import Summary, Traces
 from hil.system.aliases import Json
 from hil.system.outputs import REPORT
+from hil.system.thinning import Thinned
 
 if TYPE_CHECKING:  # a run that is drawn as it flies has no need of the reader
     from hil.recording.reader import Recording
@@ -38,6 +50,8 @@ _DASHES = ("solid", "dash", "dot", "dashdot")
 _STYLES = {"stored momentum": ("#333333", "solid"), "total momentum": ("#999933", "dash")}
 _MOST_MARKS = 60
 _MOST_EVENTS = 500
+_MOST_ROWS = 200  # of a table of differences
+_MOST_PLOTS = 100  # of requirements: a browser takes some 30 ms over each
 _LEAST_SCALE = 1e-9  # rad or N·m·s: anything smaller is rounding, which is not to fill a panel
 
 
@@ -50,6 +64,7 @@ class Drawn:
     signals: dict[Signal, Thinned] = field(default_factory=lambda: defaultdict(Thinned))
     navigation: NavigationHistory = field(default_factory=NavigationHistory)
     summary: Summary = field(default_factory=dict)
+    traces: Traces = ()
     note: str = ""
     rows: int = 0
 
@@ -63,6 +78,10 @@ class Drawn:
     def alarms(self) -> list[Json]:
         """The alarms that stand in a run that goes on, with the gravest first."""
         return sorted(self.summary.get("alarms", ()), key=lambda alarm: alarm["severity"] != "critical")
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        return requirements_of(self.scenario, self.summary, self.traces)
 
     def add(self, block: Block, controls: ControlBlock | None = None) -> None:
         self.rows += len(block)
@@ -85,13 +104,18 @@ def from_recording(recording: "Recording", label: str = "") -> Drawn:
     if recording.scenario.orbit:
         drawn.navigation.read(recording)
     drawn.summary = recording.summary  # its first failure tells of any damage
+    drawn.traces = recording.traces
     drawn.note = f"Started {recording.header['started']}." if "started" in recording.header else ""
     return drawn
 
 
 def from_simulation(scenario: Scenario, label: str) -> Drawn:
     drawn = Drawn(label, scenario)
-    drawn.summary = fly_unrecorded(scenario, drawn.add)
+
+    def keep_traces(flight: Flight) -> None:
+        drawn.traces = flight.judge.traces()
+
+    drawn.summary = fly_unrecorded(scenario, drawn.add, keep_traces)
     return drawn
 
 
@@ -106,12 +130,17 @@ def write_report(runs: Sequence[Drawn], path: Path, finding: str = "") -> None:
     for number, (run, (_, _, samples)) in enumerate(zip(runs, ways), 1):
         if figure := elements_figure(run.scenario, run.summary, samples):
             figures[f"elements{number}"] = figure.json()
+        figures |= _requirement_figures(run, number, _MOST_PLOTS // len(runs))
     write_page(
         path,
         "flight.html",
         title=" and ".join(dict.fromkeys(run.scenario.name for run in runs)),
         runs=runs,
         finding=finding,
+        differences=None
+        if finding or len(runs) == 1
+        else partial(differences.tables, runs, most_rows=_MOST_ROWS),
+        phase_table=phase_table,
         wording=wording,
         sizing=sizing,
         flown_tables=flown_tables,
@@ -125,9 +154,17 @@ def write_report(runs: Sequence[Drawn], path: Path, finding: str = "") -> None:
     )
 
 
-def write_report_beside(recording: "Recording") -> Path:
+def _requirement_figures(run: Drawn, number: int, most: int) -> dict[str, Json]:
+    """Returns a plot of each requirement that has one, by its id. If there are too many, those that failed go first."""
+    ranked = sorted(run.requirements, key=lambda each: each.outcome["passed"])
+    drawn = ((each, figure) for each in ranked if (figure := requirement_figure(each, run.summary)))
+    return {f"plot-{number}-{each.number}": figure.json() for each, figure in islice(drawn, most)}
+
+
+def write_report_beside(recording: "Recording", kept: Sequence[Drawn] = ()) -> Path:
+    """Writes a recording's report, with the run that it was compared against if there is one."""
     path = recording.path.with_name(REPORT)
-    write_report([from_recording(recording)], path)
+    write_report([from_recording(recording), *kept], path)
     return path
 
 
@@ -151,7 +188,8 @@ def history_figure(runs: Sequence[Drawn]) -> Figure:
                 figure.line(*points, name, colour, dash)
         _draw_bounds(figure, panel, shown, end)
     _mark_events(figure, runs, end)
-    whose = f", {label(runs[0].label)}" * (len(runs) > 1)
+    whose = f", {runs[0].label}" * (len(runs) > 1)
+    shade_phases(figure, phase_spans(runs[0].summary), 0.0, end, whose)
     figure.shade(earth.eclipses(runs[0].navigation.samples()), f"eclipse{whose}")
     return figure
 
@@ -192,15 +230,20 @@ def _draw_bounds(figure: Figure, panel: str, runs: Sequence[Drawn], end: float) 
             figure.level(worst, "worst {}", GUIDE)
             if run.scenario.axes == 1:  # its error has a sign
                 figure.level(-worst, "", GUIDE)
-    for expectation in {expectation for run in runs for expectation in run.scenario.expect}:
-        if expectation.signal and panel_of(expectation.signal) == panel and expectation.after <= end:
+    for expectation, summary in {
+        each: run.summary for run in reversed(runs) for each in run.scenario.expect
+    }.items():
+        if expectation.signal and panel_of(expectation.signal) == panel:
             bounds = [bound for bound in (expectation.high, expectation.low) if math.isfinite(bound)]
-            for bound, text in zip(bounds, ("expected", "")):
-                figure.level(bound, text, GUIDE, (expectation.after, min(expectation.end, end)))
+            for count, window in enumerate(windows_of(expectation, summary, end)[:_MOST_MARKS]):
+                for bound, text in zip(bounds, ("expected" * (count == 0), "")):
+                    figure.level(bound, text, GUIDE, window)
 
 
 def _mark_events(figure: Figure, runs: Sequence[Drawn], end: float) -> None:
-    events = [event for run in runs for event in run.summary["events"] if event["kind"] != "pulse"]
+    events = [
+        event for run in runs for event in run.summary["events"] if event["kind"] not in ("pulse", "phase")
+    ]
     events.sort(key=lambda event: (event["kind"] not in _ALARMING, event["kind"] not in _PASSES, event["t"]))
     labelled: list[float] = []
     for event in events[:_MOST_MARKS]:

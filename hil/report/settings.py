@@ -11,7 +11,6 @@ from firmware_iface.common.keys import Key, Section
 from hil.report.units import DEGREES, SI, Units, with_unit
 from hil.report.wording import shown
 from hil.scenario import structure
-from hil.scenario.expectation import BOUNDS, Expectation
 from hil.scenario.schema import OVERLAYS, Scenario, table_of
 from hil.system.aliases import Json
 from hil.system.text import one_line
@@ -61,7 +60,8 @@ def _settings(table: Json, section: type[Section], path: structure.Path) -> Iter
                 yield key, Setting(si, degrees, value != defaults.get(name))
         elif isinstance(value, list):
             for number, entry in enumerate(value, 1):
-                yield f"{key}.{number}", _entry(inner, entry, name in OVERLAYS)
+                si, degrees = (_entry(inner, entry, name in OVERLAYS, units) for units in (SI, DEGREES))
+                yield f"{key}.{number}", Setting(si, degrees, True)
         else:
             found = list(_settings(value, inner, (*path, name)))
             if section.model_fields[name].default is None and not any(each.is_chosen for _, each in found):
@@ -76,21 +76,33 @@ def _defaults(section: type[Section]) -> Json:
     return table_of(section.model_construct(set(), **required))
 
 
-def _entry(section: type[Section], entry: Json, is_overlay: bool) -> Setting:
+def _entry(section: type[Section], entry: Json, is_overlay: bool, units: Units) -> str:
     """Returns one entry of a list, such as a command, on one line."""
     empty = {name for name, value in _defaults(section).items() if not value and not is_overlay}
     names = [name for name, value in entry.items() if value or name == "at" or name not in empty]
-    names.sort(key=lambda name: (name != "at", not section.model_fields[name].is_required()))
-    keys = {name: section.declaration(name) for name in names}
-    if section is Expectation:
-        keys |= {
-            name: Expectation.bound_key(name, entry.get("signal"), entry.get("result")) for name in BOUNDS
-        }
-    si, degrees = (
-        ", ".join(f"{name} = {_text(keys[name], name, entry[name], units)}" for name in names)
-        for units in (SI, DEGREES)
-    )
-    return Setting(si, degrees, True)
+    names.sort(key=lambda name: (name != "at", name != "do", not section.model_fields[name].is_required()))
+    return ", ".join(f"{name} = {_value(section, entry, name, units)}" for name in names)
+
+
+def _value(section: type[Section], table: Json, name: str, units: Units) -> str:
+    if (inner := structure.child(section, name)) and isinstance(table[name], dict):
+        return "{" + _entry(inner, table[name], False, units) + "}"
+    return _text(section.key_in(table, name), name, table[name], units)
+
+
+def texts_of(scenario: Scenario, paths: Sequence[structure.Path], units: Units) -> Iterator[str]:
+    """Yields the value of each of those keys, tables or entries."""
+    whole = scenario.resolved()
+    for *above, name in paths:
+        section, table = structure.descend(Scenario, tuple(above)), structure.look_up(whole, tuple(above))
+        if (value := structure.look_up(table, (name,))) is None:
+            yield _ABSENT.si
+        elif not section:  # one of outside software's parameters
+            yield shown(value)
+        elif isinstance(table, dict):
+            yield _value(section, table, str(name), units)
+        elif isinstance(value, dict):
+            yield _entry(section, value, above[0] in OVERLAYS, units)
 
 
 def _text(key: Key | None, name: str, value: object, units: Units) -> str:

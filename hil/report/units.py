@@ -19,6 +19,7 @@ class UnitPair:
 
 
 ANGLE = UnitPair("rad", "°", 180 / math.pi)
+_FINE_ANGLE = UnitPair("rad", "arcsec", 3600 * ANGLE.factor)
 BODY_RATE = UnitPair("rad/s", "°/s", 180 / math.pi)
 WHEEL_SPEED = UnitPair("rad/s", "rpm", 60 / math.tau)
 _KV = UnitPair("rad/s/V", "rpm/V", 60 / math.tau)
@@ -27,6 +28,8 @@ _PAIRS = {"angle": ANGLE, "body_rate": BODY_RATE, "wheel_speed": WHEEL_SPEED}
 
 def quantity_of(name: str, unit: str) -> UnitPair | None:
     """Returns the two units of a key or a column, or None if it is shown in SI alone, as a bandwidth is."""
+    if name.startswith(wording.FINE) and unit == "rad":
+        return _FINE_ANGLE
     return _KV if unit == _KV.si else _PAIRS.get(wording.kind_of(name, unit))
 
 

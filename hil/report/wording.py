@@ -2,14 +2,11 @@
 
 from collections.abc import Iterator
 
-from firmware_iface.common.wording import Message
 from hil.report import sizing
 from hil.report.units import SI, Units
 from hil.scenario import columns
-from hil.scenario.expectation import Expectation
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
-from hil.system.aliases import Json
 from hil.system.text import one_line
 
 Facts = list[tuple[str, str]]
@@ -140,12 +137,6 @@ def _maneuver_facts(summary: Summary) -> Iterator[tuple[str, str]]:
         if free := [name for name in ("e", "i") if name in keeping and keeping[name] is None]:
             yield "Not held", f"{' and '.join(free)}, whose drift is not in that cost"
         yield "Tank lasts", "over 1000 years" if lasts is None else f"{seconds(lasts)} more"
-
-
-def margin(outcome: Json, expectation: Expectation, units: Units) -> str:
-    """Returns an expectation's margin in words, or "" if it has none. An older summary has none."""
-    size = outcome.get("margin")
-    return "" if size is None else "margin " + units.message(Message(expectation.quantity(size, ".3g")))
 
 
 def hint(summary: Summary, scenario: Scenario) -> str:

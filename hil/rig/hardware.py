@@ -73,7 +73,7 @@ def warn_a_program(scenario: Scenario) -> None:
         f"{name}: {note}" for name, device, kind in _real_devices(scenario) for note in kind.on_arming(device)
     ]
     for line in opening_warnings(scenario) + notes:
-        warnings.warn(line, stacklevel=4)
+        warnings.warn(line, stacklevel=5)
 
 
 def reopen_and_coast(scenario: Scenario) -> list[str]:

@@ -1,17 +1,13 @@
 """What can be wrong between one table of a scenario and another."""
 
-from itertools import chain
-
 from controller.attitude.gains import check_bandwidth
 from controller.executive.fit import OURS_ALONE, check_fit
 from firmware_iface.common.keys import KeyProblem, inside
 from firmware_iface.common.wording import worded
 from firmware_iface.wheel_axes import uncontrollable
-from hil.scenario import results
-from hil.scenario.columns import EXTRAS
 from hil.scenario.initial_orbit import initial_state
 from hil.scenario.schema import Scenario
-from hil.scenario.spelling import unknown
+from hil.scenario.script_checks import check_script
 from hil.scenario.surroundings import check_surroundings
 from hil.scenario.variations import distributions
 from plant.faults import Fault
@@ -36,7 +32,7 @@ def check(scenario: Scenario) -> None:
     for number, fault in enumerate(scenario.faults, 1):
         with inside(f"faults.{number}"):
             check_fault(scenario, fault)
-    _check_expectations(scenario)
+    check_script(scenario)
     distributions(scenario)
 
 
@@ -109,7 +105,8 @@ def _check_commands(scenario: Scenario) -> None:
     configuration = scenario.configuration
     for number, command in enumerate(scenario.commands, 1):
         with inside(f"commands.{number}"):
-            check_fit(command, configuration)
+            if command.do:
+                check_fit(command, configuration)
             if command.do == "reset" and scenario.rig_kind == "real":
                 raise KeyProblem("do", "on a real link only a person may reset, never a timed command")
 
@@ -178,30 +175,3 @@ def _check_orbit(scenario: Scenario) -> None:
     if scenario.maneuver and scenario.maneuver.target:
         with inside("maneuver.target"):
             initial_state(scenario.maneuver.target, body)
-
-
-def _check_expectations(scenario: Scenario) -> None:
-    signals = scenario.watched_columns[:-1]
-    for number, expectation in enumerate(scenario.expect, 1):
-        path = f"expect.{number}"
-        if expectation.signal == "mode":
-            raise KeyProblem(
-                f"{path}.signal", 'mode is not a number: expect an event, such as event = "safe"'
-            )
-        if expectation.signal is not None and expectation.signal not in signals:
-            raise KeyProblem(
-                f"{path}.signal", unknown("signal", expectation.signal, [*signals, *chain(*EXTRAS.values())])
-            )
-        if (expectation.wheel or 0) > (last := len(scenario.believed_wheels)):
-            raise KeyProblem(f"{path}.wheel", f"is {expectation.wheel}, but the last wheel is {last}")
-        if expectation.result is not None:
-            with inside(path):
-                results.check(expectation.result, signals)
-        if expectation.after > scenario.duration:
-            cause = worded("could never be checked: the duration is only {t:g s}", t=scenario.duration)
-            raise KeyProblem(f"{path}.after", cause)
-        first = min(scenario.first_tick_from(expectation.after) / scenario.controller.rate, scenario.duration)
-        if first > expectation.end + 1e-9:
-            raise KeyProblem(
-                f"{path}.before", "could never be checked: no tick falls between after and before"
-            )

@@ -185,6 +185,11 @@ def unit(column: str) -> str:
     return about.unit if (about := _ABOUT.get(family(column))) else ""
 
 
+def may_exist(column: str) -> bool:
+    """Returns whether some run could have a column, or a family of them, of that name."""
+    return family(column) in _ABOUT or column.startswith(TELEMETRY)
+
+
 def measured(value: float) -> float | None:
     """Returns a figure as the summary holds it: None if it is not known."""
     return value if math.isfinite(value) else None

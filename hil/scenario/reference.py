@@ -51,7 +51,9 @@ def _documented() -> Iterator[tuple[str, structure.Path, type[Section], list[str
         if path == ("maneuver", "target"):
             yield "[maneuver.target]", path, section, []
             continue
-        names.sort(key=lambda name: (name != "at", not section.model_fields[name].is_required()))
+        names.sort(
+            key=lambda name: (name != "at", name != "do", not section.model_fields[name].is_required())
+        )
         name = structure.dotted(path)
         yield f"[[{name}]]" if listed else f"[{name}]" if path else "", path, section, names
 
@@ -141,6 +143,8 @@ def starting_file(name: str) -> str:
         '# A number is SI, with angles in radians. A string carries its unit: "4000 rpm", "30 deg".',
     ]
     for heading, path, section, names in _documented():
+        if path == ("commands", "when"):  # each entry has its own, on one line
+            continue
         table: Any = given
         for part in path:
             table = table.get(part) if table else None
@@ -164,8 +168,9 @@ def starting_file(name: str) -> str:
 
 def _key_lines(section: type[Section], names: list[str], given: Json) -> Iterator[str]:
     for name in names:
-        key = section.declaration(name)
-        assert key
+        if not (key := section.declaration(name)):
+            yield f"{name} = {toml_value(given[name])}"
+            continue
         line = (
             f"{name} = {toml_value(given[name])}"
             if name in given

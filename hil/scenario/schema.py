@@ -289,8 +289,9 @@ class Scenario(Section):
 
     @property
     def watched_extras(self) -> set[str]:
-        """The extra columns that are recorded, and those that an expectation names."""
-        named = [*self.record.columns, *(expectation.column for expectation in self.expect)]
+        """The extra columns that are recorded, and those that an expectation or a condition names."""
+        named = {*self.record.columns, *(expectation.column for expectation in self.expect)}
+        named |= {command.when.signal or "" for command in self.commands if command.when}
         return {columns.extra_of(name) for name in named} - {""}
 
     @property
@@ -298,6 +299,11 @@ class Scenario(Section):
         return columns.names(
             self.axes, len(self.given_wheels), frozenset(self.watched_extras), self.telemetry
         )
+
+    @property
+    def phases(self) -> list[str]:
+        """The names of the phases that its commands may begin."""
+        return [*dict.fromkeys(command.phase for command in self.commands if command.phase)]
 
     @property
     def last_tick(self) -> int:

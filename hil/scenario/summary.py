@@ -1,10 +1,13 @@
 """The summary of a run. Each figure is declared here, and an `[[expect]]` can bound any number that is."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, NotRequired, TypedDict
 
 from firmware_iface.common.declaring import About
 
 Summary = dict[str, Any]  # a RunSummary, or what an older or a damaged recording holds of one
+# For each expectation, some times and the value at each of what it bounds. None if that has no history.
+Traces = Sequence[list[list[float]] | None]
 
 
 class Quantity(TypedDict):
@@ -45,6 +48,7 @@ class Happening(Worded, total=False):
     ]
     cause: Annotated[str, About("", "Which check or kind of warning it is.")]
     do: Annotated[str, About("", "The command that it answers.")]
+    phase: Annotated[str, About("", "The name of the phase that began.")]
     by: Annotated[str, About("", "`operator`, if a refused command came from the console.")]
     alarm: Annotated[int, About("", "The `id` of the alarm that it raised or cleared, at the console.")]
     wheel: Annotated[int, About("", "The wheel's number.")]
@@ -73,11 +77,17 @@ class Outcome(TypedDict):
     value: Annotated[
         float | None,
         About(
-            "", "What was measured: for a signal, its worst value. Null for an event, or if it is not known."
+            "",
+            "What was measured: for a signal its worst value, and for an index its value at the `confidence`."
+            " Null for an event, or if it is not known.",
         ),
     ]
     margin: Annotated[
         float | None, About("", "How far inside its nearest bound that is. It is negative if it failed.")
+    ]
+    worst_at: Annotated[
+        float | None,
+        About("s", "When it was worst, or when its event came. Null if it has no such time."),
     ]
     detail: Annotated[str, About("", "What was found.")]
     expect_parts: Annotated[NotRequired[list[str | Quantity]], About("", "`expect` in pieces.")]
@@ -103,6 +113,39 @@ class Pointing(TypedDict):
     worst: Annotated[float | None, About("rad", "The largest error.")]
     torque: Annotated[float | None, About("", "The highest share of any wheel's torque.")]
     momentum: Annotated[float | None, About("", "The highest share of any wheel's momentum.")]
+
+
+class Phase(TypedDict):
+    """The figures of one phase, over all the times that it came."""
+
+    start: Annotated[float, About("s", "When it first began.")]
+    duration: Annotated[float, About("s", "How long it lasted in all.")]
+    count: Annotated[int, About("", "How many times it began.")]
+    pointing: Annotated[Pointing, About("", "The figures for its ticks on which the error had settled.")]
+    used: Annotated[Used, About("", "The share of the wheels that it used.")]
+    peaks: Annotated[dict[str, float | None], About("", "Its peaks, as the run's `peaks` are.")]
+    energy: Annotated[float | None, About("J", "What the wheels drew in it. Null if the run's is.")]
+
+
+class Difference(TypedDict):
+    """One way in which a run differs from a kept recording."""
+
+    signal: Annotated[str, About("", "A column, a peak such as `peaks.current`, or `event`.")]
+    t: Annotated[float | None, About("s", "When it differs most. Null for a peak.")]
+    size: Annotated[
+        float | None,
+        About("", "By how much, as a share of its range in the kept run. Null if that is not a number."),
+    ]
+    message: Annotated[str, About("", "The same in words.")]
+    parts: Annotated[NotRequired[list[str | Quantity]], About("", "Those in pieces.")]
+
+
+class Against(TypedDict):
+    """How a run compares with a kept recording."""
+
+    agrees: Annotated[bool, About("", "Whether there are no `differences`.")]
+    settings: Annotated[list[str], About("", "The keys whose values differ. By itself that fails nothing.")]
+    differences: Annotated[list[Difference], About("", "The columns, worst first, and then the events.")]
 
 
 class Slew(TypedDict):
@@ -335,6 +378,10 @@ class Verdict(TypedDict):
     used: Annotated[Used, About("", "The share of the wheels that was used.")]
     expectations: Annotated[list[Outcome], About("", "The outcome of each expectation.")]
     events: Annotated[list[Happening], About("", "The events.")]
+    phases: Annotated[
+        NotRequired[dict[str, Phase]], About("", "Only with phases: each that began, by its name.")
+    ]
+    against: Annotated[NotRequired[Against], About("", "Only with `--against`.")]
 
 
 class RunSummary(Verdict, Figures):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from firmware_iface.common.keys import KeyProblem
 from hil.scenario import frames
-from hil.scenario.columns import EXTRAS, OPTIONS
+from hil.scenario.columns import EXTRAS, OPTIONS, extra_of
 from hil.scenario.schema import Scenario
 
 _OF_THE_ORBIT = [name for name, extra in OPTIONS.items() if extra.needs]
@@ -51,4 +51,6 @@ def _asked_for(scenario: Scenario) -> Iterator[tuple[str, str]]:
     )
     yield from zip(keys, keys)
     for extra in filter(scenario.watched_extras.__contains__, _OF_THE_ORBIT):
-        yield "record.columns" if EXTRAS[extra][0] in scenario.columns else "expect", extra
+        is_expected = any(extra_of(each.column) == extra for each in scenario.expect)
+        where = "expect" if is_expected else "commands"
+        yield "record.columns" if EXTRAS[extra][0] in scenario.columns else where, extra

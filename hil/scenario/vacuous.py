@@ -34,19 +34,19 @@ def _why_it_cannot_fail(expectation: Expectation, scenario: Scenario) -> str:
     bounds = [abs(bound) for bound in (expectation.low, expectation.high) if math.isfinite(bound)]
     typed = max(bounds)
     meant = {
-        "rad": f'"{typed:g} deg"',
+        "rad": f'"{typed:g} deg"' + f' or "{typed:g} arcsec"' * bool(expectation.index),
         "rad/s": f'"{typed:g} {"rpm" if "wheel" in expectation.column else "deg/s"}"',
     }
     is_bare = looks_bare(typed)
-    guess = meant.get(expectation.unit, f"{typed / 100:g}" if expectation.result in _SHARES else "")
+    guess = meant.get(expectation.unit, f"{typed / 100:g}" if expectation.figure in _SHARES else "")
     hint = f"; did you mean {guess}?" if guess and is_bare else ""
 
     is_beyond = most * _SLACK < expectation.high < math.inf or -math.inf < expectation.low < -most * _SLACK
     covers = expectation.low <= least / _SLACK and most / _SLACK <= expectation.high
-    if is_beyond or (covers and (expectation.result or "").partition(".")[0] not in _IF_REACHED):
+    if is_beyond or (covers and expectation.figure.partition(".")[0] not in _IF_REACHED):
         if expectation.high == math.inf and least == 0:
             return "it is never negative"
-        if expectation.result in _SHARES:
+        if expectation.figure in _SHARES:
             return f"it is a share, and 1 is all of the limit{hint}"
         start = replace(expectation.quantity(least, ".4g"), text=f"{least:.4g}")
         return Message("it lies from ", start, " to ", expectation.quantity(most, ".4g"), hint)
@@ -59,7 +59,7 @@ def _why_it_cannot_fail(expectation: Expectation, scenario: Scenario) -> str:
 
 def _range_of(expectation: Expectation, scenario: Scenario) -> tuple[float, float]:
     """Returns the least and the most that its subject can be, by its nature."""
-    result = expectation.result or ""
+    result = expectation.figure
     name = expectation.column or result.rpartition(".")[2]
     is_size = result.startswith("peaks.") or name in ("estimate_error", "estimate_sigma", "eclipse", "t")
     is_size |= scenario.axes == 3 and name in ("angle_error", "rate")

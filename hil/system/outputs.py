@@ -19,8 +19,9 @@ REPORT = "report.html"
 SOFTWARE_LOG = "software.log"
 JOURNAL = "runs.jsonl"
 JUNIT = "junit.xml"
+RUNS_TABLE = "runs.csv"
 # A run or a campaign that was stopped has yet to write these, so their names are its own already.
-_DERIVED = {RECORDING: (REPORT,), JOURNAL: (REPORT, JUNIT)}
+_DERIVED = {RECORDING: (REPORT,), JOURNAL: (REPORT, JUNIT, RUNS_TABLE)}
 
 
 @contextmanager
@@ -114,14 +115,15 @@ def make_folder(folder: Path | None, name: str, parent: Path = Path("runs")) -> 
     raise AssertionError
 
 
-def check_replaceable(path: Path, signature: str) -> None:
+def check_replaceable(path: Path, signature: str | bytes) -> None:
     """Refuses to replace a file unless it is empty, or starts like the kind that is being written."""
+    start = signature.encode() if isinstance(signature, str) else signature
     with writing(path):
         if path.is_dir():
             raise OutputError(f"{path}: is a folder; give a file name")
         if path.is_file():
             with path.open("rb") as file:
-                if file.read(len(signature.encode())) not in (b"", signature.encode()):
+                if file.read(len(start)) not in (b"", start):
                     raise OutputError(
                         f"{path}: holds something else, which would be lost; choose another name"
                     )
@@ -131,7 +133,7 @@ def check_replaceable(path: Path, signature: str) -> None:
 
 
 @contextmanager
-def replacing(path: Path, signature: str) -> Iterator[TextIO]:
+def replacing(path: Path, signature: str | bytes) -> Iterator[TextIO]:
     """Opens a file that appears whole or not at all."""
     from firmware_iface.common import platforms
 

@@ -1,6 +1,7 @@
 """Text that is safe to show or store, whatever a file's name or a user's code has put in it."""
 
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 # Python gives each byte of a name that is not UTF-8 as a lone surrogate, which no encoding can write.
@@ -33,3 +34,10 @@ def printable(text: str) -> str:
 def one_line(text: str) -> str:
     """Returns printable text with its line feeds written out too."""
     return printable(text).replace("\n", "\\n")
+
+
+def table(rows: Iterable[Sequence[str]], indent: str = "  ") -> str:
+    """Returns the rows as lines of printable text, in columns."""
+    listed = [[*map(one_line, row)] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*listed)]
+    return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in listed)

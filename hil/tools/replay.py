@@ -120,9 +120,9 @@ def concluded(recording: Recording, found: Replayed) -> Replayed:
     recording.summary  # noqa: B018 (reading the rows finds the rest of any damage)
     found.is_damaged = bool(recording.damage)
     if not found.start:
-        raise InputError(
-            f"{recording.path}: holds no ticks to replay" + (recording.damage and f": {recording.damage}")
-        )
+        saved = "`Run.save` keeps no readings" if recording.summary["ticks"] else ""
+        cause = recording.damage or saved
+        raise InputError(f"{recording.path}: holds no ticks to replay" + (cause and f": {cause}"))
     return found
 
 

@@ -49,8 +49,13 @@ function fitTables() {
     if (table.getBoundingClientRect().right <= room + 1) continue;
     table.classList.add("stacked");
     const headings = table.tHead?.rows[0].cells ?? [];
-    for (const cell of table.querySelectorAll("tbody :is(th, td)"))
-      if (headings[cell.cellIndex]?.textContent) cell.dataset.heading = headings[cell.cellIndex].textContent;
+    for (const row of table.querySelectorAll("tbody tr")) {
+      let column = 0;
+      for (const cell of row.cells) {
+        if (headings[column]?.textContent) cell.dataset.heading = headings[column].textContent;
+        column += cell.colSpan;
+      }
+    }
   }
 }
 

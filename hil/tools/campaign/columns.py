@@ -19,7 +19,7 @@ _FIRST_VALUE = _FIRST_ENVELOPE + len(ENVELOPES) * BINS
 
 def _row(result: Json) -> Array:
     outcome = [bool(result["failures"]), result["settling_time"], result.get("ended_at")]
-    parts = (outcome, result["envelopes"], result["values"])
+    parts = (outcome, result["envelopes"], result["values"], result["outcomes"])
     return np.concatenate([np.array(part, dtype=float).ravel() for part in parts])
 
 
@@ -28,6 +28,7 @@ class Columns:
         """Writes the results' numbers to an empty file."""
         self._file = file
         self._runs = len(results)
+        self._first_outcome = _FIRST_VALUE + len(next(iter(results))["values"])
         rows = map(_row, results)
         for start in range(0, self._runs, _RUNS_AT_ONCE):
             for index, column in enumerate(np.array([*islice(rows, _RUNS_AT_ONCE)]).T):
@@ -44,6 +45,10 @@ class Columns:
     def values(self, index: int) -> Array:
         """Returns what each run drew for one of the varied keys."""
         return self._column(_FIRST_VALUE + index)
+
+    def outcomes(self, index: int) -> list[Array]:
+        """Returns each run's value of one expectation, its margin, and 1 if it was met."""
+        return [self._column(self._first_outcome + 3 * index + part) for part in range(3)]
 
     def _column(self, index: int) -> Array:
         self._file.seek(_BYTES * index * self._runs)

@@ -15,12 +15,11 @@ from hil.judge.slips import over_a_turn
 from hil.scenario import structure
 from hil.scenario.layers import Layer
 from hil.scenario.schema import Scenario
-from hil.scenario.variations import distributions
+from hil.scenario.variations import distributions, grid_size
 from hil.system.aliases import Json
 from hil.system.errors import InputError
 from hil.tools.campaign.trial import given_table, varied
 
-_DRAWS = 20  # an integer key may need several to give a second value
 _FULL_TURN = 6.3  # rad, as people round it
 _LINK_KEYS = {"baud", "bitrate", "node", "firmware"}  # a campaign has no links
 _WAYS_TO_KE = {"flux", "turns", "back_emf", "kv"}
@@ -50,18 +49,18 @@ def check_effects(scenario: Scenario) -> None:
         for number, spread in enumerate(spreads, 1)
         if structure.split(spread.path)[0] not in _TAKEN_AS_GIVEN
     }
-    random = np.random.default_rng(0)
-    settings = {spread.path: spread.setting(spread.draw(random)) for spread in doubted.values()}
+    settings = {spread.path: spread.examples()[0] for spread in doubted.values()}
     flown = _flown(table, settings)
     for number, spread in doubted.items() if flown else ():
-        draws = (spread.setting(spread.draw(random)) for _ in range(_DRAWS))
-        other = next((value for value in draws if value != settings[spread.path]), None)
+        other = next((value for value in spread.examples() if value != settings[spread.path]), None)
         if other is not None and _flown(table, settings | {spread.path: other}) == flown:
             raise InputError(f"vary.{number}.key: {spread.path} would have no effect: {_why(spread.path)}")
 
 
-def warnings_about(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
-    """Entries that are allowed, but look like a slip. `scenario` is as it was loaded from `stacked`."""
+def warnings_about(stacked: list[Layer], scenario: Scenario, runs: int) -> Iterator[str]:
+    """Yields the entries that are allowed, but look like a slip. `scenario` is as it was loaded from `stacked`."""
+    if runs < (size := grid_size(distributions(scenario)) or 0):
+        yield f"{runs} runs leave out some of the grid, which has {min(size, 1e300):.6g} points"
     for number, (variation, spread) in enumerate(zip(scenario.vary, distributions(scenario)), 1):
         path = structure.split(spread.path)
         for layer in stacked[1:]:
@@ -69,9 +68,10 @@ def warnings_about(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
                 yield f"{layer.origin} gives {spread.path}, but vary.{number} draws another value for every run"
         if needed := _lacks(scenario, spread.path.removeprefix("truth.")):
             yield f"vary.{number} tests nothing, as {spread.path} acts only with {needed}"
-        if spread.second == (0 if spread.is_normal else spread.first):
+        if not spread.has_spread:
             yield f"vary.{number} has no spread, so {spread.path} is the same in every run"
-        typed = [each for each in variation.uniform or variation.normal or () if not isinstance(each, str)]
+        given = variation.uniform or variation.normal or variation.values or ()
+        typed = [each for each in given if isinstance(each, int | float)]
         if spread.key.unit == "rad" and (angle := max(typed, key=abs, default=0)) and abs(angle) > _FULL_TURN:
             yield f"vary.{number} has " + over_a_turn(angle)
 

@@ -3,18 +3,23 @@
 import os
 import shlex
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
+import numpy as np
+
+from firmware_iface.common.aliases import Array
 from firmware_iface.common.wording import from_json
+from hil.scenario.reference import toml_value
 from hil.scenario.schema import Scenario
-from hil.scenario.variations import distributions
+from hil.scenario.variations import Spread, distributions
 from hil.system import outputs
 from hil.system.aliases import Json
 from hil.system.text import one_line, printable
 from hil.tools.campaign.columns import Columns
+from hil.tools.campaign.statistics import Statistics, least_pass_rate, statistics_of
 from hil.tools.campaign.trial import why_it_failed
 
 _SIGNIFICANCE = 0.01
@@ -24,24 +29,32 @@ class Findings:
     """It keeps no failure or warning, as every run may have some, but reads them again when they are asked for."""
 
     def __init__(
-        self, scenario: Scenario, results: Collection[Json], columns: Columns, command: Sequence[str]
+        self,
+        scenario: Scenario,
+        results: Mapping[int, Json],
+        columns: Columns,
+        command: Sequence[str],
+        wanted_rate: float = 1.0,
     ) -> None:
-        """Sums up the results, which are in order. `command` flies the scenario with nothing varied."""
+        """Sums up the results, which are in order from run 1. `command` flies the scenario with nothing varied."""
         self.name = scenario.name
-        self.results = results
+        self._by_run = results
+        self.results = results.values()
         self.columns = columns
         self._command = command
         self.runs = len(results)
         self.failed = int(columns.failed.sum())
         self.passed = self.runs - self.failed
-        self.influences = _influences(scenario, columns)
-        self.declarations = {
-            each.key: spread.key for each, spread in zip(scenario.vary, distributions(scenario))
-        }
+        self.wanted_rate = wanted_rate
+        self.has_passed = self.passed / self.runs >= wanted_rate
+        self.least_rate = least_pass_rate(self.passed, self.runs)
+        self.statistics = [statistics_of(*each, columns) for each in enumerate(scenario.expect)]
+        self.spreads = {each.key: spread for each, spread in zip(scenario.vary, distributions(scenario))}
+        self.influences = _influences(self.spreads, columns)
         self.warning_count = 0
         self._warned: Counter[str] = Counter()  # runs, by the kind of warning
         self._examples: dict[str, str] = {}
-        for result in results:
+        for result in self.results:
             self.warning_count += len(result["warnings"])
             self._warned.update({warning["kind"] for warning in result["warnings"]})
             for warning in result["warnings"]:
@@ -53,6 +66,9 @@ class Findings:
             "name": self.name,
             "runs": self.runs,
             "passed": self.passed,
+            "pass_rate": self.passed / self.runs,
+            "pass_rate_bound": self.least_rate,
+            "statistics": [self._as_json(each) for each in self.statistics if not each.expectation.event],
             "influences": self.influences,
             "failures": (
                 {name: result[name] for name in ("run", "settings", "failures")}
@@ -66,6 +82,16 @@ class Findings:
             ),
         }
 
+    def _as_json(self, found: Statistics) -> Json:
+        names = ("met", "unchecked", "p50", "p95", "worst", "margin", "worst_run")
+        figures = {name: getattr(found, name) for name in names}
+        named = {"name": found.expectation.name, "expect": str(found.expectation)}
+        return named | figures | {"command": self.repeating_worst(found)}
+
+    def repeating_worst(self, found: Statistics) -> str:
+        """Returns the command that flies an expectation's worst run again."""
+        return self.repeating(self._by_run[found.worst_run])
+
     def _failed_results(self) -> Iterator[Json]:
         return (result for result in (self.results if self.failed else ()) if result["failures"])
 
@@ -76,7 +102,11 @@ class Findings:
 
     def repeating(self, result: Json) -> str:
         """Returns the command that flies one run again."""
-        flags = [part for key, value in result["settings"].items() for part in ("--set", f"{key}={value}")]
+        texts = {
+            key: each if isinstance(each, str) else toml_value(each)
+            for key, each in result["settings"].items()
+        }
+        flags = [part for key, text in texts.items() for part in ("--set", f"{key}={text}")]
         return " ".join(map(_quoted, [*self._command, *flags]))
 
     def warning_lines(self) -> list[str]:
@@ -95,7 +125,7 @@ def _quoted(word: str) -> str:
     return "$'" + "".join(chr(byte) if byte in plain else f"\\{byte:03o}" for byte in os.fsencode(word)) + "'"
 
 
-def _influences(scenario: Scenario, columns: Columns) -> list[Json]:
+def _influences(spreads: Mapping[str, Spread], columns: Columns) -> list[Json]:
     """Returns the varied keys, ranked by Kolmogorov–Smirnov distance, which also detects failures at both ends of a
     range.
     """
@@ -105,19 +135,25 @@ def _influences(scenario: Scenario, columns: Columns) -> list[Json]:
     from scipy.stats import ks_2samp
 
     found = []
-    for index, variation in enumerate(scenario.vary):
+    for index, (key, spread) in enumerate(spreads.items()):
         values = columns.values(index)
         test = ks_2samp(values[failed], values[~failed])
         found.append(
             {
-                "key": variation.key,
+                "key": key,
                 "separation": float(test.statistic),
-                "significant": bool(test.pvalue * len(scenario.vary) < _SIGNIFICANCE),
-                "failing": [float(values[failed].min()), float(values[failed].max())],
-                "passing": [float(values[~failed].min()), float(values[~failed].max())],
+                "significant": bool(test.pvalue * len(spreads) < _SIGNIFICANCE),
+                "failing": _extent(spread, values[failed]),
+                "passing": _extent(spread, values[~failed]),
             }
         )
     return sorted(found, key=lambda influence: -influence["separation"])
+
+
+def _extent(spread: Spread, drawn: Array) -> list[object]:
+    """Returns the least and the most of some drawn values or, if they are not numbers, each of them once."""
+    ends = (drawn.min(), drawn.max()) if spread.are_numbers else np.unique(drawn)
+    return [spread.value_of(float(end)) for end in ends]
 
 
 def write_junit(found: Findings, path: Path) -> None:

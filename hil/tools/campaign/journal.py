@@ -16,11 +16,11 @@ from hil.software.programs import program_path
 from hil.system import inputs, limits, outputs
 from hil.system.aliases import Json
 from hil.system.errors import InputError, OutputError
-from hil.system.outputs import JOURNAL, JUNIT
+from hil.system.outputs import JOURNAL, JUNIT, RUNS_TABLE
 from hil.system.text import encodable
 from hil.system.version import version
 from hil.tools.campaign.effects import check_effects
-from hil.tools.campaign.trial import BINS, ENVELOPES
+from hil.tools.campaign.trial import BINS, ENVELOPES, main_figures
 
 PAGE = outputs.REPORT
 MAX_LINE = 16_000_000  # bytes; a run takes about 3000
@@ -94,7 +94,12 @@ class Journal:
         """
         check_effects(scenario)  # before a folder is made for it
         self._heading = orjson.dumps(_heading(scenario))
-        self._varied = len(scenario.vary)
+        self._shapes = {
+            "values": (len(scenario.vary),),
+            "envelopes": (len(ENVELOPES), BINS),
+            "outcomes": (len(scenario.expect), 3) if scenario.expect else (0,),
+            "figures": (len(main_figures(scenario)),),
+        }
         self._runs = runs
         self._changed = changed
         self._lock = lock
@@ -111,12 +116,12 @@ class Journal:
         with outputs.writing(self._path):
             if not (self._path.exists() and self._path.stat().st_size):
                 self._path.unlink(missing_ok=True)
-                outputs.check_unused(self.folder, PAGE, JUNIT)
+                outputs.check_unused(self.folder, PAGE, JUNIT, RUNS_TABLE)
                 self._path.write_bytes(self._heading + b"\n")
             elif out and (refusal := self._take_up(self._path)):
                 raise OutputError(f"{self.folder}: holds {refusal}; choose another --out")
             if len(self.results) < runs:  # they would outlive an interruption, and tell of too few runs
-                for name in (JUNIT, PAGE):
+                for name in (JUNIT, PAGE, RUNS_TABLE):
                     (self.folder / name).unlink(missing_ok=True)
 
     def _resume(self, path: Path) -> bool:
@@ -200,8 +205,10 @@ class Journal:
             and isinstance(result["settings"], dict)
             and isinstance(result["settling_time"], float | int | None)
             and isinstance(result.get("ended_at"), float | int | None)
-            and np.array(result["values"], dtype=float).shape == (self._varied,)
-            and np.array(result["envelopes"], dtype=float).shape == (len(ENVELOPES), BINS)
+            and isinstance(result["settings"]["seed"], int)
+            and all(
+                np.array(result[name], dtype=float).shape == shape for name, shape in self._shapes.items()
+            )
         )
 
     def _keep(self, result: Json, start: int) -> None:

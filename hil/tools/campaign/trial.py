@@ -2,6 +2,7 @@
 
 import threading
 import uuid
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
@@ -10,7 +11,7 @@ from firmware_iface.common.wording import as_json, from_json, joined
 from hil.flight.clock import FreeRunning
 from hil.flight.loop import Flight
 from hil.flight.unrecorded import fly_unrecorded
-from hil.scenario import columns, layers, loading
+from hil.scenario import columns, layers, loading, results
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario, table_of
 from hil.scenario.summary import Summary
@@ -22,6 +23,10 @@ from hil.system.inputs import watching
 
 ENVELOPES = ("angle_error", "wheel_speed", "current")
 BINS = 120  # of time, in each envelope
+_MAIN_FIGURES = (
+    "settling_time", "pointing.rms", "pointing.worst", "used.torque", "used.momentum", "energy", "peaks.rate",
+    "peaks.wheel_speed",
+)  # fmt: skip
 
 # A Dask worker calls from several threads, which would race to load the compiled loop. A flight holds the
 # interpreter's lock anyway, so taking turns costs nothing.
@@ -42,17 +47,17 @@ def varied(table: Json, settings: Json) -> Scenario:
     return loading.load([layers.Layer("scenario", table), *changes])
 
 
-def _outcome(summary: Summary) -> Json:
-    """Returns what is kept of a run's summary. One that ended early cannot be known to have stayed settled."""
-    outcome = _failures([from_json(reason) for reason in summary["reasons"]]) | {
-        "warnings": summary["warnings"]
+def main_figures(scenario: Scenario) -> list[str]:
+    """Returns the results that are kept of every run, beside those that its expectations bound."""
+    optional = {
+        "estimate.rms": scenario.estimator or scenario.software,
+        "unloading.propellant": scenario.thrusters,
+        "orbit.dv": scenario.engine and scenario.orbit,
     }
-    if summary["complete"]:
-        return outcome | {"settling_time": summary["settling_time"]}
-    return outcome | {"settling_time": None, "ended_at": summary["final"]["t"] if summary["final"] else 0.0}
+    return [*_MAIN_FIGURES, *(name for name, is_there in optional.items() if is_there)]
 
 
-def _failures(reasons: list[str]) -> Json:
+def _failures(reasons: Sequence[str]) -> Json:
     return {"failures": [*map(str, reasons)], "parts": as_json(joined("; ", reasons)).get("parts")}
 
 
@@ -70,6 +75,8 @@ class Trials:
         self._seed = scenario.seed
         self._duration = scenario.duration
         self._distributions = distributions(scenario)
+        self._figures = main_figures(scenario)
+        self._expectation_count = len(scenario.expect)
         self._table = given_table(scenario)
         self._picks = [[columns.family(name) == family for name in scenario.columns] for family in ENVELOPES]
 
@@ -85,14 +92,36 @@ class Trials:
             Flight(scenario, FreeRunning())
 
     def drawn(self, number: int) -> tuple[Json, list[float]]:
-        """Returns the settings of a run, and the varied values among them in SI."""
+        """Returns the settings of a run, and what was drawn for each varied key."""
         random = np.random.default_rng([self._seed, number])
         settings: Json = {"seed": int(random.integers(2**31))}
         values = []
         for spread in self._distributions:
-            values.append(spread.draw(random))
+            values.append(spread.draw(random, number))
             settings[spread.path] = spread.setting(values[-1])
         return settings, values
+
+    def _outcome(self, summary: Summary) -> Json:
+        """Returns what is kept of a run's summary."""
+        reasons = [from_json(reason) for reason in summary["reasons"]]
+        if not summary["complete"]:
+            return self._ended_early(reasons, summary["warnings"], (summary["final"] or {"t": 0.0})["t"])
+        return _failures(reasons) | {
+            "warnings": summary["warnings"],
+            "settling_time": summary["settling_time"],
+            "outcomes": [[each["value"], each["margin"], each["passed"]] for each in summary["expectations"]],
+            "figures": [results.look_up(summary, name) for name in self._figures],
+        }
+
+    def _ended_early(self, reasons: Sequence[str], warnings: list[Json], t: float) -> Json:
+        """Returns the same for a run that has no figures, as what it did not fly might have been its worst."""
+        return _failures(reasons) | {
+            "warnings": warnings,
+            "settling_time": None,
+            "outcomes": [[None, None, False]] * self._expectation_count,
+            "figures": [None] * len(self._figures),
+            "ended_at": t,
+        }
 
     def fly(self, number: int) -> Json:
         settings, values = self.drawn(number)
@@ -106,13 +135,9 @@ class Trials:
         with _ONE_AT_A_TIME:
             with self._watching() as read:
                 try:
-                    outcome = _outcome(fly_unrecorded(varied(self._table, settings), take))
+                    outcome = self._outcome(fly_unrecorded(varied(self._table, settings), take))
                 except InputError as error:  # values that are each in range, and impossible together
-                    outcome = _failures([error.message]) | {
-                        "warnings": [],
-                        "settling_time": None,
-                        "ended_at": 0.0,
-                    }
+                    outcome = self._ended_early([error.message], [], 0.0)
             inputs = dict(read)
         envelopes = [[float(f"{value:.4g}") for value in row] for row in largest.tolist()]
         return {

@@ -60,12 +60,13 @@ def _end_with_the_parent() -> None:
 @contextmanager
 def _processes(jobs: int) -> Iterator[Pool]:
     jobs, method = platforms.pool_settings(jobs)
+    others = set(multiprocessing.active_children())  # a program that calls `hil.campaign` may have its own
     executor = ProcessPoolExecutor(jobs, multiprocessing.get_context(method), _end_with_the_parent)
     try:
         executor.submit(int).result()  # forks now, before the progress bar's thread
         yield Pool(executor.submit, wait, 3 * jobs)
     finally:
-        for worker in multiprocessing.active_children():
+        for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
         executor.shutdown(cancel_futures=True)
 

@@ -55,7 +55,8 @@ def of_the_inputs(stacked: list[Layer], scenario: Scenario) -> Iterator[str]:
             yield f"a gain has replaced controller.bandwidth, which leaves {' and '.join(left)} at the default"
     for command in scenario.commands:
         if command.do == "gains":
-            yield f"a command changes the gains at {command.at:g} s; this answer is for those at the start"
+            when = command.condition_in_words or f"at {command.at:g} s"
+            yield "a command changes the gains " + when + "; this answer is for those at the start"
             break
 
 
@@ -81,8 +82,15 @@ def of_the_margins(scenario: Scenario, start: Margins, worst: Margins) -> Iterat
 
 def of_a_flight(scenario: Scenario) -> Iterator[str]:
     """Margins know nothing of the wheels' limits, so the scenario is flown in memory too."""
-    moves = sorted((each for each in scenario.commands if each.do != "gains"), key=lambda each: each.at)
-    is_open_loop = moves and moves[0].at == 0 and moves[0].do in ("voltage", "speed", "characterize", "safe")
+    moves = sorted(
+        (each for each in scenario.commands if each.do not in ("gains", None)), key=lambda each: each.at
+    )
+    is_open_loop = (
+        moves
+        and moves[0].at == 0
+        and not moves[0].waits
+        and moves[0].do in ("voltage", "speed", "characterize", "safe")
+    )
     if is_open_loop and not any(each.do in ("point", "reset") for each in moves):
         yield f'"{scenario.name}" starts with {moves[0].do} and never points, so it does not use these gains'
         return

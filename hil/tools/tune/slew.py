@@ -44,7 +44,7 @@ def first_slew(scenario: Scenario) -> Slew:
 
     Raises InputError if there is none.
     """
-    points = [each for each in scenario.commands if each.do == "point" and each.arguments]
+    points = [each for each in scenario.commands if each.do == "point" and each.arguments and not each.waits]
     points = [each for each in points if each.at < scenario.duration]
 
     def until(t: float) -> Scenario:

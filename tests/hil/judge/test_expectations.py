@@ -187,7 +187,7 @@ def test_each_outcome_has_its_name_its_value_and_its_margin():
 def test_a_name_is_shown_as_text_in_the_terminal_and_the_report(cli, tmp_path):
     result = cli("run", '--set=expect=[{name="<R-1>", result="ticks", max=7000}]', "--out", "run")
     page = (tmp_path / "run/report.html").read_text()
-    assert "Met: <R-1>: ticks" in result.stdout and "<b>&lt;R-1&gt;</b>" in page and "margin 999" in page
+    assert "Met: <R-1>: ticks" in result.stdout and ">&lt;R-1&gt;</a>" in page and "999 (14%)" in page
 
 
 @pytest.mark.parametrize(

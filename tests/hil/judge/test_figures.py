@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from controller.commands import Answer
 from tests.hil.judge.staged import Staged, about_z
 from tests.support import SMALLSAT
 
@@ -66,9 +67,11 @@ def test_a_tumble_is_over_below_a_degree_a_second(rate, warns):
     assert list(staged.warnings()) == ["not_settled"] * warns
 
 
-def test_each_command_past_a_limit_is_clamped_once_its_time_has_come():
+def test_each_command_past_a_limit_is_clamped_once_it_has_been_given():
     staged = Staged({"commands": [{"at": at, "do": "voltage", "voltage": -101} for at in (0.1, 0.2, 0.3)]})
     assert not staged.move(0.0).warnings("running")
+    for command in staged.scenario.commands[:2]:
+        staged.judge.hear(Answer.to(command, command.at, ""))
     assert staged.move(0.0, 0.0).warnings("running")["clamped"]["spans"] == [[0.1, 0.1], [0.2, 0.2]]
 
 

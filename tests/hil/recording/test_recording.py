@@ -16,8 +16,8 @@ from hil.flight.loop import _MOST_TICKS_PER_BLOCK, Flight
 from hil.flight.recorded import fly_recorded
 from hil.recording import format
 from hil.recording.reader import Recording
-from hil.report.thinning import Thinned
 from hil.system.errors import OutputError
+from hil.system.thinning import Thinned
 from tests.support import children_of, flown_rows, has_ended, json_of, scenario, start, wait_for, wheelbench
 
 SETTINGS = [

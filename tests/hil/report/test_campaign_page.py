@@ -6,7 +6,7 @@ from tempfile import TemporaryFile
 import numpy as np
 import pytest
 
-from hil.report import campaign
+from hil.report import campaign, campaign_requirements
 from hil.tools.campaign.columns import Columns
 from hil.tools.campaign.findings import Findings
 from hil.tools.campaign.trial import BINS, Trials
@@ -27,6 +27,7 @@ def result(run, settling_time, ended_at=None):
         "settings": {},
         "values": [run / 100],
         "envelopes": [[run] * bins + [None] * (BINS - bins)] * 3,
+        "outcomes": [],
         "failures": ["it crashed"] * (ended_at is not None),
         "warnings": [],
         "settling_time": settling_time,
@@ -37,7 +38,9 @@ def result(run, settling_time, ended_at=None):
 def write(path, results, settings=VARIED):
     loaded = scenario(settings)
     with TemporaryFile() as scratch:
-        campaign.write_campaign(loaded, Findings(loaded, results, Columns(results, scratch), ["run"]), path)
+        campaign.write_campaign(
+            loaded, Findings(loaded, dict(enumerate(results, 1)), Columns(results, scratch), ["run"]), path
+        )
     return path
 
 
@@ -71,7 +74,7 @@ def test_a_run_that_ended_early_counts_as_the_worst_from_then_on(tmp_path):
 
 
 def test_a_thinned_scatter_keeps_the_slowest_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(campaign, "_MOST_POINTS", 4)
+    monkeypatch.setattr(campaign_requirements, "_MOST_POINTS", 4)
     path = write(tmp_path / "a.html", [result(run, run / 2) for run in range(1, 21)])
     drawn = panels(figures(path)["scatter-0"])["Settling"][1]["passed"]
     assert len(drawn) <= 4 and max(drawn) == 10

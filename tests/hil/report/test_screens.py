@@ -13,6 +13,7 @@ SHORT = ["--set=duration=4", "--set=expect=[]"]
 PAGES = {
     "three axes": [["run", "wheel-failure", "--set=duration=12", "--set=expect=[]"]],
     "ground track": [["run", "ground-station", *SHORT]],
+    "requirements": [["run", "imaging"]],
     "maneuver": [["run", "correct"]],
     "compared": [
         ["run", "slew", *SHORT, "--out=a_run_whose_folder_has_a_name_that_is_far_too_long_for_a_phone"],

@@ -110,7 +110,7 @@ def test_summing_up_a_campaign_holds_no_run_in_memory(tmp_path):
             journal.add(result | {"run": number, "values": [number]})
         with TemporaryFile() as scratch:
             results = journal.results.values()
-            found = Findings(loaded, results, Columns(results, scratch), ["run"])
+            found = Findings(loaded, journal.results, Columns(results, scratch), ["run"])
             assert found.columns.values(0).tolist() == [*range(1, runs + 1)]
         write_junit(found, journal.folder / "junit.xml")
         assert sum(1 for _ in found.summary()["warnings"]) == found.failed == runs

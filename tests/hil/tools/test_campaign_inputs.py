@@ -48,8 +48,9 @@ def test_a_belief_and_its_truth_may_both_vary(tmp_path):
 
 def test_a_journal_keeps_only_whole_results_and_limits_a_line(tmp_path):
     loaded = varying("wheel.flux")
-    result = {"settings": {}, "values": [1], "envelopes": [[0] * 120] * 3, "failures": [], "settling_time": 1}
-    result |= {"warnings": [], "inputs": {}}
+    result = {"values": [1], "envelopes": [[0] * 120] * 3, "failures": [], "settling_time": 1}
+    result |= {"warnings": [], "inputs": {}, "settings": {"seed": 1}, "figures": [None] * 8}
+    result["outcomes"] = [[None, None, True]] * len(loaded.expect)
     journal = Journal(loaded, tmp_path, 3)
     for number, change in enumerate([{}, {"values": []}, {"failures": None}, {"warnings": [1]}]):
         journal.add(result | {"run": number} | change)
@@ -109,5 +110,5 @@ def test_a_key_that_would_bring_back_the_defaults_is_refused(tmp_path, key, inst
 )
 def test_a_likely_slip_is_told(settings, told):
     stacked = loading.stack("agile", None, settings.items())
-    found = " ".join(effects.warnings_about(stacked, loading.load(stacked)))
+    found = " ".join(effects.warnings_about(stacked, loading.load(stacked), 100))
     assert told in found if told else not found

@@ -7,24 +7,25 @@ from numpy.typing import NDArray
 
 from firmware_iface.common.aliases import Array
 
-BUCKETS = 2000  # a little more than a screen has pixels across
-_ROOM = 32 * BUCKETS  # points that gather before they are thinned
+_ROOM = 32  # points for each bucket, which gather before they are thinned
 
 
 class Thinned:
     """A signal of any length in bounded memory: the lowest and highest point of each stretch of time."""
 
-    def __init__(self) -> None:
-        self._t = np.empty(_ROOM)
-        self._values = np.empty(_ROOM)
+    def __init__(self, buckets: int = 2000) -> None:
+        """There are at least that many stretches. The default is a little more than a screen has pixels across."""
+        self._buckets = buckets
+        self._t = np.empty(_ROOM * buckets)
+        self._values = np.empty(_ROOM * buckets)
         self._count = 0
 
     def extend(self, t: Array, values: Array) -> None:
         """Adds points, in order of time. What is kept does not depend on how many come at once."""
         while len(t):
-            if self._count == _ROOM:
+            if self._count == len(self._t):
                 self._thin()
-            count = min(len(t), _ROOM - self._count)
+            count = min(len(t), len(self._t) - self._count)
             self._t[self._count : self._count + count] = t[:count]
             self._values[self._count : self._count + count] = values[:count]
             self._count += count
@@ -32,22 +33,22 @@ class Thinned:
             values = values[count:]
 
     def points(self) -> tuple[Array, Array]:
-        if self._count > 4 * BUCKETS:
+        if self._count > 4 * self._buckets:
             self._thin()
         return self._t[: self._count].copy(), self._values[: self._count].copy()
 
     def _thin(self) -> None:
-        keep = np.flatnonzero(_extremes(self._t[: self._count], self._values[: self._count]))
+        keep = np.flatnonzero(_extremes(self._t[: self._count], self._values[: self._count], self._buckets))
         self._count = len(keep)
         self._t[: len(keep)] = self._t[keep]
         self._values[: len(keep)] = self._values[keep]
 
 
-def _extremes(t: Array, values: Array) -> NDArray[np.bool_]:
+def _extremes(t: Array, values: Array, buckets: int) -> NDArray[np.bool_]:
     """Marks both ends, and the first lowest and highest point of each stretch. A NaN counts as both."""
     # Widths are powers of two, so that earlier stretches nest inside later ones.
-    width = 2.0 ** math.floor(math.log2(max(t[-1] - t[0], 1e-9) / BUCKETS))
-    edges = width * (t[0] // width + np.arange(1, 2 * BUCKETS + 1))
+    width = 2.0 ** math.floor(math.log2(max(t[-1] - t[0], 1e-9) / buckets))
+    edges = width * (t[0] // width + np.arange(1, 2 * buckets + 1))
     is_first = np.zeros(len(t) + 1, bool)
     is_first[0] = True
     is_first[t.searchsorted(edges)] = True
