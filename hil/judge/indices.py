@@ -4,6 +4,7 @@ import math
 from copy import deepcopy
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.wording import Message, worded
@@ -33,12 +34,14 @@ class Tally:
         self.worst = -math.inf
         self.worst_at = math.nan
         self.trace = Thinned(buckets)
+        self._fineness = 2 * buckets  # stretches, the most that the trace has
 
     def add(self, times: Array, values: Array) -> None:
         if not len(values):
             return
         self.count += len(values)
-        self.trace.extend(times, values)
+        drawn = _extremes(values, self.count // self._fineness)
+        self.trace.extend(times[drawn], values[drawn])
         if values[place := values.argmax()] > self.worst:
             self.worst, self.worst_at = float(values[place]), float(times[place])
         if len(self._bins):
@@ -57,6 +60,16 @@ class Tally:
         value = min(float(middle) if place else 0.0, self.worst)
         is_met = self._met >= needed
         return min(value, self._bound) if is_met else max(value, math.nextafter(self._bound, math.inf))
+
+
+def _extremes(values: Array, size: int) -> NDArray[np.intp]:
+    """Returns the places of the least and the most of each run of that many values. `Thinned` takes far longer."""
+    size = min(max(size, 1), len(values))
+    starts = np.arange(0, len(values) - size + 1, size)
+    runs = values[: len(starts) * size].reshape(-1, size)
+    rest = np.arange(runs.size, len(values))
+    ends = [rest[[values[rest].argmin(), values[rest].argmax()]]] if len(rest) else []
+    return np.sort(np.concatenate([starts + runs.argmin(axis=1), starts + runs.argmax(axis=1), *ends]))
 
 
 class IndexCheck(Check):

@@ -5,6 +5,7 @@ Means are taken of its parts, and the size comes last.
 """
 
 import math
+import zlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,7 @@ from firmware_iface.common.aliases import Array
 from hil.judge.farthest import farthest
 from hil.scenario.expectation import Expectation
 
-_LEAST_BATCH = 4096  # ticks that are worked through together
+_LEAST_BATCH = 6000  # ticks that are worked through together
 
 
 def _in_ticks(time: float | None, rate: float) -> float:
@@ -30,6 +31,9 @@ class SlidingIndex:
         self._window = _in_ticks(expectation.window, rate)
         self._span = _in_ticks(expectation.span, rate)
         self._reach = math.ceil(self._span)  # a value rests on its last tick, and so many before it
+        # Each kind of index has its own size of batch, so that in real time they do not all fall on one tick.
+        kind = self._index, self._span, expectation.across, expectation.about, expectation.confidence
+        self._batch = max(self._reach // 2, _LEAST_BATCH) + zlib.crc32(repr(kind).encode()) % _LEAST_BATCH
         self._points = np.empty((0, 0))
         self._count = 0
         self._first_tick = 0
@@ -42,7 +46,7 @@ class SlidingIndex:
     def add(self, ticks: Array, points: Array) -> Iterator[tuple[Array, Array]]:
         """Takes in the error on those ticks, with a row for each part. Yields what `pending` does, for each batch."""
         if not self._points.size:
-            self._points = np.empty((len(points), self._reach + max(self._reach // 2, _LEAST_BATCH)))
+            self._points = np.empty((len(points), self._reach + self._batch))
         due = self._first_tick + self._count
         if ticks[-1] >= due + len(ticks):  # some were missed in real time
             before = self._points[:, max(self._count - 1, 0) : self._count]

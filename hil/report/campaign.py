@@ -82,7 +82,7 @@ def _settling_facts(numbers: Columns) -> list[tuple[str, str]]:
     """Returns the facts of settling, in which a run that never settled ranks as the slowest."""
     times = np.where(np.isnan(numbers.settling_times), np.inf, numbers.settling_times)
     median, worst = (
-        f"{time:.4g} s" if time < np.inf else "never" for time in (np.median(times), times.max())
+        f"{figures(time)} s" if time < np.inf else "never" for time in (np.median(times), times.max())
     )
     facts = [("Settling", f"median {median}, worst {worst}"), ("Never settled", str(np.isinf(times).sum()))]
     ended = np.isfinite(numbers.early_ends).sum()

@@ -103,7 +103,7 @@ def _plots(found: Findings, statistics: Statistics, most: int) -> Iterator[tuple
                 y = np.where(is_known, values, top)[is_drawn]
                 scatter(figure, x[is_drawn], y, margins[is_drawn], name, colour, symbol)
         if statistics.worst is not None:
-            figure.point(x[statistics.worst_run - 1], statistics.worst, "worst", LIMIT)
+            figure.point(x[statistics.worst_run - 1], statistics.worst, "", LIMIT)
         draw_bounds(figure, expectation, not (values < 0).any())
         yield f"plot-{statistics.place + 1}-{index}", figure.json()
 

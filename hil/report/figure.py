@@ -137,7 +137,8 @@ class Figure:
         if path := "".join(f"M{a:.4f},0L{b:.4f},0L{b:.4f},1L{a:.4f},1Z" for a, b in spans):
             fill = "rgba({}, {}, {}, 0.14)".format(*bytes.fromhex(colour[1:]))
             look = {"fillcolor": fill, "line": {"width": 0}, "layer": "below", "showlegend": bool(name)}
-            self._shapes.append({"type": "path", "path": path, "yref": "paper", "name": label(name), **look})
+            entry = {"name": label(name), "legendgroup": f"shade {len(self._shapes)}"}
+            self._shapes.append({"type": "path", "path": path, "yref": "paper", **entry, **look})
             self._named.add(("legend", name))
 
     def json(self) -> Json:

@@ -13,7 +13,7 @@ from hil.scenario.spelling import unknown
 
 # The ticks that the windows of all the indices hold together. Each takes 40 bytes or more.
 MAX_HELD_TICKS = 20_000_000
-MAX_HELD_TICKS_ON_A_LINK = 1_000_000  # they are worked through between two ticks, and the guard allows 0.2 s
+MAX_HELD_TICKS_ON_A_LINK = 500_000  # they are worked through between two ticks, and the guard allows 0.2 s
 
 
 def check_script(scenario: Scenario) -> None:
