@@ -234,6 +234,7 @@ class Flight:
         return stop
 
     def _give_what_is_due(self, tick: int) -> None:
+        self.script.begin_tick(tick)
         for fault in self._faults.due(tick):
             self.inject(fault)
         operator = self.results.operator
@@ -304,5 +305,5 @@ class Flight:
     def _tell_of_entries_left(self) -> None:
         for at, name in self.entries_left():
             self.announce("refused", name + worded(": due at {at:g s}, after the end", at=at))
-        for warning in self.script.never_given():
-            self.announce("warning", warning, cause="never_given")
+        for warning, details in self.script.never_given():
+            self.announce("warning", warning, **details)

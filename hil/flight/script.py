@@ -62,11 +62,14 @@ class Script:
         """The next tick on which a command is known to be due. A signal that is met stops the loop by itself."""
         return 0 if self._ready else min(self._timed.next_tick, self._to_come.next_tick)
 
-    def due(self, tick: int, t: float) -> list[TimedCommand]:
-        """Returns the commands for a tick. Those that have waited come first, with `t` as their time."""
+    def begin_tick(self, tick: int) -> None:
+        """Has the commands whose `at` has come begin to wait, so that they hear every event of this tick."""
         for entry in self._to_come.due(tick):
             entry.has_come = True
             self._arm(entry, entry.command.during in (None, self._phase))
+
+    def due(self, tick: int, t: float) -> list[TimedCommand]:
+        """Returns the commands for a tick. Those that have waited come first, with `t` as their time."""
         met = {entry for entry in self._armed if entry.watch and entry.watch.is_met}
         ready = sorted(self._ready | met, key=lambda entry: entry.number)
         for entry in ready:
@@ -112,13 +115,18 @@ class Script:
         """Yields the words of each command that waits now."""
         return (each.command.in_words + ", " + each.command.condition_in_words for each in self._armed)
 
-    def never_given(self) -> Iterator[str]:
-        """Yields a warning for each command that was never given, though its time came."""
+    def never_given(self) -> Iterator[tuple[str, dict[str, str]]]:
+        """Yields a warning for each command that was never given, though its time came.
+
+        Its details name the present phase, if the command would have ended that.
+        """
         for entry in self._waiting:
             if entry.has_come and not entry.was_given:
                 command = entry.command
                 named = f"commands.{entry.number} (" + command.in_words + ") was never given: it is due "
-                yield named + command.condition_in_words + ", and " + _why_not(entry)
+                would_end = self._phase and command.phase and entry in self._armed
+                details = {"cause": "never_given"} | ({"phase": self._phase} if would_end else {})
+                yield named + command.condition_in_words + ", and " + _why_not(entry), details
 
 
 def _why_not(entry: _Waiting) -> str:

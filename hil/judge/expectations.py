@@ -157,7 +157,8 @@ class ResultCheck(SignalCheck):
 
     def _find(self, evidence: Evidence) -> Finding:
         figure, phase = self.expectation.figure, self.expectation.in_phase
-        if reason := evidence.unfit.get((phase, figure.partition(".")[0])):
+        could_only_gain = figure == "duration" and self.expectation.high == math.inf
+        if not could_only_gain and (reason := evidence.unfit.get((phase, figure.partition(".")[0]))):
             return unchecked(reason)
         value = results.look_up(evidence.summary, figure, phase)
         if value is not None and measured(value) is not None:

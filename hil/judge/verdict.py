@@ -55,6 +55,7 @@ class RowJudge:
         self._checks = [*map(self._check_of, scenario.expect)]
         self._event_checks = EventChecks([check for check in self._checks if isinstance(check, EventCheck)])
         self._checked_events = 0
+        self._unfit: dict[tuple[str | None, str], str] = {}
         self._last_unsettled = 0.0
         self._last_row: list[float] | None = None
         self._ticks = 0
@@ -87,6 +88,8 @@ class RowJudge:
             self.timeline.begin(phase := str(event.details["phase"]), event.t)
             if phase not in self._phase_peaks:
                 self._phase_peaks[phase] = Peaks(self._scenario, self._names)
+        elif event.details.get("cause") == "never_given" and "phase" in event.details:
+            self._unfit[str(event.details["phase"]), "duration"] = "the run ended before the phase did"
         if event.kind in (*_FAILING, *_ENDINGS):
             self._failing.append(event)
         if event.kind == "command" and event.details.get("do") == "characterize":
@@ -176,7 +179,7 @@ class RowJudge:
             whole["phases"] = {
                 phase: self._figures_of(phase) | of_a_phase(phase) for phase in self.timeline.phases
             }
-        evidence = Evidence(whole, found, unfit or {})
+        evidence = Evidence(whole, found, {**self._unfit, **(unfit or {})})
         whole["expectations"] = [check.outcome(evidence) for check in self._checks]
         reasons = [
             {"kind": kind, **wording.as_json(message)}

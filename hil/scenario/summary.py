@@ -48,7 +48,9 @@ class Happening(Worded, total=False):
     ]
     cause: Annotated[str, About("", "Which check or kind of warning it is.")]
     do: Annotated[str, About("", "The command that it answers.")]
-    phase: Annotated[str, About("", "The name of the phase that began.")]
+    phase: Annotated[
+        str, About("", "The phase that began, or that a command which was never given would have ended.")
+    ]
     by: Annotated[str, About("", "`operator`, if a refused command came from the console.")]
     alarm: Annotated[int, About("", "The `id` of the alarm that it raised or cleared, at the console.")]
     wheel: Annotated[int, About("", "The wheel's number.")]

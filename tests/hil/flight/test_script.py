@@ -71,7 +71,7 @@ def test_a_command_is_given_on_the_tick_after_its_signal_has_lasted(settings, wh
 
 def test_a_command_waits_for_an_event_from_its_time_on_and_is_given_once():
     faults = [{"at": at, "kind": "friction_rise", "torque": 1e-3, "duration": 0.1} for at in (1, 3, 5)]
-    waiting = {"at": 2, "when": {"event": "fault"}, "do": "gains", "k1": 90}
+    waiting = {"at": 3, "when": {"event": "fault"}, "do": "gains", "k1": 90}
     run = hil.simulate("slew", {"duration": 8, "faults": faults, "commands": [waiting]})
     assert times(run, "command") == [3]
     tripping = {
@@ -181,6 +181,14 @@ CUT_SHORT["commands"] += [
 def test_a_requirement_of_a_phase_that_could_not_be_checked_fails_and_says_why(settings, keys, why):
     found = outcome(settings, phase="b", **keys)
     assert (found["passed"], found["value"]) == (False, None) and why in found["detail"]
+
+
+def test_a_phase_that_still_waits_for_its_end_is_not_known_to_be_short():
+    assert (
+        "the run ended before the phase did" in outcome(NEVER, result="phases.a.duration", max=60)["detail"]
+    )
+    assert outcome(NEVER, result="phases.a.duration", min=10)["passed"]
+    assert outcome(BRIEF, result="phases.c.duration", max=60)["passed"]
 
 
 def test_a_target_that_was_missed_in_one_phase_does_not_spoil_the_next():
