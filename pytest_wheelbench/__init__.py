@@ -68,5 +68,5 @@ def fly(
     from pytest_wheelbench.runs import Flights
 
     request.node.stash[_FLIGHTS] = flights = Flights(request, tmp_path_factory)
-    yield flights.fly
+    yield flights
     del request.node.stash[_FLIGHTS]  # pytest keeps every test to its end

@@ -48,7 +48,10 @@ class Flights:
         self._temporary = temporary
         self._flown: deque[_Flown] = deque(maxlen=_MOST_NAMED)
 
-    def fly(
+    def __repr__(self) -> str:
+        return "<fixture>"  # pytest shows it at the top of each failure
+
+    def __call__(
         self,
         scenario: Source = "slew",
         settings: Mapping[str, Any] | None = None,

@@ -90,6 +90,8 @@ def _settling_facts(numbers: Columns) -> list[tuple[str, str]]:
 
 
 def _hint(scenario: Scenario, numbers: Columns) -> str:
+    if any(each.key.endswith(("max_current", "max_torque")) for each in scenario.vary):
+        return ""
     peak = max(np.nanmax(numbers.envelope("current", bin), initial=0) for bin in range(BINS))
     return sizing.current_hint(scenario, float(peak))
 

@@ -36,7 +36,10 @@ def statistics_table(found: Findings, units: Units, with_bounds: bool = False) -
         expectation = each.expectation
         words = units.message(expectation.in_words)
         names = [label_of(expectation, each.place + 1), words] if with_bounds else [expectation.name or words]
-        values = [in_units(expectation, value, units) for value in (each.p50, each.p95, each.worst)]
+        values = [
+            "no value" if value is None and each.unchecked else in_units(expectation, value, units)
+            for value in (each.p50, each.p95, each.worst)
+        ]
         margin = margin_in_units(expectation, each.worst, each.margin, units)
         run = NOTHING if expectation.event and each.met == found.runs else str(each.worst_run)
         rows.append([*names, f"{each.met} of {found.runs}", *values, margin, run])
@@ -88,12 +91,15 @@ def _plots(found: Findings, statistics: Statistics, most: int) -> Iterator[tuple
     values, margins, passed = found.columns.outcomes(statistics.place)
     values = sizes_if_symmetric(expectation, values)
     is_known = ~np.isnan(values)
+    drawn = np.append(
+        values[is_known], [each for each in (expectation.low, expectation.high) if np.isfinite(each)]
+    )
+    top = drawn.max() + 0.3 * np.ptp(drawn)  # for the runs with no value
     for index in _most_telling(found, values, is_known)[:most] if found.spreads else [None]:
         x = np.arange(1.0, found.runs + 1) if index is None else found.columns.values(index)
         figure = against_key(found, index, 120)
         figure.hover = "closest"
         begin_panel(figure, expectation)
-        top = max(np.nanmax(values), expectation.high if np.isfinite(expectation.high) else -np.inf)
         for name, colour, symbol, is_drawn in (
             ("", COLOURS[0], "circle-open", passed > 0),
             ("not met", LIMIT, "x", (passed == 0) & is_known),

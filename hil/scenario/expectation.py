@@ -80,6 +80,11 @@ class Expectation(Bounded):
     min: float | None = number(None, "", -math.inf, math.inf, "Lowest value allowed.")
     max: float | None = number(None, "", -math.inf, math.inf, "Highest value allowed.")
 
+    @field_validator("index", mode="before")
+    @classmethod
+    def _in_lower_case(cls, index: object) -> object:
+        return index.lower() if isinstance(index, str) else index  # the standard writes APE
+
     @field_validator("across", "about", mode="wrap")
     @classmethod
     def _read_axis(cls, axis: object, read: Callable[[object], Vector | None]) -> tuple[float, ...] | None:

@@ -20,6 +20,8 @@ class WheelbenchError(Exception):
 class InputError(WheelbenchError, ValueError):
     """Bad input, or an impossible request."""
 
+    __module__ = "hil"  # where users find it
+
 
 class OutputError(WheelbenchError):
     """A result could not be written."""
@@ -28,6 +30,7 @@ class OutputError(WheelbenchError):
 class DeviceError(WheelbenchError):
     """A device could not be reached at the start."""
 
+    __module__ = "hil"
     exit_status = 3
 
 

@@ -298,7 +298,7 @@ def test_a_wrong_index_is_refused_by_name(keys, message):
     "typed", ["5 arcsec", "5″", '5"', "5 arc sec", "5 Arcsec", "5 arc-seconds", "5 asec"]
 )
 def test_arcseconds_are_read_as_people_write_them_and_shown_as_such(typed):
-    [expectation] = scenario({"expect": [{"index": "ape", "max": typed}]}).expect
+    [expectation] = scenario({"expect": [{"index": "APE", "max": typed}]}).expect
     assert expectation.max == pytest.approx(math.pi / 180 / 720) and "(5 arcsec)" in str(expectation)
 
 
