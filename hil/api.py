@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from firmware_iface.messages import MODES
 from hil.flight.loop import Flight
+from hil.flight.results import Comparer
 from hil.flight.unrecorded import fly_unrecorded
 from hil.rig.hardware import warn_a_program
 from hil.scenario import layers, loading
@@ -24,8 +25,6 @@ from hil.system.errors import InputError, WheelbenchError
 
 if TYPE_CHECKING:
     import pandas
-
-    from hil.flight.recorded import Comparer
 
 MAX_VALUES_IN_MEMORY = 5 * 10**8  # 4 GB
 
@@ -123,7 +122,7 @@ def simulate(
     return fly_in_memory(loading.load(stacked + layers.from_options("", arm=arm)), arm)
 
 
-def fly_in_memory(scenario: Scenario, arm: bool = False, against: "Comparer | None" = None) -> Run:
+def fly_in_memory(scenario: Scenario, arm: bool = False, against: Comparer | None = None) -> Run:
     if scenario.rig_kind == "real" and not arm:
         raise InputError("this scenario would move a real wheel, and it is not armed: pass arm=True")
     most_rows = scenario.last_tick // scenario.ticks_per_row + 2
@@ -137,8 +136,6 @@ def fly_in_memory(scenario: Scenario, arm: bool = False, against: "Comparer | No
         nonlocal count
         rows[count : count + len(block)] = block
         count += len(block)
-        if against:
-            against.take(block)
 
     def ended(flight: Flight) -> None:
         nonlocal traces
@@ -146,8 +143,8 @@ def fly_in_memory(scenario: Scenario, arm: bool = False, against: "Comparer | No
         print(flight.printed, end="", file=sys.stderr)
 
     warn_a_program(scenario)
-    summary = fly_unrecorded(scenario, keep, ended)
-    return _run_of(scenario, rows[:count], against.concluded(summary) if against else summary, traces)
+    summary = fly_unrecorded(scenario, keep, ended, against)
+    return _run_of(scenario, rows[:count], summary, traces)
 
 
 @without_our_frames

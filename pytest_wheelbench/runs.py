@@ -29,6 +29,7 @@ from hil.system.text import one_line
 from pytest_wheelbench import WARNING_PROPERTY
 
 _MOST_NAMED = 3  # of a test's last flights
+_UPDATED = pytest.StashKey[set[Path]]()  # a second test that names one of these is held against it
 
 
 @dataclass
@@ -93,7 +94,8 @@ class Flights:
         path = self._kept_path(against) if against else None
         if within is not None and not path:
             raise InputError("within: goes with against")
-        is_update = bool(path and self._option.wheelbench_update)
+        updated = self._request.config.stash.setdefault(_UPDATED, set())
+        is_update = bool(path and self._option.wheelbench_update and path not in updated)
         kept = None
         if path and is_update:
             outputs.check_replaceable(path, MAGIC)
@@ -109,6 +111,7 @@ class Flights:
         if summary["passed"] or not check:
             if path and is_update and flown.folder:
                 _keep(flown.folder / outputs.RECORDING, path)
+                updated.add(path)
             return flown.run, ""
         lines = summary["failures"] + [CHECK_IT] * (CHECK_IT in summary["notes"])
         lines += [kept.in_words(scenario, summary, SI)] if kept else []
@@ -147,16 +150,16 @@ class Flights:
         return kept
 
     def _flight(self, scenario: Scenario, kept: Kept | None, must_record: bool) -> _Flown:
-        comparison = kept and kept.comparison
+        comparison = kept.comparison if kept else None
         if out := self._option.wheelbench_out:
             folder = outputs.make_folder(None, self._request.node.name, self._here / out)
         elif must_record:
             folder = self._temporary.mktemp("wheelbench")
         else:
             return _Flown(fly_in_memory(scenario, self._option.wheelbench_arm, comparison), None)
-        flight = Flight(scenario, clock_for(scenario))
+        flight = Flight(scenario, clock_for(scenario), comparison)
         warn_a_program(scenario)
-        fly_recorded(flight, folder, against=comparison)
+        fly_recorded(flight, folder)
         flight.pass_on_signal()
         if out:
             write_report_beside(Recording(folder), [kept.drawn] if kept else [])

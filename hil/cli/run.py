@@ -97,7 +97,7 @@ def run(
     clock = clock_for(loaded, realtime, priority)
     kept = _kept_run(against, within, loaded, clock.paced)
     with planning() if loaded.maneuver else nullcontext():
-        flight = Flight(loaded, clock)
+        flight = Flight(loaded, clock, kept.comparison if kept else None)
     confirm_arming(loaded, arm, degrees)
     summary, folder = _fly_and_report(flight, out, writer, degrees, kept)
     if csv:
@@ -149,7 +149,7 @@ def _fly_and_report(
     scenario = flight.scenario
     paced = flight.clock.paced
     drawn = Drawn(scenario.name, scenario)
-    comparison, beside = (kept.comparison, [kept.drawn]) if kept else (None, [])
+    beside = [kept.drawn] if kept else []
 
     def report(summary: "Summary", folder: Path) -> None:
         drawn.summary = summary
@@ -160,8 +160,8 @@ def _fly_and_report(
     is_debugged = scenario.provenance.debug_option  # so a bar would write over a debugger's prompt
     with nullcontext() if is_debugged else progress(lambda: flight.t, scenario.duration, "s", events):
         if not paced:
-            return fly_recorded(flight, out, watch=drawn.add, ended=report, writer=writer, against=comparison)
-        summary, folder = fly_recorded(flight, out, writer=writer, against=comparison)
+            return fly_recorded(flight, out, watch=drawn.add, ended=report, writer=writer)
+        summary, folder = fly_recorded(flight, out, writer=writer)
 
     from hil.recording.reader import Recording
 

@@ -12,7 +12,7 @@ from firmware_iface.events import Event
 from hil.flight.chain import Chain
 from hil.flight.clock import Clock
 from hil.flight.maneuvers import Maneuvers
-from hil.flight.results import Results, Sink
+from hil.flight.results import Comparer, Results, Sink
 from hil.flight.schedule import Schedule
 from hil.flight.script import ScriptError
 from hil.flight.tick import LoopState, run_ticks, time_of_tick
@@ -49,7 +49,7 @@ class EndOfFlight(Exception):
 class Flight:
     """Making one does the slow work, which is planning and compiling, and touches no hardware."""
 
-    def __init__(self, scenario: Scenario, clock: Clock) -> None:
+    def __init__(self, scenario: Scenario, clock: Clock, against: Comparer | None = None) -> None:
         self.scenario = scenario
         self.clock = clock
         self.signals: list[int] = []  # an entry stops the flight
@@ -61,7 +61,7 @@ class Flight:
         self._ticks_per_block = self._ticks_in(min(_PACED_BLOCK * clock.top_pace, scenario.duration))
         self._loop = loop = LoopState(scenario, self._ticks_per_block, clock.paced)
         self._faults = Schedule(scenario, scenario.faults)
-        self.results = Results(scenario, loop)
+        self.results = Results(scenario, loop, against)
         self.judge = self.results.judge
         self.script = self.results.script
         self.chain = Chain(scenario, loop.chain, weakly(self._hear), weakly(self._is_stopping))
@@ -148,7 +148,8 @@ class Flight:
             self.chain.finish()
         self.results.pass_on_events()
         self._stage = "complete" if complete else "stopped"
-        return self.summary()
+        summary = self.summary()
+        return self.results.against.concluded(summary) if self.results.against else summary
 
     def summary(self) -> Summary:
         """Returns the summary of the run so far. It may be called between any two ticks, and changes no result."""

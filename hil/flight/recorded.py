@@ -4,23 +4,14 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 from subprocess import Popen
-from typing import Protocol
 
 from firmware_iface.common import processes
 from hil.flight.loop import Flight
-from hil.recording.controls import ControlBlock
 from hil.recording.format import WRITER
 from hil.recording.recorder import Recorder, Watch
-from hil.scenario.columns import Block
 from hil.scenario.summary import Summary
 from hil.system import outputs
 from hil.system.callbacks import weakly
-
-
-class Comparer(Protocol):
-    def take(self, rows: Block) -> None: ...
-
-    def concluded(self, summary: Summary) -> Summary: ...
 
 
 def fly_recorded(
@@ -30,20 +21,12 @@ def fly_recorded(
     watch: Watch | None = None,
     ended: Callable[[Summary, Path], None] = lambda summary, folder: None,
     writer: "Popen[bytes] | None" = None,
-    against: Comparer | None = None,
 ) -> tuple[Summary, Path]:
     """Flies and records. The folder is made once the devices have answered.
 
     `watch` is called inside a tick, and `ended` while the recording is being closed. `writer` is the writing
-    process, if that was started ahead. `against` has the last word on the summary, before it is stored.
+    process, if that was started ahead.
     """
-
-    def pass_on(rows: Block, controls: ControlBlock | None) -> None:
-        if watch:
-            watch(rows, controls)
-        if against:
-            against.take(rows)
-
     with nullcontext(writer) if writer else processes.running(WRITER) as process, flight.connected():
         folder = outputs.make_folder(out, flight.scenario.name)
         if flight.scenario.software:
@@ -53,13 +36,12 @@ def fly_recorded(
             folder / outputs.RECORDING,
             flight.scenario,
             flight.clock.paced,
-            pass_on,
+            watch,
             weakly(flight.results.peek),
         )
         try:
             begun(folder)
             summary = flight.fly(recorder)
-            summary = against.concluded(summary) if against else summary
             recorder.end(summary, flight.judge.traces())
             if printed := flight.printed:
                 with outputs.writing(log := folder / outputs.SOFTWARE_LOG):

@@ -12,6 +12,7 @@ from hil.judge.judge import Judge
 from hil.recording.controls import ControlBlock, ControlLog
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario, table_of
+from hil.scenario.summary import Summary
 from hil.system.aliases import Json
 from hil.system.callbacks import weakly
 
@@ -41,8 +42,17 @@ class Operator(Protocol):
     def watch(self, block: Block) -> None: ...
 
 
+class Comparer(Protocol):
+    """Holds a flight against another. It is given every tick's row, inside a tick, whatever record.rate keeps."""
+
+    def take(self, rows: Block) -> None: ...
+
+    def concluded(self, summary: Summary) -> Summary: ...
+
+
 class Results:
-    def __init__(self, scenario: Scenario, loop: LoopState) -> None:
+    def __init__(self, scenario: Scenario, loop: LoopState, against: Comparer | None) -> None:
+        self.against = against
         self._loop = loop
         self.judge = Judge(
             scenario, loop.judge, loop.plant, software_of(loop.chain).status, weakly(self.hear)
@@ -98,5 +108,7 @@ class Results:
             self.sink.take(
                 kept[:, self._recorded], self._loop.log.take(given) if self._loop.keeps_log else None
             )
+            if self.against:
+                self.against.take(rows[:, self._recorded])
             if self.operator:
                 self.operator.watch(rows[:, self._recorded])

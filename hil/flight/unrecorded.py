@@ -5,6 +5,7 @@ from collections.abc import Callable
 from firmware_iface.events import Event
 from hil.flight.clock import clock_for
 from hil.flight.loop import Flight
+from hil.flight.results import Comparer
 from hil.recording.controls import ControlBlock
 from hil.scenario.columns import Block
 from hil.scenario.schema import Scenario
@@ -26,10 +27,13 @@ class RowsOnly:
 
 
 def fly_unrecorded(
-    scenario: Scenario, take: Callable[[Block], object] = len, ended: Callable[[Flight], object] = id
+    scenario: Scenario,
+    take: Callable[[Block], object] = len,
+    ended: Callable[[Flight], object] = id,
+    against: Comparer | None = None,
 ) -> Summary:
     """Flies a scenario. Each block of its kept rows goes to `take`, and then the flight to `ended`."""
-    flight = Flight(scenario, clock_for(scenario))
+    flight = Flight(scenario, clock_for(scenario), against)
     with flight.connected():
         summary = flight.fly(RowsOnly(take))
     ended(flight)

@@ -1,6 +1,7 @@
 """The errors of pointing and of knowledge as vectors, on every tick. The pointing indices are made from them."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,16 @@ class Errors:
         self._axes = axes
         self._found: dict[object, Array] = {}
 
+    def free_ticks(self, part: slice) -> int:
+        """Returns on how many of those ticks the target left the roll free."""
+        return int(np.count_nonzero(self._is_free[part]))
+
+    @cached_property
+    def _is_free(self) -> NDArray[np.bool_]:
+        free = self._rows["free_axis"]
+        is_free: NDArray[np.bool_] = (free[:, 0] != 0) | (free[:, 1] != 0) | (free[:, 2] != 0)
+        return is_free
+
     def of(self, expectation: Expectation) -> Array:
         """Returns the error that an index is of, with a row for each part. It is NaN where it has no meaning."""
         key = expectation.index == "ake", expectation.across, expectation.about
@@ -67,7 +78,7 @@ class Errors:
         else:
             return error[-self._axes :]
         free = self._rows["free_axis"].T
-        if not is_knowledge and free.any():  # a roll about it must not move that part
+        if not is_knowledge and self._is_free.any():  # a roll about it must not move that part
             moved = [_along(free, axis) for axis in (_square_to(across) if across else [about])]
             part[:, np.abs(moved).max(axis=0) > _ALIGNED] = math.nan
         return part

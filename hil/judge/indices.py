@@ -83,6 +83,8 @@ class IndexCheck(Check):
         self._window: float | None = None  # the start of the one that is open
         self._since = 0.0
         self._longest = -math.inf  # s for which it has applied without a break
+        self._is_whole_error = not (expectation.across or expectation.about or expectation.index == "ake")
+        self._free_ticks = 0
         self._why_not = _why_it_is_unknown(expectation, scenario)
         if expectation.index == "rpe":
             search.prepare()
@@ -91,6 +93,7 @@ class IndexCheck(Check):
         for window, part in self._parts(times):
             if not self._why_not:
                 self._add(window, times[part], errors.of(self.expectation)[:, part])
+                self._free_ticks += errors.free_ticks(part) if self._is_whole_error else 0
 
     def _add(self, window: Span, times: Array, points: Array) -> None:
         if math.isnan(points.sum()):
@@ -137,6 +140,10 @@ class IndexCheck(Check):
         detail = Message("worst ", expectation.quantity(tally.worst, ".4g"), when)
         if (share := expectation.confidence or 1) < 1:
             detail = Message(expectation.quantity(value, ".4g"), f" at {100 * share:g}%, and ", detail)
+        if free := self._free_ticks / self._scenario.controller.rate:
+            detail += worded(
+                "; for {free:.4g s} the target left the roll free, so that did not count", free=free
+            )
         return Finding(detail + self._left_out(evidence), value, t)
 
     def _left_out(self, evidence: Evidence) -> str:

@@ -13,6 +13,7 @@ from firmware_iface.common.keys import Section
 from firmware_iface.common.wording import Message, Quantity, worded
 from firmware_iface.events import Event
 from firmware_iface.parameters import Spacecraft, Wheel
+from hil.scenario import columns
 from hil.scenario.defaults import deciding_defaults
 from hil.scenario.schema import Scenario
 from hil.scenario.vacuous import vacuous_bounds
@@ -40,6 +41,7 @@ def doubtful_inputs(scenario: Scenario) -> list[Event]:
         *_centre(scenario),
         *_unused(scenario),
         *_unused_truth(scenario),
+        *_script(scenario),
         *deciding_defaults(scenario),
         *vacuous_bounds(scenario),
     ]
@@ -153,6 +155,17 @@ def _centre(scenario: Scenario) -> Iterator[str]:
     orbit = scenario.orbit
     if orbit and (body := bodies.named(orbit.center)) and not bodies.fits(body, orbit.mu):
         yield f"orbit.mu is {orbit.mu:.6g} m³/s², and that of {body.name} is {body.mu:.6g}; leave mu out to use that"
+
+
+def _script(scenario: Scenario) -> Iterator[str]:
+    for number, command in enumerate(scenario.commands, 1):
+        when = command.when
+        if when and columns.unit(when.signal or "") == "rad" and (bound := when.below or 0.0) > math.pi:
+            yield f"commands.{number}.when is met by any angle" + _did_you_mean(bound, "deg")
+    firsts: dict[str, str] = {}
+    for phase in scenario.phases:
+        if (first := firsts.setdefault(" ".join(phase.casefold().split()), phase)) != phase:
+            yield f'"{first}" and "{phase}" are two phases, though they differ only in spaces or capitals'
 
 
 def _unused(scenario: Scenario) -> Iterator[str]:

@@ -54,10 +54,15 @@ class Expectation(Bounded):
         None, "s", 1e-6, MAX_DURATION, "`pde`: the time between the centres of its two windows."
     )
     across: Vector | None = number(
-        None, "", -1e6, 1e6, "The `index` is of the error across this body axis.", shapes=("vector",)
+        None,
+        "",
+        -1e6,
+        1e6,
+        "The `index` is of the error across this body axis. It may be a name, such as `z`.",
+        shapes=("vector",),
     )
     about: Vector | None = number(
-        None, "", -1e6, 1e6, "The `index` is of the error about this body axis.", shapes=("vector",)
+        None, "", -1e6, 1e6, "The `index` is of the error about this body axis, likewise.", shapes=("vector",)
     )
     confidence: float | None = number(
         None,
@@ -84,6 +89,13 @@ class Expectation(Bounded):
     @classmethod
     def _in_lower_case(cls, index: object) -> object:
         return index.lower() if isinstance(index, str) else index  # the standard writes APE
+
+    @field_validator("confidence", mode="before")
+    @classmethod
+    def _refuse_sigmas(cls, confidence: object) -> object:
+        if isinstance(confidence, str) and ("sigma" in confidence.lower() or "σ" in confidence):
+            raise ValueError('must be a share: write "68.27%", "95.45%" or "99.73%" for 1, 2 or 3 sigma')
+        return confidence
 
     @field_validator("across", "about", mode="wrap")
     @classmethod

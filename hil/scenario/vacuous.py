@@ -50,6 +50,8 @@ def _why_it_cannot_fail(expectation: Expectation, scenario: Scenario) -> str:
             return f"it is a share, and 1 is all of the limit{hint}"
         start = replace(expectation.quantity(least, ".4g"), text=f"{least:.4g}")
         return Message("it lies from ", start, " to ", expectation.quantity(most, ".4g"), hint)
+    if expectation.index and is_bare and typed > math.pi / 2:
+        return f"it is over a quarter turn{hint}"
     reach = _reach_of(columns.family(expectation.column), scenario)
     is_out_of_reach = min((bound for bound in bounds if bound), default=0) > _FAR_BEYOND * reach
     if is_bare and is_out_of_reach and expectation.low <= 0 <= expectation.high:

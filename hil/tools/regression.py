@@ -30,7 +30,7 @@ _MOST_NAMED = 5
 
 
 class Comparison:
-    """Where the two runs have rows at other times, it compares at those of the one that has fewer."""
+    """Where the run's ticks and the kept rows have other times, it compares at those of which there are fewer."""
 
     def __init__(self, kept: Recording, scenario: Scenario, within: float, is_paced: bool = False) -> None:
         """Raises InputError if the recording is damaged. For a paced run it is held whole, so no tick reads a disk."""
@@ -44,7 +44,9 @@ class Comparison:
         theirs = [*map(kept.columns.index, self._names)]
         blocks = (block[:, theirs] for block in kept.blocks())
         self._blocks: Iterator[Block] = iter([*blocks]) if is_paced else blocks
-        self._is_kept_sparser = _row_period(kept.scenario) > _row_period(scenario)
+        self._is_kept_sparser = (
+            kept.scenario.controller.rate / kept.scenario.ticks_per_row < scenario.controller.rate
+        )
         self._are_angles = np.array([columns.unit(name) == "rad" for name in self._names])
         self._then = self._now = np.empty((0, len(self._names)))  # the rows that are still needed
         self._low = self._high = np.full(len(self._names), np.nan)
@@ -152,18 +154,14 @@ class Comparison:
         return sorted(found, key=lambda difference: difference["t"])
 
     def _of_peaks(self, summary: Summary, ranges: Array) -> Iterator[Json]:
-        """Yields the peaks that differ between the rows of a thinned run. They count every tick."""
-        if max(self._scenario.ticks_per_row, self.kept.scenario.ticks_per_row) == 1:
+        """Yields the peaks that differ between the rows of a thinned recording. They count every tick."""
+        if self.kept.scenario.ticks_per_row == 1:
             return
         for family, then in self.kept.summary["peaks"].items():
             if then is not None and (now := summary["peaks"].get(family)) is not None:
                 own = [size for name, size in zip(self._names, ranges) if columns.family(name) == family]
                 if (share := abs(now - then) / max(then, _LEAST_RANGE, *own)) > self._within:
                     yield _difference(f"peaks.{family}", None, share, now, then)
-
-
-def _row_period(scenario: Scenario) -> float:
-    return scenario.ticks_per_row / scenario.controller.rate
 
 
 def _at(rows: Block, times: Array) -> Block:

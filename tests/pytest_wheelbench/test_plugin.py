@@ -104,3 +104,11 @@ def test_a_kept_recording_is_made_only_on_request_and_then_held_to(tmp_path):
     assert "was not written, as the run failed" in printed and kept.read_bytes() == first
     assert "1 passed" in run_pytest(tmp_path, "--wheelbench-set=controller.k1=70", "--wheelbench-update")
     assert kept.read_bytes() != first
+
+
+def test_an_update_does_not_let_two_tests_overwrite_each_other(tmp_path):
+    (tmp_path / "test_theirs.py").write_text(
+        KEEPS + KEEPS.replace("test_it", "test_other").replace("40", "41")
+    )
+    printed = run_pytest(tmp_path, "--wheelbench-update")
+    assert "1 failed, 1 passed" in printed and "it ends at 41 s, and ended at 40 s" in printed

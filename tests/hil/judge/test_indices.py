@@ -256,6 +256,10 @@ def test_a_free_roll_leaves_the_other_parts_known():
         SUN | {"duration": 5}, *({"index": "ape", "max": 3} | each for each in keys)
     )
     assert 0 < about < across == pytest.approx(whole) == pytest.approx(run["angle_error"].max())
+    assert (
+        "for 5.1 s the target left the roll free"
+        in outcomes(SUN | {"duration": 5}, {"index": "ape"})[0]["detail"]
+    )
 
 
 @pytest.mark.parametrize(("until", "value"), [(99, 0.02), (5, None)])
@@ -279,6 +283,7 @@ def test_outside_software_must_give_an_estimate_on_every_tick(tmp_path, until, v
         ({"index": "ape", "min": 0}, "give max"),
         ({"index": "ape", "max": "1 V"}, "as a bound on ape"),
         ({"index": "ape", "confidence": 95}, "confidence: must be from 0.01 to 1"),
+        ({"index": "ape", "confidence": "3 sigma"}, "99.73%"),
         ({"index": "ape", "across": "x", "about": "x"}, "does not go with across"),
         ({"index": "ape", "across": [0, 0, 0]}, "cannot be all zeros"),
         ({"index": "ape", "across": "z"}, "turns only about z"),
@@ -302,6 +307,15 @@ def test_arcseconds_are_read_as_people_write_them_and_shown_as_such(typed):
     assert expectation.max == pytest.approx(math.pi / 180 / 720) and "(5 arcsec)" in str(expectation)
 
 
-def test_arcseconds_with_no_unit_are_doubted():
-    run = hil.simulate("slew", {"duration": 20, "expect": [{"index": "ape", "max": 5}]})
-    assert '"5 arcsec"' in run.summary["warnings"][0]["message"]
+@pytest.mark.parametrize(
+    ("settings", "doubt"),
+    [
+        ({"expect": [{"index": "ape", "max": 5}]}, '"5 arcsec"'),
+        ({"expect": [{"index": "rpe", "window": 1, "max": 3}]}, '"3 arcsec"'),
+        ({"commands": [{"phase": "a", "when": {"signal": "angle_error", "below": 5}}]}, '"5 deg"'),
+        ({"commands": [{"phase": "Imaging "}, {"at": 1, "phase": "imaging"}]}, "two phases"),
+    ],
+)
+def test_a_likely_slip_is_doubted(settings, doubt):
+    [warning] = hil.simulate("slew", {"duration": 20} | settings).summary["warnings"]
+    assert warning["kind"] == "doubtful_input" and doubt in warning["message"]

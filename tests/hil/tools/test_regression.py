@@ -50,6 +50,7 @@ def test_each_difference_is_the_largest_as_a_share_of_the_kept_range(compared):
         ({}, {}, []),
         ({"controller.k1": 100.01}, {}, ["controller.k1"]),
         ({"record.rate": 0.7}, {}, ["record.rate"]),
+        ({"record.rate": 0.7}, {"record.rate": 0.3}, ["record.rate"]),
         ({"record.columns": ["power"]}, {"record.rate": 3}, ["record.rate", "record.columns"]),
         ({"expect": []}, {}, ["expect.1"]),
         (
@@ -73,6 +74,7 @@ def test_a_run_that_flies_the_same_agrees_whatever_was_set(compared, now, then, 
         ({"duration": 21}, {}, "t"),
         ({"duration": 19.99}, {}, "t"),
         (SMALLSAT, {}, "qw"),
+        ({"record.rate": 0.01, "controller.k2": 190}, {}, "rate"),
         ({"commands": [{"at": 19.9, "do": "safe"}]}, {"commands": [{"at": 19.95, "do": "safe"}]}, "mode"),
     ],
 )
@@ -99,7 +101,7 @@ def test_a_run_in_real_time_is_compared_and_its_recording_says_so(tmp_path):
     loaded = scenario(BASE | {"controller.k1": 70})
     comparison = Comparison(Recording(tmp_path / "kept"), loaded, 0.01, is_paced=True)
     (tmp_path / "kept/run.mcap").unlink()  # so no tick can read it
-    summary, folder = fly_recorded(Flight(loaded, Punctual()), tmp_path / "now", against=comparison)
+    summary, folder = fly_recorded(Flight(loaded, Punctual(), comparison), tmp_path / "now")
     assert "angle_error" in signals(summary) and hil.load(folder).summary == summary
 
 
