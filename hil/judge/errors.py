@@ -71,7 +71,7 @@ class Errors:
 
     def _part(self, is_knowledge: bool, across: Vector | None, about: Vector | None) -> Array:
         error: Array = np.ascontiguousarray(self._rows["knowledge" if is_knowledge else "pointing"].T)
-        if across:
+        if across and (self._axes == 3 or across[2]):  # otherwise all of the error is across it
             part = _swing(error, across)
         elif about:
             part = _along(error, about)[None]

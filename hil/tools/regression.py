@@ -1,7 +1,7 @@
 """Comparing a run, as its rows stream past, with a recording that was kept."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 
 import numpy as np
@@ -140,7 +140,10 @@ class Comparison:
 
     def _of_events(self, summary: Summary) -> list[Json]:
         """Returns the first difference in each kind of event. One may move by `within` of the run's length."""
-        now, then = map(_event_times, (summary, self.kept.summary))
+        stored: dict[str, set[str]] = defaultdict(set)  # an earlier release kept fewer details of an event
+        for event in self.kept.summary["events"]:
+            stored[event["kind"]].update(event)
+        now, then = (_event_times(each, stored) for each in (summary, self.kept.summary))
         allowed = self._within * self.kept.summary["final"]["t"] + _SAME_TIME
         found = []
         for name in now | then:
@@ -174,10 +177,12 @@ def _at(rows: Block, times: Array) -> Block:
     return found
 
 
-def _event_times(summary: Summary) -> dict[str, list[float]]:
+def _event_times(summary: Summary, stored: Mapping[str, set[str]]) -> dict[str, list[float]]:
+    """Returns the times of each kind of event, told apart by those of its details that are `stored`."""
     times = defaultdict(list)
     for event in summary["events"]:
-        details = ", ".join(f"{name} = {event[name]}" for name in _IDENTIFYING if name in event)
+        known = event.keys() & stored.get(event["kind"], event)
+        details = ", ".join(f"{name} = {event[name]}" for name in _IDENTIFYING if name in known)
         times[event["kind"] + f" ({details})" * bool(details)].append(event["t"])
     return dict(times)
 

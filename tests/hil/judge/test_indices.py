@@ -139,6 +139,11 @@ def test_a_large_roll_is_no_error_across_the_boresight():
     assert found == pytest.approx([0.01, turn.as_rotvec()[2], math.acos(turn.apply([0, 1, 0])[1])])
 
 
+def test_with_one_axis_the_error_across_a_boresight_follows_its_tilt():
+    found = values({"duration": 1}, *({"index": "ape", "across": axis} for axis in ("x", [1, 0, 1])))
+    assert found == pytest.approx([0.5, 2 * math.asin(math.sin(0.25) / math.sqrt(2))])
+
+
 def test_a_steady_cone_has_a_relative_error_and_no_mean():
     t = np.arange(3000) / RATE
     cone = 1e-4 * np.column_stack([np.cos(math.tau * t), np.sin(math.tau * t), 0 * t])

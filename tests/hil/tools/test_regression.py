@@ -140,7 +140,7 @@ def test_what_cannot_be_compared_is_refused_before_anything_flies(cli, tmp_path,
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_recording_of_any_format_can_be_the_kept_one(cli, version):
     folder = DATA / f"format-{version}"
-    found = json_of(
-        cli("run", folder / "scenario.toml", "--set=controller.k1=1", "--against", folder, "--json")
-    )
-    assert "controller.k1" in found["against"]["settings"] and not found["against"]["agrees"]
+    command = ["run", folder / "scenario.toml", "--rig", folder / "rig.toml", "--against", folder, "--json"]
+    same, other = (json_of(cli(*command, *flags))["against"] for flags in ([], ["--set=controller.k1=1"]))
+    assert (same["agrees"], same["settings"]) == (True, [])
+    assert (other["agrees"], other["settings"]) == (False, ["controller.k1"])
