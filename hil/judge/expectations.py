@@ -17,7 +17,7 @@ from hil.scenario import columns, results
 from hil.scenario.columns import Block, measured
 from hil.scenario.expectation import Expectation
 from hil.system.aliases import Json
-from hil.system.thinning import Thinned
+from hil.system.thinning import Trace
 
 _SIGNED = ("angle_error", "rate", "wheel_speed", "voltage", "current")  # whose limits are on their size
 _ONE_SIDED = ", but it reached {lowest}: max bounds one side only, so use within, or give a min too"
@@ -67,7 +67,7 @@ class Check(ABC):
             **wording.as_json(found.detail, "detail", "detail_parts"),
         }
 
-    def trace(self) -> Thinned | None:
+    def trace(self) -> Trace | None:
         """Returns the history of what it bounds, if that has one."""
         return None
 
@@ -108,7 +108,7 @@ class SignalCheck(Check):
         """`series` is None if the rows do not hold what it bounds. `buckets` is the size of its trace."""
         super().__init__(expectation, timeline)
         self._series = series
-        self._trace = Thinned(buckets) if series else None
+        self._trace = Trace(buckets) if series else None
         self._worst: tuple[float, float, float] | None = None  # how bad, the value, the time
         self._least = math.inf
 
@@ -125,7 +125,7 @@ class SignalCheck(Check):
             if self._worst is None or worst > self._worst[0]:
                 self._worst = (worst, float(values[index]), float(times[index]))
 
-    def trace(self) -> Thinned | None:
+    def trace(self) -> Trace | None:
         return self._trace
 
     def _badness(self, values: Array) -> Array:

@@ -4,7 +4,6 @@ import math
 from copy import deepcopy
 
 import numpy as np
-from numpy.typing import NDArray
 
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.wording import Message, worded
@@ -15,7 +14,7 @@ from hil.judge.sliding import SlidingIndex
 from hil.judge.timeline import Span, Timeline
 from hil.scenario.expectation import Expectation
 from hil.scenario.schema import Scenario
-from hil.system.thinning import Thinned
+from hil.system.thinning import Trace
 
 # A float's exponent and its first 9 bits name its bin, so a bin's middle is within 0.1% of all that it holds.
 _DROPPED_BITS = 52 - 9
@@ -33,15 +32,13 @@ class Tally:
         self.count = 0
         self.worst = -math.inf
         self.worst_at = math.nan
-        self.trace = Thinned(buckets)
-        self._fineness = 2 * buckets  # stretches, the most that the trace has
+        self.trace = Trace(buckets)
 
     def add(self, times: Array, values: Array) -> None:
         if not len(values):
             return
         self.count += len(values)
-        drawn = _extremes(values, self.count // self._fineness)
-        self.trace.extend(times[drawn], values[drawn])
+        self.trace.extend(times, values)
         if values[place := values.argmax()] > self.worst:
             self.worst, self.worst_at = float(values[place]), float(times[place])
         if len(self._bins):
@@ -60,16 +57,6 @@ class Tally:
         value = min(float(middle) if place else 0.0, self.worst)
         is_met = self._met >= needed
         return min(value, self._bound) if is_met else max(value, math.nextafter(self._bound, math.inf))
-
-
-def _extremes(values: Array, size: int) -> NDArray[np.intp]:
-    """Returns the places of the least and the most of each run of that many values. `Thinned` takes far longer."""
-    size = min(max(size, 1), len(values))
-    starts = np.arange(0, len(values) - size + 1, size)
-    runs = values[: len(starts) * size].reshape(-1, size)
-    rest = np.arange(runs.size, len(values))
-    ends = [rest[[values[rest].argmin(), values[rest].argmax()]]] if len(rest) else []
-    return np.sort(np.concatenate([starts + runs.argmin(axis=1), starts + runs.argmax(axis=1), *ends]))
 
 
 class IndexCheck(Check):
@@ -118,7 +105,7 @@ class IndexCheck(Check):
         tally.add(*self._sliding.pending())
         return tally
 
-    def trace(self) -> Thinned:
+    def trace(self) -> Trace:
         return self._so_far().trace
 
     def _find(self, evidence: Evidence) -> Finding:

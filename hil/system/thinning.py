@@ -44,6 +44,22 @@ class Thinned:
         self._values[: len(keep)] = self._values[keep]
 
 
+class Trace(Thinned):
+    """It is several times as quick, for values at even steps. What it keeps does depend on how many come at once."""
+
+    _seen = 0
+
+    def extend(self, t: Array, values: Array) -> None:
+        self._seen += len(t)
+        size = max(min(self._seen // (2 * self._buckets), len(t)), 1)  # values in the finest stretch, at most
+        starts = np.arange(0, len(t) - size + 1, size)
+        runs = values[: len(starts) * size].reshape(-1, size)
+        rest = np.arange(runs.size, len(t))
+        ends = [rest[[values[rest].argmin(), values[rest].argmax()]]] if len(rest) else []
+        kept = np.sort(np.concatenate([starts + runs.argmin(axis=1), starts + runs.argmax(axis=1), *ends]))
+        super().extend(t[kept], values[kept])
+
+
 def _extremes(t: Array, values: Array, buckets: int) -> NDArray[np.bool_]:
     """Marks both ends, and the first lowest and highest point of each stretch. A NaN counts as both."""
     # Widths are powers of two, so that earlier stretches nest inside later ones.

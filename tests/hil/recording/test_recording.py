@@ -17,7 +17,7 @@ from hil.flight.recorded import fly_recorded
 from hil.recording import format
 from hil.recording.reader import Recording
 from hil.system.errors import OutputError
-from hil.system.thinning import Thinned
+from hil.system.thinning import Thinned, Trace
 from tests.support import children_of, flown_rows, has_ended, json_of, scenario, start, wait_for, wheelbench
 
 SETTINGS = [
@@ -228,6 +228,17 @@ def test_thinning_keeps_every_lone_peak_and_both_ends():
     kept_t, kept = thinned.points()
     assert len(kept) <= 8010 and (kept_t[0], kept_t[-1]) == (0, t[-1])
     assert kept_t[np.abs(kept) == 5].tolist() == t[spikes].tolist()
+
+
+def test_a_trace_keeps_every_lone_peak_in_few_points():
+    t, values = np.arange(300_000) / 100, np.zeros(300_000)
+    peaks = [0, 5999, 77_777, 150_001, 299_999]
+    values[peaks] = [1, -2, 3, -4, 5]
+    trace = Trace(250)
+    for part in np.array_split(np.arange(len(t)), 47):
+        trace.extend(t[part], values[part])
+    times, kept = trace.points()
+    assert times[kept != 0].tolist() == t[peaks].tolist() and len(times) < 1100
 
 
 def test_thinning_does_not_depend_on_the_blocks_and_keeps_a_gap():
