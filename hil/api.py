@@ -139,7 +139,7 @@ def fly_in_memory(scenario: Scenario, arm: bool = False, against: Comparer | Non
 
     def ended(flight: Flight) -> None:
         nonlocal traces
-        traces = flight.judge.traces()
+        traces = flight.traces
         print(flight.printed, end="", file=sys.stderr)
 
     warn_a_program(scenario)

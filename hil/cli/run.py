@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from hil.scenario.schema import Scenario
     from hil.scenario.summary import Summary
 
-_MOST_EVENTS = _MOST_SLEWS = _MOST_PHASES = 12
+_MOST_ROWS = 12  # of the slews, the phases and the events, beside a heading
 _MOST_BURNS = 20
 
 
@@ -153,7 +153,7 @@ def _fly_and_report(
 
     def report(summary: "Summary", folder: Path) -> None:
         drawn.summary = summary
-        drawn.traces = flight.judge.traces()
+        drawn.traces = flight.traces
         write_report([drawn, *beside], folder / REPORT)
 
     events = _new_events(flight.judge.events if paced else [], degrees)
@@ -188,6 +188,14 @@ def _new_events(events: "list[Event]", degrees: bool) -> Callable[[], str]:
     return lines
 
 
+def _say_first(title: str, rows: Sequence[Sequence[str]], most: int, count: int | None = None) -> None:
+    """Prints the first rows of a table, if it has any. `count` is their number, if they were cut short already."""
+    if rows:
+        say(f"{title}\n" + table(rows[:most]))
+    if (more := (count or len(rows)) - most) > 0:
+        say(f"  and {more} more, in the report")
+
+
 def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool = False) -> None:
     from hil.report import budget, orbits, requirements, sizing, wording
     from hil.report.units import Units
@@ -205,23 +213,14 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
         say(note)
     if torques := budget.budget_table(summary, scenario):
         say("Momentum budget\n" + table(torques))
-    if slews := sizing.slew_table(summary, units):
-        say("Slews\n" + table(slews[: _MOST_SLEWS + 1]))
-    if len(slews) > _MOST_SLEWS + 1:
-        say(f"  and {len(slews) - _MOST_SLEWS - 1} more, in the report")
-    if phases := requirements.phase_table(summary, units):
-        say("Phases\n" + table(phases[: _MOST_PHASES + 1]))
-    if len(phases) > _MOST_PHASES + 1:
-        say(f"  and {len(phases) - _MOST_PHASES - 1} more, in the report")
+    _say_first("Slews", sizing.slew_table(summary, units), _MOST_ROWS + 1)
+    _say_first("Phases", requirements.phase_table(summary, units), _MOST_ROWS + 1)
     events = [event for event in summary["events"] if event["kind"] != "pulse"]
     lines = [
         (f"{event['t']:g} s", event["kind"], units.stored(event).partition("\n")[0])
-        for event in events[:_MOST_EVENTS]
+        for event in events[:_MOST_ROWS]
     ]
-    if lines:
-        say("Events\n" + table(lines))
-    if len(events) > _MOST_EVENTS:
-        say(f"  and {len(events) - _MOST_EVENTS} more, in the report")
+    _say_first("Events", lines, _MOST_ROWS, len(events))
     if "orbit" in summary:
         say("Orbit")
     for rows in orbits.flown_tables(summary, _MOST_BURNS):

@@ -4,6 +4,7 @@ import math
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import cast
 
 from controller.commands import Answer, Command
@@ -22,7 +23,7 @@ from hil.rig.rig import Rig
 from hil.rig.simulated import add_field
 from hil.scenario.entries import TimedCommand
 from hil.scenario.schema import Scenario
-from hil.scenario.summary import Figures, Summary, Timing
+from hil.scenario.summary import Figures, Summary, Timing, Traces
 from hil.software.programs import why_out_of_date
 from hil.software.session import Interrupted, SoftwareError
 from hil.system.callbacks import weakly
@@ -91,6 +92,11 @@ class Flight:
     def printed(self) -> str:
         """What outside software has printed."""
         return str(self.chain.outside.session.printed) if self.chain.outside else ""
+
+    @cached_property
+    def traces(self) -> Traces:
+        """The history of what each expectation bounds. Ask for it only once the flight is over."""
+        return self.judge.traces()
 
     def _signals_so_far(self) -> list[int]:
         return self.signals

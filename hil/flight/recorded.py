@@ -42,7 +42,7 @@ def fly_recorded(
         try:
             begun(folder)
             summary = flight.fly(recorder)
-            recorder.end(summary, flight.judge.traces())
+            recorder.end(summary, flight.traces)
             if printed := flight.printed:
                 with outputs.writing(log := folder / outputs.SOFTWARE_LOG):
                     log.write_bytes(printed.encode())

@@ -42,7 +42,8 @@ class Script:
         self._to_come = Schedule(scenario, self._waiting)
         self._by_phase: dict[str, list[_Waiting]] = defaultdict(list)
         for entry in self._waiting:
-            self._by_phase[entry.command.during or ""].append(entry)
+            if entry.command.during:
+                self._by_phase[entry.command.during].append(entry)
         self._phase = ""
         self._armed: dict[_Waiting, None] = {}
         self._ready: set[_Waiting] = set()
@@ -88,7 +89,7 @@ class Script:
             if entry.command.when and entry.command.when.event == event.kind:
                 self._ready.add(entry)
         if event.kind == "phase":
-            for entry in self._by_phase[self._phase] if self._phase else ():
+            for entry in self._by_phase[self._phase]:
                 self._arm(entry, False)
             self._phase = str(event.details["phase"])
             for entry in self._by_phase[self._phase]:

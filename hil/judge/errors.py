@@ -1,7 +1,7 @@
 """The errors of pointing and of knowledge as vectors, on every tick. The pointing indices are made from them."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -84,11 +84,18 @@ class Errors:
         return part
 
 
+def sizes(vectors: Array) -> Array:
+    """Returns the length of each column."""
+    lengths: Array = np.sqrt(np.einsum("ij,ij->j", vectors, vectors))
+    return lengths
+
+
 def _along(vectors: Array, axis: Any) -> Array:
     along: Array = np.einsum("i,ij->j", axis, vectors)  # `@` would wake BLAS's threads
     return along
 
 
+@lru_cache  # every block asks again
 def _square_to(axis: Vector) -> tuple[Array, Array]:
     """Returns two unit vectors that make a right-handed set with a third."""
     first = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
@@ -98,10 +105,10 @@ def _square_to(axis: Vector) -> tuple[Array, Array]:
 
 def _swing(error: Array, boresight: Vector) -> Array:
     """Returns the two parts of the shortest turn from the wanted boresight to the true one, whatever the roll."""
-    angle = np.sqrt(np.einsum("ij,ij->j", error, error)) + 1e-300
+    angle = sizes(error) + 1e-300
     gibbs = error * (np.tan(angle / 2) / angle)
     x, y, roll = (_along(gibbs, axis) for axis in (*_square_to(boresight), boresight))
     swing = np.array([x + roll * y, y - roll * x]) / (1 + roll * roll)  # its Gibbs vector
-    size = np.sqrt(np.einsum("ij,ij->j", swing, swing)) + 1e-300
+    size = sizes(swing) + 1e-300
     parts: Array = swing * (2 * np.arctan(size) / size)
     return parts

@@ -26,7 +26,7 @@ class Tally:
 
     def __init__(self, expectation: Expectation, buckets: int) -> None:
         self._bound = expectation.high
-        self._confidence = expectation.confidence or 1.0
+        self._confidence = expectation.share
         self._bins = np.zeros((_LAST_BIN - _FIRST_BIN + 1) * (self._confidence < 1), np.int64)
         self._met = 0
         self.count = 0
@@ -125,7 +125,7 @@ class IndexCheck(Check):
         t = min(tally.worst_at, self._scenario.duration)
         when = worded(" around {t:g s}" if expectation.window else " at {t:g s}", t=t)
         detail = Message("worst ", expectation.quantity(tally.worst, ".4g"), when)
-        if (share := expectation.confidence or 1) < 1:
+        if (share := expectation.share) < 1:
             detail = Message(expectation.quantity(value, ".4g"), f" at {100 * share:g}%, and ", detail)
         if free := self._free_ticks / self._scenario.controller.rate:
             detail += worded(

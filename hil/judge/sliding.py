@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from firmware_iface.common.aliases import Array
+from hil.judge.errors import sizes
 from hil.judge.farthest import farthest
 from hil.scenario.expectation import Expectation
 
@@ -74,7 +75,7 @@ class SlidingIndex:
 
     def _values(self, points: Array, count: int) -> Array:
         if not self._window:
-            return _sizes(points)
+            return sizes(points)
         areas = points.cumsum(axis=1) - points / 2  # by the trapezoid rule, but for a constant
 
         def area_until(place: float) -> Array:
@@ -88,12 +89,12 @@ class SlidingIndex:
         start = self._reach - self._span
         means = means_from(start)
         if self._index == "mpe":
-            return _sizes(means)
+            return sizes(means)
         if self._index == "pde":
-            return _sizes(means_from(self._reach - self._window) - means)
+            return sizes(means_from(self._reach - self._window) - means)
         if not start:
             return farthest(points, means)
-        return np.maximum(farthest(points[:, 1:], means), _sizes(_between(points, start, count) - means))
+        return np.maximum(farthest(points[:, 1:], means), sizes(_between(points, start, count) - means))
 
 
 def _between(points: Array, place: float, count: int) -> Array:
@@ -101,8 +102,3 @@ def _between(points: Array, place: float, count: int) -> Array:
     whole, share = divmod(place, 1)
     points = points[:, int(whole) :]
     return (1 - share) * points[:, :count] + share * points[:, 1 : count + 1]
-
-
-def _sizes(points: Array) -> Array:
-    sizes: Array = np.sqrt(np.einsum("ij,ij->j", points, points))
-    return sizes

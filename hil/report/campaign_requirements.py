@@ -11,7 +11,6 @@ from hil.report.requirements import (
     begin_panel,
     draw_bounds,
     in_units,
-    label_of,
     margin_in_units,
     share_of_bound,
 )
@@ -35,7 +34,7 @@ def statistics_table(found: Findings, units: Units, with_bounds: bool = False) -
     for each in found.statistics:
         expectation = each.expectation
         words = units.message(expectation.in_words)
-        names = [label_of(expectation, each.place + 1), words] if with_bounds else [expectation.name or words]
+        names = [expectation.label(each.place + 1), words] if with_bounds else [expectation.name or words]
         values = [
             "no value" if value is None and each.unchecked else in_units(expectation, value, units)
             for value in (each.p50, each.p95, each.worst)

@@ -23,6 +23,7 @@ from hil.report.figure import COLOURS, GUIDE, LIMIT, WHEEL_COLOURS, Figure
 from hil.report.navigation import NavigationHistory
 from hil.report.orbits import flown_tables
 from hil.report.requirements import (
+    Phases,
     Requirement,
     phase_spans,
     phase_table,
@@ -83,6 +84,10 @@ class Drawn:
     def requirements(self) -> list[Requirement]:
         return requirements_of(self.scenario, self.summary, self.traces)
 
+    @cached_property
+    def phases(self) -> Phases:
+        return phase_spans(self.summary)
+
     def add(self, block: Block, controls: ControlBlock | None = None) -> None:
         self.rows += len(block)
         if controls and self.scenario.orbit:
@@ -113,7 +118,7 @@ def from_simulation(scenario: Scenario, label: str) -> Drawn:
     drawn = Drawn(label, scenario)
 
     def keep_traces(flight: Flight) -> None:
-        drawn.traces = flight.judge.traces()
+        drawn.traces = flight.traces
 
     drawn.summary = fly_unrecorded(scenario, drawn.add, keep_traces)
     return drawn
@@ -157,7 +162,7 @@ def write_report(runs: Sequence[Drawn], path: Path, finding: str = "") -> None:
 def _requirement_figures(run: Drawn, number: int, most: int) -> dict[str, Json]:
     """Returns a plot of each requirement that has one, by its id. If there are too many, those that failed go first."""
     ranked = sorted(run.requirements, key=lambda each: each.outcome["passed"])
-    drawn = ((each, figure) for each in ranked if (figure := requirement_figure(each, run.summary)))
+    drawn = ((each, figure) for each in ranked if (figure := requirement_figure(each, run.phases)))
     return {f"plot-{number}-{each.number}": figure.json() for each, figure in islice(drawn, most)}
 
 
@@ -189,7 +194,7 @@ def history_figure(runs: Sequence[Drawn]) -> Figure:
         _draw_bounds(figure, panel, shown, end)
     _mark_events(figure, runs, end)
     whose = f", {runs[0].label}" * (len(runs) > 1)
-    shade_phases(figure, phase_spans(runs[0].summary), 0.0, end, whose)
+    shade_phases(figure, runs[0].phases, 0.0, end, whose)
     figure.shade(earth.eclipses(runs[0].navigation.samples()), f"eclipse{whose}")
     return figure
 
@@ -230,12 +235,12 @@ def _draw_bounds(figure: Figure, panel: str, runs: Sequence[Drawn], end: float) 
             figure.level(worst, "worst {}", GUIDE)
             if run.scenario.axes == 1:  # its error has a sign
                 figure.level(-worst, "", GUIDE)
-    for expectation, summary in {
-        each: run.summary for run in reversed(runs) for each in run.scenario.expect
+    for expectation, phases in {
+        each: run.phases for run in reversed(runs) for each in run.scenario.expect
     }.items():
         if expectation.signal and panel_of(expectation.signal) == panel:
             bounds = [bound for bound in (expectation.high, expectation.low) if math.isfinite(bound)]
-            for count, window in enumerate(windows_of(expectation, summary, end)[:_MOST_MARKS]):
+            for count, window in enumerate(windows_of(expectation, phases, end)[:_MOST_MARKS]):
                 for bound, text in zip(bounds, ("expected" * (count == 0), "")):
                     figure.level(bound, text, GUIDE, window)
 

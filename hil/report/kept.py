@@ -30,8 +30,8 @@ class Kept:
     def in_words(self, scenario: Scenario, summary: Summary, units: Units) -> str:
         """Returns the lines that say whether a run agrees with it, and what differs."""
         runs = [Drawn("this run", scenario, summary=summary), self.drawn]
-        lines = [f"{'AGREES with' if summary['against']['agrees'] else 'DIFFERS from'} "]
-        lines[0] += one_line(str(self._recording.path))
+        finding = "AGREES with" if summary["against"]["agrees"] else "DIFFERS from"
+        lines = [one_line(f"{finding} {self._recording.path}")]
         for title, rows in differences.tables(runs, units, _MOST_ROWS):
             lines += [title, table(rows)] if rows else [title]
         return "\n".join(lines)

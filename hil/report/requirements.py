@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from hil.judge.timeline import Span
 from hil.report.figure import COLOURS, GUIDE, LIMIT, Figure
 from hil.report.units import Units, figures, quantity_of
 from hil.scenario.expectation import Expectation
@@ -18,6 +19,8 @@ NOTHING = "–"
 _PANEL_HEIGHT = 130  # pixels
 _MOST_SHADES = 12  # phases, each of which has an entry in a legend
 _SHADES = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#d55e00", "#332288", "#999933")
+
+Phases = dict[str, list[Span]]  # each time that each phase came
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Requirement:
 
     @property
     def name(self) -> str:
-        return label_of(self.expectation, self.number)
+        return self.expectation.label(self.number)
 
     @property
     def value(self) -> float | None:
@@ -54,10 +57,6 @@ class Requirement:
 def requirements_of(scenario: Scenario, summary: Summary, traces: Traces = ()) -> list[Requirement]:
     pairs = enumerate(zip(scenario.expect, summary["expectations"]))
     return [Requirement(place + 1, *pair, traces[place] if traces else None) for place, pair in pairs]
-
-
-def label_of(expectation: Expectation, number: int) -> str:
-    return expectation.name or f"expect.{number}"
 
 
 def in_units(expectation: Expectation, value: float | None, units: Units, digits: int = 4) -> str:
@@ -94,7 +93,7 @@ def draw_bounds(figure: Figure, expectation: Expectation, is_size: bool) -> None
             figure.level(bound, "bound {}")
 
 
-def requirement_figure(requirement: Requirement, summary: Summary) -> Figure | None:
+def requirement_figure(requirement: Requirement, phases: Phases) -> Figure | None:
     """Returns the plot of a figure against its bound, over time if it has a history. None if it has neither."""
     expectation, value = requirement.expectation, requirement.value
     t, values = np.array(requirement.trace or [[], []], dtype=float)
@@ -103,13 +102,12 @@ def requirement_figure(requirement: Requirement, summary: Summary) -> Figure | N
     margin = 0.01 * (t[-1] - t[0]) or 1.0
     figure = Figure("Time, s", _PANEL_HEIGHT, range=[t[0] - margin, t[-1] + margin])
     begin_panel(figure, expectation)
-    phases = phase_spans(summary)
     ends = [end for _, end in phases.get(expectation.in_phase or "", [])[:-1]]
     breaks = t.searchsorted(ends)
     figure.line(np.insert(t, breaks, np.nan), np.insert(values, breaks, np.nan), "", COLOURS[0])
     draw_bounds(figure, expectation, not (values < 0).any())
-    if value is not None and (expectation.confidence or 1) < 1:
-        figure.level(value, f"{{}} at {100 * (expectation.confidence or 1):g}%", GUIDE, is_on_left=True)
+    if value is not None and expectation.share < 1:
+        figure.level(value, f"{{}} at {100 * expectation.share:g}%", GUIDE, is_on_left=True)
     if value is not None and (worst_at := requirement.outcome.get("worst_at")) is not None:
         worst = float(np.nanmax(values)) if expectation.index else value
         figure.point(worst_at, worst, "peak" if expectation.result else "worst", LIMIT)
@@ -125,25 +123,23 @@ def _without_history(expectation: Expectation, value: float) -> Figure:
     return figure
 
 
-def phase_spans(summary: Summary) -> dict[str, list[tuple[float, float]]]:
+def phase_spans(summary: Summary) -> Phases:
     """Returns the start and the end of each time that each phase came."""
     starts = [event for event in summary["events"] if event["kind"] == "phase"]
-    spans: dict[str, list[tuple[float, float]]] = {}
+    spans: Phases = {}
     for start, end in pairwise([*starts, summary["final"] or {"t": 0.0}]):
         spans.setdefault(str(start.get("phase")), []).append((start["t"], end["t"]))
     return spans
 
 
-def windows_of(expectation: Expectation, summary: Summary, end: float) -> list[tuple[float, float]]:
+def windows_of(expectation: Expectation, phases: Phases, end: float) -> list[Span]:
     """Returns each stretch up to `end` in which an expectation applied."""
-    spans = phase_spans(summary).get(expectation.phase, []) if expectation.phase else [(0.0, end)]
+    spans = phases.get(expectation.phase, []) if expectation.phase else [(0.0, end)]
     windows = ((start + expectation.after, min(start + expectation.end, stop)) for start, stop in spans)
     return [(start, stop) for start, stop in windows if start <= stop]
 
 
-def shade_phases(
-    figure: Figure, phases: dict[str, list[tuple[float, float]]], first: float, last: float, whose: str = ""
-) -> None:
+def shade_phases(figure: Figure, phases: Phases, first: float, last: float, whose: str = "") -> None:
     """Shades each phase that reaches into that time. A phase has the same colour in every plot."""
     seen = [
         (name, _SHADES[number % len(_SHADES)], shown)

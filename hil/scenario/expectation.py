@@ -196,6 +196,11 @@ class Expectation(Bounded):
         return math.inf if self.before is None else self.before
 
     @property
+    def share(self) -> float:
+        """The share of the time for which it must hold."""
+        return self.confidence or 1.0
+
+    @property
     def span(self) -> float:
         """The time that one value of its index rests on."""
         return (self.window or 0.0) + (self.separation or 0.0)
@@ -208,6 +213,10 @@ class Expectation(Bounded):
         degrees = math.degrees(self.high)
         is_round = math.isclose(degrees, float(f"{degrees:.3g}")) and degrees >= 1e-3
         return FINE * (degrees < _LARGEST_FINE and not is_round) + self.index
+
+    def label(self, number: int) -> str:
+        """Returns its name or, if it has none, its key as that entry of the scenario."""
+        return self.name or f"expect.{number}"
 
     def quantity(self, value: float, digits: str) -> Quantity:
         """Returns a value of what it bounds, for a message."""
@@ -227,8 +236,8 @@ class Expectation(Bounded):
         for name, words in zip(self.bounds, (" within ±", " at least ", " at most ")):
             if (bound := getattr(self, name)) is not None:
                 message = Message(message, words, self.quantity(bound, ".4g" if self.index else ".6g"))
-        if (self.confidence or 1) < 1:
-            message += f" for {100 * (self.confidence or 1):g}% of the {'windows' if self.window else 'time'}"
+        if self.share < 1:
+            message += f" for {100 * self.share:g}% of the {'windows' if self.window else 'time'}"
         if self.phase is not None:
             message += f' in phase "{self.phase}"'
         if self.after:

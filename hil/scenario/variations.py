@@ -115,9 +115,8 @@ def distributions(scenario: Scenario) -> list[Spread]:
 
 def _listed(variation: Variation, table: Json) -> Listed:
     key, choices, _ = _declaration(variation.key, table)
-    if key.shapes[0] in _NOT_NUMBERS and not (
-        choices or key.shapes == ("flag",)
-    ):  # such as a link, or a program
+    # Free text could name a link or a program, which a campaign checks only once.
+    if key.shapes[0] in _NOT_NUMBERS and not (choices or key.shapes == ("flag",)):
         raise KeyProblem("key", f'"{variation.key}" is not a number, a flag or a choice of words')
     try:
         values = tuple(map(key.read, variation.values or ()))

@@ -36,7 +36,7 @@ class Comparison:
         """Raises InputError if the recording is damaged. For a paced run it is held whole, so no tick reads a disk."""
         if kept.summary["final"] is None or kept.damage:
             raise InputError(f"{kept.path}: cannot be compared against: {kept.damage or 'it holds no rows'}")
-        self.kept = kept
+        self._kept = kept
         self._scenario = scenario
         self._within = within
         self._names = [name for name in scenario.columns if name in kept.columns]
@@ -53,8 +53,6 @@ class Comparison:
         self._worst = np.zeros((4, len(self._names)))  # each column's difference, its time, and both values
 
     def take(self, rows: Block) -> None:
-        if not len(rows):
-            return
         now = np.vstack([self._now, rows[:, self._places]])
         while len(self._then) > 1 or self._read_on():
             self._compare(self._then, now)
@@ -97,12 +95,12 @@ class Comparison:
         ranges = self._ranges()
         differences = [*self._of_columns(ranges), *self._of_shape(summary), *self._of_events(summary)]
         differences = differences or [*self._of_peaks(summary, ranges)]
-        settings = [*map(structure.dotted, differing_keys([self.kept.scenario, self._scenario]))]
+        settings = [*map(structure.dotted, differing_keys([self._kept.scenario, self._scenario]))]
         against = {"agrees": not differences, "settings": settings, "differences": differences}
         reasons = summary["reasons"]
-        if differences or self.kept.damage:
+        if differences or self._kept.damage:
             named = f", as do the settings {_some_of(settings, ', ')}" if settings else ""
-            found = _some_of([*map(wording.from_json, differences)], "; ") or self.kept.damage
+            found = _some_of([*map(wording.from_json, differences)], "; ") or self._kept.damage
             message = f"it differs from the kept recording{named}: " + found
             reasons = [*reasons, {"kind": "differs", **wording.as_json(message)}]
         return with_reasons(summary | {"against": against}, reasons)
@@ -110,9 +108,8 @@ class Comparison:
     def _ranges(self) -> Array:
         units = np.array([columns.unit(name) for name in self._names[:-1]] + ["mode"])
         peaks = np.nan_to_num(np.fmax(self._high, -self._low), posinf=0.0)
-        is_own = np.array(
-            [name.startswith(columns.TELEMETRY) for name in self._names]
-        )  # its unit is not known
+        # The unit of what outside software reports is not known.
+        is_own = np.array([name.startswith(columns.TELEMETRY) for name in self._names])
         largest = np.where(is_own, peaks, [peaks[(units == unit) & ~is_own].max() for unit in units])
         ranges = np.fmax(
             np.nan_to_num(self._high - self._low, posinf=0.0), _LEAST_SHARE * largest + _LEAST_RANGE
@@ -127,13 +124,13 @@ class Comparison:
                 yield _difference(name, t, shares[place], now, then)
 
     def _of_shape(self, summary: Summary) -> Iterator[Json]:
-        now, then = ((each["final"] or {"t": 0.0})["t"] for each in (summary, self.kept.summary))
+        now, then = ((each["final"] or {"t": 0.0})["t"] for each in (summary, self._kept.summary))
         if abs(now - then) > _SAME_TIME:
             words = worded("it ends at {now:.9g s}, and ended at {then:.9g s}", now=now, then=then)
             yield _entry("t", min(now, then), abs(now - then) / max(then, _SAME_TIME), words)
         ours, theirs = (
             dict.fromkeys(columns.names(each.axes, len(each.given_wheels), frozenset()))
-            for each in (self._scenario, self.kept.scenario)
+            for each in (self._scenario, self._kept.scenario)
         )
         for name in (name for name in ours | theirs if (name in ours) != (name in theirs)):
             yield _entry(name, None, None, f"only {'this' if name in ours else 'the kept'} run has {name}")
@@ -141,10 +138,10 @@ class Comparison:
     def _of_events(self, summary: Summary) -> list[Json]:
         """Returns the first difference in each kind of event. One may move by `within` of the run's length."""
         stored: dict[str, set[str]] = defaultdict(set)  # an earlier release kept fewer details of an event
-        for event in self.kept.summary["events"]:
+        for event in self._kept.summary["events"]:
             stored[event["kind"]].update(event)
-        now, then = (_event_times(each, stored) for each in (summary, self.kept.summary))
-        allowed = self._within * self.kept.summary["final"]["t"] + _SAME_TIME
+        now, then = (_event_times(each, stored) for each in (summary, self._kept.summary))
+        allowed = self._within * self._kept.summary["final"]["t"] + _SAME_TIME
         found = []
         for name in now | then:
             for ours, theirs in zip_longest(now.get(name, ()), then.get(name, ())):
@@ -158,9 +155,9 @@ class Comparison:
 
     def _of_peaks(self, summary: Summary, ranges: Array) -> Iterator[Json]:
         """Yields the peaks that differ between the rows of a thinned recording. They count every tick."""
-        if self.kept.scenario.ticks_per_row == 1:
+        if self._kept.scenario.ticks_per_row == 1:
             return
-        for family, then in self.kept.summary["peaks"].items():
+        for family, then in self._kept.summary["peaks"].items():
             if then is not None and (now := summary["peaks"].get(family)) is not None:
                 own = [size for name, size in zip(self._names, ranges) if columns.family(name) == family]
                 if (share := abs(now - then) / max(then, _LEAST_RANGE, *own)) > self._within:

@@ -55,7 +55,7 @@ def statistics_of(place: int, expectation: Expectation, columns: Columns) -> Sta
 
 
 def _percentiles(expectation: Expectation, known: Array, runs: int) -> Array:
-    """Returns the values that half of the runs, and 95% of them, are at least as good as."""
+    """Returns the 50th and the 95th percentile, counted from the best run to the worst."""
     ranks = np.array([0.5, 0.95]) * (runs - 1)
     low, high = expectation.low, expectation.high
     if not len(known):

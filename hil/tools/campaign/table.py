@@ -28,7 +28,7 @@ class Table:
         taken = {*front, *back, *(f"expect.{number}" for number in range(len(scenario.expect) + 1))}
         labels = []
         for number, expectation in enumerate(scenario.expect, 1):
-            label = expectation.name or f"expect.{number}"
+            label = expectation.label(number)
             while expectation.name and label in taken:
                 label += f" (expect.{number})"
             labels.append(label)
