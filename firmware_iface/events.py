@@ -82,6 +82,7 @@ WARNING_KINDS: Final = {
     "unattended": "At the console, real hardware went `safe` because no operator was there.",
 }
 TRIP_CAUSES: Final = (
+    "bootloader",
     "driver_fault",
     "frozen_sensor",
     "guard",

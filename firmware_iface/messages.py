@@ -168,6 +168,9 @@ class WheelReading(Record):
     bus_voltage: Annotated[float, About("V", "The supply's voltage."), _HEALTH]
     temperature: Annotated[float, About("K", "The temperature of the hottest part."), _HEALTH]
     fault: Annotated[int, About("", "The driver's fault, if it has one."), Recorded(form="text")]
+    in_bootloader: Annotated[
+        bool, About("", "That fault is a reset, which left it in its bootloader."), _OPTIONAL
+    ]
     starting: Annotated[bool, About("", "It was told to drive, and cannot yet.")]
     holds_current: Annotated[bool, About("", "It is sent a current or a torque in place of the voltage.")]
     takes_torque: Annotated[bool, About("", "Of those two, it is sent a torque."), _OPTIONAL]

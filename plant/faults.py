@@ -9,7 +9,7 @@ from firmware_iface.common.keys import KeyProblem, Section, integer, number, tex
 
 Kind = Literal[
     "wheel_dead", "wheel_stuck", "wheel_reversed", "friction_rise",
-    "overheating", "driver_fault", "supply_blocked",
+    "overheating", "driver_fault", "supply_blocked", "brownout",
     "link_silent", "link_noise", "link_drop", "link_late", "link_unplugged",
     "sensor_frozen", "sensor_invalid", "sensor_silent", "attitude_lost", "torquer_dead",
 ]  # fmt: skip

@@ -10,10 +10,11 @@ from plant.faults import Fault
 from plant.limiter import Limiter
 from plant.wheel import Flywheel, motor_current
 
-FAULTS = ("", "gate driver", "over-temperature", "over-voltage")
-_GATE_DRIVER = 1  # these three are places in FAULTS
+FAULTS = ("", "gate driver", "over-temperature", "over-voltage", "under-voltage")
+_GATE_DRIVER = 1  # these four are places in FAULTS
 _OVER_TEMPERATURE = 2
 _OVER_VOLTAGE = 3
+_UNDER_VOLTAGE = 4
 
 _AMBIENT = 298.15  # K
 _HEADROOM = 1.06  # of the supply over max_voltage: a VESC's duty stops at 0.95
@@ -21,6 +22,7 @@ _HEATING = 50.0  # K/s
 _COOLING = 10.0  # K/s
 _SHUTDOWN_TEMPERATURE = 393.15  # K
 _SHUTDOWN_VOLTAGE = 1.4  # times the supply's
+_BROWNOUT = 0.25  # of the supply's voltage
 _CAPACITANCE = 0.02  # F
 _BLEED = 5.0  # s, for the stored energy
 _FAULT_LASTS = 0.5  # s after its cause has gone, as on a VESC
@@ -49,6 +51,7 @@ class PowerStage(Record):
     overheating_until: float
     driver_fault_until: float
     supply_blocked_until: float
+    brownout_until: float
 
     def __init__(self, wheel: Wheel, watchdog: float, t: float = 0.0) -> None:
         self.supply_voltage = self.bus_voltage = _HEADROOM * wheel.max_voltage
@@ -112,8 +115,8 @@ def update(stage: PowerStage, wheel: Flywheel, t: float) -> None:
 @compiled
 def _charge_bus(stage: PowerStage, wheel: Flywheel, span: float) -> None:
     """Updates the bus voltage. While the supply is blocked, what braking returns goes into the capacitors."""
-    if stage.t >= stage.supply_blocked_until:
-        stage.bus_voltage = stage.supply_voltage
+    if stage.t >= stage.supply_blocked_until or stage.t < stage.brownout_until:
+        stage.bus_voltage = stage.supply_voltage * (_BROWNOUT if stage.t < stage.brownout_until else 1.0)
         return
     returned = 0.0 if math.isnan(stage.voltage) else -stage.voltage * motor_current(wheel, wheel.speed) * span
     squared = stage.bus_voltage * stage.bus_voltage * math.exp(-span / _BLEED) + 2 * returned / _CAPACITANCE
@@ -124,6 +127,8 @@ def _charge_bus(stage: PowerStage, wheel: Flywheel, span: float) -> None:
 def _cause_of_fault(stage: PowerStage, limiter: Limiter) -> int:
     if stage.t < stage.driver_fault_until:
         return _GATE_DRIVER
+    if stage.t < stage.brownout_until:
+        return _UNDER_VOLTAGE
     if stage.temperature >= _given_or(limiter.max_temperature, _SHUTDOWN_TEMPERATURE):
         return _OVER_TEMPERATURE
     highest = _given_or(limiter.max_bus_voltage, _SHUTDOWN_VOLTAGE * stage.supply_voltage)

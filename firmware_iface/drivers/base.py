@@ -35,6 +35,7 @@ class WheelSample:
     angle: float | None = None  # rad that the shaft has turned, from any start, with no lag
     angle_step: float = 0.0  # rad: how coarse that is
     voltage: float | None = None  # V that it applies, by its own account
+    in_bootloader: bool = False  # its fault is a reset, and its application has not started since
 
 
 class Device(ABC, Generic[Settings]):

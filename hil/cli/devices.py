@@ -136,7 +136,7 @@ def _examine(scenario: "Scenario") -> list[Json]:
                 "telemetry": {
                     key: value
                     for key, value in asdict(device.sample).items()
-                    if key not in ("at", "starting")
+                    if key not in ("at", "starting", "in_bootloader")
                 }
                 if device.sample
                 else {},

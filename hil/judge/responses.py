@@ -49,6 +49,7 @@ _ADVICE = {
 
 # By the `cause` of a trip, of a dropped wheel or of a device's fault.
 _CURES = {
+    "bootloader": "check the wheel's supply, then end this run and start another, which restarts the wheel",
     "driver_fault": "clear the fault that the device reports",
     "frozen_sensor": "check the attitude sensor and its cable",
     "guard": "find what suspended wheelbench, or held it up",

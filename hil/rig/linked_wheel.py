@@ -24,6 +24,7 @@ class LinkedWheel:
         reading.has_driver = True
         reading.holds_current = driver.holds_current
         reading.takes_torque = driver.takes_torque
+        reading.in_bootloader = sample.in_bootloader
         reading.starting = sample.starting
         reading.age = max(now - sample.at, 0.0)
         reading.speed = sample.speed

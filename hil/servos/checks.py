@@ -134,7 +134,8 @@ def _check_motion(
 def _check_driver(findings: Findings, checks: WheelChecks, motor: DrivenMotor, reading: WheelReading) -> None:
     wheel, bus = checks.wheel, reading.bus_voltage
     if reading.fault:
-        add_finding(findings, Problem.DRIVER_FAULT, wheel, float(reading.fault), 0.0)
+        problem = Problem.IN_BOOTLOADER if reading.in_bootloader else Problem.DRIVER_FAULT
+        add_finding(findings, problem, wheel, float(reading.fault), 0.0)
     if reading.starting or reading.age > _OLD_SPEED:
         begin_stretch(checks.following, motor)
     _compare(findings, checks.age, Problem.STALE_TELEMETRY, wheel, reading.age)

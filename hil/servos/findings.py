@@ -14,6 +14,7 @@ class Problem(IntEnum):
     CURRENT_NOT_FINITE = auto()
     HEALTH_NOT_FINITE = auto()
     DRIVER_FAULT = auto()
+    IN_BOOTLOADER = auto()
     STALE_TELEMETRY = auto()
     OVER_TEMPERATURE = auto()
     TURNS_BACKWARDS = auto()
@@ -37,6 +38,7 @@ _WORDS = {
     Problem.CURRENT_NOT_FINITE: ("non_finite", "its current is not a finite number"),
     Problem.HEALTH_NOT_FINITE: ("non_finite", "its temperature or bus voltage is not a finite number"),
     Problem.DRIVER_FAULT: ("driver_fault", "driver fault: {text}"),
+    Problem.IN_BOOTLOADER: ("bootloader", "{text}"),
     Problem.STALE_TELEMETRY: ("stale", "stale telemetry, none for {value:.0f ms}"),
     Problem.OVER_TEMPERATURE: ("over_temperature", "over-temperature, {value:.1f °C} against {limit:.1f °C}"),
     Problem.TURNS_BACKWARDS: ("not_following", "it turns against its voltage; is it wired backwards?"),
@@ -81,7 +83,7 @@ class Finding(Record):
 
     @property
     def message(self) -> Message:
-        has_text = self.problem in (Problem.DRIVER_FAULT, Problem.DEVICE_FAULT)
+        has_text = self.problem in (Problem.DRIVER_FAULT, Problem.IN_BOOTLOADER, Problem.DEVICE_FAULT)
         text = FAULT_TEXTS[int(self.value)].replace("\n", "; ") if has_text else ""
         numbers = {"value": self.value, "limit": self.limit, "speed": self.value, "speed_limit": self.limit}
         message = worded(_WORDS[Problem(self.problem)][1], text=text, **numbers)

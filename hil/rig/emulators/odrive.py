@@ -21,6 +21,7 @@ _ON_OLD_FIRMWARE = {
     "gate driver": ("motor", "gate driver"),
     "over-temperature": ("motor", "inverter too hot"),
     "over-voltage": ("motor", "bus voltage or current"),
+    "under-voltage": ("motor", "bus voltage or current"),
     "bus over-regeneration": ("motor", "bus voltage or current"),
     "velocity limit": ("controller", "velocity limit"),
     "spinout": ("controller", "spinout"),
