@@ -1,7 +1,7 @@
 """The hardware's parameters. The controller holds what it believes, and the plant what is true."""
 
 import math
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import field_validator, model_validator
@@ -12,7 +12,8 @@ from firmware_iface.messages import Matrix, Quaternion, Vector, matrix_of
 STANDARD_GRAVITY = 9.80665  # m/s²
 
 # From the vendors' defaults: a VESC's PLL gains kp/ki, an ODrive's 2/bandwidth, and SimpleFOC's speed filter.
-_STOCK_LAG = {"vesc": 2000 / 30000, "odrive": 0.002, "simplefoc": 0.005}  # s
+# A moteus's PLL is at 400 Hz. A Rocket Lab wheel waits half of its control frame with a reading, and with a command.
+_STOCK_LAG = {"vesc": 2000 / 30000, "odrive": 0.002, "simplefoc": 0.005, "moteus": 0.002, "nsp": 0.01}  # s
 _STOCK_HALL_LAG = {"odrive": 0.02}  # its guide to Hall sensors lowers the bandwidth to 100 rad/s
 # Of max_voltage. A VESC's dead time takes 0.45% of its bus, which must be 6% higher as its duty stops at 0.95.
 _STOCK_DEAD_BAND = {"vesc": 0.0045 * 1.06}
@@ -143,7 +144,10 @@ class Connection(Section):
         None, 10_000, 1_000_000, "The speed of a CAN bus. Without it, the device's default."
     )
     node: int | None = integer(
-        None, 0, 253, "The device's id on CAN. Without it, the wheel's number, or 9 for thrusters."
+        None,
+        0,
+        253,
+        "The device's id on CAN, or its address on RS-485. Without it, the wheel's number, or 9 for thrusters.",
     )
 
     @property
@@ -230,7 +234,7 @@ class Wheel(Connection):
         "How far the reported speed lags, as a time constant. Without it, 0, or on a link the"
         " driver's stock value.",
     )
-    hall: bool = flag(False, "Whether the speed and angle come from Hall sensors.")
+    hall: bool = flag(False, "Whether the speed and angle come from Hall sensors. It is true for `nsp`.")
     dead_band: float | None = number(
         None,
         "V",
@@ -248,6 +252,15 @@ class Wheel(Connection):
         "`odrive`: the firmware's generation, 0.5 or 0.6. Without it, 0.6 if the device reports its version.",
     )
     letter: str = text("M", "`simplefoc`: the motor's letter in the sketch's Commander.")
+    family: Literal["rw4", "rw3"] | None = text(
+        None,
+        "`nsp`: which kind of wheel it is. Without it, the one that the wheel names, or an emulated RW4.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_halls(cls, table: Any) -> Any:
+        return table | {"hall": True} if isinstance(table, dict) and table.get("driver") == "nsp" else table
 
     @model_validator(mode="after")
     def _check_driver_keys(self) -> Self:

@@ -19,6 +19,14 @@ CONNECT_TIMEOUT = 3.5  # s: opening the port restarts many boards
 _RETRY = 0.15  # s
 _ROUND_TRIPS = 30
 _KE_ERROR = 0.25  # of the declared back-EMF constant, if that is 20% under the true one
+_WATCHDOG = 0.1  # s
+_FAR = 1.25  # a device's own constant is doubted beyond this factor from the declared one
+_CONSTANTS = {"inertia": "kg·m²", "back_emf": "V·s/rad", "resistance": "Ω"}
+
+
+def watchdog_for(period: float) -> float:
+    """Returns how long a device should wait for a command, with ticks of this length."""
+    return max(_WATCHDOG, 2.5 * period)
 
 
 @dataclass(slots=True)
@@ -43,7 +51,11 @@ class Device(ABC, Generic[Settings]):
 
     role: ClassVar[str]
     buses: ClassVar[tuple[str, ...]] = ("serial",)
-    nodes: ClassVar[range] = range(254)  # on CAN
+    nodes: ClassVar[range] = range(254)  # on CAN, or if it `is_addressed`
+    host_node: ClassVar[int | None] = None  # which no device may have
+    is_addressed: ClassVar[bool] = False  # on a serial link too, which several may then share
+    needs_own_bus: ClassVar[bool] = False  # as other protocols' frames would mean something to it, or break
+    uses_fd: ClassVar[bool] = False  # CAN-FD. A serial link is then an fdcanusb's, and carries frames too
     default_bitrate: ClassVar[int] = 500_000
     default_baud: ClassVar[int] = 115_200
     cautions: ClassVar[tuple[str, ...]] = ()  # for whoever arms it
@@ -95,6 +107,10 @@ class Device(ABC, Generic[Settings]):
     def highest_rate(self) -> float:
         return 1 / max(self.wire_time(), self.typical_round_trip, 1e-6)
 
+    def longest_turn(self) -> float:
+        """Returns how long `collect` may wait whatever its deadline, on a bus whose devices must take turns."""
+        return 0.0
+
     def how_to_go_faster(self) -> str:
         return f"raise {'bitrate' if self.settings.bus == 'can' else 'baud'} at both ends"
 
@@ -110,7 +126,8 @@ class Device(ABC, Generic[Settings]):
             bitrate = settings.bitrate or self.default_bitrate
             check = f"node ({settings.node}), bitrate ({bitrate}), the wiring and its termination"
         else:
-            check = f"the baud rate (baud is {settings.baud or self.default_baud}) and the wiring"
+            check = f"node ({settings.node}), " * self.is_addressed
+            check += f"the baud rate (baud is {settings.baud or self.default_baud}) and the wiring"
         heard = "data comes, but not from" if self._heard else "no answer from"
         return f'{heard} a "{settings.driver}" device; check its power, the driver key, {check}'
 
@@ -183,6 +200,33 @@ class WheelDriver(Device[Any]):
     sets_voltage: ClassVar[bool] = True  # False if the host only works out a torque from it
     bus_step: ClassVar[float] = 0.0  # V, if the voltage is set as a share of the measured bus
     current_step: ClassVar[float] = 0.0  # A, if the current is cut off towards zero
+
+    def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
+        super().__init__(settings, link, period)
+        self.constants: dict[str, float] = {}  # of the motor, as the device holds them, by the keys' names
+
+    def take_constants(self, **constants: float) -> None:
+        """Notes those of the device's own constants that are set, and warns of any far from the declared one."""
+        wheel = self.settings
+        for key, value in constants.items():
+            if not 0 < value < math.inf:
+                continue
+            self.constants[key] = value
+            self.found[key] = f"{value:.4g} {_CONSTANTS[key]}, by its own settings"
+            declared = wheel.ke if key == "back_emf" else getattr(wheel, key)
+            is_declared = wheel.has_own_ke if key == "back_emf" else wheel.was_given(key)
+            if is_declared and not 1 / _FAR < value / declared < _FAR:
+                self.warnings.append(
+                    f"its own settings give {key} as {value:.4g} {_CONSTANTS[key]}, and wheel.{key} is {declared:.4g}"
+                )
+
+    def take_limits(self, max_speed: float, max_current: float) -> None:
+        """Notes those of the device's own limits that are set, and warns of any that lies inside the declared one."""
+        for key, value, unit in (("max_speed", max_speed, "rad/s"), ("max_current", max_current, "A")):
+            if 0 < value < math.inf:
+                self.found[f"own {key}"] = f"{value:.4g} {unit}"
+                if value < 0.999 * (getattr(self.settings, key) or 0.0):
+                    self.warnings.append(f"its own limit is {value:.4g} {unit}, which is under wheel.{key}")
 
     @classmethod
     def on_arming(cls, settings: Any) -> list[str]:

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from firmware_iface.drivers.base import CELSIUS, Device, Settings, WheelDriver, WheelSample
+from firmware_iface.drivers.base import CELSIUS, Device, Settings, WheelDriver, WheelSample, watchdog_for
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import Link
 from firmware_iface.messages import Pulse
@@ -12,7 +12,6 @@ from firmware_iface.protocols import native
 from firmware_iface.protocols.frame import Frame, frame_bits
 from firmware_iface.protocols.native import Kind
 
-_WATCHDOG = 0.1  # s, or 2.5 ticks if that is longer
 _SILENCE = 0.5  # s without an answer to a pulse
 
 
@@ -38,7 +37,7 @@ class NativeDevice(Device[Settings]):
         return self.serial_time(sum(map(native.serial_size, kinds)))
 
     def greet(self) -> None:
-        self.send(Kind.HELLO, version=native.VERSION, watchdog=max(_WATCHDOG, 2.5 * self.period))
+        self.send(Kind.HELLO, version=native.VERSION, watchdog=watchdog_for(self.period))
 
     def receive(self, data: bytes | Frame) -> None:
         messages = native.from_can(self._node, data) if isinstance(data, Frame) else self._decoder.feed(data)

@@ -1,11 +1,12 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from firmware_iface.errors import LinkError
 
 Data = TypeVar("Data")
+Shared = TypeVar("Shared")
 
 WRITE_TIMEOUT = 0.005  # s
 POLL = 2e-4  # s between looks at a port that cannot be waited on
@@ -22,6 +23,14 @@ class Link(ABC, Generic[Data]):
         self.unread_span = (0.0, 0.0)  # from the end of one read to the start of the latest
         self._read_at = 0.0
         self._failing_since: float | None = None
+        self._shared: dict[object, Any] = {}
+
+    def shared(self, kind: Callable[["Link[Data]"], Shared]) -> Shared:
+        """Returns the one object of that class that the drivers on this link have in common."""
+        if kind not in self._shared:
+            self._shared[kind] = kind(self)
+        found: Shared = self._shared[kind]
+        return found
 
     @property
     def blocking(self) -> float:

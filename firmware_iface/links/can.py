@@ -16,7 +16,7 @@ from firmware_iface.common import platforms
 from firmware_iface.errors import LinkError
 from firmware_iface.links.base import POLL, WRITE_TIMEOUT, Link
 from firmware_iface.links.serial import SerialLink, cannot_open, take_port
-from firmware_iface.protocols.frame import Frame
+from firmware_iface.protocols.frame import FD_SPEED_UP, Frame
 
 # A busy bus may never fall silent, so a read ends after half the time since the last one, within these bounds.
 _SHORTEST_DRAIN = 5e-4  # s
@@ -25,6 +25,8 @@ _MOST_UNREAD = 16384  # bytes of slcan lines; older ones are dropped
 _LONGEST_LINE = 200
 _REST_OF_A_FRAME = 0.005  # s for which an adapter on a serial port may pause in the middle of one
 _TIMED_READS = 15
+_FD_CLOCK = 80_000_000  # Hz, which most adapters have
+_FD_SAMPLE_POINT = 66.6  # %, as a moteus needs
 # These wait on their serial port whatever timeout `recv` is given (python-can 4.6). Each has the port's attribute.
 _PORTS = {"seeedstudio": "ser", "serial": "_ser"}
 
@@ -45,7 +47,7 @@ class CanLink(Link[Frame]):
         return median_low(self._last_reads)
 
     @staticmethod
-    def open(name: str, bitrate: int, baud: int) -> "CanLink":
+    def open(name: str, bitrate: int, baud: int, is_fd: bool = False) -> "CanLink":
         """Opens the link can:INTERFACE:CHANNEL. `baud` is for an slcan adapter's serial side."""
         _, interface, channel = name.split(":", 2)
         options: dict[str, Any] = {"bitrate": bitrate}
@@ -54,6 +56,9 @@ class CanLink(Link[Frame]):
             if platforms.is_pseudo_terminal(channel) or channel.startswith("socket://"):
                 options["sleep_after_open"] = 0  # no board there to restart
         try:
+            if is_fd:
+                rates = (bitrate, _FD_SAMPLE_POINT, FD_SPEED_UP * bitrate, _FD_SAMPLE_POINT)
+                options |= {"fd": True, "timing": can.BitTimingFd.from_sample_point(_FD_CLOCK, *rates)}
             bus = can.Bus(
                 int(channel) if channel.isdecimal() else channel, interface, ignore_config=True, **options
             )
@@ -68,7 +73,12 @@ class CanLink(Link[Frame]):
 
     def _write(self, data: Frame) -> bool:
         message = can.Message(
-            arbitration_id=data.id, is_extended_id=data.extended, is_remote_frame=data.remote, data=data.data
+            arbitration_id=data.id,
+            is_extended_id=data.extended,
+            is_remote_frame=data.remote,
+            data=data.data,
+            is_fd=data.is_fd,
+            bitrate_switch=data.is_fd,
         )
         try:
             self._bus.send(message, WRITE_TIMEOUT)
@@ -101,7 +111,15 @@ class CanLink(Link[Frame]):
             # Stamps are on the wall clock, or the adapter's. One from before the queue was empty cannot be right.
             stamp = now - (wall - message.timestamp)
             at = stamp if earliest <= stamp < now else now
-            frames.append(Frame(message.arbitration_id, bytes(message.data), message.is_extended_id, at=at))
+            frames.append(
+                Frame(
+                    message.arbitration_id,
+                    bytes(message.data),
+                    message.is_extended_id,
+                    at=at,
+                    is_fd=message.is_fd,
+                )
+            )
         return frames
 
     def _is_data(self, message: can.Message) -> bool:

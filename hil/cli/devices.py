@@ -48,6 +48,7 @@ def emulate(
 
     from hil.rig.emulators.bench import DRIVERS, Bench
     from hil.scenario import layers, loading
+    from hil.scenario.hardware import has_node
 
     if bus is None:
         wheel = loading.load(options.stack(scenario, rig, settings, driver), to_drive=False).wheel
@@ -66,7 +67,7 @@ def emulate(
         device = loaded.connections[name]
         warn(
             f"{name}: {device.driver} on {device.bus}"
-            + (f", node {device.node}" if device.bus == "can" else "")
+            + (f", node {device.node}" if has_node(name, device) else "")
         )
     for fault in loaded.faults:
         timer = threading.Timer(fault.at, bench.faults.append, [fault])

@@ -58,7 +58,8 @@ Driver = Annotated[
     typer.Option(
         "--driver",
         metavar="NAME",
-        help="Name the protocol of the device: native, vesc, odrive or simplefoc for a wheel, or vn100 for a sensor.",
+        help="Name the protocol of the device: native, vesc, odrive, simplefoc, nsp, moteus or cia402 for a wheel, "
+        "or vn100 or wt901 for a sensor.",
     ),
 ]
 Link = Annotated[

@@ -9,7 +9,6 @@ from contextlib import ExitStack, closing, suppress
 from typing import Any
 
 from firmware_iface.common.wording import worded
-from firmware_iface.drivers import registry
 from firmware_iface.drivers.base import Device, WheelDriver
 from firmware_iface.drivers.native import NativeThrusters
 from firmware_iface.drivers.sensor import SensorDriver
@@ -19,18 +18,15 @@ from firmware_iface.messages import Pulse
 from firmware_iface.parameters import Connection, Wheel
 from hil.rig.emulators.process import EmulatorProcess
 from hil.rig.emulators.truth import TrueMotion
+from hil.scenario.hardware import device_class
 from hil.scenario.schema import Scenario
 from hil.system.errors import DeviceError, InputError
 
 _SHARE_OF_A_TICK = 0.75  # that may be spent waiting for replies
 _LONGEST_WAIT = 0.03  # s
 _LONGEST_BLOCKING = 0.1  # s in a tick, however slow the loop: half of the guard's timeout
+_LONGEST_TURNS = 0.18  # s in a tick, if no wheel answers: under the guard's timeout
 _REST_OF_A_TICK = 5e-4  # s: the controller, the commands, and waking late
-
-
-def device_class(name: str, connection: Connection) -> type[Device[Any]]:
-    role: registry.Role = "sensor" if name == "sensor" else "thrusters" if name == "thrusters" else "wheel"
-    return registry.by_bus(role, connection.driver)[connection.bus]
 
 
 def _real_devices(scenario: Scenario) -> list[tuple[str, Connection, type[Device[Any]]]]:
@@ -116,10 +112,12 @@ def _open_link(address: str, connection: Connection, kind: type[Device[Any]]) ->
     if connection.bus == "can":
         from firmware_iface.links.can import CanLink
 
-        return CanLink.open(address, connection.bitrate or kind.default_bitrate, baud)
+        return CanLink.open(address, connection.bitrate or kind.default_bitrate, baud, kind.uses_fd)
+    from firmware_iface.links.fdcanusb import FdcanusbLink
     from firmware_iface.links.serial import SerialLink
 
-    return SerialLink.open(address, baud)
+    port = SerialLink.open(address, baud)
+    return FdcanusbLink(port) if kind.uses_fd else port
 
 
 class _Links:
@@ -194,6 +192,11 @@ class Hardware:
                     f"{link.name}: this python-can interface blocks for {1e3 * link.blocking:.0f} ms on each read, "
                     f"which is too long for a loop at {self._rate:g} Hz; use another interface or adapter"
                 )
+        if (turns := sum(device.longest_turn() for device in self.devices.values())) > _LONGEST_TURNS:
+            raise InputError(
+                f"the wheels answer so slowly that asking each in turn may take {1e3 * turns:.0f} ms, which would "
+                "trip the guard; raise baud, or with an FTDI adapter set its latency_timer in sysfs to 1"
+            )
         polled = [name for name in self.devices if name != "sensor"]  # the loop may outrun a sensor's stream
         if not polled:
             return

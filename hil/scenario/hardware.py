@@ -1,10 +1,13 @@
 """What a scenario must say before it may use a link, and what a user's own motor does not inherit."""
 
 import re
+from itertools import combinations
+from typing import Any
 
 from firmware_iface import datasheet
 from firmware_iface.common.keys import KeyProblem, inside
 from firmware_iface.drivers import registry
+from firmware_iface.drivers.base import Device
 from firmware_iface.errors import LinkError
 from firmware_iface.parameters import Connection
 from hil.scenario.schema import Scenario
@@ -12,6 +15,35 @@ from hil.scenario.spelling import unknown
 from hil.system.aliases import Json
 
 _REQUIRED = ("inertia", "resistance", "pole_pairs", "max_voltage", "max_current", "max_speed")
+
+
+def device_class(name: str, connection: Connection) -> type[Device[Any]]:
+    role: registry.Role = "sensor" if name == "sensor" else "thrusters" if name == "thrusters" else "wheel"
+    return registry.by_bus(role, connection.driver)[connection.bus]
+
+
+def has_node(name: str, connection: Connection) -> bool:
+    return connection.bus == "can" or device_class(name, connection).is_addressed
+
+
+def line_of(scenario: Scenario, name: str) -> object:
+    """Returns a value that is the same for all the devices on one port or bus.
+
+    Emulated wheels share a serial link if their driver allows it, and each is given a node of its own.
+    """
+    device = scenario.connections[name]
+    kind = device_class(name, device)
+    if device.is_real:
+        return device.link
+    if device.bus == "can":
+        return device.bitrate or kind.default_bitrate, kind.needs_own_bus and device.driver
+    nodes = [
+        each.node
+        for each in scenario.given_wheels
+        if (each.link, each.driver) == (device.link, device.driver)
+    ]
+    is_shared = kind.is_addressed and None not in nodes and len(set(nodes)) == len(nodes)
+    return (device.driver, device.baud) if is_shared else name
 
 
 def _path(scenario: Scenario, number: int, key: str) -> str:
@@ -34,20 +66,37 @@ def check_links(scenario: Scenario) -> None:
             )
         if scenario.sensor.is_emulated and scenario.rig_kind == "real":
             raise KeyProblem("link", "an emulated sensor cannot see what real hardware does")
-    taken: dict[tuple[object, ...], int] = {}
     for number, wheel in enumerate(scenario.believed_wheels, 1):
         try:
             check_connection(wheel, "wheel")
         except KeyProblem as problem:
             raise KeyProblem(_path(scenario, number, problem.path), problem.message) from None
-        if not wheel.link or wheel.link == "emulated:serial":
-            continue
-        place = (wheel.link, wheel.driver, wheel.node) if wheel.bus == "can" else (wheel.link,)
-        if (other := taken.setdefault(place, number)) != number:
-            key = "node" if wheel.bus == "can" else "link"
-            raise KeyProblem(
-                _path(scenario, number, key), f"wheels {other} and {number} cannot have the same {key}"
-            )
+    for (name, device), (other_name, other) in combinations(scenario.connections.items(), 2):
+        is_shared = name.startswith("wheel") and line_of(scenario, name) == line_of(scenario, other_name)
+        if is_shared and (clash := _clash(name, device, other_name, other)):
+            first, second = name.split()[1], other_name.split()[-1]
+            names = f"wheels {first} and {second}" if second.isdigit() else f"{name} and the {other_name}"
+            number = int(second if second.isdigit() else first)
+            raise KeyProblem(_path(scenario, number, clash[0]), f"{names} {clash[1]}")
+
+
+def _clash(name: str, device: Connection, other_name: str, other: Connection) -> tuple[str, str] | None:
+    """Returns the key and the cause, if a wheel and another device cannot share their port or bus."""
+    kinds = device_class(name, device), device_class(other_name, other)
+    if device.driver != other.driver and any(kind.needs_own_bus or kind.is_addressed for kind in kinds):
+        return (
+            "link",
+            f'cannot have the same link, as "{device.driver}" and "{other.driver}" cannot share a bus',
+        )
+    if not other_name.startswith("wheel"):
+        return None
+    if not has_node(name, device):
+        return "link", "cannot have the same link"
+    if (device.driver, device.node) == (other.driver, other.node):
+        return "node", "cannot have the same node"
+    if device.bus == "serial" and len({each.baud or kinds[0].default_baud for each in (device, other)}) > 1:
+        return "baud", "share a link, so they must have the same baud"
+    return None
 
 
 def check_connection(device: Connection, role: registry.Role) -> None:
@@ -72,9 +121,13 @@ def check_connection(device: Connection, role: registry.Role) -> None:
         raise KeyProblem("driver", str(error)) from None
     if device.bus not in classes:
         raise KeyProblem("link", f'driver "{device.driver}" needs a {" or ".join(classes)} link')
-    nodes = classes[device.bus].nodes
-    if device.bus == "can" and device.node is not None and device.node not in nodes:
-        raise KeyProblem("node", f'must be from {nodes[0]} to {nodes[-1]} for driver "{device.driver}"')
+    kind = classes[device.bus]
+    nodes = kind.nodes
+    if (device.bus == "can" or kind.is_addressed) and device.node is not None:
+        if device.node not in nodes:
+            raise KeyProblem("node", f'must be from {nodes[0]} to {nodes[-1]} for driver "{device.driver}"')
+        if device.node == kind.host_node:
+            raise KeyProblem("node", f"cannot be {device.node} ({device.node:#04x}), which is the host's own")
 
 
 def with_own_motors(table: Json, scenario: Scenario) -> Json | None:

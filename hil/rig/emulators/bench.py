@@ -13,14 +13,14 @@ from functools import partial
 from firmware_iface.common import platforms
 from firmware_iface.common.compiling import EntryPoint
 from firmware_iface.parameters import Connection, MountedWheel
-from hil.rig.emulators import native, odrive, simplefoc, vesc, vn100, wt901
-from hil.rig.emulators.buses import Bus, SerialBus, SlcanBus
+from hil.rig.emulators import cia402, moteus, native, nsp, odrive, simplefoc, vesc, vn100, wt901
+from hil.rig.emulators.buses import Bus, FdcanusbBus, Rs485Bus, SerialBus, SlcanBus
 from hil.rig.emulators.device import EmulatedDevice, EmulatedDriver, EmulatedSensor
 from hil.rig.emulators.motor import EmulatedMotor
 from hil.rig.emulators.terminal import open_terminal
 from hil.rig.emulators.truth import SharedTruth, TrueMotion
-from hil.rig.hardware import device_class
 from hil.rig.simulated import true_body
+from hil.scenario.hardware import device_class, line_of
 from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
 from hil.system.errors import InputError
@@ -34,12 +34,27 @@ DRIVERS: dict[str, dict[str, type[EmulatedDriver]]] = {
     "vesc": {"serial": vesc.VescSerial, "can": vesc.VescCan},
     "odrive": {"can": odrive.ODrive},
     "simplefoc": {"serial": simplefoc.SimpleFoc},
+    "nsp": {"serial": nsp.Nsp},
+    "moteus": {"serial": moteus.Moteus, "can": moteus.Moteus},
+    "cia402": {"can": cia402.Cia402},
 }
 SENSORS: dict[str, type[EmulatedSensor]] = {"vn100": vn100.Vn100, "wt901": wt901.Wt901}
 _LONGEST_SLEEP = 0.004  # s
-_POSITIVE = ("watchdog_timeout", "torque_constant", "vel_gain")
+_POSITIVE = ("watchdog_timeout", "torque_constant", "vel_gain", "nominal_current", "max_speed_age")
 
 _advance = EntryPoint(advance_through_pulses)
+
+
+def _bus_for(name: str, connection: Connection) -> Bus:
+    host = device_class(name, connection)
+    if connection.bus == "can" or host.uses_fd:
+        adapter = SlcanBus if connection.bus == "can" else FdcanusbBus
+        return adapter(open_terminal(), connection.bitrate or host.default_bitrate)
+    bus = (Rs485Bus if host.is_addressed else SerialBus)(
+        open_terminal(), connection.baud or host.default_baud
+    )
+    bus.insists_on_speed = connection.baud is not None
+    return bus
 
 
 class Bench:
@@ -52,7 +67,8 @@ class Bench:
         # An emulated sensor sits on an air-bearing table.
         self.body = true_body(scenario, is_bolted_down=not scenario.sensor.is_emulated)
         _advance.prepare()
-        self._buses: dict[str, Bus] = {}
+        self._scenario = scenario
+        self._buses: dict[object, Bus] = {}
         self.devices: dict[str, EmulatedDevice] = {}
         self.wires: dict[str, Wire] = {}
         self._states: dict[str, str] = {}
@@ -79,14 +95,8 @@ class Bench:
             self._attach("sensor", sensor, self._sensor, self._seed)
 
     def _attach(self, name: str, connection: Connection, device: EmulatedDevice, seed: int) -> None:
-        host = device_class(name, connection)
-        if connection.bus == "can":
-            bitrate = connection.bitrate or host.default_bitrate
-            place = f"CAN at {bitrate}"
-            bus = self._buses[place] = self._buses.get(place) or SlcanBus(open_terminal(), bitrate)
-        else:
-            bus = self._buses[name] = SerialBus(open_terminal(), connection.baud or host.default_baud)
-            bus.insists_on_speed = connection.baud is not None
+        line = line_of(self._scenario, name)
+        bus = self._buses[line] = self._buses.get(line) or _bus_for(name, connection)
         self.wires[name] = Wire(seed)
         bus.devices.append((device, self.wires[name]))
         self.links[name] = bus.link

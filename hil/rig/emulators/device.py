@@ -43,6 +43,12 @@ class EmulatedDriver(EmulatedDevice):
         self.loop_rate = loop_rate
         self.node = motor.wheel.node or 0
         self.config: dict[str, float] = {}  # the device's own settings, which `emulate --device` changes
+        self.events: list[str] = []
+
+    def take_events(self) -> list[str]:
+        events = self.events[:]
+        self.events.clear()
+        return events
 
     @property
     def is_driving(self) -> bool:

@@ -21,7 +21,6 @@ class Native(EmulatedDriver):
         self._greeted = False
         self._last_command: float | None = None
         self._last_pulses: dict[float, float] = {}
-        self._events: list[str] = []
         self._pulsed_at = math.inf
         self.on_pulse: Callable[[Pulse], None] = lambda pulse: None
 
@@ -31,11 +30,6 @@ class Native(EmulatedDriver):
             for axis in range(3):
                 self.on_pulse(Pulse(axis, 0, t, 0.0))
         return []
-
-    def take_events(self) -> list[str]:
-        events = self._events
-        self._events = []
-        return events
 
     def receive(self, t: float, data: bytes | Frame) -> list[bytes | Frame]:
         on_can = isinstance(data, Frame)
@@ -81,7 +75,7 @@ class Native(EmulatedDriver):
                 self._last_pulses[values["axis"]] = values["sequence"]
                 self.on_pulse(Pulse(int(values["axis"]), int(values["direction"]), t, values["length"]))
                 axis = "xyz"[int(values["axis"])]
-                self._events.append(
+                self.events.append(
                     f"pulse {values['direction']:+.0f} about {axis} for {values['length']:g} s"
                 )
             return [(Kind.PULSE_ACK, values)]

@@ -8,6 +8,7 @@ from typing import Any
 from firmware_iface.drivers import WheelDriver, registry
 from firmware_iface.links.base import Link
 from firmware_iface.parameters import Wheel
+from hil.scenario.hardware import line_of
 from hil.scenario.schema import Scenario
 
 
@@ -66,7 +67,7 @@ def link_delay(scenario: Scenario) -> float:
     busy: dict[object, float] = defaultdict(float)
     for index, wheel in enumerate(scenario.believed_wheels):
         if wheel.link:
-            busy[wheel.link if wheel.bus == "can" else index] += _driver(wheel, period).wire_time()
+            busy[line_of(scenario, f"wheel {index + 1}")] += _driver(wheel, period).wire_time()
     return max(busy.values()) + period / 2 if busy else 0.0
 
 

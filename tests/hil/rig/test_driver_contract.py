@@ -28,6 +28,7 @@ WHEELS = {
     for bus in registry.by_bus("wheel", driver)
 }
 WHEELS["odrive-0.5"] = WHEELS["odrive-can"] | {"firmware": 0.5}
+WHEELS["nsp-rw3"] = WHEELS["nsp-serial"] | {"family": "rw3"}
 SLEW = {"duration": 4, "wheel.max_current": 20}
 
 
