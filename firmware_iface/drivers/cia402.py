@@ -217,7 +217,8 @@ class Cia402(WheelDriver):
 
     def _send(self, control: Control, torque: int = 0) -> None:
         now = time.perf_counter()
-        if self._is_set_up:  # or its mapping is unknown
+        is_resetting = self._is_repairing and self._fault  # a command would undo the edge that does it
+        if self._is_set_up and not is_resetting:  # or its mapping is unknown
             self.link.send(Frame(Service.RPDO + self._node, cia402.packed(setup.COMMAND, control, torque)))
         if now - self._network.beat_at > self.period / 2:
             self._network.beat_at = now
@@ -245,8 +246,6 @@ class Cia402(WheelDriver):
     def coast(self) -> None:
         self._step = None
         now = time.perf_counter()
-        if self._is_repairing and self._fault:  # a command would undo the edge that resets the fault
-            return
         self._send(Control.DISABLE_VOLTAGE)
         if self._is_repairing or not self.sample or now - self._repaired_at < _RECOVERS_EVERY:
             return

@@ -15,6 +15,7 @@ from hil.scenario.spelling import unknown
 from hil.system.aliases import Json
 
 _REQUIRED = ("inertia", "resistance", "pole_pairs", "max_voltage", "max_current", "max_speed")
+_NEED_NO_POLE_PAIRS = ("nsp", "moteus", "cia402")  # which a flight wheel's datasheet does not give
 
 
 def device_class(name: str, connection: Connection) -> type[Device[Any]]:
@@ -156,6 +157,7 @@ def check_real_wheels(scenario: Scenario, given: Json) -> None:
         if not wheel.is_real:
             continue
         keys = {key for key, value in (given.get("wheel", {}) | own).items() if value is not None}
+        keys |= {"pole_pairs"} if wheel.driver in _NEED_NO_POLE_PAIRS else set()
         keys |= {other for key in keys & {"max_torque", "max_momentum"} for other in wheel.displaced_by(key)}
         missing = [key for key in _REQUIRED if key not in keys]
         if not (keys & {"back_emf", "kv"} or keys >= {"flux", "turns"}):

@@ -70,7 +70,7 @@ class Cia402(EmulatedDriver):
             _NOMINAL_CURRENT: nominal,
             cia402.CURRENT_LIMIT: 2 * nominal,
             cia402.TORQUE_CONSTANT: constant,
-            cia402.RATED_TORQUE: min(nominal * constant // 1000, 2**32 - 1),
+            cia402.RATED_TORQUE: min(round(nominal * constant / 1000), 2**32 - 1),
             cia402.MAX_SPEED: 50000,
             cia402.SPEED_UNIT: int(config["speed_exponent"]) % 256 << 24 | cia402.RPM,
             cia402.ERROR_CODE: 0,

@@ -1,9 +1,13 @@
 """One wheel's driver against its emulator, on the virtual clock."""
 
+import threading
 import time
 from contextlib import ExitStack, contextmanager
+from unittest import mock
 
+from hil.rig.emulators.bench import Bench
 from hil.rig.hardware import Hardware
+from plant.faults import Fault
 from tests.support import KE, R, scenario
 from tests.virtual_bench import VirtualBench
 
@@ -31,11 +35,38 @@ class Driven:
         return self.hold(voltage, lambda sample: sample.at > end)
 
 
+class Direct:
+    """One emulator with no driver and no link. Its clock moves only in `wait`."""
+
+    def __init__(self, wheel, *own_settings, speed=0):
+        self.bench = Bench(scenario({"wheel": wheel, "initial.wheel_speed": speed}))
+        self.bench.close()
+        for setting in own_settings:
+            self.bench.configure(setting)
+        self.device, self.motor, self.t = self.bench.devices["wheel 1"], self.bench.motors["wheel 1"], 0.0
+
+    def send(self, data):
+        return self.device.receive(self.t, data)
+
+    def wait(self, span, each_step=lambda: None):
+        """Returns what it has sent unasked."""
+        said = []
+        for _ in range(round(span / 0.002)):
+            self.t += 0.002
+            self.bench.advance(self.t)
+            said += self.device.tick(self.t)
+            each_step()
+        return said
+
+    def inject(self, kind, duration=None):
+        self.bench.faults.append(Fault(kind=kind, duration=duration))
+
+
 class ConfiguredBench(VirtualBench):
     """With the settings that `emulate --device` takes."""
 
-    def __init__(self, *settings):
-        super().__init__()
+    def __init__(self, *settings, **options):
+        super().__init__(**options)
         self._settings = settings
 
     def _start(self, loaded):
@@ -43,6 +74,29 @@ class ConfiguredBench(VirtualBench):
         for setting in self._settings:
             self.bench.configure(setting)
         return started
+
+
+@contextmanager
+def serving(settings):
+    """Gives the emulators, which serve their real terminals from a thread, on the wall clock."""
+    bench = Bench(scenario(settings), (told := []).append)
+    bench.told = told
+    thread = threading.Thread(target=bench.serve)
+    thread.start()
+    try:
+        yield bench
+    finally:
+        bench.stopping = True
+        thread.join()
+        bench.close()
+
+
+@contextmanager
+def listening(virtual):
+    """Gives a list that fills with all that the host sends."""
+    sent, send = [], virtual.send
+    with mock.patch.object(virtual, "send", lambda address, data: (sent.append(data), send(address, data))):
+        yield sent
 
 
 @contextmanager

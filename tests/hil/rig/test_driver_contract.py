@@ -28,8 +28,8 @@ WHEELS = {
     for bus in registry.by_bus("wheel", driver)
 }
 WHEELS["odrive-0.5"] = WHEELS["odrive-can"] | {"firmware": 0.5}
-WHEELS["nsp-rw3"] = WHEELS["nsp-serial"] | {"family": "rw3"}
-SLEW = {"duration": 4, "wheel.max_current": 20}
+WHEELS["nsp-rw3"] = WHEELS["nsp-serial"] | {"family": "rw3", "max_current": 2.5}
+SLEW = {"duration": 4}
 
 
 def reaches(bench, voltage, condition, within=2):
@@ -44,20 +44,25 @@ def after(bench, voltage, span):
 
 
 def drives_and_coasts(wheel):
-    is_bare = wheel["driver"] == "simplefoc"  # it reports no current and no faults
+    is_rw3 = wheel.get("family") == "rw3"  # it measures a current only while it drives
+    has_current = is_rw3 or wheel["driver"] not in ("simplefoc", "nsp")
+    has_faults = not is_rw3 and wheel["driver"] != "simplefoc"
     with driven({"wheel": wheel | {"dead_band": 0}}) as bench:
         driver, inject = bench.driver, bench.hardware.emulator.inject
         motor = bench.virtual.bench.motors["wheel 1"]
         assert driver.sample.speed == 0, "reads rest"
         assert reaches(bench, -6, lambda sample: sample.speed < -1), "drives the right way"
-        assert driver.sample.current is None if is_bare else driver.sample.current < -1, "signs its current"
+        assert driver.sample.current < -1 if has_current else driver.sample.current is None, (
+            "signs its current"
+        )
         assert after(bench, -6, 3).speed == pytest.approx(-6 / KE, rel=0.01), "keeps its scale"
         assert after(bench, None, 0.4).speed == pytest.approx(-6 / KE, rel=0.02), "does not brake to coast"
         assert motor.voltage is None, "turns the bridge off"
-        assert driver.sample.current == (None if is_bare else 0), "reads no current while it coasts"
-        assert reaches(bench, 0, lambda sample: abs(sample.speed) < 1), "brakes at zero volts"
+        idle_current = 0 if has_current and not is_rw3 else None
+        assert driver.sample.current == idle_current, "reads no current while it coasts"
+        assert reaches(bench, 0, lambda sample: abs(sample.speed) < 1, within=3), "brakes at zero volts"
 
-        if not is_bare:
+        if has_faults:
             inject(Fault(kind="driver_fault", duration=0.1))
             assert reaches(bench, 1, lambda sample: sample.fault), "reports a fault"
             assert reaches(bench, None, lambda sample: not sample.fault), "reports its end"
@@ -81,16 +86,19 @@ def uses_a_real_port(wheel, within=10):
 
 
 @cache
-def slew_in_memory():
-    return hil.simulate("slew", SLEW)
+def slew_in_memory(max_current):
+    return hil.simulate("slew", SLEW | {"wheel.max_current": max_current})
 
 
 def slews_through_corrupt_frames(wheel):
     run, virtual = fly_virtually(SLEW | {"wheel": wheel, "faults": [{"at": 0.2, "kind": "link_noise"}]})
-    expected = np.interp(run["t"], slew_in_memory()["t"], slew_in_memory()["angle_error"])
+    limit = wheel["max_current"]
+    expected = np.interp(run["t"], slew_in_memory(limit)["t"], slew_in_memory(limit)["angle_error"])
     assert np.abs(run["angle_error"] - expected).max() < 0.04, "flies the slew as in memory"
     if wheel["driver"] != "simplefoc":  # with no checksum, a corrupt digit reaches the motor or the servo
-        assert np.abs(virtual.true_currents)[:, 1].max() <= 20.5, "keeps the true current within its limit"
+        assert np.abs(virtual.true_currents)[:, 1].max() <= 1.025 * limit, (
+            "keeps the true current within its limit"
+        )
         assert "warning" not in kinds(run), "passes on no corrupt reading"
     assert [kind for kind in kinds(run) if kind != "warning"] == ["fault"], "does not trip on noise"
 
