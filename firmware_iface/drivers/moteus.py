@@ -22,6 +22,7 @@ _ARMS_WITHIN = 1.0  # s
 _FAULT_SHOWN = 1.0  # s. A stop wipes its code at once
 _STOPS = 3  # that are tried on connecting
 _TELLING_CURRENT = 0.02  # of the limit: enough to show the torque constant
+_UNTIL_KNOWN = 0.5  # of the limit, until then: a guessed constant may be twice the true one
 _NO_BOUNDS = "set servopos.position_min and position_max to nan"
 _REMEDIES = {
     34: "if it was braking, the supply cannot take the energy",
@@ -166,7 +167,7 @@ class Moteus(WheelDriver):
             self._stage_at = time.perf_counter()
         ke = self.settings.ke
         # It turns a torque into a current by its own constant, which may be smaller than ours.
-        limit = min(ke, self.constants.get("back_emf", ke)) * self._most_current
+        limit = min(ke, self.constants.get("back_emf", _UNTIL_KNOWN * ke)) * self._most_current
         self._send(moteus.torque_command(ke * self.wanted_current, limit, watchdog_for(self.period)))
 
     def coast(self) -> None:

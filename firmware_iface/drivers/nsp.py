@@ -30,6 +30,7 @@ _SLACK = 1e-3  # s more: a frame of full-speed USB
 _SHARE_FOR_READS = 0.75  # of a tick
 _LEAVING_TRIES = 4
 _LEAVING_TIMEOUT = 0.03  # s for each
+_CONFIRMS_WITHIN = 0.3  # s, and two ticks
 _BOOTLOADER = (
     "it has reset, and fallen back to its bootloader, so it coasts; check its supply, which may have dipped, "
     "or risen as the wheel braked"
@@ -59,6 +60,7 @@ class Nsp(WheelDriver):
         self._polls = self._ignored = self._flags = 0
         self._coasting_since = 0.0
         self._is_idle = False  # by a reply that was asked for since then
+        self._has_warned = False  # that it may not be
         self._is_waiting = False  # for its turn on the bus
         self._may_start = True
 
@@ -124,8 +126,12 @@ class Nsp(WheelDriver):
 
     def _start_application(self) -> None:
         give_up = time.perf_counter() + self.patience
-        while time.perf_counter() < give_up:  # an INIT that came twice is refused, so only a read can tell
-            self._bus.ask(self._address, Command.INIT, self._family.application.to_bytes(4, "little"))
+        reply = None
+        while time.perf_counter() < give_up:
+            # Only a read tells that it has started: the first reply may be lost, and a second INIT is refused.
+            reply = reply or self._bus.ask(
+                self._address, Command.INIT, self._family.application.to_bytes(4, "little")
+            )
             time.sleep(_SETTLING)
             if self._reply_to(Command.READ_FILE, bytes([nsp.SPEED]), give_up).is_ack:
                 self.found["application"] = "started from the bootloader"
@@ -269,7 +275,7 @@ class Nsp(WheelDriver):
         if self._flags & nsp.FAULT_ACTIVE:
             return nsp.flag_names(self._flags) or "a fault with no flag"
         if self._ignored >= max(3, _IGNORED_FOR / self.period):
-            return "it answers, but does not take its commands; if it does not coast, SWITCH IT OFF"
+            return "it answers, but does not take its commands"
         return ""
 
     # Commanding
@@ -280,7 +286,7 @@ class Nsp(WheelDriver):
 
     def drive(self, voltage: float) -> None:
         self._coasting_since = math.inf
-        self._is_idle = False
+        self._is_idle = self._has_warned = False
         value, most = voltage, self._values[self._family.bus_voltage]
         if self.holds_current:
             value, most = self.wanted_current, nsp.RW3_MOST_CURRENT
@@ -289,10 +295,20 @@ class Nsp(WheelDriver):
         )
 
     def coast(self) -> None:
-        self._coasting_since = min(self._coasting_since, time.perf_counter())
+        now = time.perf_counter()
+        self._coasting_since = min(self._coasting_since, now)
+        if now - self._coasting_since > _CONFIRMS_WITHIN + 2 * self.period:
+            self._warn_unless_idle()
         self._write_mode(_IDLE)
         if self._flags & nsp.FAULT_ACTIVE and self._is_idle:  # or the drive would resume at once
             self._clear_flags()
+
+    def _warn_unless_idle(self) -> None:
+        if self.sample and not (self._is_idle or self.sample.in_bootloader or self._has_warned):
+            self._has_warned = True
+            self.warnings.append(
+                "it has not confirmed the command to coast, and has no watchdog: SWITCH IT OFF"
+            )
 
     def _clear_flags(self) -> None:
         self._bus.send(self._address, Command.WRITE_EDAC, nsp.at_address(nsp.FIRST_FLAG_ADDRESS, bytes(7)))
@@ -306,6 +322,7 @@ class Nsp(WheelDriver):
             with suppress(LinkError):
                 reply = self._bus.ask(self._address, Command.WRITE_FILE, _IDLE, timeout)
                 if reply and (reply.is_ack or (self.sample and self.sample.in_bootloader)):
-                    time.sleep(self.wire_time())
+                    self._is_idle = True
+                    time.sleep(self.wire_time())  # for its next control frame
                     return
-        self.warnings.append("it did not confirm the command to coast, and has no watchdog: SWITCH IT OFF")
+        self._warn_unless_idle()

@@ -54,7 +54,7 @@ def _path(scenario: Scenario, number: int, key: str) -> str:
 
 def check_links(scenario: Scenario) -> None:
     for name, truth in scenario.truth:
-        if truth and (keys := truth.model_fields_set & Connection.model_fields.keys()):
+        if truth and (keys := truth.model_fields_set & {*Connection.model_fields, "family"}):
             raise KeyProblem(f"truth.{name}.{min(keys)}", f"belongs in [{name}]")
     if scenario.thrusters:
         with inside("thrusters"):

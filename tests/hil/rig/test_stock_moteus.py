@@ -68,7 +68,7 @@ def test_the_maker_s_package_makes_the_driver_s_commands():
         bench.driver.command(1, 2.0)
         bench.driver.command(None)
         ke = bench.driver.settings.ke
-    limits = {"maximum_torque": 20 * ke, "watchdog_timeout": 0.1, "ignore_position_bounds": 1}
+    limits = {"maximum_torque": 10 * ke, "watchdog_timeout": 0.1, "ignore_position_bounds": 1}
     commands = [their_command(**BARE_TORQUE, feedforward_torque=2 * ke, **limits), their_command("stop")]
     assert sent == [Frame(1, command, is_fd=True) for command in commands]
 
@@ -188,8 +188,7 @@ def test_the_current_limit_holds_with_a_back_emf_constant_that_is_twice_the_serv
         "torque_constant=0.178", wheel=WHEEL | {"back_emf": 0.41}, truth={"wheel": {"back_emf": 0.2054}}
     )
     assert "back_emf as 0.2055" in first(run, "warning")["message"]
-    start = virtual.true_currents[-1][0] - 1
-    assert max(abs(current) for t, current in virtual.true_currents if t > start + 0.06) < 20.1
+    assert max(abs(current) for _, current in virtual.true_currents) < 20.1
 
 
 def test_an_expired_watchdog_is_a_fault_by_name_and_a_stop_ends_it():

@@ -278,7 +278,23 @@ def test_a_wheel_that_is_silent_while_it_restarts_is_stale_and_then_named():
     run, _ = fly_virtually(
         SLEW | {"wheel": RW4, "faults": [{"at": 0.5, "kind": "brownout", "duration": 0.4}]}
     )
-    assert first(run, "trip")["cause"] == "stale" and "bootloader" in first(run, "warning")["message"]
+    assert first(run, "trip")["cause"] == "stale" and "bootloader" in run.summary["warnings"][-1]["message"]
+
+
+def test_a_silent_wheel_keeps_its_last_command_and_the_user_is_told_once():
+    run, virtual = fly_virtually(SLEW | {"wheel": RW4, "faults": [{"at": 0.5, "kind": "link_silent"}]})
+    (warning,) = (event for event in run.summary["events"] if "SWITCH IT OFF" in event["message"])
+    assert warning["t"] < 1 and virtual.told[-1].endswith("driving")
+
+
+def test_a_wheel_that_is_slow_to_start_is_sent_one_init(monkeypatch):
+    start = Nsp._start
+    monkeypatch.setattr(Nsp, "_start", lambda self: None)
+    with VirtualBench() as virtual, listening(virtual) as sent, ExitStack() as cleanup:
+        wheel = lambda: virtual.bench.devices["wheel 1"]  # noqa: E731
+        virtual.on_step = lambda t: t > 2 and not wheel()._is_running and start(wheel())
+        assert hardware.Hardware(scenario({"wheel": RW4}), cleanup).wheels[0].sample
+    assert sent.count(INIT[0]) == 1
 
 
 def test_a_wheel_that_is_opened_only_to_be_coasted_is_not_started():

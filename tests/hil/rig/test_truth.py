@@ -49,7 +49,7 @@ VALUES = {
     "thrusters": {"torque": 0.6, "min_on_time": 0.2, "arm": 1, "isp": 200},
     "engine": {"thrust": 90, "isp": 200, "axis": [0.1, 1, 0], "offset": [0.01, 0, 0], "propellant": 1e-3},
 }  # fmt: skip
-REFUSED = {"spacecraft.has_wheels": False, "wheel.max_power": 1e4} | {
+REFUSED = {"spacecraft.has_wheels": False, "wheel.max_power": 1e4, "wheel.family": "rw3"} | {
     f"{table}.{key}": value
     for table in ("wheel", "thrusters")
     for key, value in {
