@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from controller.aim import Aim
 from firmware_iface.common.keys import KeyProblem, Section, flag, folder_of, frequency, number, text
-from firmware_iface.messages import Matrix
+from firmware_iface.messages import ZERO, Matrix, Vector
 from firmware_iface.parameters import Engine, Magnetorquers, MountedWheel, Spacecraft, Thrusters
 from firmware_iface.protection import TripLimits
 
@@ -156,6 +156,7 @@ class Configuration:
     estimator: Estimator | None  # with all of its figures
     magnetorquers: Magnetorquers | None
     has_outside_software: bool = False  # in our controller's place
+    weight_moment: Vector = ZERO  # N·m: m·g·offset, on an air bearing
 
     def check_aim(self, aim: Aim) -> None:
         """Raises KeyProblem if this spacecraft could never point so."""

@@ -15,7 +15,7 @@ from controller.actuators.valves import Valves, is_ready_to_fire, torque_to_abso
 from controller.attitude.estimator import AttitudeFilter, attitude_sigma, estimate_attitude
 from controller.attitude.guidance import Guidance, choose_target, guide, hold_still
 from controller.attitude.law import voltage_law
-from controller.attitude.pointing import Pointing, apply_demand, find_error, start_pointing
+from controller.attitude.pointing import Pointing, apply_demand, find_error, follow_back_emf, start_pointing
 from controller.attitude.prediction import Predictor, note_acceleration, predict
 from controller.attitude.tracking import track
 from controller.parameters import Configuration
@@ -23,7 +23,7 @@ from controller.planner.magnetic import unload
 from controller.planner.momentum import MomentumMonitor, monitor_momentum
 from controller.protection.checks import Protection, check_all
 from controller.protection.wrong_way import apply_test
-from controller.vectors import add_scaled, composed, matvec, norm, scaled, sub, to_body, turn_by
+from controller.vectors import add, add_scaled, composed, cross, matvec, norm, scaled, sub, to_body, turn_by
 from controller.wheels.allocation import WheelSet, total_momentum
 from controller.wheels.staircase import Staircase, climb
 from controller.wheels.wheel import AllocatedMotor, ask_for, full_torque
@@ -37,6 +37,7 @@ from firmware_iface.messages import (
     Matrix,
     Output,
     Sensors,
+    Vector,
     matrix_of,
 )
 
@@ -75,6 +76,8 @@ class ControllerState(FlightSoftware):
     pointing: Pointing
     tolerance: float  # rad, of the target
     inverse_inertia: Matrix
+    is_unbalanced: bool  # it floats on an air bearing, with an offset
+    weight_moment: Vector  # m·g·offset
     burn: ActiveBurn
     momentum: MomentumMonitor
     valves: Valves
@@ -109,6 +112,8 @@ class ControllerState(FlightSoftware):
         self.pointing = Pointing(configuration)
         self.tolerance = configuration.target.tolerance
         self.inverse_inertia = matrix_of(np.linalg.inv(configuration.spacecraft.tensor).astype(float))
+        self.weight_moment = configuration.weight_moment
+        self.is_unbalanced = any(self.weight_moment)
         self.valves = Valves(configuration.thrusters, period)
         self.has_thrusters = bool(configuration.thrusters) and configuration.unloading.method != "magnetic"
         weakest = min(full_torque(motor) for motor in motors)
@@ -169,6 +174,9 @@ def _check(state: ControllerState) -> bool:
     state.known = sensors
     state.known.attitude = estimate.attitude
     state.known.rate = estimate.rate
+    if state.is_unbalanced and not sensors.awaits_fix:
+        gravity = cross(state.weight_moment, to_body(estimate.attitude, (0.0, 0.0, -1.0)))
+        state.guidance.gravity = state.protection.wrong_way.balance.gravity = gravity
 
     is_pointing = state.control == Control.ATTITUDE and not state.is_unloading
     is_on_target = not state.guidance.is_slewing and norm(state.pointing.error) < state.tolerance
@@ -253,6 +261,9 @@ def _actuate(state: ControllerState) -> bool:
             )
         if state.burn.on_time:
             outside = add_scaled(outside, state.burn.torque, state.burn.on_time / state.burn.period)
+        if state.is_unbalanced:
+            outside = add(outside, state.guidance.gravity)
+            follow_back_emf(state.pointing, state.guidance.gravity, state.dt)
         apply_demand(state.pointing, wheels, outside, state.dt)
         state.pointing.limited |= apply_test(state.protection.wrong_way, wheels.motors)
     elif state.control == Control.B_DOT:

@@ -62,6 +62,7 @@ WARNING_KINDS: Final = {
     "software_late": "In real time, a reply of outside software missed its tick.",
     "gate": "The safety gate had to clamp or switch off a command.",
     "over_limit": "A wheel's true current or speed was well past its limit.",
+    "over_tilt": "A table's true tilt passed `air_bearing.max_tilt`, and protection did not trip. It fails the run.",
     "clamped": "A command asked for more than a limit allows, and got less.",
     "wheel_failed": "A wheel was dropped.",
     "refused": "A command that no operator gave was refused, or an entry was due after the end.",
@@ -94,6 +95,7 @@ TRIP_CAUSES: Final = (
     "over_temperature",
     "over_voltage",
     "stale",
+    "tilt",
     "wrong_way",
 )
 # The kinds that have a `cause`, and those that may have a `wheel`.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from firmware_iface.air_bearing import AirBearing
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
@@ -25,6 +26,8 @@ class Body(Record):
     held_torque: Vector  # the environment's, from one tick to the next
     dipole: Vector  # its own and the torquers'
     field: Vector  # inertial
+    is_unbalanced: bool  # it floats on an air bearing, with an offset
+    weight_moment: Vector  # m·g·offset
 
     t: float
     attitude: Quaternion
@@ -59,6 +62,10 @@ class Body(Record):
         self.state = StateVector(len(wheels))
         self.next_step = 1e-3
         invert_inertia(self)
+
+    def float_on(self, bearing: AirBearing, spacecraft: Spacecraft) -> None:
+        self.weight_moment = bearing.weight_moment(spacecraft)
+        self.is_unbalanced = any(self.weight_moment)
 
 
 @compiled
@@ -112,6 +119,8 @@ def find_slope(body: Body, t: float, values: list[float], slope: list[float]) ->
     torque = add(disturbance_at(body, t), body.constant_torque)
     if body.dipole != ZERO:
         torque = add(torque, cross(body.dipole, to_body(attitude, body.field)))
+    if body.is_unbalanced:
+        torque = add(torque, gravity_torque(body, attitude))
     momentum = matvec(body.inertia, rate)
     for index, wheel in enumerate(body.wheels):
         speed = values[speeds + index]
@@ -149,6 +158,12 @@ def disturbance_at(body: Body, t: float) -> Vector:
     if not body.frequency:
         return body.steady_torque
     return add_scaled(body.steady_torque, body.periodic_torque, math.sin(body.frequency * t))
+
+
+@compiled
+def gravity_torque(body: Body, attitude: Quaternion) -> Vector:
+    """Returns r × m·g about the centre of an air bearing, in body axes."""
+    return cross(body.weight_moment, to_body(attitude, (0.0, 0.0, -1.0)))
 
 
 @compiled

@@ -50,6 +50,7 @@ class Guidance(Record):
     burn: int  # the number of the burn whose attitude it takes in the tracker's place, or 0
     target: Motion
     has_target: bool
+    gravity: Vector  # its torque on an air bearing, in body axes
 
     reference: Motion
     must_restart: bool  # from the body's own motion
@@ -143,14 +144,14 @@ def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
     way = scaled(left, -1 / distance) if distance else (0.0, 0.0, 1.0)
     per_rate = matvec(inertia, way)
     stored = _smoothed_momentum(guidance, wheels, body_rate)
-    gyroscopic = cross(rate, stored)
+    carried = sub(cross(rate, stored), guidance.gravity)  # the torque that it takes just to keep the rate
 
     set_ranges(motors, Range.FULL_TORQUE, 1.0)
     full = reach(motors, faces, ZERO, per_rate)
     weakest = least_reach(motors, faces)
     if distance + norm(closing) * period < 0.01 * full * period * period:
         return False
-    taken = (norm(gyroscopic) + norm(matvec(inertia, target_acceleration))) / weakest
+    taken = (norm(carried) + norm(matvec(inertia, target_acceleration))) / weakest
     braking = full * max(_BRAKING - taken, _LEAST)
     if (
         wheels.has_spares
@@ -167,7 +168,7 @@ def _steer(guidance: Guidance, wheels: WheelSet, body_rate: Vector) -> bool:
     torque = scaled(matvec(inertia, wanted), -1.0)  # on the wheels
     set_ranges(motors, Range.TORQUE_NOW, _TORQUE)
     share = max(
-        reach(motors, faces, scaled(gyroscopic, -1.0), torque), _LEAST * weakest / max(norm(torque), 1e-300)
+        reach(motors, faces, scaled(carried, -1.0), torque), _LEAST * weakest / max(norm(torque), 1e-300)
     )
     reference.acceleration = rotate(attitude, scaled(wanted, min(share, 1.0)))
     return True

@@ -95,6 +95,13 @@ def find_error(
 
 
 @compiled
+def follow_back_emf(pointing: Pointing, torque: Vector, dt: float) -> None:
+    """Adds the back-EMF that the wheels gain by taking up a lasting torque, unless the feed-forward supplies it."""
+    if not (pointing.feedforward or pointing.limited):
+        pointing.holding = add_scaled(pointing.holding, torque, pointing.volts_per_momentum * dt)
+
+
+@compiled
 def apply_demand(pointing: Pointing, wheels: WheelSet, outside: Vector, dt: float) -> None:
     """Gives the law's demand to the wheels. `outside` is a torque on the body that is known to be coming."""
     absorb(wheels, sub(outside, pointing.torque), pointing.follows_motion)

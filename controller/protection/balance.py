@@ -37,6 +37,7 @@ class Balance(Record):
     weakest: float  # N·m: the least of the wheels' full torques
     slight_noise: float  # a value of `noise` that is too small to matter
     wheels: Sequence[WheelTorque]
+    gravity: Vector  # its torque on an air bearing, which is known and so left out
 
     samples: int  # since it was last restarted
     last_rate: Vector
@@ -150,7 +151,8 @@ def _end_window(balance: Balance, motors: Sequence[AllocatedMotor]) -> None:
     balance.span = span = t - balance.mean_time
     acceleration = scaled(sub(rate, balance.mean_rate), 1 / span)
     gyroscopic = cross(between, matvec(balance.inertia, between))
-    balance.on_body = balance.outside = add(matvec(balance.inertia, acceleration), gyroscopic)
+    shown = add(matvec(balance.inertia, acceleration), gyroscopic)
+    balance.on_body = balance.outside = sub(shown, balance.gravity)
     for index, motor in enumerate(motors):
         wheel = balance.wheels[index]
         speed = wheel.speed_sum / balance.ticks

@@ -42,7 +42,8 @@ class ChainState(Record):
         limits = configuration.protection
         rate = configuration.tuning.rate
         self.readings = Readings(len(wheels))
-        self.servos = Servos(wheels, configuration.spacecraft, limits, rate)
+        max_tilt = scenario.air_bearing.max_tilt if scenario.air_bearing else 0.0
+        self.servos = Servos(wheels, configuration.spacecraft, limits, rate, max_tilt)
         self.is_outside = bool(scenario.software)
         if self.is_outside:
             self.outside = OutsideState(scenario)

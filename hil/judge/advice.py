@@ -20,6 +20,7 @@ _LEAST_BANDWIDTH = 1e-3  # rad/s
 _AT_LIMITS = (
     "the wheels were at their limits, so ask less of them, or try wheels with more torque or momentum"
 )
+_BALANCE_IT = "balance the table, with `wheelbench identify --body`"
 _CLEAR_IT = ", and if it then still spins, press SAFE and Reset to clear the integral"
 
 
@@ -29,6 +30,9 @@ class Adviser:
         self._monitors = monitors
         self._faults = faults
         self._shortest_impulse = _shortest_impulse(scenario)
+        bearing, true = scenario.air_bearing, scenario.true_air_bearing
+        self._is_unbalanced = bool(true and (any(true.offset) or scenario.sensor.is_real))
+        self._has_unknown_offset = bool(self._is_unbalanced and bearing and not any(bearing.offset))
 
     @cached_property
     def gains(self) -> GainHistory:
@@ -95,16 +99,21 @@ class Adviser:
             "earlier gains have wound the integral up, so press SAFE and then Reset to clear it" * is_wound_up
         )
 
+    def _of_limits(self) -> str:
+        return _AT_LIMITS + (", or " + _BALANCE_IT) * self._is_unbalanced
+
     def _of_torque(self, t: float, strain: Strain) -> str:
         if strain.load >= _ALL_TORQUE:
-            return _AT_LIMITS
+            return self._of_limits()
         gains = self.gains
         loop = gains.at(t)
         share = f"only {100 * strain.load:.2g}%" if strain.load > 1e-3 else "next to none"
         spare = f"the wheels gave {share} of their torque, so "
+        if self._has_unknown_offset:
+            spare += "give air_bearing.offset, which `wheelbench identify --body` finds, or "
         wanted = max(gains.usual, gains.to_hold(loop, strain.load))
         is_loss = self._monitors.lost.ticks and t == self._monitors.lost.last_at
-        if loop.back_emf and (is_loss or self._scenario.disturbance.torque):
+        if loop.back_emf and (is_loss or self._scenario.disturbance.torque or self._has_unknown_offset):
             cure = "set controller.feedforward = true, without which a steady torque makes it drift, or "
             return spare + cure + self._retuned("check the gains, and raise k3", wanted)
         if loop.creeps and not is_loss:
@@ -166,6 +175,8 @@ class Adviser:
     def of_momentum(self) -> str:
         """Returns the advice for wheels that are full, or nearly so."""
         scenario = self._scenario
+        if self._is_unbalanced and not scenario.thrusters:
+            return f"{_BALANCE_IT}, or hold it tilted for less long, or try wheels that hold more momentum"
         if scenario.magnetorquers:
             is_magnetic = scenario.unloading.method == "magnetic"
             cure = "stronger magnetorquers" if is_magnetic else 'unloading.method = "magnetic"'
@@ -197,13 +208,14 @@ class OutsideAdviser(Adviser):
         )
 
     def of_momentum(self) -> str:
-        return "check the software's signs and its unloading, or try wheels that hold more momentum"
+        cure = "check the software's signs and its unloading, or try wheels that hold more momentum"
+        return f"{_BALANCE_IT}, or " * self._is_unbalanced + cure
 
     def _of_windup(self, t: float) -> str:
         return ""
 
     def _of_torque(self, t: float, strain: Strain) -> str:
-        return _AT_LIMITS if strain.load >= _ALL_TORQUE else self.of_swings(t)
+        return self._of_limits() if strain.load >= _ALL_TORQUE else self.of_swings(t)
 
 
 def _held(t: float, *episodes: Episode) -> bool:

@@ -20,6 +20,7 @@ from hil.judge.phases import PhaseMeter
 from hil.judge.rows import RowReader
 from hil.judge.target import site_elevation
 from hil.judge.tick import JudgeState, Task, target_in_force
+from hil.judge.tilt import TiltJudge
 from hil.judge.verdict import RowJudge, Stage
 from hil.scenario.columns import Block, measured
 from hil.scenario.entries import TimedCommand
@@ -60,6 +61,7 @@ class Judge:
         self._wheel_commands: list[TimedCommand] = []  # the scenario's, for a speed or a voltage
         self._targets = TargetJudge(scenario, state)
         self._faults = FaultJudge(bool(scenario.software))
+        self._tilt = TiltJudge(scenario, state.tilt)
         self.adviser = (OutsideAdviser if scenario.software else Adviser)(
             scenario, state.monitors, self._faults
         )
@@ -82,6 +84,7 @@ class Judge:
         """Takes in an event, before the tick that it happened on is judged."""
         self._verdict.hear(event)
         self._faults.hear(event)
+        self._tilt.hear(event)
         if isinstance(event, Answer) and not event.refusal:
             self._obey(event.command, event.t)
         elif event.kind == "phase":
@@ -202,6 +205,7 @@ class Judge:
         monitors = state.monitors
         yield from warnings.from_monitors(monitors, self._scenario, self.adviser)
         yield from warnings.of_gate(state.gated, state.first_gate_action)
+        yield from self._tilt.warnings(state.t, stage == "running")
         yield from self._targets.warnings(stage == "complete")
         yield from warnings.of_commands(self._wheel_commands, self._scenario.believed_wheels)
         if self.orbit:

@@ -4,7 +4,7 @@ SEVERITIES = ("critical", "warning", "caution")
 OVER = "it is over, so acknowledge this to clear it"
 
 # By the kind of event or of warning. Any other is a warning.
-_CRITICAL = ("trip", "error", "interrupted", "software_failed", "over_limit", "low_altitude")
+_CRITICAL = ("trip", "error", "interrupted", "software_failed", "over_limit", "over_tilt", "low_altitude")
 _CAUTIONS = (
     "bad_reading",
     "clamped",
@@ -61,6 +61,7 @@ _CURES = {
     "over_temperature": "let the motor cool",
     "over_voltage": "give the supply a brake resistor, or lower wheel.max_current",
     "stale": "check the link's cable and the device's power, or the software if the message names that",
+    "tilt": "level the table by hand, and check its balance and its target",
     "wrong_way": "check the wheel's axis and its wiring",
 }
 

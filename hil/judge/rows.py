@@ -12,7 +12,7 @@ from hil.judge.errors import ErrorRow, Errors
 from hil.scenario import columns
 from hil.scenario.columns import Block, Row, WheelRow
 from hil.scenario.schema import Scenario
-from plant.body import disturbance_at, momentum_of
+from plant.body import disturbance_at, gravity_torque, momentum_of
 from plant.environment import Source
 from plant.tick import Plant
 from plant.vectors import add, attitude_error, euler_angles, norm
@@ -112,6 +112,8 @@ def fill_extras(row: Row, plant: Plant, status: Status, power: float) -> None:
     row.sun = environment.sun
     row.field = environment.field
     steady = add(disturbance_at(body, body.t), body.held_torque)
+    if body.is_unbalanced:
+        steady = add(steady, gravity_torque(body, body.attitude))
     row.outside_torque = add(steady, environment.torques[Source.MAGNETIC].vector)
     row.dipole = plant.torquers.dipole
     row.eclipse = 1.0 if environment.is_in_shadow else 0.0

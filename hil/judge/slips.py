@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from firmware_iface.common.as_typed import looks_bare
 from firmware_iface.common.keys import Section
 from firmware_iface.common.wording import Message, Quantity, worded
 from firmware_iface.events import Event
-from firmware_iface.parameters import Spacecraft, Wheel
+from firmware_iface.parameters import Orientation, Spacecraft, Wheel
+from hil.judge.tilt import tilt_of
 from hil.scenario import columns
 from hil.scenario.defaults import deciding_defaults
 from hil.scenario.schema import Scenario
@@ -27,6 +29,7 @@ _QUICKEST_SPIN_UP = (
 _FASTEST_BODY = 50.0  # rad/s that a wheel's momentum would give the body
 _BEYOND_THE_BOX = 2.0  # times the inertia with all the mass in the furthest corner, which allows for booms
 _LOST_IN_THE_BOX = 300.0  # times less inertia than a uniform box has; centimetres read as metres give 10 000
+_FAR_OFF_CENTRE = 0.01  # m, which would take 1 N·m to hold on a 10 kg table
 _DENSE = 3000.0  # kg/m³, more than solid aluminium
 
 
@@ -39,6 +42,8 @@ def doubtful_inputs(scenario: Scenario) -> list[Event]:
         *_gains(scenario),
         *_sensor(scenario),
         *_centre(scenario),
+        *_air_bearing(scenario),
+        *_tilted_aims(scenario),
         *_unused(scenario),
         *_unused_truth(scenario),
         *_script(scenario),
@@ -155,6 +160,37 @@ def _centre(scenario: Scenario) -> Iterator[str]:
     orbit = scenario.orbit
     if orbit and (body := bodies.named(orbit.center)) and not bodies.fits(body, orbit.mu):
         yield f"orbit.mu is {orbit.mu:.6g} m³/s², and that of {body.name} is {body.mu:.6g}; leave mu out to use that"
+
+
+def _air_bearing(scenario: Scenario) -> Iterator[str]:
+    declared, true = scenario.air_bearing, scenario.true_air_bearing
+    if not (declared and true):
+        return
+    for bearing, body in ((declared, scenario.spacecraft), (true, scenario.true_spacecraft)):
+        path = "air_bearing" if bearing.offset == declared.offset else "truth.air_bearing"
+        farthest = max(bearing.offset, key=abs)
+        if abs(farthest) >= _FAR_OFF_CENTRE and looks_bare(farthest):
+            yield f"{path}.offset has {farthest:g} m, and a table is balanced to µm" + _did_you_mean(
+                farthest, "mm"
+            )
+        if farthest and not body.was_given("mass"):
+            yield f"spacecraft.mass is not given, so the paper's {body.mass:g} kg decides gravity's torque; give it"
+    if scenario.sensor.is_real and not declared.was_given("max_tilt"):
+        yield "air_bearing.max_tilt is not given, so the table may reach its stop before the trip at 45°; give it"
+
+
+def _tilted_aims(scenario: Scenario) -> Iterator[str]:
+    """Checks the start and the fixed targets against a table's limit, unless the run is meant to trip."""
+    is_wanted = any(each.event in ("trip", "safe") and not each.never for each in scenario.expect)
+    if not scenario.air_bearing or is_wanted:
+        return
+    aims: dict[str, Orientation] = {"initial": scenario.initial, "target": scenario.target}
+    aims |= {f"commands.{number}": each for number, each in enumerate(scenario.commands, 1)}
+    limit = scenario.air_bearing.max_tilt
+    beyond = ((path, tilt) for path, aim in aims.items() if (tilt := tilt_of(aim.quaternion)) > limit)
+    for path, tilt in islice(beyond, 1):
+        slip = "{path} is tilted {tilt:.3g rad (°)}, and the table trips past air_bearing.max_tilt, {limit:.3g rad (°)}"
+        yield worded(slip, path=path, tilt=tilt, limit=limit)
 
 
 def _script(scenario: Scenario) -> Iterator[str]:

@@ -17,6 +17,7 @@ from hil.judge.momentum import MomentumTrend, follow_momentum
 from hil.judge.monitors import Monitors, begin_acquisition, watch_attitude, watch_wheel
 from hil.judge.rows import RowBlock, fill_extras, fill_row, fill_wheel_row
 from hil.judge.target import AskedTarget, measure_error, target_of
+from hil.judge.tilt import TiltMonitor, watch_tilt
 from hil.judge.unloading import UnloadingMonitor, watch_unloading
 from hil.scenario.schema import Scenario
 from plant.orbit import Trajectory, advance_orbit
@@ -51,6 +52,7 @@ class JudgeState(Record):
     estimate: EstimateMeter
     momentum: MomentumTrend
     escape: EscapeMonitor
+    tilt: TiltMonitor
     has_partner: bool
     partner: Trajectory  # of what a rendezvous meets
     gated: Episode
@@ -66,6 +68,7 @@ class JudgeState(Record):
         self.budget = BudgetMeter(plant)
         may_estimate = scenario.estimator or scenario.software
         self.estimate.counts_from = min(0.1 * scenario.duration, 100.0) if may_estimate else math.inf
+        self.tilt = TiltMonitor(scenario)
         self.gated = Episode()
         self.rows = RowBlock(scenario, rows_per_block)
 
@@ -95,6 +98,8 @@ def judge_tick(
     meter_burn(state.burn, plant.trajectory)
     if plant.is_in_orbit:
         watch_escape(state.escape, plant.trajectory)
+    if state.tilt.limit:
+        watch_tilt(state.tilt, body, dt)
     error = _judge_attitude(state, plant, status, is_pointing, dt)
 
     power = state.energy.idle_power

@@ -29,6 +29,7 @@ Stage = Literal["complete", "stopped", "running"]  # of a run, when its summary 
 
 # The events that fail a run, each with the other kinds that an expectation may name to ask for it.
 _FAILING = {"trip": ("safe",), "burn_called_off": (), "burn_missed": (), "maneuver_missed": ()}
+_FAILING_WARNINGS = ("over_tilt",)  # in a run that is not strict too
 _ENDINGS = ("error", "interrupted", "software_failed")
 _TRACE_BUCKETS = 250  # of time, for one expectation
 _ALL_TRACE_BUCKETS = 10_000  # so that 1000 of them still make a small record
@@ -225,10 +226,12 @@ class RowJudge:
                 yield event.kind, opening + event.message
         if stage == "complete" and (unfinished := self._unfinished_characterize()):
             yield "characterize", unfinished
-        for warning in warnings if self._scenario.strict else ():
+        for warning in (each for each in warnings if self._scenario.strict or each.kind in _FAILING_WARNINGS):
             is_allowed = self._event_checks.excuse_stretch
             starts = [each.start for each in warning.stretches if not is_allowed(warning.kind, each)]
-            if starts:
+            if starts and warning.kind in _FAILING_WARNINGS:
+                yield warning.kind, warning.with_advice
+            elif starts:
                 again = worded(" again at {t:g s}", t=min(starts)) if min(starts) > warning.t else ""
                 yield (
                     "strict",

@@ -17,11 +17,23 @@ from plant.vectors import attitude_error, conjugate, norm, product, scaled, sub,
 _UNTURNED: Quaternion = (1.0, 0.0, 0.0, 0.0)
 _UPSIDE_DOWN: Quaternion = (0.0, 1.0, 0.0, 0.0)
 _AT_REST = 0.005  # rad over the whole of the zeroing; less could be the sensor's noise
+_HAS_Z_DOWN = {"vn100": True, "wt901": False}  # in its own world axes
 
 
 def _turn(start: Quaternion, end: Quaternion) -> Vector:
     angle, axis = attitude_error(end, start)
     return scaled(axis, angle / (norm(axis) or 1.0))
+
+
+def _about_z(turn: Quaternion) -> Quaternion:
+    half = math.atan2(turn[3], turn[0])
+    return math.cos(half), 0.0, 0.0, math.sin(half)
+
+
+def _to_start(scenario: Scenario, attitude: Quaternion) -> Quaternion:
+    """Returns the turn of the world that makes this attitude `[initial]`. An air bearing's vertical has to stay."""
+    turn = product(scenario.initial.quaternion, conjugate(attitude))
+    return _about_z(turn) if scenario.air_bearing else turn
 
 
 class RealBody:
@@ -33,16 +45,17 @@ class RealBody:
         self._bias = self._measure_bias(scenario.sensor.zero_bias, stopping)
         self._frame = _UNTURNED
         # About one axis, angles count about the body's z, whether the sensor's world has z up or down.
-        if self._one_axis and to_inertial(self._tilted(), (0.0, 0.0, 1.0))[2] < 0:
+        is_down = to_inertial(self._tilted(), (0.0, 0.0, 1.0))[2] < 0
+        if scenario.air_bearing and scenario.sensor.is_real:  # a body mounted upside down must not hide
+            is_down = _HAS_Z_DOWN.get(scenario.sensor.driver, is_down)
+        if is_down and (self._one_axis or scenario.air_bearing):
             self._frame = _UPSIDE_DOWN
         if scenario.sensor.from_start:
-            self._frame = product(
-                product(scenario.initial.quaternion, conjugate(self.motion()[0])), self._frame
-            )
+            self._frame = product(_to_start(scenario, self.motion()[0]), self._frame)
         self._is_emulated = scenario.sensor.is_emulated
         self._true_frame = _UNTURNED
         if scenario.sensor.from_start and (truth := devices.report.truth):
-            self._true_frame = product(scenario.initial.quaternion, conjugate(truth.attitude))
+            self._true_frame = _to_start(scenario, truth.attitude)
 
     @property
     def _sample(self) -> AttitudeSample:
@@ -72,8 +85,7 @@ class RealBody:
         rate = to_inertial(self._mounting, sub(self._sample.rate, self._bias))
         if not self._one_axis:
             return attitude, rate
-        half = math.atan2(attitude[3], attitude[0])  # a table is never quite level
-        return (math.cos(half), 0.0, 0.0, math.sin(half)), (0.0, 0.0, rate[2])
+        return _about_z(attitude), (0.0, 0.0, rate[2])  # a table is never quite level
 
     def true_motion(self, truth: TrueMotion | None) -> tuple[Quaternion, Vector]:
         """Returns an emulated body's true attitude and rate. For a real one, the readings stand in."""

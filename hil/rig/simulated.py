@@ -27,7 +27,10 @@ def true_body(scenario: Scenario, is_bolted_down: bool = False) -> Body:
     wheels, truth = scenario.true_wheels, scenario.truth.wheel
     if is_bolted_down:
         return Body(_BENCH, wheels, Initial(wheel_speed=scenario.initial.wheel_speed), Disturbance(), truth)
-    return Body(scenario.true_spacecraft, wheels, scenario.initial, scenario.disturbance, truth)
+    body = Body(scenario.true_spacecraft, wheels, scenario.initial, scenario.disturbance, truth)
+    if bearing := scenario.true_air_bearing:
+        body.float_on(bearing, scenario.true_spacecraft)
+    return body
 
 
 def plant_for(scenario: Scenario, is_operated: bool = False) -> Plant:

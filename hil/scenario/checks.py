@@ -23,6 +23,7 @@ def check(scenario: Scenario) -> None:
         raise KeyProblem("duration", cause)
     _check_software(scenario)
     _check_axes(scenario)
+    _check_air_bearing(scenario)
     _check_wheels(scenario)
     _check_thrusters(scenario)
     check_surroundings(scenario)
@@ -84,6 +85,20 @@ def _check_axes(scenario: Scenario) -> None:
     count = len(scenario.believed_wheels)
     if isinstance(speeds, tuple) and len(speeds) != count:
         raise KeyProblem("initial.wheel_speed", f"has {len(speeds)} values, but there are {count} wheels")
+
+
+def _check_air_bearing(scenario: Scenario) -> None:
+    if scenario.truth.air_bearing and not scenario.air_bearing:
+        raise KeyProblem(
+            "truth.air_bearing", "needs an [air_bearing] table to differ from, even an empty one"
+        )
+    if scenario.air_bearing and scenario.orbit:
+        raise KeyProblem("air_bearing", "stands on the ground, so it does not go with an [orbit]")
+    if scenario.air_bearing and scenario.axes == 1:
+        cause = (
+            "needs three axes, and spacecraft.inertia is one number; leave it out if the table cannot tilt"
+        )
+        raise KeyProblem("air_bearing", cause)
 
 
 def _check_pointing(scenario: Scenario) -> None:

@@ -91,7 +91,7 @@ class Row(Record):
         Vector,
         About(
             "N·m",
-            "The environment's torques plus `[disturbance]`, without thrusters or magnetorquers.",
+            "The environment's torques, an air bearing's and `[disturbance]`, without thrusters or magnetorquers.",
             "body",
         ),
         Extra("Outside torque"),

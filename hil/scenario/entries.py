@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 from pydantic import model_validator
 
 from controller.commands import ARGUMENTS, Command, Verb
+from firmware_iface.air_bearing import AirBearing
 from firmware_iface.common.keys import KeyProblem, Section, listed, names, number, text
 from firmware_iface.common.wording import Message, Quantity, joined, worded
 from firmware_iface.events import EVENT_KINDS, WARNING_KINDS
@@ -30,6 +31,7 @@ class Truth(Section):
     wheel: Wheel | None = None
     thrusters: Thrusters | None = None
     engine: Engine | None = None
+    air_bearing: AirBearing | None = None
 
 
 class Sensor(Imu, SensorErrors):

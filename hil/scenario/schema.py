@@ -21,8 +21,9 @@ from controller.parameters import (
     Unloading,
 )
 from firmware_iface import datasheet
+from firmware_iface.air_bearing import AirBearing
 from firmware_iface.common.keys import KeyProblem, Section, flag, inside, integer, number, text
-from firmware_iface.messages import Vector, matrix_of
+from firmware_iface.messages import ZERO, Vector, matrix_of
 from firmware_iface.parameters import (
     Connection,
     Engine,
@@ -55,7 +56,9 @@ from plant.parameters import Disturbance, Environment, Initial
 # Tables that lie on top of another, so that a key left out is not the same as its default.
 OVERLAYS = ("truth", "wheels")
 # The tables by subject. The first two say what a spacecraft is, and the others what is asked of it.
-HARDWARE = ("spacecraft", "wheel", "wheels", "truth", "sensor", "magnetorquers", "thrusters", "engine")
+HARDWARE = (
+    "spacecraft", "air_bearing", "wheel", "wheels", "truth", "sensor", "magnetorquers", "thrusters", "engine",
+)  # fmt: skip
 SOFTWARE = ("software", "controller", "protection", "estimator", "unloading")
 MISSION = ("initial", "target", "disturbance", "environment", "orbit", "maneuver", "commands")
 TESTING = ("faults", "expect", "vary")
@@ -78,6 +81,7 @@ class Scenario(Section):
     strict: bool = flag(False, "A warning fails the run, unless an expectation asks for it.")
 
     spacecraft: Spacecraft = _table()
+    air_bearing: AirBearing | None = None
     wheel: Wheel = _table()
     wheels: tuple[MountedWheel, ...] = Field((), max_length=8)
     truth: Truth = _table()
@@ -191,6 +195,10 @@ class Scenario(Section):
         return self.spacecraft.overlaid(self.truth.spacecraft)
 
     @property
+    def true_air_bearing(self) -> AirBearing | None:
+        return self.air_bearing and self.air_bearing.overlaid(self.truth.air_bearing)
+
+    @property
     def true_thrusters(self) -> Thrusters | None:
         return self.thrusters and self.thrusters.overlaid(self.truth.thrusters)
 
@@ -224,6 +232,7 @@ class Scenario(Section):
             self.estimator and self.estimator.model_copy(update=self._sensor_figures()),
             self.magnetorquers,
             bool(self.software),
+            self.air_bearing.weight_moment(self.spacecraft) if self.air_bearing else ZERO,
         )
 
     def _sensor_figures(self) -> dict[str, float]:

@@ -98,4 +98,5 @@ def _reach_of(family: str, scenario: Scenario) -> float:
 
 def _keeps_its_momentum(scenario: Scenario) -> bool:
     pushes = (scenario.thrusters, scenario.engine, scenario.needs_surroundings, scenario.sensor.is_real)
-    return not (any(pushes) or np.any(scenario.disturbance.torque) or np.any(scenario.disturbance.amplitude))
+    is_disturbed = np.any(scenario.disturbance.torque) or np.any(scenario.disturbance.amplitude)
+    return not (any(pushes) or is_disturbed or scenario.air_bearing)

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank
-from firmware_iface.messages import WheelReading, is_finite
+from firmware_iface.messages import BodySensors, WheelReading, is_finite
 from firmware_iface.parameters import Wheel
 from firmware_iface.protection import TripLimits
-from hil.servos.findings import Finding, Problem
+from hil.servos.findings import NO_WHEEL, Finding, Problem
 from hil.servos.following import FollowingCheck, add_tick, begin_stretch, judge_stretch
 from hil.servos.motor import DrivenMotor
 from hil.servos.observer import Observer
 
 _OLD_SPEED = 0.075  # s: half a stretch. An older speed says nothing of whether the wheel follows
 _BUS_RISE = 1.15
+_UPSIDE_DOWN = 2.5  # rad of tilt
 
 
 class Threshold(Record):
@@ -50,7 +51,7 @@ class Findings(Record):
     count: int
 
     def __init__(self, wheel_count: int) -> None:
-        self.slots = blank(Finding, len(Problem) * wheel_count)
+        self.slots = blank(Finding, len(Problem) * max(wheel_count, 1))
 
     def listed(self) -> Sequence[Finding]:
         return self.slots[: self.count]
@@ -86,6 +87,16 @@ def check_stretch(findings: Findings, checks: WheelChecks, motor: DrivenMotor) -
     problem = judge_stretch(checks.following, motor)
     if problem != Problem.NONE:
         add_finding(findings, problem, checks.wheel, 0.0, 0.0)
+
+
+@compiled
+def check_tilt(findings: Findings, threshold: Threshold, sensors: BodySensors) -> None:
+    """Adds a finding if the last fix has the body's z axis too far from straight up."""
+    w, x, y, z = sensors.attitude
+    tilt = 0.0 if sensors.awaits_fix else 2 * math.atan2(math.sqrt(x * x + y * y), math.sqrt(w * w + z * z))
+    _compare(
+        findings, threshold, Problem.UPSIDE_DOWN if tilt > _UPSIDE_DOWN else Problem.TILT, NO_WHEEL, tilt
+    )
 
 
 @compiled

@@ -27,10 +27,14 @@ class Problem(IntEnum):
     OVER_CURRENT = auto()
     OVER_VOLTAGE = auto()
     DEVICE_FAULT = auto()
+    TILT = auto()
+    UPSIDE_DOWN = auto()
 
 
 FIRST_THAT_TRIPS = int(Problem.OVER_SPEED)
 NO_WHEEL = -1
+
+_TILTED = "the table has tilted {value:.3g rad (°)}, past air_bearing.max_tilt, {limit:.3g rad (°)}"
 
 # The event's `cause`, and its message.
 _WORDS = {
@@ -63,6 +67,8 @@ _WORDS = {
         "bus over-voltage, {value:.4g V} against {limit:.4g V}; braking charges the supply",
     ),
     Problem.DEVICE_FAULT: ("driver_fault", "{text}"),
+    Problem.TILT: ("tilt", _TILTED),
+    Problem.UPSIDE_DOWN: ("tilt", _TILTED + "; the body's z axis must point up, so check sensor.mounting"),
 }
 
 

@@ -8,7 +8,7 @@ from firmware_iface.messages import Readings
 from firmware_iface.wheel_axes import uncontrollable
 from hil.servos.findings import NO_WHEEL, Finding
 from hil.servos.following import begin_stretch
-from hil.servos.tick import Servos, is_warning_due
+from hil.servos.tick import Servos, is_tilt_due, is_warning_due
 
 _BETWEEN_WARNINGS = 5.0  # s
 _IGNORED = (
@@ -43,6 +43,9 @@ class Supervisor:
                 )
                 self._announce("warning", message, wheel=number, cause="bad_reading")
         for finding in self._servos.findings.listed():
+            if finding.cause == "tilt" and is_tilt_due(self._servos):
+                self._servos.has_tilted = True
+                self._trip(finding, finding.message)
             self._respond(finding)
 
     def refusal(self, verb: str) -> str:
@@ -68,7 +71,7 @@ class Supervisor:
             self._use(range(len(self._servos.wheels)))
             for servo in self._servos.wheels:
                 begin_stretch(servo.checks.following, servo.motor)
-            self._servos.is_safe = False
+            self._servos.is_safe = self._servos.has_tilted = False
             self._announce("reset", "left safe: pointing again")
             for finding in self._servos.findings.listed():  # a wheel that is still faulted is dropped anew
                 self._respond(finding)
@@ -86,9 +89,13 @@ class Supervisor:
                 return
             if self._axes == 3:
                 message += f"; the other wheels do not span three axes, and cannot turn the body about {axis}"
+        self._trip(finding, message)
+
+    def _trip(self, finding: Finding, message: str) -> None:
         culprit = {} if finding.wheel == NO_WHEEL else {"wheel": finding.wheel + 1}
         self._announce("trip", message, cause=finding.cause, **culprit)
-        self._enter_safe(message)
+        if not self._servos.is_safe:
+            self._enter_safe(message)
 
     def _enter_safe(self, reason: str) -> None:
         self._servos.is_safe = True

@@ -20,10 +20,12 @@ from firmware_iface.parameters import MountedWheel, Spacecraft
 from firmware_iface.protection import TripLimits, ticks_per_stretch
 from hil.servos.checks import (
     Findings,
+    Threshold,
     WheelChecks,
     add_finding,
     check_reading,
     check_stretch,
+    check_tilt,
     is_over_a_limit,
 )
 from hil.servos.findings import FIRST_THAT_TRIPS, NO_WHEEL, Problem
@@ -55,9 +57,16 @@ class Servos(Record):
     dt: float  # since the last tick
     findings: Findings
     is_safe: bool  # every wheel coasts, until a reset
+    tilt: Threshold  # its limit is 0 with no air bearing
+    has_tilted: bool  # it has tripped for that, since the last reset
 
     def __init__(
-        self, wheels: Sequence[MountedWheel], body: Spacecraft, limits: TripLimits, rate: float
+        self,
+        wheels: Sequence[MountedWheel],
+        body: Spacecraft,
+        limits: TripLimits,
+        rate: float,
+        max_tilt: float = 0.0,
     ) -> None:
         motors = [DrivenMotor(wheel, body, 1 / rate) for wheel in wheels]
         self.wheels = [
@@ -67,6 +76,7 @@ class Servos(Record):
         self.tolerance = limits.following
         self.ticks_per_stretch = ticks_per_stretch(rate)
         self.findings = Findings(len(wheels))
+        self.tilt = Threshold(max_tilt, limits.persistence_at(rate))
 
 
 @compiled_apart()
@@ -78,6 +88,8 @@ def take_readings(servos: Servos, readings: Readings) -> bool:
     servos.findings.count = 0
     if readings.body.faults:
         add_finding(servos.findings, Problem.DEVICE_FAULT, NO_WHEEL, float(readings.body.faults), 0.0)
+    if servos.tilt.limit:
+        check_tilt(servos.findings, servos.tilt, readings.body)
     must_warn = False
     for index, servo in enumerate(servos.wheels):
         _take_reading(servos, servo, readings.wheels[index])
@@ -89,7 +101,7 @@ def take_readings(servos: Servos, readings: Readings) -> bool:
         servos.ticks_into_stretch = 0
         for servo in servos.wheels:
             check_stretch(servos.findings, servo.checks, servo.motor)
-    return must_warn or (_has_new_fault(servos) and not servos.is_safe)
+    return must_warn or is_tilt_due(servos) or (_has_new_fault(servos) and not servos.is_safe)
 
 
 @compiled
@@ -110,6 +122,12 @@ def _take_reading(servos: Servos, servo: Servo, reading: WheelReading) -> None:
 def is_warning_due(servo: Servo, t: float) -> bool:
     """Returns whether the wheel's speed reading is being ignored, and nobody has been told so lately."""
     return servo.observer.is_ignoring and servo.motor.state.is_healthy and t >= servo.observer.quiet_until
+
+
+@compiled
+def is_tilt_due(servos: Servos) -> bool:
+    """Returns whether the table is past its limit, and has not tripped for that. It can fall over in `safe` too."""
+    return servos.tilt.ticks_over >= servos.tilt.persistence and not servos.has_tilted
 
 
 @compiled

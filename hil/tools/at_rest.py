@@ -14,10 +14,12 @@ _KEPT_OF_THE_SENSOR = ("delay", "attitude_rate")
 
 
 def undisturbed(scenario: Scenario) -> Scenario:
-    """Returns the scenario in memory, with no command, fault, disturbance, noise, bias or dry friction."""
+    """Returns the scenario in memory, with no command, fault, disturbance, gravity, noise, bias or dry friction."""
     table = scenario.in_memory().resolved()
     for name in ("commands", "faults", "expect", "vary", "disturbance", "record"):
         del table[name]
+    for tables in (table, table["truth"]):
+        tables.pop("air_bearing", None)
     table["sensor"] = {name: value for name, value in table["sensor"].items() if name in _KEPT_OF_THE_SENSOR}
     for wheel in (table["wheel"], *table["wheels"], table["truth"].get("wheel", {})):
         wheel.pop("coulomb_friction", None)

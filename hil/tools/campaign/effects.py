@@ -82,8 +82,8 @@ def _lacks(scenario: Scenario, path: str) -> str:
     varied = {each.key.partition("[")[0].rstrip(".123") for each in scenario.vary}
     needs = {
         "spacecraft.mass": (
-            "an engine, drag or sunlight",
-            drag or light or (scenario.engine and scenario.orbit),
+            "an engine, drag, sunlight or an air bearing",
+            drag or light or (scenario.engine and scenario.orbit) or scenario.air_bearing,
         ),
         "spacecraft.size spacecraft.centre": ("drag or sunlight", drag or light),
         "spacecraft.drag_coefficient environment.f107 environment.ap": ("environment.drag", drag),
@@ -141,6 +141,7 @@ def _flown(table: Json, settings: Json) -> Json | None:
     true = [
         *scenario.true_wheels,
         scenario.true_spacecraft,
+        scenario.true_air_bearing,
         scenario.true_thrusters,
         scenario.orbit and scenario.true_engine,
     ]
