@@ -1,4 +1,5 @@
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +25,12 @@ def _positive(flag: str, text: str | None, unit: str) -> float | None:
     if not 1e-6 < value < 1e9:
         raise InputError(f'{flag}: must be between 1e-6 and 1e9 {unit}, not "{text}"')
     return value
+
+
+def _refuse(flags: Mapping[str, object], cause: str) -> None:
+    for flag, value in flags.items():
+        if value:
+            raise InputError(f"--{flag}: {cause}; leave it out")
 
 
 def identify(
@@ -62,8 +69,26 @@ def identify(
         typer.Option("--sheet", metavar="NAME", help="Read this sheet of a workbook that has several."),
     ] = None,
     wheel: Annotated[
-        int, typer.Option("--wheel", metavar="N", min=1, help="Fit this wheel, if the log has several.")
-    ] = 1,
+        int | None,
+        typer.Option(
+            "--wheel", metavar="N", min=1, help="Fit this wheel, and not the first, if the log has several."
+        ),
+    ] = None,
+    body: Annotated[
+        bool,
+        typer.Option(
+            "--body",
+            help="Fit the body in place of a wheel: its inertia and, on an air bearing, its centre of mass.",
+        ),
+    ] = False,
+    balance_mass: Annotated[
+        str | None,
+        typer.Option(
+            "--balance-mass",
+            metavar="MASS",
+            help='With --body, say how far to move a balance mass of this size, such as "200 g".',
+        ),
+    ] = None,
     settings: Annotated[
         list[str] | None,
         typer.Option(
@@ -79,13 +104,21 @@ def identify(
 ) -> None:
     """Fit a wheel's constants, such as its inertia and friction, to a log of the wheel running.
 
+    With --body, fit the spacecraft's inertia to a recording, and say how to balance an air-bearing table.
     It writes the constants to rig.toml, for use with --rig, and draws the fit in fit.html.
     It exits with status 1 if the model fits badly, or the log contradicts --set.
     """
+    of_a_csv = {"columns": columns, "sample-rate": rate, "supply": supply, "sheet": sheet}
+    if body:
+        _refuse(of_a_csv | {"wheel": wheel}, "is for a wheel's fit, and does not go with --body")
+        _identify_body(log, settings, _positive("--balance-mass", balance_mass, "kg"), out, as_json, degrees)
+        return
+    _refuse({"balance-mass": balance_mass}, "goes only with --body")
+    wheel = wheel or 1
+
     from firmware_iface.common.wording import joined
     from hil.recording.reader import Recording
     from hil.report.fit import column_table, constant_table, write_fit
-    from hil.report.units import Units
     from hil.scenario import layers, loading
     from hil.scenario.writing import RIG_FILE, rig_table
     from hil.system import outputs
@@ -100,16 +133,7 @@ def identify(
     with outputs.reserving(out, PAGE, RIG_FILE):
         flown = None
         if recorded.is_recording(log):
-            for flag, value in {
-                "columns": columns,
-                "sample-rate": rate,
-                "supply": supply,
-                "sheet": sheet,
-            }.items():
-                if value:
-                    raise InputError(
-                        f"--{flag}: is for a CSV or a workbook, and {log} is a recording; leave it out"
-                    )
+            _refuse(of_a_csv, f"is for a CSV or a workbook, and {log} is a recording")
             recording = Recording(log)
             flown = recorded.wheel_of(recording.scenario, wheel)
             signals = recorded.from_recording(
@@ -180,9 +204,61 @@ def identify(
         say(table(constant_table(found), ""))
         if "inductance" in tests:
             say(f"To find the inductance, {tests['inductance']}.")
-    for note in found.notes:
+    _conclude(found.notes, found.failures, folder, as_json, degrees)
+
+
+def _identify_body(
+    log: Path, settings: list[str] | None, mass: float | None, out: Path | None, as_json: bool, degrees: bool
+) -> None:
+    from hil.recording.reader import Recording
+    from hil.report.body_fit import balance_hint, balance_table, body_table, write_body_fit
+    from hil.scenario.writing import RIG_FILE
+    from hil.system import outputs
+    from hil.tools.identify import recorded
+    from hil.tools.identify.body import results
+    from hil.tools.identify.body.balance import balance_of
+    from hil.tools.identify.body.corrections import corrected
+    from hil.tools.identify.body.verdict import identify_body
+
+    if log.is_file() and not recorded.is_recording(log):
+        raise InputError(f"--body: needs a recording of `wheelbench run`, and {log} is another kind of file")
+    with outputs.reserving(out, PAGE, RIG_FILE):
+        recording = Recording(log)
+        scenario = corrected(recording, settings or [])
+        if mass and not scenario.air_bearing:
+            raise InputError(f"--balance-mass: is for a table, and {log} was flown with no [air_bearing]")
+        if mass and mass >= (whole := scenario.spacecraft.mass):
+            cause = f'{mass:g} kg is no less than spacecraft.mass, {whole:g} kg; did you mean "{mass:g} g"?'
+            raise InputError(f"--balance-mass: {cause}")
+        try:
+            found = identify_body(recording, scenario)
+        except InputError as error:
+            raise InputError(f"{printable(str(log))}: " + error.message) from None
+        balance = (
+            balance_of(found.offset, scenario.spacecraft.mass)
+            if found.offset and not found.failures
+            else None
+        )
+        name = one_line(log.resolve().name)
+        folder = outputs.make_folder(out, f"{Path(name).stem}-fit")
+        results.write_body_rig(found, folder / RIG_FILE)
+        write_body_fit(name, found, balance, mass, folder / PAGE)
+    if as_json:
+        say_json(results.as_json(found, balance, mass))
+    else:
+        say(table(body_table(found), ""))
+        if balance:
+            say(f"\n{table(balance_table(balance, mass), '')}\n{balance_hint(balance, mass)}")
+    _conclude(found.notes, found.failures, folder, as_json, degrees)
+
+
+def _conclude(notes: list[str], failures: list[str], folder: Path, as_json: bool, degrees: bool) -> None:
+    from hil.report.units import Units
+    from hil.scenario.writing import RIG_FILE
+
+    for note in notes:
         warn(f"note: {Units(degrees).message(note)}")
     tell_written(as_json, rig_file=folder / RIG_FILE, plot=folder / PAGE)
-    if found.failures:
-        warn(f"FAILED: {'; '.join(found.failures)}")
+    if failures:
+        warn(f"FAILED: {'; '.join(failures)}")
         raise typer.Exit(1)

@@ -1,5 +1,6 @@
 """The page of a fit: the constants, the model over the log, and the residuals."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -37,19 +38,11 @@ def column_table(taken: list[Taken]) -> list[list[str]]:
 
 
 def write_fit(name: str, fit: Fit, taken: list[Taken], path: Path) -> None:
-    figures = {}
+    figure = None
     if solver := fit.solver:
         figure = Figure("Time, s", 130)
         data = solver.data
-
-        def draw(values: Array, name: str, colour: str, **more: str) -> None:
-            thinned = Thinned()
-            seen = np.isfinite(values)
-            thinned.extend(data.t[seen] - data.t[0] * (data.t[0] > 1e5), values[seen])
-            t, kept = thinned.points()
-            gaps = np.flatnonzero(np.diff(t) > max(np.ptp(data.t) / 50, 8 * np.median(np.diff(data.t)))) + 1
-            figure.line(np.insert(t, gaps, t[gaps]), np.insert(kept, gaps, np.nan), name, colour, **more)
-
+        draw = partial(draw_series, figure, data.t - data.t[0] * (data.t[0] > 1e5))
         for (signal, logged), model, residuals in zip(data.signals.items(), solver.model, solver.residuals):
             title = signal.capitalize()
             unit = quantity_of(signal, _UNITS[signal]) or _UNITS[signal]
@@ -63,20 +56,44 @@ def write_fit(name: str, fit: Fit, taken: list[Taken], path: Path) -> None:
             if (data.kind == kind).any():
                 figure.panel(f"Driving {signal}", _UNITS[signal])
                 draw(np.where(data.kind == kind, data.forcing, np.nan), "", COLOURS[0])
-        figures["plot"] = figure.json()
+    lead = [("Constants fitted", f"{sum(map(bool, fit.uncertainty.values()))} of {len(KEYS)}")]
+    lead += [("Undetermined", ", ".join(fit.undetermined))] * bool(fit.undetermined)
+    tables = [constant_table(fit)] + [column_table(taken)] * bool(taken)
+    write_fit_page(path, name, fit.failures, fit.notes, lead, tables, figure)
+
+
+def draw_series(figure: Figure, times: Array, values: Array, name: str, colour: str, **more: str) -> None:
+    """Draws a thinned series, with a break at each gap."""
+    thinned = Thinned()
+    seen = np.isfinite(values)
+    thinned.extend(times[seen], values[seen])
+    t, kept = thinned.points()
+    gaps = np.flatnonzero(np.diff(t) > max(np.ptp(times) / 50, 8 * np.median(np.diff(times)))) + 1
+    figure.line(np.insert(t, gaps, t[gaps]), np.insert(kept, gaps, np.nan), name, colour, **more)
+
+
+def write_fit_page(
+    path: Path,
+    name: str,
+    failures: list[str],
+    notes: list[str],
+    lead: list[tuple[str, str]],
+    tables: list[list[list[str]]],
+    figure: Figure | None,
+    hint: str = "",
+) -> None:
     write_page(
         path,
         "findings.html",
         title=name,
         kind="identify",
-        verdict="FAILED" if fit.failures else "",
+        verdict="FAILED" if failures else "",
         is_good=False,
-        warnings=[f"Failed: {failure}" for failure in fit.failures],
-        lead=[("Constants fitted", f"{sum(map(bool, fit.uncertainty.values()))} of {len(KEYS)}")]
-        + [("Undetermined", ", ".join(fit.undetermined))] * bool(fit.undetermined),
-        notes=["Note: " + note for note in fit.notes],
-        hint="",
+        warnings=[f"Failed: {failure}" for failure in failures],
+        lead=lead,
+        notes=["Note: " + note for note in notes],
+        hint=hint,
         headings={"plot": "The fitted model over the log"},
-        tables=lambda _: [constant_table(fit)] + [column_table(taken)] * bool(taken),
-        figures=figures,
+        tables=lambda _: tables,
+        figures={"plot": figure.json()} if figure else {},
     )

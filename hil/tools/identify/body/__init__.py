@@ -1,0 +1,1 @@
+"""Fitting a body's inertia and offset to a recording: readings → windows → excitation → solver → verdict."""
