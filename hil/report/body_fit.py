@@ -39,10 +39,11 @@ def balance_table(balance: Balance, mass: float | None) -> list[list[str]]:
 
 
 def balance_hint(balance: Balance, mass: float | None) -> str:
+    mass = mass or EXAMPLE_MASS
     return (
-        "Keep the centre of mass a little below the centre of rotation, or the table tips over."
-        f" To leave it {balance.below / MICROMETRE:.3g} µm below, make the move along z"
-        f" {_move(balance.stable_moment, mass or EXAMPLE_MASS, 'z')} instead."
+        "Keep the centre of mass a little below the centre of rotation, or the table tips over.\n"
+        f"To leave it {balance.below / MICROMETRE:.3g} µm below, and not at 0, move {1e3 * mass:g} g by"
+        f" {_move(balance.stable_moment, mass, 'z')}."
     )
 
 

@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from firmware_iface.common.aliases import Array
-from hil.tools.identify.body.solver import Estimate
+from hil.tools.identify.body.solver import SIGMAS, Estimate
 from hil.tools.identify.body.verdict import MICROMETRE
 
 EXAMPLE_MASS = 0.1  # kg
 _BELOW = 10 * MICROMETRE  # chosen: a 10 kg table then swings in about 90 s
-_SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
@@ -22,8 +19,10 @@ class Balance:
 
 
 def balance_of(offset: Estimate, table_mass: float) -> Balance:
-    below = max(_BELOW, _SIGMAS * float(offset.sigma[2]))
-    is_needed = (np.abs(offset.value) > _SIGMAS * offset.sigma).tolist()
+    below = max(_BELOW, SIGMAS * float(offset.sigma[2]))
     return Balance(
-        -table_mass * offset.value, is_needed, below, -table_mass * (float(offset.value[2]) + below)
+        -table_mass * offset.value,
+        offset.is_seen.tolist(),
+        below,
+        -table_mass * (float(offset.value[2]) + below),
     )

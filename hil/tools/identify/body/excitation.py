@@ -10,11 +10,12 @@ from firmware_iface.common.wording import joined
 from firmware_iface.wheel_axes import uncontrollable
 from hil.scenario.schema import Scenario
 from hil.system.errors import InputError
-from hil.tools.identify.body.readings import Motion
+from hil.tools.identify.body.readings import Mask, Motion
 from hil.tools.identify.body.windows import Windows
 
 # These are chosen to lie above what a sensor's noise or one axis's coupling to another gives in closed loop.
 _LEAST_RATE = 2e-4  # rad/s rms
+_STIRRED = 2.0  # rad/s rms for each rad·√s of the attitude's noise, which a loop of 2 rad/s follows
 _LEAST_RATE_SHARE = 0.05  # of the rate about the liveliest axis
 _LEAST_MOMENTUM_SHARE = 0.02  # likewise. Holding a table against gravity may take far more than turning it
 _LEAST_TILT = math.radians(0.5)  # from the usual one
@@ -38,8 +39,8 @@ def check_excitation(motion: Motion, windows: Windows, scenario: Scenario) -> No
 def _lacking(motion: Motion, windows: Windows, scenario: Scenario) -> Iterator[str]:
     free = slice(-scenario.axes, None)
     rates, directions = windows.beyond_noise(windows.transformed(motion.rate[:, free]))
-    if rates[-1] < _LEAST_RATE:
-        yield "the body's rate hardly changed, beside its gyro's noise"
+    if rates[-1] < max(_LEAST_RATE, _STIRRED * motion.attitude_noise):
+        yield "the body's rate hardly changed, beside its sensor's noise"
         return
     if where := _weak(rates < _LEAST_RATE_SHARE * rates[-1], directions):
         yield f"the body turned {where}"
@@ -50,11 +51,12 @@ def _lacking(motion: Motion, windows: Windows, scenario: Scenario) -> Iterator[s
         yield f"the wheels' momentum changed {where}"
     if scenario.air_bearing:
         up = windows.past_mean(motion.attitude[:, 2], 0.0, 1.0)[np.concatenate(windows.rows)]
-        if np.linalg.norm(up - np.median(up, axis=0), axis=1).max() < _LEAST_TILT:
+        noise = np.median(np.linalg.norm(np.diff(motion.attitude[:, 2], 2, axis=0), axis=1))  # about 3σ
+        if np.linalg.norm(up - np.median(up, axis=0), axis=1).max() < _LEAST_TILT + noise:
             yield "the table's tilt never changed, and only that shows how high its centre of mass is"
 
 
-def _weak(is_weak: "np.ndarray[tuple[int], np.dtype[np.bool_]]", directions: Array) -> str:
+def _weak(is_weak: Mask, directions: Array) -> str:
     """Returns in words which of three directions, from the weakest up, had motion. It is "" if all did."""
     if not is_weak.any():
         return ""

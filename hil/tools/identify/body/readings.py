@@ -34,6 +34,7 @@ class Motion:
     t: Array
     rate: Array  # in body axes
     attitude: Array  # each a matrix from body to inertial axes
+    attitude_noise: float  # rad·√s, on each axis
     speeds: list[CubicSpline]  # of each wheel, as read
     lags: list[float]  # of those readings
     spins: Array  # each wheel's axis, times its inertia
@@ -75,8 +76,9 @@ def motion_of(recording: Recording, scenario: Scenario) -> Motion:
     _need(int(is_sound.sum()), "the body did not move, or its sensors or its wheels gave too few readings")
 
     attitude = np.tile(np.eye(3), (len(t), 1, 1))
+    noise = 0.0
     if scenario.axes == 3:
-        attitude, is_known = _attitudes(t, rate, t - fix_age, fixes)
+        attitude, is_known, noise = _attitudes(t, rate, t - fix_age, fixes)
         is_sound &= is_known
     t = t - scenario.sensor.delay
     is_sound &= t >= 0
@@ -97,7 +99,7 @@ def motion_of(recording: Recording, scenario: Scenario) -> Motion:
     )
     spins = np.array([np.multiply(wheel.axis, wheel.inertia) for wheel in wheels])
     lags = [wheel.lag for wheel in wheels]
-    return Motion(t[is_sound], rate[is_sound], attitude[is_sound], splines, lags, spins, notes)
+    return Motion(t[is_sound], rate[is_sound], attitude[is_sound], noise, splines, lags, spins, notes)
 
 
 def _need(count: int, cause: str) -> None:
@@ -159,10 +161,10 @@ def _is_near(t: Array, spans: list[tuple[float, float]]) -> Mask:
     return np.asarray(begun > np.sort(starts + lengths).searchsorted(t - margin))
 
 
-def _attitudes(t: Array, rate: Array, fixed_at: Array, fixes: Array) -> tuple[Array, Mask]:
-    """Returns the attitude at each row, and where it is known. Between fixes it follows the gyro."""
+def _attitudes(t: Array, rate: Array, fixed_at: Array, fixes: Array) -> tuple[Array, Mask, float]:
+    """Returns the attitude at each row, where it is known, and its noise. Between fixes it follows the gyro."""
     is_new = _is_new(np.where(np.abs(fixes).sum(axis=1) > 0, fixed_at, np.nan), 1e-6) & (fixed_at >= t[0])
-    if is_new.sum() < 2:
+    if is_new.sum() < 3:
         raise InputError("it has no attitude fixes")
     fixed_at, fixed = fixed_at[is_new], Rotation.from_quat(np.roll(fixes[is_new], -1, axis=1))
     is_short = np.diff(fixed_at) <= max(_LONGEST_BLIND, longest_step(t))
@@ -174,7 +176,9 @@ def _attitudes(t: Array, rate: Array, fixed_at: Array, fixes: Array) -> tuple[Ar
         bias += drifts[is_short].sum(axis=0) / (np.diff(fixed_at)[is_short].sum() or 1.0)
     corrections = Slerp(fixed_at, fixed * at_fixes.inv())(np.clip(t, fixed_at[0], fixed_at[-1]))
     is_known = np.pad(is_short, 1)[fixed_at.searchsorted(t)]
-    return (corrections * by_gyro).as_matrix(), is_known
+    # A fix's error is in one drift, and with the other sign in the next.
+    variance = max(-float((drifts[1:] * drifts[:-1]).mean()), 0.0)
+    return (corrections * by_gyro).as_matrix(), is_known, math.sqrt(variance * np.median(np.diff(fixed_at)))
 
 
 def _integrated(t: Array, rate: Array) -> Rotation:

@@ -9,6 +9,7 @@ Noise in ω would bias least squares, so each column's own recent past is its in
 hold the present noise, even in closed loop.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -18,13 +19,16 @@ from scipy.interpolate import CubicSpline
 from firmware_iface.common.aliases import Array
 from firmware_iface.parameters import STANDARD_GRAVITY
 from hil.scenario.schema import Scenario
-from hil.tools.identify.body.readings import Motion
-from hil.tools.identify.body.windows import Windows
+from hil.tools.identify.body.readings import Mask, Motion
+from hil.tools.identify.body.windows import Windows, power_by_octave
+
+SIGMAS = 3.5  # which noise passes once in 2000
 
 _INSTRUMENT_GAP = 0.12  # s: the slowest sensor on a link repeats a sample, and so its noise, for 0.1 s
 _INSTRUMENT_SPAN = 0.2  # s
 _PASSES = 4  # each takes up the last one's shift
 _MOST_SHIFT = 0.5  # s
+_WALK_MARGIN = 3.0  # on its variance, which a few windows give only roughly
 _LEAST_NOISE = 1e-4  # of the body's momentum, so that rounding cannot pass for knowledge
 
 
@@ -33,18 +37,32 @@ class Estimate:
     value: Array
     sigma: Array
 
+    @property
+    def is_seen(self) -> Mask:
+        """Whether each value is too far from 0 to be noise."""
+        return np.abs(self.value) > SIGMAS * self.sigma
+
 
 @dataclass(frozen=True)
 class Solution:
     inertia: Estimate  # a matrix with a row for each free axis
     offset: Estimate  # empty with no air bearing
-    torque: Estimate  # the steady one
+    torque: Estimate  # the steady one, about the last so many axes
     shift: Estimate  # s by which the wheels' readings are later than the gyro's, beyond what was declared
     misfit: float  # what the model misses beyond noise, as a share of the body's momentum
+    frequency: float  # rad/s: the rms one of the body's motion
     residual: Array  # of the momentum at each row, in body axes
 
 
 def solve(motion: Motion, windows: Windows, scenario: Scenario) -> Solution:
+    """Returns the fit. A level table cannot tell a steady torque about x or y from an offset, so one must show."""
+    found = _solve(motion, windows, scenario, scenario.axes)
+    if scenario.air_bearing and not found.torque.is_seen[:2].any():
+        return _solve(motion, windows, scenario, 1)
+    return found
+
+
+def _solve(motion: Motion, windows: Windows, scenario: Scenario, torque_axes: int) -> Solution:
     axes = scenario.axes
     turn, rate = motion.attitude[:, -axes:, -axes:], motion.rate[:, -axes:]
     basis = _symmetric_basis(axes)
@@ -53,7 +71,7 @@ def solve(motion: Motion, windows: Windows, scenario: Scenario) -> Solution:
     groups = [
         np.einsum("nij,kjl,nl->nik", turn, basis, rate, optimize=True),
         -np.cross(swept, weight, axisa=1, axisc=1) if scenario.air_bearing else turn[:, :, :0],
-        -swept,
+        -swept[:, :, -torque_axes:],
         turn if axes == 3 else turn[:, :, :0],
         turn @ np.gradient(motion.stored()[:, -axes:], motion.t, axis=0)[:, :, None],
     ]
@@ -70,25 +88,30 @@ def solve(motion: Motion, windows: Windows, scenario: Scenario) -> Solution:
     residual = columns @ values + stored
     missed = windows.transformed(residual)
     of_body = regressors[:, :, : len(basis)] @ values[: len(basis)]
-    leverage = (regressors * influence).sum(axis=2)
-    noise = np.empty_like(missed)
-    for band in windows.bands(len(missed)):
-        kept = np.clip(1 - leverage[band].mean(axis=0), 0.25, 1.0)  # the fit itself takes some of the noise
-        noise[band] = (missed[band] ** 2).mean(axis=0) / kept + _LEAST_NOISE**2 * (of_body**2).mean()
+    kept = np.clip(1 - (regressors * influence).sum(axis=2), 0.25, 1.0)  # the fit takes some of the noise
+    noise = power_by_octave(missed, kept) + _LEAST_NOISE**2 * (of_body**2).mean()
     sigmas = np.sqrt(np.tensordot(noise, influence**2))
     values[-1] = shift
     edges = np.cumsum([group.shape[2] for group in groups])[:-1]
     inertia, offset, torque, _, late = map(Estimate, np.split(values, edges), np.split(sigmas, edges))
-    sizes, directions = windows.beyond_noise(missed)
-    misfit = (sizes / np.sqrt(((of_body @ directions.T) ** 2).mean(axis=0) + 1e-300)).max()
+    walk = math.hypot(*offset.value) * -weight[2] * motion.attitude_noise
     return Solution(
         Estimate(np.tensordot(inertia.value, basis, 1), np.tensordot(inertia.sigma, basis, 1)),
         offset,
         torque,
         late,
-        float(misfit),
+        _misfit(windows, missed, of_body, walk),
+        windows.rms_frequency(of_body),
         np.einsum("nji,nj->ni", turn, windows.centred(residual)),
     )
+
+
+def _misfit(windows: Windows, missed: Array, of_body: Array, walk: float) -> float:
+    """Returns the worst share that is missed. The attitude's noise explains a random `walk`, in N·m·s/√s."""
+    explained = walk**2 / windows.period * np.mean((math.tau * windows.frequencies) ** -2.0)
+    sizes, directions = windows.beyond_noise(missed)
+    unexplained = np.maximum(sizes**2 - _WALK_MARGIN * explained, 0.0)
+    return math.sqrt((unexplained / (((of_body @ directions.T) ** 2).mean(axis=0) + 1e-300)).max())
 
 
 def _symmetric_basis(size: int) -> Array:

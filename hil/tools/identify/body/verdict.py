@@ -12,7 +12,7 @@ from hil.recording.reader import Recording
 from hil.scenario.schema import Scenario
 from hil.tools.identify.body.excitation import check_excitation, too_little_motion
 from hil.tools.identify.body.readings import Motion, motion_of
-from hil.tools.identify.body.solver import Estimate, Solution, solve
+from hil.tools.identify.body.solver import SIGMAS, Estimate, Solution, solve
 from hil.tools.identify.body.windows import Windows
 
 MICROMETRE = 1e-6  # m
@@ -22,7 +22,6 @@ _MOST_SIGMA = 0.02  # of the inertia, or of the offset if that is more than the 
 _MOST_OFFSET_SIGMA = 2 * MICROMETRE
 _ROUNDING = 2e-4  # relative uncertainty from interpolating between rows
 _ROUNDING_ON_A_LINK = 2e-3  # and from a driver's rounding and timing, as for a wheel
-_SIGMAS = 4.0  # for something to count as seen
 _NOTABLE_SHIFT = 0.02  # s
 _CAUSES = (
     "check each wheel's axis and inertia and sensor.mounting, and that nothing else pushed the body: a hand, a cable,"
@@ -53,8 +52,11 @@ def identify_body(recording: Recording, scenario: Scenario) -> BodyFit:
     if found.misfit <= _MOST_MISFIT:
         _check_sigmas(found, sizes, scenario)
 
-    # A miss that follows the motion does not average out as noise does.
-    share = math.hypot(_ROUNDING_ON_A_LINK if scenario.connections else _ROUNDING, found.misfit / 2)
+    # A miss that follows the motion does not average out. Nor is it known if a shift was a delay or a filter's lag.
+    weakening = float(found.shift.value[0] * found.frequency) ** 2 / 2
+    share = math.hypot(
+        _ROUNDING_ON_A_LINK if scenario.connections else _ROUNDING, found.misfit / 2, weakening
+    )
     sigma = np.hypot(found.inertia.sigma, share * sizes)
     inertia = Estimate(_possible(tensor, float(sigma.max())), sigma)
     offset = Estimate(
@@ -99,7 +101,7 @@ def _possible(tensor: Array, sigma: float) -> Array:
     """Returns the nearest tensor that a body can have, if noise explains the difference. A flat one is at the limit."""
     moments, directions = np.linalg.eigh(tensor)
     excess = _excess(moments) + 1e-5 * moments[-1]  # with room to round it
-    if not 0 < excess < 2 * _SIGMAS * sigma:
+    if not 0 < excess < 2 * SIGMAS * sigma:
         return tensor
     nearest = directions * (moments + excess / 3 * np.array([1, 1, -1])) @ directions.T
     return np.asarray((nearest + nearest.T) / 2)
@@ -127,7 +129,7 @@ def _assumptions(scenario: Scenario) -> Iterator[str]:
     )
     body = scenario.spacecraft
     if scenario.air_bearing and body.was_given("mass"):
-        yield f"the offset also rests on spacecraft.mass, {body.mass:g} kg. The moves of a balance mass do not"
+        yield f"the offset also rests on spacecraft.mass, {body.mass:g} kg, though the moves of a balance mass do not"
     elif scenario.air_bearing:
         yield (
             f"spacecraft.mass was not given, so the offset is that of the paper's {body.mass:g} kg: fit again with"
@@ -137,10 +139,11 @@ def _assumptions(scenario: Scenario) -> Iterator[str]:
 
 def _findings(found: Solution) -> Iterator[str]:
     torque, shift = found.torque, found.shift
-    if (np.abs(torque.value) > _SIGMAS * torque.sigma).any():
-        parts = ", ".join(f"{part:.2g}" for part in torque.value)
-        yield f"a steady torque of [{parts}] N·m in body axes acted too, and was allowed for"
-    if abs(shift.value[0]) > max(_NOTABLE_SHIFT, _SIGMAS * shift.sigma[0]):
+    if torque.is_seen.any():
+        axes = "xyz"[-len(torque.value) :]
+        parts = ", ".join(f"{part:.2g} N·m about {axis}" for part, axis in zip(torque.value, axes))
+        yield f"a steady torque acted too, and was allowed for: {parts}"
+    if shift.is_seen[0] and abs(shift.value[0]) > _NOTABLE_SHIFT:
         late = "the wheels' speeds" if shift.value[0] > 0 else "the gyro's readings"
         note = "{late} came {shift:.0f ms} later than was declared, which was allowed for"
         yield worded(note, late=late, shift=abs(shift.value[0]))

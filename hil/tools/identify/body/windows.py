@@ -14,12 +14,12 @@ from hil.system.errors import InputError
 
 LEAST_ROWS = 16  # of a window
 
-_WINDOWS = 8  # at least, so that even the lowest frequency has that many samples of the noise
+_WINDOWS = 4  # at least, so that the lowest frequencies have several samples of the noise
 _LONGEST = 30.0  # s, as a torque that the model lacks adds up over a window
 _LONGEST_STEP = 0.5  # s, besides two rows
 _MOTION_BELOW = 1.0  # Hz. The octave above it shows the noise
-_FIRST_BAND = 16  # coefficients, which give their power to 35%
-_SIGMAS = 3.0
+_FIRST_BAND = 8  # coefficients, which give their rms to 25%
+_SIGMAS = 4.0
 
 
 def longest_step(t: Array) -> float:
@@ -43,6 +43,7 @@ class Windows:
             raise InputError("it has too few unbroken readings: record for longer, or raise record.rate")
         frequencies = np.concatenate([np.arange(1, len(each)) / (2 * np.ptp(t[each])) for each in self.rows])
         self._order = np.argsort(frequencies, kind="stable")
+        self.frequencies = frequencies[self._order]  # Hz
         top = min(_MOTION_BELOW, 0.25 / self.period)
         self._low = max(int((frequencies < top).sum()), _FIRST_BAND)
 
@@ -67,6 +68,11 @@ class Windows:
             found[each] = (sums[count:] - sums[:-count])[: len(each)] / count
         return found
 
+    def rms_frequency(self, coefficients: Array) -> float:
+        """Returns that of the motion, in rad/s."""
+        powers = (coefficients[: self._low] ** 2).sum(axis=1) + 1e-300
+        return math.tau * math.sqrt(np.average(self.frequencies[: self._low] ** 2, weights=powers))
+
     def beyond_noise(self, coefficients: Array) -> tuple[Array, Array]:
         """Returns the rms that is surely more than noise along each principal direction, and those as rows."""
         low, high = coefficients[: self._low], coefficients[self._low : 2 * self._low]
@@ -74,11 +80,13 @@ class Windows:
         powers, directions = np.linalg.eigh(low.T @ low - noise)
         return np.sqrt(np.maximum(powers, 0.0) / len(coefficients)), directions.T
 
-    def bands(self, count: int) -> list[slice]:
-        """Returns the octaves of that many coefficients, in each of which the noise is taken to be white."""
-        edges = [
-            0,
-            *(_FIRST_BAND * 2**octave for octave in range(int(math.log2(count / _FIRST_BAND)))),
-            count,
-        ]
-        return [*map(slice, edges, edges[1:])]
+
+def power_by_octave(coefficients: Array, kept: Array) -> Array:
+    """Returns each coefficient's variance, from those of its octave, of which a fit has `kept` only that share.
+
+    Noise is taken to be no less at a lower frequency, so that a few small coefficients cannot hide it.
+    """
+    count = len(coefficients)
+    edges = [0, *(_FIRST_BAND * 2**octave for octave in range(int(math.log2(count / _FIRST_BAND))))]
+    powers = np.add.reduceat(coefficients**2, edges) / np.add.reduceat(kept, edges)
+    return np.repeat(np.maximum.accumulate(powers[::-1])[::-1], np.diff([*edges, count]), axis=0)
