@@ -108,7 +108,7 @@ def _possible(tensor: Array, sigma: float) -> Array:
 
 
 def _failures(tensor: Array, misfit: float, scenario: Scenario) -> Iterator[str]:
-    moments = np.linalg.eigvalsh(tensor)
+    moments = np.linalg.eigvalsh(tensor).astype(float)
     if not misfit <= _MOST_MISFIT:
         gravity = "; if it can tilt on a table, record it with an [air_bearing]"
         yield (

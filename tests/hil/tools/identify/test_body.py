@@ -116,7 +116,7 @@ def test_noise_gives_no_bias_and_the_scatter_that_is_stated(record):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"commands": []}, "rate hardly changed"),
+        ({"commands": [], "sensor.rate_bias": 0}, "rate hardly changed"),
         (turns([0, 0, 0.5], [0, 0, -0.5]), "only about z; the table's tilt never changed"),
         (turns([0.1, 0, 0], [-0.1, 0, 0], [0, 0.1, 0], [0, -0.1, 0]), "hardly at all about"),
         ({"commands": [{"do": "safe"}], "initial.euler": [0.2, 0.1, 0]}, "the wheels traded no momentum"),
