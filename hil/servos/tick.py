@@ -66,7 +66,7 @@ class Servos(Record):
         body: Spacecraft,
         limits: TripLimits,
         rate: float,
-        max_tilt: float = 0.0,
+        max_tilt: float,
     ) -> None:
         motors = [DrivenMotor(wheel, body, 1 / rate) for wheel in wheels]
         self.wheels = [

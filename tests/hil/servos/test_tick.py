@@ -15,7 +15,7 @@ class Ticked:
     """Two wheels at 100 Hz. Both are given the same readings and commands."""
 
     def __init__(self, **keys):
-        self.servos = Servos([wheel_with(**keys)] * 2, BODY, TripLimits(), 100.0)
+        self.servos = Servos([wheel_with(**keys)] * 2, BODY, TripLimits(), 100.0, 0.0)
         self.readings, self.commands, self.t = Readings(2), DeviceCommands(2), 5.0
         self.last = self.servos.wheels[1]
 

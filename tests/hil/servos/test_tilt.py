@@ -6,6 +6,8 @@ import pytest
 
 from controller.commands import Command
 from firmware_iface.messages import fault_code
+from hil.servos.checks import Findings
+from hil.servos.findings import Problem
 from tests.support import Scripted
 
 TABLE = {"spacecraft.inertia": [30, 30, 30], "air_bearing.max_tilt": 0.3}
@@ -53,3 +55,9 @@ def test_another_fault_on_the_same_tick_keeps_its_own_cause():
     hold(table, 0.4, 2)
     hold(table, 0.4, faults=fault_code("the thrusters are gone"))
     assert [trip.details["cause"] for trip in table.trips] == ["driver_fault", "tilt"]
+
+
+@pytest.mark.parametrize("wheel_count", [0, 8])
+def test_there_is_room_for_every_finding_at_once(wheel_count):
+    of_the_body = 2  # a device's fault, and the tilt
+    assert len(Findings(wheel_count).slots) >= of_the_body + wheel_count * (len(Problem) - 4)
