@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from firmware_iface.air_bearing import AirBearing
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
 from firmware_iface.parameters import MountedWheel, Spacecraft, Wheel
@@ -160,7 +160,7 @@ def disturbance_at(body: Body, t: float) -> Vector:
     return add_scaled(body.steady_torque, body.periodic_torque, math.sin(body.frequency * t))
 
 
-@compiled
+@compiled_apart()  # inside `find_slope`, it slows every other run by 3%
 def gravity_torque(body: Body, attitude: Quaternion) -> Vector:
     """Returns r × m·g about the centre of an air bearing, in body axes."""
     return cross(body.weight_moment, to_body(attitude, (0.0, 0.0, -1.0)))

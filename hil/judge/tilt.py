@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.common.wording import worded
 from firmware_iface.events import Event
@@ -37,7 +37,7 @@ def tilt_of(attitude: Quaternion) -> float:
     return math.atan2(math.sqrt(x * x + y * y), z)
 
 
-@compiled
+@compiled_apart("bench")
 def watch_tilt(monitor: TiltMonitor, body: Body, dt: float) -> None:
     tilt = tilt_of(body.attitude)
     if tilt > monitor.limit:

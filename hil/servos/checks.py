@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record, blank
 from firmware_iface.messages import BodySensors, WheelReading, is_finite
 from firmware_iface.parameters import Wheel
@@ -89,7 +89,7 @@ def check_stretch(findings: Findings, checks: WheelChecks, motor: DrivenMotor) -
         add_finding(findings, problem, checks.wheel, 0.0, 0.0)
 
 
-@compiled
+@compiled_apart("bench")
 def check_tilt(findings: Findings, threshold: Threshold, sensors: BodySensors) -> None:
     """Adds a finding if the last fix has the body's z axis too far from straight up."""
     w, x, y, z = sensors.attitude

@@ -88,9 +88,10 @@ def take_readings(servos: Servos, readings: Readings) -> bool:
     servos.findings.count = 0
     if readings.body.faults:
         add_finding(servos.findings, Problem.DEVICE_FAULT, NO_WHEEL, float(readings.body.faults), 0.0)
+    must_warn = False
     if servos.tilt.limit:
         check_tilt(servos.findings, servos.tilt, readings.body)
-    must_warn = False
+        must_warn = is_tilt_due(servos)
     for index, servo in enumerate(servos.wheels):
         _take_reading(servos, servo, readings.wheels[index])
         must_warn |= is_warning_due(servo, t)
@@ -101,7 +102,7 @@ def take_readings(servos: Servos, readings: Readings) -> bool:
         servos.ticks_into_stretch = 0
         for servo in servos.wheels:
             check_stretch(servos.findings, servo.checks, servo.motor)
-    return must_warn or is_tilt_due(servos) or (_has_new_fault(servos) and not servos.is_safe)
+    return must_warn or (_has_new_fault(servos) and not servos.is_safe)
 
 
 @compiled
