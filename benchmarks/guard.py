@@ -1,9 +1,9 @@
 """How soon the guard coasts a wheel, and what it costs a tick. Each link is `wheelbench emulate`, taken for real.
 
-Usage: python -m benchmarks.guard [coast | lateness] [ROUNDS]
+Usage: python -m benchmarks.guard [coast | shared | lateness] [ROUNDS]
 
-A coast is timed from the signal to the emulator's line that says so. The ODrive and the SimpleFOC board have no
-watchdog, so only the guard can coast them.
+A coast is timed from the signal to the emulator's line that says so, for the last of its wheels. The ODrive, the
+SimpleFOC board and the Rocket Lab wheel have no watchdog, so only the guard can coast them.
 """
 
 import json
@@ -58,6 +58,15 @@ class Software:
             os.abort()
         out.wheel[0] = 0.01
 """
+PYRAMID = ", ".join(
+    f"{{axis={axis}, node={node}}}"
+    for node, axis in enumerate(([1, 0, 1], [0, 1, 1], [-1, 0, 1], [0, -1, 1]), 1)
+)
+SHARED_BUS = [
+    "--set=spacecraft.inertia=[30, 33, 35]",
+    f"--set=wheels=[{PYRAMID}]",
+    "--set=controller.rate=40",
+]
 SLOWLY = ["--set=controller.rate=1", '--set=commands=[{do="voltage", voltage=1}]']
 HUNG = ["--set=controller.law=hanging:Law"]
 OUTSIDE = ["--set=software.python=hanging:Software", "--set=protection.stale=0.1"]
@@ -123,8 +132,8 @@ def time_of(word, told):
     return line[0]
 
 
-def coast_time(driver, command, interfere):
-    with emulated(driver) as (folder, options, told):
+def coast_time(driver, command, interfere, wheels=1):
+    with emulated(driver, *(SHARED_BUS if wheels > 1 else ())) as (folder, options, told):
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         process = subprocess.Popen([*WHEELBENCH, *command, *options], cwd=folder, process_group=0, **quiet)
         try:
@@ -136,7 +145,7 @@ def coast_time(driver, command, interfere):
             helpers = psutil.Process(process.pid).children(recursive=True)
             began = time.perf_counter()
             interfere(process, folder)
-            coasted = time_of("coasting", told)
+            coasted = max(time_of("coasting", told) for _ in range(wheels))
         finally:
             process.kill()
             process.wait()
@@ -149,6 +158,15 @@ def coast(rounds):
         for driver in ("odrive", "simplefoc"):
             times = [1e3 * coast_time(driver, *case) for _ in range(rounds)]
             print(f"{name}, {driver}: median {median(times):.0f} ms, worst {max(times):.0f} ms", flush=True)
+
+
+def shared(rounds):
+    for name in ("kill -9", "SIGSTOP", "a law that spins", "kill -9 of the guard"):
+        for driver in ("nsp", "moteus", "cia402"):
+            times = [1e3 * coast_time(driver, *CASES[name], wheels=4) for _ in range(rounds)]
+            print(
+                f"{name}, four {driver}: median {median(times):.0f} ms, worst {max(times):.0f} ms", flush=True
+            )
 
 
 def lateness(rounds):
@@ -172,6 +190,6 @@ def lateness(rounds):
 
 if __name__ == "__main__":
     count = int(sys.argv[2]) if sys.argv[2:] else 3
-    for measure in (coast, lateness):
+    for measure in (coast, shared, lateness):
         if sys.argv[1:2] in ([], [measure.__name__]):
             measure(count)
