@@ -9,7 +9,7 @@ from firmware_iface.protocols.lines import LineDecoder
 from hil.rig.emulators.device import EmulatedSensor
 from hil.scenario.schema import Scenario
 from plant.body import Body
-from plant.vectors import conjugate, to_inertial
+from plant.vectors import conjugate, product, to_inertial
 
 _FIELD = (0.2, 0.0, 0.4)  # gauss: north, east and down
 _SUPPORT = (0.0, 0.0, -9.807)  # m/s², in the same axes
@@ -21,8 +21,11 @@ class Vn100(EmulatedSensor):
         self._decoder = LineDecoder()
         self._stream = vn100.YMR
         self.rate = 40
+        # Its world has z down, and an air bearing's has z up.
+        self._world = (0.0, 1.0, 0.0, 0.0) if scenario.air_bearing else (1.0, 0.0, 0.0, 0.0)
 
     def message(self, attitude: Quaternion, rate: Vector) -> bytes:
+        attitude = product(self._world, attitude)
         if self._stream == vn100.QMR:
             fields = ["VNQMR", *(f"{part:+.6f}" for part in (*attitude[1:], attitude[0]))]
         else:
