@@ -3,6 +3,7 @@
 import math
 from typing import TypeVar
 
+from firmware_iface.catalog import CATALOG, Figure
 from firmware_iface.common.keys import KeyProblem
 from firmware_iface.common.wording import worded
 from firmware_iface.parameters import Wheel
@@ -10,12 +11,56 @@ from firmware_iface.parameters import Wheel
 AnyWheel = TypeVar("AnyWheel", bound=Wheel)
 
 FIGURES = ("max_torque", "max_momentum", "max_power")
+_LOSSES = ("idle_power", "coulomb_friction", "viscous_friction")  # which are 0 unless they are given
 _LOSS = 0.3  # in the windings at full torque, as a share of the shaft's power at top speed: usual for small motors
 _LEAST_LOSS = 0.02
 _VOLTAGE_USED = 0.8  # of max_voltage, at full torque and top speed
 _SMALL = 20.0  # W
 _SMALL_BUS = 12.0  # V
 _LARGE_BUS = 28.0  # V
+
+
+def catalog_figures(wheel: Wheel) -> dict[str, Figure]:
+    """Returns those of its model's figures that the wheel's own keys leave standing."""
+    figures = CATALOG[wheel.model].figures if wheel.model else {}
+    left = {
+        key: figure
+        for key, figure in figures.items()
+        if key in Wheel.model_fields and not (wheel.was_given(key) or wheel.is_displaced(key))
+    }
+    if "inertia" in left:  # the rotor's own, which holds that momentum at that speed
+        del left["max_momentum"]
+    if "max_power" in left:  # it holds for the sheet's torque, at any speed that it could drive
+        torque, speed = figures["max_torque"].value, wheel.max_speed or figures["max_speed"].value
+        if "max_torque" not in left or left["max_power"].value < torque * speed * (1 + _LEAST_LOSS):
+            del left["max_power"]
+    return left
+
+
+def with_model(wheel: AnyWheel) -> AnyWheel:
+    """Returns the wheel with its model's figures, as if they had been given."""
+    if not wheel.model:
+        return wheel
+    found: dict[str, object] = {key: figure.value for key, figure in catalog_figures(wheel).items()}
+    if wheel.max_current:  # which takes the place of the torque that the motor is chosen by
+        motor = completed(with_model(wheel.model_copy(update={"max_current": None})))
+        found |= {
+            key: getattr(motor, key)
+            for key in chosen_keys(wheel.model_copy(update=found | {"max_torque": 1.0}))
+        }
+        found |= {"flux": None, "kv": None} if "back_emf" in found else {}
+    if wheel.driver == "nsp" and not wheel.family:
+        found["family"] = CATALOG[wheel.model].family
+    return wheel.model_copy(update=found)
+
+
+def assumed_keys(wheel: Wheel) -> list[str]:
+    """Returns the keys of a catalog's wheel that neither its sources nor the user give. `wheel` is as written."""
+    figures = catalog_figures(wheel)
+    keys = [key for key, figure in figures.items() if figure.basis == "assumed"]
+    keys += ["inertia"] * ("max_speed" in keys and not ("inertia" in figures or wheel.was_given("inertia")))
+    keys += chosen_keys(with_model(wheel.model_copy(update={"max_current": None})))
+    return keys + [key for key in _LOSSES if not (key in figures or wheel.was_given(key))]
 
 
 def chosen_keys(wheel: Wheel) -> list[str]:
@@ -82,6 +127,8 @@ def as_it_truly_is(believed: AnyWheel, truth: Wheel | None) -> AnyWheel:
 
     A true `max_torque` is what the believed `max_current` really gives.
     """
+    if truth and truth.model:
+        raise KeyProblem("model", "cannot differ in truth; give the figures that differ")
     wheel = believed.overlaid(truth)
     if wheel.max_power:
         raise KeyProblem("max_power", "cannot differ in truth; give resistance")

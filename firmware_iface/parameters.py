@@ -1,13 +1,19 @@
 """The hardware's parameters. The controller holds what it believes, and the plant what is true."""
 
 import math
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import field_validator, model_validator
 
+from firmware_iface.catalog import CATALOG
 from firmware_iface.common.keys import Alternatives, KeyProblem, Section, flag, integer, number, text
 from firmware_iface.messages import Matrix, Quaternion, Vector, matrix_of
+
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal[tuple(CATALOG)]
 
 STANDARD_GRAVITY = 9.80665  # m/s²
 
@@ -172,7 +178,26 @@ class Wheel(Connection):
         (("inertia",), ("max_momentum",)),
         (("resistance",), ("max_power",)),
     )
+    dependents: ClassVar = {
+        "model": (
+            *(
+                "inertia",
+                "resistance",
+                "inductance",
+                "turns",
+                "flux",
+                "back_emf",
+                "kv",
+                "max_voltage",
+                "max_current",
+            ),
+            *("max_speed", "max_torque", "max_momentum", "max_power", "idle_power"),
+        )
+    }
 
+    model: ModelName | None = text(
+        None, "A wheel from the catalog, which `wheelbench wheels` lists. Other keys override its figures."
+    )
     inertia: float = number(0.0385, "kg·m²", 1e-9, 1e4, "Spin inertia of the wheel and rotor.")
     resistance: float = number(
         0.0353, "Ω", 1e-5, 1e4, "The resistance of one phase, which is half of that between two leads."

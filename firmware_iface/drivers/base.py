@@ -199,6 +199,9 @@ class WheelDriver(Device[Any]):
     # How far its telemetry can be trusted in a fit.
     sets_voltage: ClassVar[bool] = True  # False if the host only works out a torque from it
     bus_step: ClassVar[float] = 0.0  # V, if the voltage is set as a share of the measured bus
+    speed_step: ClassVar[float] = (
+        0.0  # rad by which its speed trails the shaft, if that is more than a Hall step
+    )
     current_step: ClassVar[float] = 0.0  # A, if the current is cut off towards zero
 
     def __init__(self, settings: Any, link: Link[Any], period: float) -> None:

@@ -41,6 +41,7 @@ class Nsp(WheelDriver):
     is_addressed = True
     nodes = range(1, 254)
     host_node = nsp.HOST
+    speed_step = math.pi  # its speed is the mean over a turn, so it is half a turn old
     cautions = (
         "A Rocket Lab wheel has no watchdog: if the cable comes out or the host loses power, it KEEPS ITS LAST "
         "COMMAND. Keep its power switch in reach.",
@@ -268,7 +269,7 @@ class Nsp(WheelDriver):
             values[self._family.bus_voltage],
             max(values[file] for file in self._family.temperatures) + CELSIUS,
             self._fault(),
-            angle_step=math.tau,  # its speed is the mean over as much as one turn
+            angle_step=self.speed_step,
         )
 
     def _fault(self) -> str:

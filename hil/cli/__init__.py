@@ -21,6 +21,7 @@ from hil.cli import (
     scenarios,
     software,
     tune,
+    wheels,
 )
 from hil.cli.help import Command, Commands
 from hil.cli.terminal import say, say_json, tell_error
@@ -41,6 +42,7 @@ app = typer.Typer(
 for command in (
     run.run,
     scenarios.scenarios,
+    wheels.wheels,
     recordings.export,
     recordings.report,
     devices.emulate,

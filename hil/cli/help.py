@@ -17,6 +17,7 @@ COMMANDS = {
         "replay": "Check that the controller still gives the same commands.",
     },
     "Design and check": {
+        "wheels": "List the catalog of wheels, with the source of each figure.",
         "software": "Start flight software of your own in C, or check it for mistakes.",
         "tune": "Show the stability margins of the gains, or propose new ones.",
         "campaign": "Fly a scenario many times, with its uncertain values varied.",

@@ -122,7 +122,7 @@ def identify(
     from hil.scenario import layers, loading
     from hil.scenario.writing import RIG_FILE, rig_table
     from hil.system import outputs
-    from hil.tools.identify import advice, comparison, fit, recorded, rig_file, sources
+    from hil.tools.identify import advice, comparison, device_constants, recorded, rig_file, sources
     from hil.tools.identify.solver import KEYS
 
     stacked = options.stack("slew", None, settings)
@@ -140,6 +140,7 @@ def identify(
                 recording, wheel, known.setdefault("pole_pairs", flown.pole_pairs)
             )
             base = rig_file.carried_over(recording.scenario, wheel)
+            held = recorded.held_by(recording, wheel)
         else:
             hertz, volts = _positive("--sample-rate", rate, "Hz"), _positive("--supply", supply, "V")
             signals = sources.from_csv(
@@ -153,7 +154,8 @@ def identify(
                 needs_voltage=not known.keys() & {"back_emf", "inertia"},
             )
             base = {}
-        if given.hall if "hall" in named else flown and flown.hall:
+            held = {}
+        if not signals.hall_step and (given.hall if "hall" in named else flown and flown.hall):
             if "pole_pairs" not in known:
                 raise InputError(
                     "--set: wheel.hall needs wheel.pole_pairs too, which sets the size of a step"
@@ -163,7 +165,7 @@ def identify(
                 recorded.counts_electrical_turns(flown) if flown else given.driver == "vesc"
             )
         try:
-            found = fit.identify(signals, known)
+            found = device_constants.identify(signals, known, held)
         except InputError as error:
             lines = [f"{printable(str(log))}: " + error.message, *map(printable, signals.notes)]
             raise InputError(joined("\nnote: ", lines)) from None

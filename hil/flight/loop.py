@@ -23,7 +23,7 @@ from hil.rig.rig import Rig
 from hil.rig.simulated import add_field
 from hil.scenario.entries import TimedCommand
 from hil.scenario.schema import Scenario
-from hil.scenario.summary import Figures, Summary, Timing, Traces
+from hil.scenario.summary import Figures, Summary, Timing, Traces, WheelConstants
 from hil.software.programs import why_out_of_date
 from hil.software.session import Interrupted, SoftwareError
 from hil.system.callbacks import weakly
@@ -165,6 +165,8 @@ class Flight:
             more["plan"] = plan
         if timing := self.timing():
             more["timing"] = timing
+        if constants := self.rig.wheel_constants():
+            more["wheel_constants"] = cast(list[WheelConstants], constants)
         summary = self.judge.summary(self._stage, more)
         summary["notes"] += self.chain.outside.notes() if self.chain.outside else ()
         return summary
@@ -178,6 +180,11 @@ class Flight:
         finally:
             if self.rig.coast():  # no tick was left to hear of it
                 self.chain.trip_for_guard()
+            self._announce_warnings_of_devices()
+
+    def _announce_warnings_of_devices(self) -> None:
+        for warning in self.rig.take_warnings():
+            self.announce("warning", warning)
 
     def _run(self) -> bool:
         """Runs the loop. Each pass is one tick in real time, and otherwise all the ticks until something is due."""
@@ -210,8 +217,7 @@ class Flight:
                     loop.stop = loop.tick + 1
             self.rig.write(commands)
 
-            for warning in self.rig.take_warnings():
-                self.announce("warning", warning)
+            self._announce_warnings_of_devices()
             self.maneuvers.follow(results.pass_on_events())
             if rows.count >= block:
                 results.pass_on_rows()

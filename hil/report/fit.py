@@ -26,7 +26,7 @@ def constant_table(fit: Fit) -> list[list[str]]:
         shown = (
             ["undetermined", ""]
             if spread is None
-            else [f"{fit.wheel[key]:.5g}", f"± {spread:.2g}" if spread else "given"]
+            else [f"{fit.wheel[key]:.5g}", f"± {spread:.2g}" if spread else fit.origin(key)]
         )
         rows.append([key, *shown, unit_of(key)])
     return rows + [[name, f"{value:.5g}", "", "SI"] for name, value in fit.ratios.items()]

@@ -124,6 +124,7 @@ def _unused(scenario: Scenario, in_real_time: bool) -> set[str]:
     in_orbit, environment = scenario.orbit, scenario.environment
     needs = {
         "wheel.driver": drivers,
+        "wheel.family": "nsp" in drivers,
         "wheel.letter": "simplefoc" in drivers,
         "wheel.turns": any(wheel.flux for wheel in scenario.given_wheels),
         "thrusters.driver": scenario.thrusters and scenario.thrusters.link,

@@ -142,5 +142,10 @@ class Rig:
     def take_warnings(self) -> list[str]:
         return self._devices.take_warnings() if self._devices else []
 
+    def wheel_constants(self) -> list[dict[str, float]]:
+        """Returns the constants that each wheel's device holds, if it holds any."""
+        wheels = self._devices.report.wheels if self._devices else {}
+        return [{"wheel": index + 1} | wheel.constants for index, wheel in wheels.items() if wheel.constants]
+
     def timing(self) -> dict[str, float]:
         return self._devices.timing() if self._devices else {}

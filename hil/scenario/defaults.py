@@ -57,7 +57,7 @@ def notes_on(scenario: Scenario) -> list[str]:
 
 def general_notes(scenario: Scenario) -> list[str]:
     """Returns those of the lines that bear on a plan, a tuning or a campaign as well as on one run."""
-    notes = []
+    notes = list(dict.fromkeys(_on_catalog_wheels(scenario)))
     if _burns_default_mass(scenario):
         notes.append(
             f"[spacecraft] gives no mass, so burns are for the default, {scenario.spacecraft.mass:g} kg."
@@ -72,6 +72,25 @@ def general_notes(scenario: Scenario) -> list[str]:
     if replaced := scenario.provenance.replaced:
         notes.append(f"The rig file changes the scenario's own {', '.join(replaced)}.")
     return notes
+
+
+def _on_catalog_wheels(scenario: Scenario) -> Iterator[str]:
+    for written, wheel in zip(scenario.written_wheels, scenario.believed_wheels):
+        if not wheel.model:
+            continue
+        name = f'wheel.model "{wheel.model}"'
+        if assumed := datasheet.assumed_keys(written):
+            values = ", ".join(f"{key} = {_with_unit(wheel, key)}" for key in assumed)
+            yield f"{name}: its sources do not give these, so they are assumed: {values}."
+        figures = datasheet.catalog_figures(written)
+        if copied := [key for key, figure in figures.items() if figure.basis == "second-hand"]:
+            yield f"{name}: these are second-hand, and not checked against the maker: {', '.join(copied)}."
+
+
+def _with_unit(wheel: Wheel, key: str) -> str:
+    declared = Wheel.declaration(key)
+    assert declared
+    return f"{getattr(wheel, key):.4g} {declared.unit}"
 
 
 def _with_local_time(scenario: Scenario) -> list[str]:

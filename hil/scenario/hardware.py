@@ -157,6 +157,9 @@ def check_real_wheels(scenario: Scenario, given: Json) -> None:
         if not wheel.is_real:
             continue
         keys = {key for key, value in (given.get("wheel", {}) | own).items() if value is not None}
+        if "model" in keys:  # but nothing that is assumed
+            written = scenario.written_wheels[number - 1]
+            keys |= datasheet.catalog_figures(written).keys() - datasheet.assumed_keys(written)
         keys |= {"pole_pairs"} if wheel.driver in _NEED_NO_POLE_PAIRS else set()
         keys |= {other for key in keys & {"max_torque", "max_momentum"} for other in wheel.displaced_by(key)}
         missing = [key for key in _REQUIRED if key not in keys]
@@ -164,4 +167,5 @@ def check_real_wheels(scenario: Scenario, given: Json) -> None:
             missing.append("back_emf (or kv)")
         if missing:
             cause = f"is real, so it does not inherit the default wheel: give its {', '.join(missing)}"
+            cause += "; `wheelbench probe` shows what the device knows of them" * (wheel.driver == "nsp")
             raise KeyProblem(_path(scenario, number, "link"), f"{wheel.link} {cause}")

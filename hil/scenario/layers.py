@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 from datetime import date, time
 from functools import reduce
 from importlib import resources
-from operator import getitem
+from itertools import groupby
+from operator import attrgetter, getitem
 from pathlib import Path
 from typing import Any
 
@@ -205,9 +206,15 @@ def merge(layers: list[Layer]) -> Table:
     if len(layers) > MAX_LAYERS:
         raise InputError(f"{layers[-1].origin}: there are more than the limit of {MAX_LAYERS} settings")
     merged: Table = {}
-    for layer in layers:
-        merged = _merge(merged, layer.table, Scenario, layer.origin, ())
+    # A model drops the figures below it, but those that were set beside it override it in any order.
+    for _, settings in groupby(layers, attrgetter("origin")):
+        for layer in sorted(settings, key=lambda layer: not _names_a_model(layer.table)):
+            merged = _merge(merged, layer.table, Scenario, layer.origin, ())
     return merged
+
+
+def _names_a_model(table: Table) -> bool:
+    return isinstance(table.get("wheel"), dict) and "model" in table["wheel"]
 
 
 def _merge(below: Any, above: Any, section: type[Section] | None, origin: str, path: structure.Path) -> Any:

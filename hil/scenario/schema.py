@@ -131,8 +131,8 @@ class Scenario(Section):
         return self.spacecraft.axes
 
     @cached_property
-    def given_wheels(self) -> tuple[MountedWheel, ...]:
-        """The wheels as they were written, with a datasheet's figures not yet turned into a motor's."""
+    def written_wheels(self) -> tuple[MountedWheel, ...]:
+        """The wheels as they were written."""
         if not self.spacecraft.has_wheels:
             return ()
         entries = self.wheels or [
@@ -142,9 +142,16 @@ class Scenario(Section):
         return tuple(shared.overlaid(entry) for entry in entries)
 
     @cached_property
-    def believed_wheels(self) -> tuple[MountedWheel, ...]:
+    def given_wheels(self) -> tuple[MountedWheel, ...]:
+        """The wheels with their catalog's figures, which like a datasheet's are not yet turned into a motor's."""
         with inside("wheel"):
-            wheels = [datasheet.completed(wheel) for wheel in self.given_wheels]
+            return tuple(map(datasheet.with_model, self.written_wheels))
+
+    @cached_property
+    def believed_wheels(self) -> tuple[MountedWheel, ...]:
+        given = self.given_wheels
+        with inside("wheel"):
+            wheels = [datasheet.completed(wheel) for wheel in given]
         numbered = enumerate(wheels, 1)
         return tuple(
             wheel.model_copy(update={"node": n} if wheel.node is None else {}) for n, wheel in numbered

@@ -321,6 +321,15 @@ class Timing(TypedDict, total=False):
     dropped_writes: Annotated[int, About("", "With a link, how many writes found no room.")]
 
 
+class WheelConstants(TypedDict, total=False):
+    """The constants that a wheel's device holds in its own settings."""
+
+    wheel: Annotated[int, About("", "The wheel's number.")]
+    inertia: Annotated[float, About("kg·m²", "Its spin inertia.")]
+    back_emf: Annotated[float, About("V·s/rad", "Its torque constant, as Ke.")]
+    resistance: Annotated[float, About("Ω", "The resistance of one phase.")]
+
+
 class Figures(TypedDict, total=False):
     """The figures that a run's rows and events do not show. Every whole run has the first three."""
 
@@ -334,6 +343,7 @@ class Figures(TypedDict, total=False):
             " current was not measured.",
         ),
     ]
+    wheel_constants: Annotated[list[WheelConstants], About("", "Only with devices that hold any.")]
     estimate: Annotated[Estimate, About("", "Only with an estimator.")]
     budget: Annotated[Budget, About("", "Only with an environment.")]
     unloading: Annotated[Unloading, About("", "Only with thrusters.")]

@@ -46,6 +46,8 @@ _LONGEST_EDGE = 0.2
 _EDGES_TO_FOLLOW = 4.0
 # Of the speed, as the sensors are never evenly spaced. Assumed.
 _HALL_RIPPLE = 0.01
+# Times what a speed that is a mean trails by. Tuned: at half, a quick wheel may trip as reversed.
+_TRAILING = 2.0
 # Steps by which a sound angle may be off. Derived: one for the reading, and one for the origin.
 _JUMP_STEPS = 2.0
 # σ of the angle, beyond which a count has jumped. Derived: a normal error passes it once in 16 000.
@@ -157,6 +159,12 @@ def take_speed(motion: MotionFilter, forecast: Forecast, reading: WheelReading) 
         repeats = max(interval / forecast.dt, 1.0)
     elif reading.speed == 0:  # which is also what a driver says when it does not know
         sigma += size
+    if reading.angle_step > step > 0:  # it is a mean over many edges, so it trails any acceleration
+        delay = reading.angle_step / max(
+            min(abs(reading.speed), abs(expected)), reading.angle_step / _LONGEST_EDGE
+        )
+        sigma += _TRAILING * motion.recent_acceleration * delay
+        repeats = max(delay / forecast.dt, 1.0)
     weights = (0.0, 1.0, -motion.lag - reading.age, -motion.lag_gap)
     correct(motion.kalman, weights, reading.speed - expected, repeats * sigma * sigma)
 

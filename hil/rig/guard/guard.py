@@ -80,7 +80,9 @@ class Guard:
     def report(self) -> Report:
         hardware = self._hardware
         wheels = {
-            index: WheelReport(driver.sample, driver.failure, driver.holds_current, driver.takes_torque)
+            index: WheelReport(
+                driver.sample, driver.failure, driver.holds_current, driver.takes_torque, driver.constants
+            )
             for index, driver in hardware.wheels.items()
         }
         sensor = hardware.sensor

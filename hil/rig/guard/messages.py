@@ -12,6 +12,7 @@ class WheelReport(NamedTuple):
     failure: str
     holds_current: bool
     takes_torque: bool
+    constants: dict[str, float]
 
 
 class Report(NamedTuple):

@@ -43,6 +43,13 @@ def counts_electrical_turns(wheel: Wheel) -> bool:
     return bool(wheel.link) and wheel.driver == "vesc"
 
 
+def held_by(recording: Recording, number: int) -> dict[str, float]:
+    """Returns the constants that a wheel's device held in its own settings."""
+    listed: list[dict[str, float]] = recording.summary.get("wheel_constants", [])
+    found = next((each for each in listed if each["wheel"] == number), {})
+    return {key: value for key, value in found.items() if key != "wheel"}
+
+
 def from_recording(recording: Recording, number: int, pole_pairs: float) -> Log:
     """Returns one wheel's log from a recording. `pole_pairs` may correct the number that it was flown with."""
     scenario = recording.scenario
@@ -63,6 +70,7 @@ def from_recording(recording: Recording, number: int, pole_pairs: float) -> Log:
     coasting = np.isnan(command) | (is_off > 0)
 
     log = Log(t, np.nan_to_num(command), current, speed, coasting, expected=(wheel.lag, wheel.lost_voltage))
+    log.hall_step = driver.speed_step
     log.lags = (0, 1) if scenario.ticks_per_row > 1 else (1, 2) if wheel.link else (1,)
     if wheel.link:
         scale = math.hypot(_ROUNDING, driver.bus_step / math.sqrt(3) / wheel.max_voltage)
@@ -87,7 +95,7 @@ def from_recording(recording: Recording, number: int, pole_pairs: float) -> Log:
             log.current = np.where(has_changed, np.nan, log.current)
     if scenario.sensor.link or not wheel.link:
         log.body_rate = _body_rate(recording, wheel, log.t)
-    if len(t) and np.isnan(log.voltage).all():
+    if len(t) and np.isnan(log.voltage).all() and not held_by(recording, number):
         log.notes.append(
             f'"{wheel.driver}" reports no voltage, so the back-EMF must be known: add --set wheel.kv=…'
         )

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from operator import mul, truediv
 from pathlib import Path
 
+from firmware_iface.drivers.registry import BUILT_IN
 from firmware_iface.parameters import Imu, Wheel
+from hil.scenario.hardware import has_node
 from hil.scenario.schema import Scenario, table_of
 from hil.scenario.writing import write_rig
 from hil.system.aliases import Json
@@ -33,7 +35,7 @@ def carried_over(scenario: Scenario, wheel: int) -> Json:
     """Returns the settings to copy from a recording: the keys that its wheel was given, and the tables that its rig
     changed.
     """
-    mounted = table_of(scenario.given_wheels[wheel - 1], given_only=True)
+    mounted = table_of(scenario.written_wheels[wheel - 1], given_only=True)
     bandwidth = scenario.controller.bandwidth
     # A bandwidth changes other keys' defaults. The bias needs the other wheels, which are not carried over.
     defaults = Scenario.model_validate(
@@ -42,7 +44,8 @@ def carried_over(scenario: Scenario, wheel: int) -> Json:
     defaults["controller"] |= {"bandwidth": None, "wheel_bias": scenario.controller.wheel_bias}
     kept = [key for key in Wheel.model_fields if key in mounted and key not in _FITTED]
     kept = [key for key in kept if key != "letter" or mounted.get("driver") == "simplefoc"]
-    kept = [key for key in kept if key != "node" or mounted.get("link", "").startswith("can:")]
+    is_addressed = "link" in mounted and _has_node(scenario.believed_wheels[wheel - 1])
+    kept = [key for key in kept if key != "node" or is_addressed]
     # `tune` takes a driver that is named to mean a link.
     kept = [key for key in kept if key != "driver" or "link" in mounted or mounted[key] != Wheel().driver]
     table = {"wheel": {key: mounted[key] for key in kept}}
@@ -61,6 +64,11 @@ def carried_over(scenario: Scenario, wheel: int) -> Json:
             if key in Imu.model_fields and key != "link"
         }
     return {name: keys for name, keys in table.items() if keys}
+
+
+def _has_node(wheel: Wheel) -> bool:
+    """Returns whether its node counts. Another package's driver may no longer be installed."""
+    return has_node("wheel", wheel) if wheel.driver in BUILT_IN["wheel"] else wheel.bus == "can"
 
 
 def _knows_what_was_given(scenario: Scenario) -> bool:
@@ -126,7 +134,7 @@ def write_fitted_rig(fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: 
         if key in fit.wheel:
             spread = fit.uncertainty[key]
             value = fit.wheel[key]
-            comment = f"± {spread:.2g} {unit_of(key)}" if spread else "given"
+            comment = f"± {spread:.2g} {unit_of(key)}" if spread else fit.origin(key)
             comment += ", from a fit that FAILED" * bool(spread and fit.failures)
         elif key in stand_ins:
             value, comment = stand_ins[key].value, stand_ins[key].reason

@@ -38,6 +38,11 @@ class Fit:
     notes: list[str]
     solver: Solver | None = None
     failures: list[str] = field(default_factory=list)  # why it cannot be used
+    from_device: list[str] = field(default_factory=list)  # the constants that were read from its settings
+
+    def origin(self, key: str) -> str:
+        """Returns where a constant that was not fitted came from."""
+        return "from the device" if key in self.from_device else "given"
 
 
 def failures_of(fit: Fit, alone: Fit | None) -> list[str]:

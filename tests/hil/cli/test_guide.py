@@ -22,6 +22,17 @@ def clone(tmp_path):
     return tmp_path
 
 
+def test_the_bench_guide_takes_a_flight_wheel_to_a_closed_loop(cli, clone):
+    lines = [
+        line for block in blocks("docs/bench.md", "sh") if "rw4-rig" in block for line in block.splitlines()
+    ]
+    with VirtualBench():
+        results = [cli(*line.split()[1:]) for line in lines]
+    assert [result.returncode for result in results] == [0] * 4 and "Warning" not in results[-1].stdout
+    wheel = tomllib.loads((clone / "wheel-fit/rig.toml").read_text())["wheel"]
+    assert [wheel[key] for key in TRUTH] == pytest.approx([1.2, 0.024, 0.0019], rel=0.02)
+
+
 @pytest.mark.timeout(240)
 def test_the_guide_runs_as_it_stands_and_finds_the_wheel(cli, clone):
     follow("docs/guide.md", clone)

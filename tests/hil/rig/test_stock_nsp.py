@@ -361,3 +361,24 @@ def test_what_a_wheel_was_left_with_is_told(monkeypatch):
         "overspeed",
     )
     assert len(warnings) == len(told) and all(words in warning for words, warning in zip(told, warnings))
+
+
+@pytest.mark.parametrize(("rate", "age", "speed"), [(20, 1, -40), (50, 0.2, 10), (100, 1, -40), (40, 0.5, 0)])
+def test_a_speed_that_is_the_mean_over_a_turn_trips_nothing_and_keeps_the_current_limit(rate, age, speed):
+    wheel = {"driver": "nsp", "link": "emulated:serial", "max_current": 20}
+    with ConfiguredBench(f"max_speed_age={age}", shows_truth=False) as virtual:
+        run = hil.simulate(
+            "slew", {"wheel": wheel, "controller.rate": rate, "initial.wheel_speed": speed, "duration": 3}
+        )
+    assert not run.summary["events"] and max(abs(current) for _, current in virtual.true_currents) < 20.1
+
+
+@pytest.mark.parametrize("wheel", [RW4, RW3], ids=["rw4", "rw3"])
+@pytest.mark.parametrize("kind", ["wheel_dead", "wheel_stuck"])
+@pytest.mark.parametrize("at", [0, 0.7])
+def test_a_wheel_that_does_not_turn_is_still_found(wheel, kind, at):
+    run, _ = fly_virtually(
+        SLEW | {"wheel": wheel, "initial.angle": 3, "duration": 4, "faults": [{"at": at, "kind": kind}]}
+    )
+    trip = first(run, "trip")
+    assert trip["t"] < at + 3 and (trip["cause"] == "not_following" or kind == "wheel_stuck")

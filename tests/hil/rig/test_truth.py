@@ -34,7 +34,15 @@ BURN = {
     "engine": {"axis": [0, 1, 0]},
     "commands": [{"do": "burn", "dv": [0, 1, 0], "time": 1.1}],
 }
-RIGS = {"wheel": WHEEL, "emulated": EMULATED, "spacecraft": ORBIT, "thrusters": UNLOADING, "engine": BURN}
+TABLE = {"duration": 0.3, "spacecraft": {"inertia": [20, 25, 30], "mass": 100}, "air_bearing": {}}
+RIGS = {
+    "air_bearing": TABLE,
+    "wheel": WHEEL,
+    "emulated": EMULATED,
+    "spacecraft": ORBIT,
+    "thrusters": UNLOADING,
+    "engine": BURN,
+}
 VALUES = {
     "wheel": {
         "inertia": 0.05, "resistance": 0.05, "inductance": 2e-4, "pole_pairs": 4, "turns": 38, "flux": 1.2e-3,
@@ -46,10 +54,16 @@ VALUES = {
         "inertia": [22, 25, 30], "mass": 100, "size": [2, 1, 1], "centre": [0, 0, 0.1], "drag_coefficient": 1,
         "reflectivity": 0.9, "dipole": [1, 1, 1],
     },
+    "air_bearing": {"offset": [1e-4, 0, 0]},
     "thrusters": {"torque": 0.6, "min_on_time": 0.2, "arm": 1, "isp": 200},
     "engine": {"thrust": 90, "isp": 200, "axis": [0.1, 1, 0], "offset": [0.01, 0, 0], "propellant": 1e-3},
 }  # fmt: skip
-REFUSED = {"spacecraft.has_wheels": False, "wheel.max_power": 1e4, "wheel.family": "rw3"} | {
+REFUSED = {
+    "spacecraft.has_wheels": False,
+    "wheel.max_power": 1e4,
+    "wheel.family": "rw3",
+    "wheel.model": "RW0",
+} | {
     f"{table}.{key}": value
     for table in ("wheel", "thrusters")
     for key, value in {
@@ -60,6 +74,7 @@ REFUSED = {"spacecraft.has_wheels": False, "wheel.max_power": 1e4, "wheel.family
         "node": 3,
     }.items()
 }
+JUDGED = {"air_bearing.max_tilt"}  # which tests/hil/flight/test_air_bearing.py holds a run to
 WARNED = {"wheel.firmware": 0.5, "wheel.letter": "A", "engine.max_error": 0.1, "engine.max_delay": 1}
 
 
@@ -67,7 +82,7 @@ def test_every_key_is_listed_here():
     tables = {name: get_args(field.annotation)[0] for name, field in Truth.model_fields.items()}
     accepted = {f"{name}.{key}" for name, table in tables.items() for key in table.model_fields}
     acting = {f"{name}.{key}" for name, values in VALUES.items() for key in values}
-    assert accepted == acting | REFUSED.keys() | WARNED.keys()
+    assert accepted == acting | REFUSED.keys() | WARNED.keys() | JUDGED
     assert {f"wheel.{key}" for key in Connection.model_fields} < REFUSED.keys()
 
 
