@@ -197,7 +197,9 @@ class Nsp(EmulatedDriver):
     def _obey(self, command: int, data: bytes) -> bytes | None:
         """Returns the data of the ACK, or None for a NACK."""
         if command == Command.PING:  # the application's text names the bootloader too
-            text = f"Sinclair Interplanetary Bootloader 1.0.159 {_NAMES[self._name]} Reaction Wheel"
+            model = self.motor.wheel.model
+            name = model if model and model.lower().startswith(self._name) else _NAMES[self._name]
+            text = f"Sinclair Interplanetary Bootloader 1.0.159 {name} Reaction Wheel"
             return text.encode() + b", application 1.0" * self._is_running
         if command == Command.INIT:
             return self._initialise(data)

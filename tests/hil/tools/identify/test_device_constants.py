@@ -31,7 +31,7 @@ NSP = {"driver": "nsp", "link": "emulated:serial", "node": 0x67}
 
 
 def fitted(cli, folder, wheel, truth=TRUTH, *options):
-    settings = {"wheel": GUESSES | wheel, "truth.wheel": truth, "controller.rate": 50, "duration": 40}
+    settings = {"wheel": GUESSES | wheel, "truth.wheel": truth, "duration": 50}
     loaded = scenario(settings | {"spacecraft.inertia": 3, "controller.bandwidth": 1}, "characterize")
     with VirtualBench():
         fly_recorded(Flight(loaded, clock_for(loaded, False, False)), folder / "steps")
