@@ -256,8 +256,6 @@ class Cia402(WheelDriver):
             self._repair(self._reset_fault())
 
     def leave(self) -> None:
-        if not self._drive:  # it is not known to be a drive, or to coast when it is disabled
-            return
         with suppress(LinkError):
             self._send(Control.DISABLE_VOLTAGE)
             self._repair(setup.release())

@@ -41,7 +41,7 @@ def fitted(cli, folder, wheel, truth=TRUTH, *options):
 @pytest.mark.parametrize(
     ("wheel", "read", "found"),
     [
-        (NSP, "inertia", ("back_emf", "resistance")),
+        (NSP | {"max_current": 4}, "inertia", ("back_emf", "resistance")),
         (NSP | {"family": "rw3"}, "inertia", ("back_emf",)),
         ({"driver": "moteus", "link": "emulated:serial", "node": 5}, "back_emf", ("inertia",)),
         ({"driver": "cia402", "link": "emulated:can", "node": 5}, "back_emf", ("inertia",)),
