@@ -28,6 +28,7 @@ _IGNORED_FOR = 0.1  # s of commands that do not read back, which is then a fault
 _LATE = 1.5  # times its usual round trip, after which the next wheel on the bus has its turn
 _SLACK = 1e-3  # s more: a frame of full-speed USB
 _SHARE_FOR_READS = 0.75  # of a tick
+_LOW_SUPPLY = 0.95  # of max_voltage: an RW4 only infers its supply's voltage
 _LEAVING_TRIES = 4
 _LEAVING_TIMEOUT = 0.03  # s for each
 _CONFIRMS_WITHIN = 0.3  # s, and two ticks
@@ -151,14 +152,9 @@ class Nsp(WheelDriver):
         )
         most = min(values[family.over_current], nsp.RW3_MOST_CURRENT if family.takes_current else math.inf)
         self.take_limits(max_speed=values[family.over_speed], max_current=most)
-        if self.settings.max_voltage > values[family.bus_voltage] > 0 and self.settings.was_given(
-            "max_voltage"
-        ):
-            self.warnings.append(
-                worded(
-                    "its supply is {bus:.3g V}, which is under max_voltage", bus=values[family.bus_voltage]
-                )
-            )
+        bus = values[family.bus_voltage]
+        if 0 < bus < _LOW_SUPPLY * self.settings.max_voltage and self.settings.was_given("max_voltage"):
+            self.warnings.append(worded("its supply is {bus:.3g V}, which is under max_voltage", bus=bus))
         if family.has_flags:
             flags, mask = self._accepted(Command.READ_EDAC, nsp.at_address(nsp.FLAGS_ADDRESS, b"\2"))[2:4]
             if nsp.flag_names(mask):

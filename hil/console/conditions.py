@@ -67,7 +67,7 @@ class Conditions:
         wheels = zip(flight.scenario.believed_wheels, flight.chain.state.readings.wheels, self._hot)
         for number, (wheel, reading, hot) in enumerate(wheels, 1):
             yield number, "close to its top speed", abs(reading.speed) / wheel.top_speed, ""
-            if reading.has_driver:
+            if reading.has_driver and not reading.in_bootloader:
                 yield (
                     number,
                     hot,

@@ -49,7 +49,6 @@ _ADVICE = {
 
 # By the `cause` of a trip, of a dropped wheel or of a device's fault.
 _CURES = {
-    "bootloader": "check the wheel's supply, then end this run and start another, which restarts the wheel",
     "driver_fault": "clear the fault that the device reports",
     "frozen_sensor": "check the attitude sensor and its cable",
     "guard": "find what suspended wheelbench, or held it up",
@@ -83,5 +82,7 @@ def severity_of(name: str) -> str:
 
 
 def advice_for(name: str, cause: object = None) -> str:
+    if cause == "bootloader":  # which no Reset undoes
+        return "check the wheel's supply; to restart the wheel, start the console again"
     advice = _ADVICE.get(name, "mend what it names, and press SAFE if it goes on")
     return advice.format(cure=_CURES.get(str(cause), "remove the cause"))

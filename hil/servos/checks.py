@@ -149,7 +149,8 @@ def _check_driver(findings: Findings, checks: WheelChecks, motor: DrivenMotor, r
         add_finding(findings, problem, wheel, float(reading.fault), 0.0)
     if reading.starting or reading.age > _OLD_SPEED:
         begin_stretch(checks.following, motor)
-    _compare(findings, checks.age, Problem.STALE_TELEMETRY, wheel, reading.age)
+    if not reading.in_bootloader:  # which answers, though with no telemetry
+        _compare(findings, checks.age, Problem.STALE_TELEMETRY, wheel, reading.age)
     if _is_invalid(reading.temperature) or _is_invalid(bus):
         add_finding(findings, Problem.HEALTH_NOT_FINITE, wheel, 0.0, 0.0)
         return

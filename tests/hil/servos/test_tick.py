@@ -145,6 +145,20 @@ def test_a_fault_needs_the_supervisor_unless_its_wheel_is_dropped_or_all_is_safe
     assert not bench.read(faults=3)
 
 
+@pytest.mark.parametrize(
+    ("in_bootloader", "causes"), [(True, ["bootloader"]), (False, ["driver_fault", "stale"])]
+)
+def test_a_wheel_in_its_bootloader_has_that_one_fault(in_bootloader, causes):
+    bench = Ticked()
+    for _ in range(5):
+        bench.read(has_driver=True, fault=1, in_bootloader=in_bootloader, age=1)
+    assert [
+        finding.cause
+        for finding in bench.servos.findings.listed()
+        if finding.wheel == bench.last.checks.wheel
+    ] == causes
+
+
 def test_a_dropped_wheel_s_over_speed_still_needs_the_supervisor():
     bench = Ticked(max_speed=10)
     for servo in bench.servos.wheels:
