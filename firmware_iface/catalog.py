@@ -42,6 +42,16 @@ class Model:
     family: Literal["rw4", "rw3"] | None = None  # if the driver `nsp` speaks to it
 
 
+def _model(maker: str, figures: dict[str, Figure], family: Literal["rw4", "rw3"] | None = None) -> Model:
+    speed = figures["max_speed"]
+    if speed.basis == "second-hand":  # so the rotor is known, and a lower max_speed holds less momentum
+        inertia = Figure(
+            figures["max_momentum"].value / speed.value, speed.basis, speed.source, "max_momentum / max_speed"
+        )
+        figures = figures | {"inertia": inertia}
+    return Model(maker, {name: figures[name] for name in UNITS if name in figures}, family)
+
+
 def _rocket_lab(
     sheet: str, family: Literal["rw4", "rw3"] | None, **listed: float | tuple[float, str] | Figure
 ) -> Model:
@@ -61,7 +71,7 @@ def _rocket_lab(
     if steady and (total := figures.pop("under_torque", None)):
         remark = f"{total.value:g} W under torque {total.remark}".strip() + ", less idle_power"
         figures["max_power"] = Figure(total.value - steady.value, "derived", source, remark)
-    return Model("Rocket Lab", {name: figures[name] for name in UNITS if name in figures}, family)
+    return _model("Rocket Lab", figures, family)
 
 
 def _second_hand(
@@ -70,7 +80,7 @@ def _second_hand(
     """Returns a model from Basilisk's list. The imbalances are in g·mm and g·mm²."""
     values = {"max_momentum": momentum, "max_speed": rpm * _RPM, "max_torque": torque, "mass": mass}
     values |= zip(("static_imbalance", "dynamic_imbalance"), map(math.prod, zip(imbalances, (_G_MM, _G_MM2))))
-    return Model(maker, {name: Figure(value, "second-hand", _BASILISK) for name, value in values.items()})
+    return _model(maker, {name: Figure(value, "second-hand", _BASILISK) for name, value in values.items()})
 
 
 def _small_rw4(momentum: float, mass: float | tuple[float, str], steady: float, under_torque: float) -> Model:

@@ -58,7 +58,7 @@ def assumed_keys(wheel: Wheel) -> list[str]:
     """Returns the keys of a catalog's wheel that neither its sources nor the user give. `wheel` is as written."""
     figures = catalog_figures(wheel)
     keys = [key for key, figure in figures.items() if figure.basis == "assumed"]
-    keys += ["inertia"] * ("max_speed" in keys and not ("inertia" in figures or wheel.was_given("inertia")))
+    keys += ["inertia"] * ("max_momentum" in figures)  # which has no known speed to go with it
     keys += chosen_keys(with_model(wheel.model_copy(update={"max_current": None})))
     return keys + [key for key in _LOSSES if not (key in figures or wheel.was_given(key))]
 

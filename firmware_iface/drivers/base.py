@@ -20,7 +20,7 @@ _RETRY = 0.15  # s
 _ROUND_TRIPS = 30
 _KE_ERROR = 0.25  # of the declared back-EMF constant, if that is 20% under the true one
 _WATCHDOG = 0.1  # s
-_FAR = 1.25  # a device's own constant is doubted beyond this factor from the declared one
+_FAR = 1.15  # a device's own constant is doubted beyond this factor from the declared one
 _CONSTANTS = {"inertia": "kg·m²", "back_emf": "V·s/rad", "resistance": "Ω"}
 
 

@@ -90,9 +90,10 @@ class Moteus(WheelDriver):
             self._introduce(int(values[Register.FIRMWARE]))
         if not (self.firmware and values.keys() >= {*range(Register.Q_CURRENT + 1), Register.FAULT}):
             return
-        if (at := self._sequence.answer(_IN_TURN[1] in values)) is not None:
+        if self._sequence.is_awaited(_IN_TURN[1] in values):
             self.answered = True
-            self._take(at, values)
+            if (at := self._sequence.take_reply()) is not None:
+                self._take(at, values)
 
     def _introduce(self, version: int) -> None:
         self.firmware = f"moteus {version >> 16 & 0xFF}.{version >> 8 & 0xFF}.{version & 0xFF}"

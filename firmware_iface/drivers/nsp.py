@@ -29,6 +29,7 @@ _LATE = 1.5  # times its usual round trip, after which the next wheel on the bus
 _SLACK = 1e-3  # s more: a frame of full-speed USB
 _SHARE_FOR_READS = 0.75  # of a tick
 _LOW_SUPPLY = 0.95  # of max_voltage: an RW4 only infers its supply's voltage
+_STARTS_WITHIN = 0.05  # s from idle, until it measures a current: a few control frames
 _LEAVING_TRIES = 4
 _LEAVING_TIMEOUT = 0.03  # s for each
 _CONFIRMS_WITHIN = 0.3  # s, and two ticks
@@ -60,7 +61,7 @@ class Nsp(WheelDriver):
         self._values: dict[int, float] = {}  # the newest of each file
         self._sent: deque[bytes] = deque([_IDLE], maxlen=4)  # modes, which a late reply may still show
         self._polls = self._ignored = self._flags = 0
-        self._coasting_since = 0.0
+        self._coasting_since = self._idle_at = 0.0
         self._is_idle = False  # by a reply that was asked for since then
         self._has_warned = False  # that it may not be
         self._is_waiting = False  # for its turn on the bus
@@ -118,7 +119,9 @@ class Nsp(WheelDriver):
         named = {f"rw{digit}" for digit in re.findall(r"RW([34])\b", text.upper())}
         given = self.settings.family
         if given and named - {given}:
-            raise LinkError(f'{self.link.name}: wheel.family is "{given}", but the wheel says "{text}"')
+            raise LinkError(
+                f'{self.link.name}: wheel.family or wheel.model means an {given.upper()}, but it says "{text}"'
+            )
         if not given and len(named) != 1:
             raise LinkError(
                 f'{self.link.name}: the wheel says "{text}", which does not tell an RW4 from an RW3; set '
@@ -183,7 +186,8 @@ class Nsp(WheelDriver):
         return 2 * self._timeout() if self._family.has_flags else self._timeout()
 
     def _timeout(self) -> float:
-        return _LATE * max(self._poll_time(), self.typical_round_trip) + _SLACK
+        usual = self.typical_round_trip or self.round_trip or 0.0  # the second while it connects
+        return _LATE * max(self._poll_time(), usual) + _SLACK
 
     def wire_time(self) -> float:
         turnaround = max(self.typical_round_trip - self._poll_time(), 0.0)
@@ -232,23 +236,27 @@ class Nsp(WheelDriver):
     def _take_reply(self, reply: Packet) -> None:
         if not self.firmware:
             return
-        if reply.command == Command.READ_FILE:
-            asked_at = self._sequence.answer(bool(reply.control & nsp.SEQUENCE))
-            if asked_at is not None:
-                self.answered = True
-                self._take_files(asked_at, reply)
+        if reply.command == Command.READ_FILE and self._sequence.is_awaited(
+            bool(reply.control & nsp.SEQUENCE)
+        ):
+            self.answered = True
+            at = self._sequence.take_reply()
+            if not reply.is_ack:  # the application never refuses this read
+                self._note_bootloader()
+            elif at is not None:
+                self._take_files(at, reply)
         elif reply.command == Command.READ_EDAC and reply.is_ack and reply.data[:-1] == _READ_FLAGS[:-1]:
             self._flags = reply.data[-1]
             if self.sample and not self.sample.in_bootloader:
                 self.sample = replace(self.sample, fault=self._fault())
 
+    def _note_bootloader(self) -> None:
+        if self.sample and not self.sample.in_bootloader:
+            if self._sent[-1] == _IDLE:  # so it may have tripped as stale already, while it restarted
+                self.warnings.append(_BOOTLOADER)
+            self.sample = replace(self.sample, fault=_BOOTLOADER, in_bootloader=True)
+
     def _take_files(self, at: float, reply: Packet) -> None:
-        if not reply.is_ack:  # the application never refuses this read
-            if self.sample and not self.sample.in_bootloader:
-                if self._sent[-1] == _IDLE:  # so it may have tripped as stale already, while it restarted
-                    self.warnings.append(_BOOTLOADER)
-                self.sample = replace(self.sample, fault=_BOOTLOADER, in_bootloader=True)
-            return
         files = nsp.files_in(reply.data)
         if not files or files.mode is None or nsp.SPEED not in files.values:
             return
@@ -257,11 +265,14 @@ class Nsp(WheelDriver):
         shown = _IDLE if files.mode == nsp.IDLE else nsp.mode_item(files.mode, values[nsp.MODE])
         self._ignored = 0 if shown in self._sent else self._ignored + 1
         self._is_idle = shown == _IDLE and at >= self._coasting_since
-        current = files.values.get(nsp.CURRENT, math.nan)  # which an RW3 gives as NaN while it is idle
+        self._idle_at = at if shown == _IDLE else self._idle_at
+        current = files.values.get(nsp.CURRENT)
+        if current is not None and math.isnan(current):  # as an RW3 gives it while its bridge is off
+            current = 0.0 if at - self._idle_at < self.period + _STARTS_WITHIN else None
         self.sample = WheelSample(
             at,
             values[nsp.SPEED],
-            None if math.isnan(current) else current,
+            current,
             values[self._family.bus_voltage],
             max(values[file] for file in self._family.temperatures) + CELSIUS,
             self._fault(),

@@ -94,7 +94,7 @@ def campaign(
             "warning: the scenario has no [[expect]], so a run that only warns will pass. "
             "Add --strict to fail such runs"
         )
-    for note in defaults.general_notes(loaded):
+    for note in defaults.notes_on_a_campaign(loaded):
         warn(f"note: {note}")
     units = Units(degrees)
     for warning in effects.warnings_about(stacked, loaded, runs):

@@ -70,7 +70,12 @@ class WheelSmoother:
         """
         angle = reading.angle if is_finite(reading.angle) else float(self._state[0])
         self._past_angle += (angle - self._past_angle) * dt / (_LONGEST_EDGE + dt)
-        edges = abs(angle - self._past_angle) / step if step else math.inf
+        turned = abs(angle - self._past_angle)
+        if not is_finite(reading.angle) and is_finite(
+            reading.speed
+        ):  # our own angle moves only once we follow
+            turned = max(turned, abs(reading.speed) * _LONGEST_EDGE)
+        edges = turned / step if step else math.inf
         return max(min(edges / _EDGES_TO_FOLLOW, 1.0) ** 4, _AT_REST)
 
     def _predict(self, current: float, dt: float, liveliness: float) -> None:

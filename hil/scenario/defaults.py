@@ -1,7 +1,7 @@
 """Where the paper's spacecraft, wheel or slew fills a gap in a user's scenario."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def notes_on(scenario: Scenario) -> list[str]:
 
 def general_notes(scenario: Scenario) -> list[str]:
     """Returns those of the lines that bear on a plan, a tuning or a campaign as well as on one run."""
-    notes = list(dict.fromkeys(_on_catalog_wheels(scenario)))
+    notes = _on_catalog_wheels(scenario.written_wheels)
     if _burns_default_mass(scenario):
         notes.append(
             f"[spacecraft] gives no mass, so burns are for the default, {scenario.spacecraft.mass:g} kg."
@@ -74,17 +74,27 @@ def general_notes(scenario: Scenario) -> list[str]:
     return notes
 
 
-def _on_catalog_wheels(scenario: Scenario) -> Iterator[str]:
-    for written, wheel in zip(scenario.written_wheels, scenario.believed_wheels):
-        if not wheel.model:
-            continue
+def notes_on_a_campaign(scenario: Scenario) -> list[str]:
+    """Returns the general notes, and those on each wheel of the catalog that [[vary]] takes."""
+    varied = (each for each in scenario.vary if each.key.endswith(".model"))
+    wheels = [Wheel.model_validate({"model": name}) for each in varied for name in each.values or ()]
+    return list(dict.fromkeys(general_notes(scenario) + _on_catalog_wheels(wheels)))
+
+
+def _on_catalog_wheels(written: Iterable[Wheel]) -> list[str]:
+    notes = []
+    for wheel in (each for each in written if each.model):
         name = f'wheel.model "{wheel.model}"'
-        if assumed := datasheet.assumed_keys(written):
-            values = ", ".join(f"{key} = {_with_unit(wheel, key)}" for key in assumed)
-            yield f"{name}: its sources do not give these, so they are assumed: {values}."
-        figures = datasheet.catalog_figures(written)
+        if assumed := datasheet.assumed_keys(wheel):
+            flown = datasheet.completed(datasheet.with_model(wheel))
+            values = ", ".join(f"{key} = {_with_unit(flown, key)}" for key in assumed)
+            notes.append(f"{name}: its sources do not give these, so they are assumed: {values}.")
+        figures = datasheet.catalog_figures(wheel)
         if copied := [key for key, figure in figures.items() if figure.basis == "second-hand"]:
-            yield f"{name}: these are second-hand, and not checked against the maker: {', '.join(copied)}."
+            notes.append(
+                f"{name}: these are second-hand, and not checked against the maker: {', '.join(copied)}."
+            )
+    return list(dict.fromkeys(notes))
 
 
 def _with_unit(wheel: Wheel, key: str) -> str:

@@ -70,6 +70,10 @@ def check_links(scenario: Scenario) -> None:
     for number, wheel in enumerate(scenario.believed_wheels, 1):
         try:
             check_connection(wheel, "wheel")
+            if wheel.link and wheel.driver == "nsp" and wheel.model and not wheel.family:
+                raise KeyProblem(
+                    "model", f'"{wheel.model}" is not an RW3 or an RW4, which are all that "nsp" drives'
+                )
         except KeyProblem as problem:
             raise KeyProblem(_path(scenario, number, problem.path), problem.message) from None
     for (name, device), (other_name, other) in combinations(scenario.connections.items(), 2):
@@ -159,7 +163,10 @@ def check_real_wheels(scenario: Scenario, given: Json) -> None:
         keys = {key for key, value in (given.get("wheel", {}) | own).items() if value is not None}
         if "model" in keys:  # but nothing that is assumed
             written = scenario.written_wheels[number - 1]
-            keys |= datasheet.catalog_figures(written).keys() - datasheet.assumed_keys(written)
+            keys |= datasheet.catalog_figures(written).keys() - {
+                "max_momentum",
+                *datasheet.assumed_keys(written),
+            }
         keys |= {"pole_pairs"} if wheel.driver in _NEED_NO_POLE_PAIRS else set()
         keys |= {other for key in keys & {"max_torque", "max_momentum"} for other in wheel.displaced_by(key)}
         missing = [key for key in _REQUIRED if key not in keys]

@@ -84,14 +84,15 @@ def test_the_summary_names_what_is_assumed_and_what_is_second_hand():
     )
     assert all(key in assumed for key in ("resistance", "back_emf", "coulomb_friction = 0 N·m"))
     assert "max_speed" not in notes({"model": "RW4-1.0", "max_speed": 500})
-    assert "second-hand, and not checked against the maker: max_momentum, max_speed, max_torque" in notes(
+    assert "second-hand, and not checked against the maker: max_speed, max_torque, inertia" in notes(
         {"model": "RW0"}
     )
 
 
 def test_a_real_wheel_takes_nothing_that_is_assumed():
     with pytest.raises(
-        hil.InputError, match=r"give its resistance, max_speed, back_emf \(or kv\); `wheelbench probe`"
+        hil.InputError,
+        match=r"give its inertia, resistance, max_speed, back_emf \(or kv\); `wheelbench probe`",
     ):
         scenario({"wheel": {"model": "RW4-1.0", "driver": "nsp", "link": NO_PORT}})
 
@@ -119,3 +120,33 @@ def test_the_command_lists_them_with_their_sources(cli):
         and "back_emf" in wheel["assumed"]
     )
     assert cli("wheels", "RW9").returncode == 2
+
+
+def test_a_lower_speed_holds_less_momentum_where_the_rotor_is_known_and_else_leaves_it_assumed():
+    wheel = wheel_of({"wheel": {"model": "HR16-50", "max_speed": "3000 rpm"}})
+    assert wheel.inertia * wheel.top_speed == pytest.approx(25)
+    real = {
+        "model": "RW4-1.0",
+        "driver": "nsp",
+        "link": NO_PORT,
+        "max_speed": 150,
+        "back_emf": 0.024,
+        "resistance": 1,
+    }
+    with pytest.raises(hil.InputError, match="give its inertia;"):
+        scenario({"wheel": real})
+
+
+def test_a_model_that_nsp_cannot_drive_is_refused():
+    with pytest.raises(hil.InputError, match="is not an RW3 or an RW4"):
+        scenario({"wheel": {"model": "RW-0.01", "driver": "nsp", "link": "emulated:serial"}})
+
+
+def test_a_campaign_over_models_names_what_each_one_assumes(cli, tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        'duration = 0.1\n[[vary]]\nkey = "wheel.model"\nvalues = ["RW4-1.0", "RW0"]'
+    )
+    result = cli("campaign", "mine.toml", "--jobs=1")
+    assert (
+        '"RW4-1.0": its sources do not' in result.stderr and '"RW0": these are second-hand' in result.stderr
+    )

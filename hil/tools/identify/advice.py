@@ -30,6 +30,10 @@ def tests_for(fit: Fit) -> dict[str, str]:
         volts = volts[np.isfinite(volts)]
         if not len(volts) and data.has_current:
             tests["resistance"] = tests["dead_band"] = "the log has no voltage: log the motor's too"
+            if fit.from_device:
+                tests["resistance"] = tests["dead_band"] = (
+                    "see the datasheet, though this driver needs neither"
+                )
             tests["back_emf"] = tests["inertia"] = (
                 "the log has no voltage: log the motor's too, or --set wheel.kv or wheel.inertia"
             )

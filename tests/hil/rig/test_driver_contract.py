@@ -44,7 +44,7 @@ def after(bench, voltage, span):
 
 
 def drives_and_coasts(wheel):
-    is_rw3 = wheel.get("family") == "rw3"  # it measures a current only while it drives
+    is_rw3 = wheel.get("family") == "rw3"
     has_current = is_rw3 or wheel["driver"] not in ("simplefoc", "nsp")
     has_faults = not is_rw3 and wheel["driver"] != "simplefoc"
     with driven({"wheel": wheel | {"dead_band": 0}}) as bench:
@@ -58,8 +58,7 @@ def drives_and_coasts(wheel):
         assert after(bench, -6, 3).speed == pytest.approx(-6 / KE, rel=0.01), "keeps its scale"
         assert after(bench, None, 0.4).speed == pytest.approx(-6 / KE, rel=0.02), "does not brake to coast"
         assert motor.voltage is None, "turns the bridge off"
-        idle_current = 0 if has_current and not is_rw3 else None
-        assert driver.sample.current == idle_current, "reads no current while it coasts"
+        assert driver.sample.current == (0 if has_current else None), "reads no current while it coasts"
         assert reaches(bench, 0, lambda sample: abs(sample.speed) < 1, within=3), "brakes at zero volts"
 
         if has_faults:
@@ -216,3 +215,16 @@ def test_every_check_has_a_broken_driver():
     ]
     names = [node.msg.value for node in inside if isinstance(node, ast.Assert)]
     assert sorted(names) == sorted(BROKEN)
+
+
+@pytest.mark.parametrize("wheel", [name for name in WHEELS if name.startswith(("nsp", "moteus", "cia402"))])
+def test_a_wheel_can_be_reset_after_its_link_drops_out(wheel):
+    faults = [{"at": 1, "kind": "link_silent", "duration": 1}]
+    settings = {
+        "duration": 8,
+        "wheel": WHEELS[wheel],
+        "faults": faults,
+        "commands": [{"at": 7, "do": "reset"}],
+    }
+    run, _ = fly_virtually(settings)
+    assert kinds(run).count("trip") == 1 and run.summary["final"]["mode"] == "point"

@@ -4,6 +4,7 @@ import math
 import struct
 import time
 from contextlib import ExitStack
+from itertools import pairwise
 
 import pytest
 from hypothesis import given
@@ -250,7 +251,7 @@ def saying(monkeypatch, text):
     ("text", "wheel", "cause"),
     [
         (b"Reaction Wheel RW-5.0", RW4, "does not tell an RW4 from an RW3; set wheel.family"),
-        (b"RW4-12 \x1b[2J", RW3, r'family is "rw3", but the wheel says "RW4-12 \[2J"'),
+        (b"RW4-12 \x1b[2J", RW3, r'means an RW3, but it says "RW4-12 \[2J"'),
     ],
 )
 def test_the_family_is_never_found_by_trial(monkeypatch, text, wheel, cause):
@@ -382,3 +383,30 @@ def test_a_wheel_that_does_not_turn_is_still_found(wheel, kind, at):
     )
     trip = first(run, "trip")
     assert trip["t"] < at + 3 and (trip["cause"] == "not_following" or kind == "wheel_stuck")
+
+
+@pytest.mark.parametrize("wheel", [RW4, RW3], ids=["rw4", "rw3"])
+@pytest.mark.parametrize("rate", [20, 100])
+def test_a_simulated_body_follows_a_real_wheel_from_rest(wheel, rate):
+    settings = SLEW | {"wheel": wheel, "duration": 14, "controller.rate": rate}
+    known, read = (fly_virtually(settings, shows_truth=shows)[0] for shows in (True, False))
+    assert (
+        abs(read["angle_error"] - known["angle_error"]).max() < 0.02 and abs(read["angle_error"][-1]) < 0.003
+    )
+
+
+def test_an_rw3_has_a_peak_current_though_it_measures_none_while_idle():
+    assert fly_virtually(SLEW | {"wheel": RW3})[0].summary["peaks"]["current"] == pytest.approx(1.7, abs=0.3)
+
+
+def test_a_wheel_that_is_slow_to_answer_is_asked_one_thing_at_a_time():
+    with VirtualBench(latency=0.009) as virtual:
+        asked, send = [], virtual.send
+
+        def note(address, data):
+            asked.extend([virtual.t] * bool(packets(data)[0].control & 0x80))
+            send(address, data)
+
+        virtual.send = note
+        run = hil.simulate("slew", SLEW | {"wheel": RW4, "controller.rate": 20})
+    assert min(later - earlier for earlier, later in pairwise(asked)) >= 0.018 and not run.summary["events"]
