@@ -175,6 +175,8 @@ def _air_bearing(scenario: Scenario) -> Iterator[str]:
             )
         if farthest and not body.was_given("mass"):
             yield f"spacecraft.mass is not given, so the paper's {body.mass:g} kg decides gravity's torque; give it"
+    if declared.max_tilt > math.pi / 2 and looks_bare(declared.max_tilt):
+        yield f"air_bearing.max_tilt is {declared.max_tilt:g} rad" + _did_you_mean(declared.max_tilt, "deg")
     if scenario.sensor.is_real and not declared.was_given("max_tilt"):
         yield "air_bearing.max_tilt is not given, so the table may reach its stop before the trip at 45°; give it"
 

@@ -228,7 +228,7 @@ class Scenario(Section):
             self.believed_wheels,
             self.controller,
             self.target,
-            self.protection,
+            self.protection.model_copy(update={"wrong_way": False} if self._lags_its_wheels else {}),
             self.thrusters,
             self.unloading,
             None if self.why_it_cannot_burn else self.engine,
@@ -240,6 +240,13 @@ class Scenario(Section):
             self.magnetorquers,
             bool(self.software),
             self.air_bearing.weight_moment(self.spacecraft) if self.air_bearing else ZERO,
+        )
+
+    @property
+    def _lags_its_wheels(self) -> bool:
+        """Whether a simulated body answers to a flight wheel's late speed. It cannot be reversed, but may look so."""
+        return not self.sensor.link and any(
+            each.is_real and each.driver == "nsp" for each in self.believed_wheels
         )
 
     def _sensor_figures(self) -> dict[str, float]:

@@ -174,6 +174,7 @@ def test_keys_that_cannot_be_meant_are_refused(settings, words):
         ({"target": {"euler": ["30 deg", 0, 0]}}, "target is tilted"),
         ({"initial": {"euler": [0, "30 deg", 0]}}, "initial is tilted"),
         ({"commands": [{"do": "point", "euler": [1, 0, 0]}]}, "commands.1 is tilted"),
+        ({"air_bearing.max_tilt": 3}, 'did you mean "3 deg"'),
     ],
 )
 def test_keys_that_look_like_slips_warn(settings, words):

@@ -22,6 +22,7 @@ from plant.faults import Fault
 from plant.wire import Wire
 from tests.firmware_iface.fakes import feed_in_pieces
 from tests.hil.rig.stock import ConfiguredBench, Direct, driven, listening
+from tests.real_rig import NO_PORT
 from tests.support import first, scenario
 from tests.virtual_bench import VirtualBench, fly_virtually
 
@@ -393,6 +394,18 @@ def test_a_simulated_body_follows_a_real_wheel_from_rest(wheel, rate):
     assert (
         abs(read["angle_error"] - known["angle_error"]).max() < 0.02 and abs(read["angle_error"][-1]) < 0.003
     )
+
+
+def test_a_simulated_body_on_a_real_wheel_holds_still_with_no_false_trip():
+    settings = SLEW | {"wheel": RW4, "duration": 30, "initial.angle": 0.1, "controller.rate": 40}
+    run, _ = fly_virtually(settings, shows_truth=False)
+    assert not run.summary["events"] and abs(run["angle_error"][-400:]).max() < 5e-4
+
+
+def test_only_a_simulated_body_on_a_real_wheel_is_not_tested_for_a_reversal():
+    real = {"wheel": RW4 | {"link": NO_PORT}}
+    rigs = (real, {"wheel": RW4}, real | {"sensor.link": NO_PORT + "2"})
+    assert [scenario(rig).configuration.protection.wrong_way for rig in rigs] == [False, True, True]
 
 
 def test_an_rw3_has_a_peak_current_though_it_measures_none_while_idle():
