@@ -54,6 +54,7 @@ class Nsp(WheelDriver):
         super().__init__(settings, link, period)
         self._address = settings.node
         self._bus = link.shared(NspBus)
+        self._bus.byte_time = self.serial_time(1)
         self._slot = len(self._bus.wheels) + next(iter(self._bus.wheels), self._address)
         self._bus.wheels[self._address] = self._take_reply
         self._use_family(settings.family or "rw4")
@@ -183,7 +184,7 @@ class Nsp(WheelDriver):
         return self.serial_time(nsp.frame_size(len(files)) + nsp.frame_size(nsp.files_size(files)))
 
     def longest_turn(self) -> float:
-        return 2 * self._timeout() if self._family.has_flags else self._timeout()
+        return (1 + self._family.has_flags) * self._timeout()
 
     def _timeout(self) -> float:
         usual = self.typical_round_trip or self.round_trip or 0.0  # the second while it connects
@@ -224,7 +225,7 @@ class Nsp(WheelDriver):
         try:
             if self._is_waiting:
                 self._send_poll()
-            super().collect(max(now + share, self._asked_at + self._timeout()))
+            super().collect(max(now + share, self._bus.sent_at + self._timeout()))
             if self.answered and self._family.has_flags and (self._polls + self._slot) % every == 0:
                 self._bus.ask(self._address, Command.READ_EDAC, _READ_FLAGS, self._timeout())
         except LinkError as error:

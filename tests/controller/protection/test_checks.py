@@ -150,6 +150,15 @@ def test_the_drive_before_a_wheel_coasted_is_forgotten():
     assert bench.servos.wheels[0].checks.following.voltage_sum == 0
 
 
+def test_a_wheel_in_its_bootloader_trips_by_that_cause_in_the_driver_s_words():
+    bench = IdealWheels()
+    bench.run(1, {1: {"fault": "it has reset", "in_bootloader": True}})
+    assert (bench.last("trip").details["cause"], bench.last("trip").message) == (
+        "bootloader",
+        "wheel 1: it has reset",
+    )
+
+
 def test_a_wheel_whose_driver_starts_again_while_it_is_driven_need_not_follow():
     bench = IdealWheels()
     bench.dead = {1}

@@ -67,6 +67,19 @@ def test_drives_on_one_bus_share_each_tick_s_sync_and_heartbeat():
     assert [sum(frame.id == each for frame in sent) for each in (0x080, 0x77F)] == [10, 10]
 
 
+def test_a_wheel_s_turn_begins_once_the_commands_before_its_request_have_gone_out():
+    with VirtualBench() as virtual, ExitStack() as cleanup:
+        devices = hardware.Hardware(scenario(pyramid("nsp", controller={"rate": 50})), cleanup)
+        devices.emulator.inject(Fault(kind="link_silent", wheel=1))
+        times, send = [], virtual.send
+        virtual.send = lambda address, data: (times.append(virtual.t), send(address, data))
+        for driver in devices.wheels.values():
+            driver.command(None)
+        devices.poll()
+    on_the_wire = 10 * (4 * 13 + 33) / 115_200  # four commands, a request and its reply
+    assert times[5] - times[0] > on_the_wire
+
+
 def test_a_rate_that_the_bus_cannot_carry_is_refused():
     with pytest.raises(
         InputError, match=r"carries at most 5\d Hz; lower the rate, or give the wheels a port each"

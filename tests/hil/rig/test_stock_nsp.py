@@ -18,7 +18,6 @@ from hil.rig.emulators.buses import Rs485Bus
 from hil.rig.emulators.hall_timer import HallTimer
 from hil.rig.emulators.nsp import Nsp
 from hil.system.errors import DeviceError
-from plant.faults import Fault
 from plant.wire import Wire
 from tests.firmware_iface.fakes import feed_in_pieces
 from tests.hil.rig.stock import ConfiguredBench, Direct, driven, listening
@@ -331,13 +330,16 @@ def test_a_wheel_that_stops_taking_commands_is_a_fault_and_is_not_said_to_coast(
         assert "SWITCH IT OFF" in bench.driver.warnings[-1]
 
 
-def test_a_flag_is_cleared_only_once_the_wheel_is_known_to_be_idle():
+def test_a_flag_is_cleared_only_once_the_wheel_is_known_to_be_idle(monkeypatch):
     with driven({"wheel": RW4}) as bench:
         assert bench.hold(25, lambda sample: sample.fault).fault == "overcurrent"
-        bench.hardware.emulator.inject(Fault(kind="link_drop", fraction=0.5))
-        before = len(bench.virtual.true_currents)
+        with monkeypatch.context() as patch, listening(bench.virtual) as sent:
+            refusing_writes(patch)
+            bench.hold_for(None, 0.2)
+        assert 10 not in {each.command for each in packets(*sent)}
         bench.hold(None, lambda sample: not sample.fault)
-        assert not any(current for _, current in bench.virtual.true_currents[before:])
+        bench.hold_for(None, 0.5)
+        assert not bench.driver.warnings
 
 
 def test_a_late_reply_is_dated_by_its_request():

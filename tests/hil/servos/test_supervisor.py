@@ -3,7 +3,13 @@
 import numpy as np
 import pytest
 
-from firmware_iface.messages import fault_code
+from firmware_iface.messages import Readings, fault_code
+from firmware_iface.parameters import MountedWheel, Spacecraft
+from firmware_iface.protection import TripLimits
+from hil.servos.checks import add_finding
+from hil.servos.findings import Problem
+from hil.servos.supervisor import Supervisor
+from hil.servos.tick import Servos
 from tests.controller.ideal_wheels import FOUR_WHEELS, IdealWheels
 from tests.hil.servos.test_outputs import every_rig
 from tests.support import first
@@ -63,3 +69,11 @@ def test_a_trip_that_no_wheel_caused_names_none():
     bench = IdealWheels()
     bench.run(faults=fault_code("sensor: gone"))
     assert bench.last("trip").details == {"cause": "driver_fault"}
+
+
+def test_wheels_that_never_spanned_three_axes_are_not_said_to_have_lost_that():
+    wheels = [MountedWheel(axis=axis) for axis in ((0, 0, 1), (1, 0, 0))]
+    servos, told = Servos(wheels, Spacecraft(), TripLimits(), 100), []
+    add_finding(servos.findings, Problem.SEIZED, 0, 0.0, 0.0)
+    Supervisor(servos, Readings(2), 1, lambda kind, message, **_: told.append((kind, message))).attend()
+    assert told[0][0] == "trip" and "three axes" not in told[0][1]
