@@ -261,7 +261,7 @@ class Cia402(WheelDriver):
             self._repair(setup.release())
             give_up = time.perf_counter() + _LEAVES_WITHIN
             while self._sdo.procedure and time.perf_counter() < give_up:
-                self.link.pump(min(give_up, time.perf_counter() + self.greets_every))
+                self.link.pump(time.perf_counter() + self.greets_every)
                 self._sdo.poll()
         self._step = self._sdo.procedure = None
         self._is_set_up = self._is_repairing = False

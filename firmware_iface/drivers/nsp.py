@@ -325,7 +325,6 @@ class Nsp(WheelDriver):
     def leave(self) -> None:
         """Writes idle until the wheel accepts it, and warns if it never does."""
         self._may_start = False  # a wheel that is only opened to be coasted is not restarted
-        self._sent.append(_IDLE)
         timeout = max(_LEAVING_TIMEOUT, self._timeout())
         for _ in range(_LEAVING_TRIES):
             with suppress(LinkError):

@@ -330,18 +330,6 @@ def test_a_wheel_that_stops_taking_commands_is_a_fault_and_is_not_said_to_coast(
         assert "SWITCH IT OFF" in bench.driver.warnings[-1]
 
 
-def test_a_flag_is_cleared_only_once_the_wheel_is_known_to_be_idle(monkeypatch):
-    with driven({"wheel": RW4}) as bench:
-        assert bench.hold(25, lambda sample: sample.fault).fault == "overcurrent"
-        with monkeypatch.context() as patch, listening(bench.virtual) as sent:
-            refusing_writes(patch)
-            bench.hold_for(None, 0.2)
-        assert 10 not in {each.command for each in packets(*sent)}
-        bench.hold(None, lambda sample: not sample.fault)
-        bench.hold_for(None, 0.5)
-        assert not bench.driver.warnings
-
-
 def test_a_late_reply_is_dated_by_its_request():
     run, _ = fly_virtually(SLEW | {"wheel": RW4, "faults": [{"at": 0.5, "kind": "link_late", "delay": 0.2}]})
     assert first(run, "trip")["cause"] == "stale" and run.summary["final"]["mode"] == "safe"

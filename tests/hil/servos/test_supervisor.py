@@ -73,7 +73,7 @@ def test_a_trip_that_no_wheel_caused_names_none():
 
 def test_wheels_that_never_spanned_three_axes_are_not_said_to_have_lost_that():
     wheels = [MountedWheel(axis=axis) for axis in ((0, 0, 1), (1, 0, 0))]
-    servos, told = Servos(wheels, Spacecraft(), TripLimits(), 100), []
+    servos, told = Servos(wheels, Spacecraft(), TripLimits(), 100, 0.0), []
     add_finding(servos.findings, Problem.SEIZED, 0, 0.0, 0.0)
-    Supervisor(servos, Readings(2), 1, lambda kind, message, **_: told.append((kind, message))).attend()
+    Supervisor(servos, Readings(2), 3, lambda kind, message, **_: told.append((kind, message))).attend()
     assert told[0][0] == "trip" and "three axes" not in told[0][1]
