@@ -249,7 +249,7 @@ class Cia402(WheelDriver):
         self._send(Control.DISABLE_VOLTAGE)
         if self._is_repairing or not self.sample or now - self._repaired_at < _RECOVERS_EVERY:
             return
-        if not self._is_set_up or now - self.sample.at > _SILENT_AFTER + 2 * self.period:
+        if now - self.sample.at > _SILENT_AFTER + 2 * self.period:  # as it soon is if it is not set up
             self._is_set_up = False
             self._repair(self._set_up())
         elif self._fault:

@@ -160,3 +160,9 @@ def test_a_nack_ends_the_leaving_only_of_a_wheel_in_its_bootloader(monkeypatch, 
             coasting_for(bench, 0.5)
         refusing_writes(monkeypatch)
         assert len(leaving(bench)[0]) == (1 if is_reset else 4) and bool(bench.driver.warnings) != is_reset
+
+
+def test_leaving_waits_longer_for_a_wheel_on_a_slow_link():
+    with driven({"wheel": RW4 | {"baud": 2400}, "controller.rate": 2}) as bench:
+        inject(bench, "link_silent")
+        assert leaving(bench)[1] > 4 * 10 * 2 * len(IDLE[0]) / 2400
