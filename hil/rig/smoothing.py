@@ -71,7 +71,7 @@ class WheelSmoother:
         angle = reading.angle if is_finite(reading.angle) else float(self._state[0])
         self._past_angle += (angle - self._past_angle) * dt / (_LONGEST_EDGE + dt)
         # With no angle, only the speed shows that it turns. A mean over many edges reads 0 too long to wait for.
-        if math.isnan(self._angle_origin) and (reading.speed or reading.angle_step > step):
+        if math.isnan(self._angle_origin) and (reading.speed or reading.angle_step > 2 * step):
             return 1.0
         edges = abs(angle - self._past_angle) / step if step else math.inf
         return max(min(edges / _EDGES_TO_FOLLOW, 1.0) ** 4, _AT_REST)

@@ -159,7 +159,7 @@ def take_speed(motion: MotionFilter, forecast: Forecast, reading: WheelReading) 
         repeats = max(interval / forecast.dt, 1.0)
     elif reading.speed == 0:  # which is also what a driver says when it does not know
         sigma += size
-    if reading.angle_step > step > 0:  # it is a mean over many edges, so it trails any acceleration
+    if reading.angle_step > 2 * step > 0:  # it is a mean over many edges, so it trails any acceleration
         delay = reading.angle_step / max(
             min(abs(reading.speed), abs(expected)), reading.angle_step / _LONGEST_EDGE
         )

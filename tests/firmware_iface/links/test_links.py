@@ -193,3 +193,18 @@ def test_an_slcan_backlog_is_read_in_parts_and_its_newest_frames_are_kept(clock)
             link.pump(0)
     numbers = [int.from_bytes(frame.data, "big") for frame in heard]
     assert 0 < at_first < len(heard) < 3000 and numbers == list(range(numbers[0], 3000))
+
+
+def test_a_can_fd_frame_goes_out_long_and_at_the_faster_rate():
+    with (
+        can.Bus("fd", "virtual") as peer,
+        closing(CanLink.open("can:virtual:fd", 1_000_000, 115_200, True)) as link,
+    ):
+        link.send(Frame(0x8001, bytes(48), True, is_fd=True))
+        message = peer.recv(1)
+    assert (message.is_fd, message.bitrate_switch, message.is_extended_id, message.dlc) == (
+        True,
+        True,
+        True,
+        48,
+    )
