@@ -180,20 +180,10 @@ class Wheel(Connection):
     )
     dependents: ClassVar = {
         "model": (
-            *(
-                "inertia",
-                "resistance",
-                "inductance",
-                "turns",
-                "flux",
-                "back_emf",
-                "kv",
-                "max_voltage",
-                "max_current",
-            ),
-            *("max_speed", "max_torque", "max_momentum", "max_power", "idle_power"),
+            "inertia", "resistance", "inductance", "turns", "flux", "back_emf", "kv", "max_voltage", "max_current",
+            "max_speed", "max_torque", "max_momentum", "max_power", "idle_power",
         )
-    }
+    }  # fmt: skip
 
     model: ModelName | None = text(
         None, "A wheel from the catalog, which `wheelbench wheels` lists. Other keys override its figures."

@@ -302,6 +302,11 @@ class Section(BaseModel):
         return next((item for item in field.metadata if isinstance(item, Key)), None) if field else None
 
     @classmethod
+    def unit_of(cls, name: str) -> str:
+        key = cls.declaration(name)
+        return key.unit if key else ""
+
+    @classmethod
     def key_in(cls, table: Mapping[str, Any], name: str) -> Key | None:
         """Returns a key's declaration as it holds in that table, whose other keys may decide its unit."""
         return cls.declaration(name)

@@ -21,7 +21,6 @@ _ROUND_TRIPS = 30
 _KE_ERROR = 0.25  # of the declared back-EMF constant, if that is 20% under the true one
 _WATCHDOG = 0.1  # s
 _FAR = 1.15  # a device's own constant is doubted beyond this factor from the declared one
-_CONSTANTS = {"inertia": "kg·m²", "back_emf": "V·s/rad", "resistance": "Ω"}
 
 
 def watchdog_for(period: float) -> float:
@@ -199,9 +198,7 @@ class WheelDriver(Device[Any]):
     # How far its telemetry can be trusted in a fit.
     sets_voltage: ClassVar[bool] = True  # False if the host only works out a torque from it
     bus_step: ClassVar[float] = 0.0  # V, if the voltage is set as a share of the measured bus
-    speed_step: ClassVar[float] = (
-        0.0  # rad by which its speed trails the shaft, if that is more than a Hall step
-    )
+    speed_step: ClassVar[float] = 0.0  # rad by which its speed trails, if that is over a Hall step
     current_step: ClassVar[float] = 0.0  # A, if the current is cut off towards zero
 
     def __init__(self, settings: Any, link: Link[Any], period: float) -> None:
@@ -215,21 +212,31 @@ class WheelDriver(Device[Any]):
             if not 0 < value < math.inf:
                 continue
             self.constants[key] = value
-            self.found[key] = f"{value:.4g} {_CONSTANTS[key]}, by its own settings"
+            shown = f"{value:.4g} {wheel.unit_of(key)}"
+            self.found[key] = f"{shown}, by its own settings"
             declared = wheel.ke if key == "back_emf" else getattr(wheel, key)
             is_declared = wheel.has_own_ke if key == "back_emf" else wheel.was_given(key)
             if is_declared and not 1 / _FAR < value / declared < _FAR:
                 self.warnings.append(
-                    f"its own settings give {key} as {value:.4g} {_CONSTANTS[key]}, and wheel.{key} is {declared:.4g}"
+                    f"its own settings give {key} as {shown}, and wheel.{key} is {declared:.4g}"
                 )
 
     def take_limits(self, max_speed: float, max_current: float) -> None:
         """Notes those of the device's own limits that are set, and warns of any that lies inside the declared one."""
-        for key, value, unit in (("max_speed", max_speed, "rad/s"), ("max_current", max_current, "A")):
+        for key, value in (("max_speed", max_speed), ("max_current", max_current)):
             if 0 < value < math.inf:
-                self.found[f"own {key}"] = f"{value:.4g} {unit}"
+                self.found[f"own {key}"] = shown = f"{value:.4g} {self.settings.unit_of(key)}"
                 if value < 0.999 * (getattr(self.settings, key) or 0.0):
-                    self.warnings.append(f"its own limit is {value:.4g} {unit}, which is under wheel.{key}")
+                    self.warnings.append(f"its own limit is {shown}, which is under wheel.{key}")
+
+    def torque_limit(self, unknown_share: float = 1.0) -> float:
+        """Returns the most torque to ask of a device that turns it into a current by its own constant.
+
+        That may be smaller than ours. Until it is known, it is taken to be `unknown_share` of ours.
+        """
+        ke: float = self.settings.ke
+        most_current: float = self.settings.top_torque / ke
+        return min(ke, self.constants.get("back_emf", unknown_share * ke)) * most_current
 
     @classmethod
     def on_arming(cls, settings: Any) -> list[str]:

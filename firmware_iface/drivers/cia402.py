@@ -236,9 +236,7 @@ class Cia402(WheelDriver):
             self._send(_ARMING[self._step][0])
             return
         ke, step = self.settings.ke, self._drive.torque_step
-        # It turns a torque into a current by its own constant, which may be smaller than ours.
-        limit = min(ke, self._drive.torque_constant or ke) * self.settings.top_torque / ke
-        most = min(math.floor(limit / step + 1e-6), cia402.MOST_TORQUE)
+        most = min(math.floor(self.torque_limit() / step + 1e-6), cia402.MOST_TORQUE)
         wanted = min(max(ke * self.wanted_current / step + self._owed, -most), most)
         self._owed = wanted - round(wanted)
         self._send(Control.ENABLE, round(wanted))

@@ -113,14 +113,13 @@ class Moteus(WheelDriver):
         elif self._stage == "idle" and at > self._fault_until:
             self._fault = ""
         has_angle = math.isfinite(turned)
-        heat = self._values.get(Register.TEMPERATURE)
-        if self._values.keys() >= set(_IN_TURN) and heat is not None:
+        if self._values.keys() >= set(_IN_TURN):
             self.sample = WheelSample(
                 at,
                 values[Register.SPEED] * math.tau,
                 values[Register.Q_CURRENT] / IQ_PER_AMPERE,
                 self._values[Register.BUS_VOLTAGE],
-                heat + CELSIUS,
+                self._values[Register.TEMPERATURE] + CELSIUS,
                 self._fault,
                 starting=self._stage == "arming",
                 angle=self._turns * math.tau if has_angle else None,
@@ -166,10 +165,8 @@ class Moteus(WheelDriver):
         if self._stage == "idle":
             self._stage = "arming"
             self._stage_at = time.perf_counter()
-        ke = self.settings.ke
-        # It turns a torque into a current by its own constant, which may be smaller than ours.
-        limit = min(ke, self.constants.get("back_emf", _UNTIL_KNOWN * ke)) * self._most_current
-        self._send(moteus.torque_command(ke * self.wanted_current, limit, watchdog_for(self.period)))
+        torque = self.settings.ke * self.wanted_current
+        self._send(moteus.torque_command(torque, self.torque_limit(_UNTIL_KNOWN), watchdog_for(self.period)))
 
     def coast(self) -> None:
         self._stage = "idle"

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from firmware_iface.common.aliases import Array
+from firmware_iface.parameters import Wheel
 from hil.report.figure import COLOURS, GUIDE, Figure
 from hil.report.page import write_page
 from hil.report.units import quantity_of
 from hil.system.thinning import Thinned
-from hil.tools.identify.comparison import unit_of
 from hil.tools.identify.kernel import BY_CURRENT, BY_VOLTAGE
 from hil.tools.identify.log import Taken
 from hil.tools.identify.solver import KEYS
@@ -28,7 +28,7 @@ def constant_table(fit: Fit) -> list[list[str]]:
             if spread is None
             else [f"{fit.wheel[key]:.5g}", f"± {spread:.2g}" if spread else fit.origin(key)]
         )
-        rows.append([key, *shown, unit_of(key)])
+        rows.append([key, *shown, Wheel.unit_of(key)])
     return rows + [[name, f"{value:.5g}", "", "SI"] for name, value in fit.ratios.items()]
 
 

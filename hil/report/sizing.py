@@ -8,7 +8,7 @@ from hil.scenario.schema import Scenario
 from hil.scenario.summary import Summary
 from hil.system.aliases import Json
 
-_CONSTANTS = {"back_emf": "V·s/rad", "resistance": "Ω", "inductance": "H", "max_voltage": "V"}
+_CONSTANTS = ("back_emf", "resistance", "inductance", "max_voltage")
 
 
 def facts(summary: Summary, scenario: Scenario, units: Units) -> list[tuple[str, str]]:
@@ -84,7 +84,7 @@ def chosen_motor_notes(scenario: Scenario) -> list[str]:
     """Wheels that are alike share a note."""
     alike: dict[str, list[str]] = {}
     for number, (given, wheel) in enumerate(zip(scenario.given_wheels, scenario.believed_wheels), 1):
-        if values := [f"{key} = {getattr(wheel, key):.4g} {_CONSTANTS[key]}" for key in _chosen(given)]:
+        if values := [f"{key} = {getattr(wheel, key):.4g} {Wheel.unit_of(key)}" for key in _chosen(given)]:
             alike.setdefault(", ".join(values), []).append(str(number))
     notes = []
     for listed, numbers in alike.items():

@@ -87,7 +87,7 @@ def _on_catalog_wheels(written: Iterable[Wheel]) -> list[str]:
         name = f'wheel.model "{wheel.model}"'
         if assumed := datasheet.assumed_keys(wheel):
             flown = datasheet.completed(datasheet.with_model(wheel))
-            values = ", ".join(f"{key} = {_with_unit(flown, key)}" for key in assumed)
+            values = ", ".join(f"{key} = {getattr(flown, key):.4g} {Wheel.unit_of(key)}" for key in assumed)
             notes.append(f"{name}: its sources do not give these, so they are assumed: {values}.")
         figures = datasheet.catalog_figures(wheel)
         if copied := [key for key, figure in figures.items() if figure.basis == "second-hand"]:
@@ -95,12 +95,6 @@ def _on_catalog_wheels(written: Iterable[Wheel]) -> list[str]:
                 f"{name}: these are second-hand, and not checked against the maker: {', '.join(copied)}."
             )
     return list(dict.fromkeys(notes))
-
-
-def _with_unit(wheel: Wheel, key: str) -> str:
-    declared = Wheel.declaration(key)
-    assert declared
-    return f"{getattr(wheel, key):.4g} {declared.unit}"
 
 
 def _with_local_time(scenario: Scenario) -> list[str]:

@@ -76,8 +76,14 @@ def check_links(scenario: Scenario) -> None:
                 )
         except KeyProblem as problem:
             raise KeyProblem(_path(scenario, number, problem.path), problem.message) from None
-    for (name, device), (other_name, other) in combinations(scenario.connections.items(), 2):
-        is_shared = name.startswith("wheel") and line_of(scenario, name) == line_of(scenario, other_name)
+    _check_sharing(scenario)
+
+
+def _check_sharing(scenario: Scenario) -> None:
+    devices = scenario.connections
+    lines = {name: line_of(scenario, name) for name in devices}
+    for (name, device), (other_name, other) in combinations(devices.items(), 2):
+        is_shared = name.startswith("wheel") and lines[name] == lines[other_name]
         if is_shared and (clash := _clash(name, device, other_name, other)):
             first, second = name.split()[1], other_name.split()[-1]
             names = f"wheels {first} and {second}" if second.isdigit() else f"{name} and the {other_name}"
@@ -128,7 +134,7 @@ def check_connection(device: Connection, role: registry.Role) -> None:
         raise KeyProblem("link", f'driver "{device.driver}" needs a {" or ".join(classes)} link')
     kind = classes[device.bus]
     nodes = kind.nodes
-    if (device.bus == "can" or kind.is_addressed) and device.node is not None:
+    if has_node(role, device) and device.node is not None:
         if device.node not in nodes:
             raise KeyProblem("node", f'must be from {nodes[0]} to {nodes[-1]} for driver "{device.driver}"')
         if device.node == kind.host_node:

@@ -8,7 +8,7 @@ from firmware_iface.protocols.cia402 import Entry, Service, State
 from firmware_iface.protocols.frame import Frame
 from hil.rig.emulators.canopen_node import BAD_VALUE, CanopenNode
 from hil.rig.emulators.device import EmulatedDriver
-from hil.rig.emulators.motor import EmulatedMotor
+from hil.rig.emulators.motor import EmulatedMotor, within
 
 _RPM = math.tau / 60
 _DECELERATION = 10000 * _RPM  # rad/s²
@@ -174,11 +174,11 @@ class Cia402(EmulatedDriver):
                 (values[cia402.TARGET_TORQUE] + values[cia402.TORQUE_OFFSET]) * values[_NOMINAL_CURRENT] / 1e6
             )
         else:  # it brakes, or holds its position
-            slowing = min(max(motor.speed / _HOLDING, -_DECELERATION), _DECELERATION)
+            slowing = within(motor.speed / _HOLDING, _DECELERATION)
             current = -slowing * motor.wheel.inertia / motor.wheel.ke
         most = values[cia402.CURRENT_LIMIT] / 1e3
         self._is_limited = abs(current) > most
-        motor.drive_current(min(max(current, -most), most))
+        motor.drive_current(within(current, most))
 
     def _measure(self) -> None:
         motor, values = self.motor, self._can.values

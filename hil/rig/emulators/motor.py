@@ -9,6 +9,10 @@ from plant.speed_sensor import SpeedSensor
 from plant.wheel import Flywheel, motor_current, voltage_for
 
 
+def within(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
+
+
 class EmulatedMotor:
     def __init__(self, flywheel: Flywheel, wheel: Wheel, watchdog: float) -> None:
         self._flywheel = flywheel

@@ -8,7 +8,7 @@ from firmware_iface.protocols import nsp
 from firmware_iface.protocols.nsp import Command, Packet
 from hil.rig.emulators.device import EmulatedDriver
 from hil.rig.emulators.hall_timer import HallTimer
-from hil.rig.emulators.motor import EmulatedMotor
+from hil.rig.emulators.motor import EmulatedMotor, within
 
 _MEMORY = 1536  # bytes
 _FRAME_RATES = {"rw4": 100.0, "rw3": 93.0}  # Hz
@@ -172,14 +172,14 @@ class Nsp(EmulatedDriver):
             self._target += value / (inertia if mode == _TORQUE_MODE else 1.0) / _FRAME_RATES[self._name]
         else:
             self._target = {_SPEED_MODE: value, _MOMENTUM_MODE: value / inertia}.get(mode, speed)
-        self._target = _within(self._target, self._get(_SPEED_LIMIT_FILE))
+        self._target = within(self._target, self._get(_SPEED_LIMIT_FILE))
         if mode in (_SPEED_MODE, _ACCELERATION_MODE, _MOMENTUM_MODE, _TORQUE_MODE):
             wheel = self.motor.wheel
-            return "current", _within(wheel.inertia * (self._target - speed) / (wheel.ke * _SPEED_LOOP), most)
+            return "current", within(wheel.inertia * (self._target - speed) / (wheel.ke * _SPEED_LOOP), most)
         if mode == _DUTY_MODE:
-            return "voltage", _within(value, 1.0) * self.motor.stage.bus_voltage
+            return "voltage", within(value, 1.0) * self.motor.stage.bus_voltage
         if mode == nsp.DRIVE and self._family.takes_current:
-            return "current", _within(value, min(most, nsp.RW3_MOST_CURRENT))
+            return "current", within(value, min(most, nsp.RW3_MOST_CURRENT))
         return ("voltage", value) if mode == nsp.DRIVE else ("coast", 0.0)
 
     def receive(self, t: float, data: bytes) -> list[bytes]:
@@ -257,7 +257,3 @@ class Nsp(EmulatedDriver):
                     for start, count in spans
                 )
         return None
-
-
-def _within(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)

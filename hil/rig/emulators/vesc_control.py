@@ -6,7 +6,7 @@ from dataclasses import replace
 from firmware_iface.protocols import vesc
 from firmware_iface.protocols.field_oriented import IQ_PER_AMPERE
 from firmware_iface.protocols.vesc_configuration import ENCODER, HALL, Configuration
-from hil.rig.emulators.motor import EmulatedMotor
+from hil.rig.emulators.motor import EmulatedMotor, within
 
 # The defaults of firmware 6.05.
 _MAX_DUTY = 0.95
@@ -42,7 +42,7 @@ class Pll:
         rate = (self._angle - before) / span
         self._rate -= (rate - self._rate) * math.expm1(-span / _RATE_FILTER)
         speed = self.speed - (rate - self.speed) * math.expm1(-span / self._lag)
-        self.speed = _within(speed, _MOST_OVER_RATE * abs(self._rate))
+        self.speed = within(speed, _MOST_OVER_RATE * abs(self._rate))
 
 
 class Control:
@@ -78,25 +78,25 @@ class Control:
         back_emf = self._ke * speed
         resistance = self._resistance * (1 + self._weakening * speed * speed)
         iq = self.setting
-        duty = _within(self.setting, _MAX_DUTY)
+        duty = within(self.setting, _MAX_DUTY)
         if self.mode != "SET_DUTY":
             is_held_on = motor.voltage is not None and motor.stage.t < self.stays_on_until
             if abs(iq) < self.settings.least_current and not is_held_on:
                 motor.drive(None)
                 return
         if self.mode == "SET_CURRENT_BRAKE":  # it never drives the wheel the other way
-            iq = _within(_beyond(-back_emf, self._dead_band) / resistance, abs(iq))
+            iq = within(_beyond(-back_emf, self._dead_band) / resistance, abs(iq))
         elif self.mode == "SET_DUTY" and abs(duty) < abs(self.voltage) / bus - _DUTY_MARGIN:
             iq = self._lower_duty(duty * bus - back_emf, resistance, bus, span)
         elif self.mode == "SET_DUTY":
             iq = _beyond(duty * bus - back_emf, self._dead_band) / resistance
-            self._integral = _within(iq / self.settings.most_current, 1.0)
+            self._integral = within(iq / self.settings.most_current, 1.0)
             if self._limited(iq, back_emf, resistance, bus) == iq:
                 motor.drive(duty * bus)
                 return
         iq = self._limited(iq, back_emf, resistance, bus)
         lost = math.copysign(self._dead_band, iq) if iq else 0.0
-        motor.drive(_within(back_emf + lost + resistance * iq, _MAX_DUTY * bus))
+        motor.drive(within(back_emf + lost + resistance * iq, _MAX_DUTY * bus))
 
     def _lower_duty(self, net_voltage: float, resistance: float, bus: float, span: float) -> float:
         """Returns the PI loop's current.
@@ -111,8 +111,8 @@ class Control:
             1 + gain * resistance
         )
         lost = math.copysign(self._dead_band, iq) if iq else 0.0
-        error = (net_voltage - lost - resistance * _within(iq, most)) / bus**2
-        self._integral = _within(self._integral + _DUTY_KI * span * error, 1.0)
+        error = (net_voltage - lost - resistance * within(iq, most)) / bus**2
+        self._integral = within(self._integral + _DUTY_KI * span * error, 1.0)
         return iq
 
     def _limited(self, iq: float, back_emf: float, resistance: float, bus: float) -> float:
@@ -125,12 +125,8 @@ class Control:
         power = share * settings.most_supply_current * bus * IQ_PER_AMPERE
         against = back_emf * math.copysign(1.0, iq) + self._dead_band
         supplied = (math.sqrt(against * against + 4 * resistance * power) - against) / (2 * resistance)
-        return _within(iq, min(settings.most_current, supplied))
-
-
-def _within(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)
+        return within(iq, min(settings.most_current, supplied))
 
 
 def _beyond(value: float, band: float) -> float:
-    return value - _within(value, band)
+    return value - within(value, band)

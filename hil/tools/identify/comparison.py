@@ -19,11 +19,6 @@ def constants_of(wheel: Wheel) -> dict[str, float]:
     return {key: worked_out[key] if key in worked_out else getattr(wheel, key) for key in KEYS}
 
 
-def unit_of(key: str) -> str:
-    declared = Wheel.declaration(key)
-    return declared.unit if declared else ""
-
-
 def differences(fit: Fit, flown: Wheel, pole_pairs: float) -> list[str]:
     """Notes on the constants that are far from the rig file's. `pole_pairs` is what the fit took."""
     own = constants_of(flown)
@@ -32,7 +27,7 @@ def differences(fit: Fit, flown: Wheel, pole_pairs: float) -> list[str]:
     far = [key for key, value in fitted.items() if _is_far(key, value, fit.uncertainty[key], own[key])]
     for key in far:
         times = f", {fitted[key] / own[key]:.2g} times" if fitted[key] and own[key] else ", far from"
-        notes.append(f"{key} is {fitted[key]:.4g} {unit_of(key)}{times} the rig file's {own[key]:.4g}")
+        notes.append(f"{key} is {fitted[key]:.4g} {Wheel.unit_of(key)}{times} the rig file's {own[key]:.4g}")
     ratios = {
         "back_emf / inertia": own["back_emf"] / own["inertia"],
         "resistance · inertia": own["resistance"] * own["inertia"],

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmware_iface.parameters import Wheel
 from hil.tools.identify import fit
-from hil.tools.identify.comparison import unit_of
 from hil.tools.identify.log import Log
 from hil.tools.identify.verdict import Fit
 
@@ -30,7 +30,8 @@ def identify(log: Log, known: dict[str, float], held: dict[str, float]) -> Fit:
         taken[unsure[0]] = held[unsure[0]]
     notes = [
         f"the wheel reports too little to fit {key}, so it was read from the device's own settings:"
-        f" {value:.4g} {unit_of(key)}. The fit rests on that; if you know better, give it with --set wheel.{key}=…"
+        f" {value:.4g} {Wheel.unit_of(key)}. The fit rests on that;"
+        f" if you know better, give it with --set wheel.{key}=…"
         for key, value in taken.items()
     ]
     return replace(found, notes=found.notes + notes, from_device=list(taken))

@@ -13,7 +13,7 @@ from hil.scenario.schema import Scenario, table_of
 from hil.scenario.writing import write_rig
 from hil.system.aliases import Json
 from hil.system.text import encodable, one_line
-from hil.tools.identify.comparison import constants_of, unit_of
+from hil.tools.identify.comparison import constants_of
 from hil.tools.identify.solver import KEYS
 from hil.tools.identify.verdict import Fit
 
@@ -118,7 +118,7 @@ def stand_ins(fit: Fit, scenario: Scenario, wheel: int, pole_pairs: float) -> di
 
 def notes_on(stand_ins: dict[str, StandIn]) -> list[str]:
     return [
-        f"{key} is {each.reason}: the rig file has {each.value:.4g} {unit_of(key)}"
+        f"{key} is {each.reason}: the rig file has {each.value:.4g} {Wheel.unit_of(key)}"
         for key, each in stand_ins.items()
         if each.value or key != "inductance"
     ]
@@ -134,7 +134,7 @@ def write_fitted_rig(fit: Fit, stand_ins: dict[str, StandIn], base: Json, path: 
         if key in fit.wheel:
             spread = fit.uncertainty[key]
             value = fit.wheel[key]
-            comment = f"± {spread:.2g} {unit_of(key)}" if spread else fit.origin(key)
+            comment = f"± {spread:.2g} {Wheel.unit_of(key)}" if spread else fit.origin(key)
             comment += ", from a fit that FAILED" * bool(spread and fit.failures)
         elif key in stand_ins:
             value, comment = stand_ins[key].value, stand_ins[key].reason
