@@ -121,6 +121,11 @@ class BodySensors(Record):
         _OPTIONAL,
         Outside(meaning="The direction to the Sun, of length 1."),
     ]
+    charge: Annotated[
+        float,
+        About("", "The battery's charge, as a share of its capacity. It is 0 with no battery."),
+        _OPTIONAL,
+    ]
     delta_v: Annotated[Vector, About("m/s", "What the engine has given so far.", "inertial")]
     navigation: Annotated[Navigation, About("", "Where things are, in a run with an orbit."), _OPTIONAL]
     faults: Annotated[

@@ -13,6 +13,7 @@ from plant.body import Body
 from plant.field import FieldGrid, field_at
 from plant.orbit import Reentry, Trajectory, gravity_at
 from plant.parameters import Environment
+from plant.shadow import sunlight_at
 from plant.sky import EARTH_RADIUS, Sky, sun_and_earth
 from plant.vectors import (
     add,
@@ -55,7 +56,8 @@ class Medium(Record):
 class SpaceEnvironment(Record):
     is_on: bool
     has_gradient: bool
-    has_sunlight: bool
+    has_solar_pressure: bool
+    needs_sunlight: bool  # without it, `sunlight` and `intensity` stay 0
     areas: Vector  # of the faces across each body axis
     centre: Vector
     drag_coefficient: float
@@ -69,12 +71,14 @@ class SpaceEnvironment(Record):
     after: Medium
     sun: Vector  # these two in body axes
     field: Vector
-    is_in_shadow: bool
+    is_in_shadow: bool  # of a cylinder, which has no penumbra
+    sunlight: float  # the share of the Sun's disc that is seen
+    intensity: float  # of the whole disc, as a share of that at 1 au
     torques: Sequence[Torque]  # by Source
 
     def __init__(self, environment: Environment, spacecraft: Spacecraft, period: float) -> None:
         self.has_gradient = environment.gravity_gradient
-        self.has_sunlight = environment.solar_pressure
+        self.has_solar_pressure = environment.solar_pressure
         x, y, z = spacecraft.size or ZERO
         self.areas = (y * z, x * z, x * y)
         self.centre = spacecraft.centre
@@ -124,7 +128,7 @@ def _gradient_torque(mu: float, up: Vector, inertia: Matrix) -> Vector:
 
 @compiled
 def _light_up(space: SpaceEnvironment, sun: Vector, body: Body, position: Vector) -> Vector:
-    """Finds the Sun and the shadow, which is a cylinder. Returns sunlight's force."""
+    """Finds the Sun and the shadow. Returns sunlight's force, for which the shadow is a cylinder."""
     line = sub(sun, position)
     sunward = dot(position, sun)
     squared = dot(line, line)
@@ -132,7 +136,10 @@ def _light_up(space: SpaceEnvironment, sun: Vector, body: Body, position: Vector
     space.is_in_shadow = (
         sunward < 0 and dot(position, position) - sunward**2 / dot(sun, sun) < EARTH_RADIUS**2
     )
-    if space.is_in_shadow or not space.has_sunlight:
+    if space.needs_sunlight:
+        space.sunlight = sunlight_at(position, line)
+        space.intensity = _AU * _AU / squared
+    if space.is_in_shadow or not space.has_solar_pressure:
         return ZERO
     lit_x = space.areas[0] * abs(x)
     lit_y = space.areas[1] * abs(y)

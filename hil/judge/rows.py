@@ -117,5 +117,6 @@ def fill_extras(row: Row, plant: Plant, status: Status, power: float) -> None:
     row.outside_torque = add(steady, environment.torques[Source.MAGNETIC].vector)
     row.dipole = plant.torquers.dipole
     row.eclipse = 1.0 if environment.is_in_shadow else 0.0
+    row.sunlight = environment.sunlight
     row.estimate_error = attitude_error(body.attitude, status.attitude)[0]
     row.estimate_sigma = status.attitude_sigma

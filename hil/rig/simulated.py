@@ -47,6 +47,7 @@ def plant_for(scenario: Scenario, is_operated: bool = False) -> Plant:
     plant.torquers = TorquerSet(scenario.magnetorquers)
     plant.environment = SpaceEnvironment(scenario.environment, scenario.true_spacecraft, 1 / rate)
     plant.environment.is_on = scenario.needs_surroundings
+    plant.environment.needs_sunlight = scenario.needs_sunlight
     plant.senses_sun = scenario.senses_sun
     wants_sky = is_operated or scenario.needs_sky
     if scenario.orbit and around and around.is_earth and around.from_gcrf and wants_sky:

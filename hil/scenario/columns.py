@@ -104,6 +104,11 @@ class Row(Record):
         About("", "1 in the Earth's shadow, and otherwise 0."),
         Extra("Eclipse", "an orbit about the Earth"),
     ]
+    sunlight: Annotated[
+        float,
+        About("", "The share of the Sun's disc that is seen: 1 in full Sun, and 0 in the umbra."),
+        Extra("Sunlight", "an orbit about the Earth"),
+    ]
     estimate_error: Annotated[
         float,
         About("rad", "The angle between the true attitude and the software's estimate."),

@@ -259,9 +259,14 @@ class Scenario(Section):
         return bool(self.magnetorquers or any(self.true_spacecraft.dipole) or "field" in self.watched_extras)
 
     @property
+    def needs_sunlight(self) -> bool:
+        """Whether the plant works out how much of the Sun is seen, with the penumbra."""
+        return "sunlight" in self.watched_extras
+
+    @property
     def needs_surroundings(self) -> bool:
-        is_watched = self.watched_extras & {"sun", "eclipse"}
-        return bool(self.environment.switched_on or self.needs_field or is_watched or self.senses_sun)
+        needs_sun = self.watched_extras & {"sun", "eclipse"} or self.senses_sun or self.needs_sunlight
+        return bool(self.environment.switched_on or self.needs_field or needs_sun)
 
     @property
     def senses_sun(self) -> bool:
