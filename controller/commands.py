@@ -40,6 +40,7 @@ ARGUMENTS: dict[str, tuple[str, ...]] = {
 
 class Command(Aim):
     alternatives = (*Aim.alternatives, *Tuning.alternatives, (("dv",), ("tnb",)), (("a",), ("until",)))
+    stand_alone = ("offset",)
 
     do: Verb = text(..., "What to do.")
     angle: float | None = number(None, "rad", -1e4, 1e4, "`point`: the new target, about z.")
@@ -126,6 +127,10 @@ class Command(Aim):
     def arguments(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for names in ARGUMENTS.values() for name in names}
         return {name: value for name, value in values.items() if value is not None}
+
+    def aim_after(self, present: Aim) -> Aim:
+        """Returns the aim that this `point` leads to. An offset alone keeps the rest of the present one."""
+        return present.model_copy(update={"offset": self.offset}) if self.offset and not self.track else self
 
     def per_wheel(self, count: int) -> tuple[float, ...]:
         value = self.arguments[self.do]

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from controller.aim import Aim
+from controller.aim import Aim, Site
 from firmware_iface.common.keys import KeyProblem, Section, flag, folder_of, frequency, number, text
 from firmware_iface.messages import ZERO, Matrix, Vector
 from firmware_iface.parameters import Engine, Magnetorquers, MountedWheel, Spacecraft, Thrusters
 from firmware_iface.protection import TripLimits
+
+_MOST_NAMES = 5  # of sites, in a refusal
 
 
 def gain(name: str, default: float | None) -> Any:
@@ -137,6 +140,7 @@ class OrbitSetting:
     # Called only when needed, as it may load a library.
     from_gcrf: Callable[[], Matrix] | None  # None if the orbit's frame or epoch cannot be converted
     oblateness: float = 0.0  # 1.5·J2·R², where the flattening counts
+    sites: tuple[Site, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -160,9 +164,9 @@ class Configuration:
 
     def check_aim(self, aim: Aim) -> None:
         """Raises KeyProblem if this spacecraft could never point so."""
-        for name in ("attitude", "euler", "track"):
+        for name in ("attitude", "euler", "track", "offset"):
             if aim.was_given(name) and self.spacecraft.axes == 1:
-                instead = "" if name == "track" else ": give angle"
+                instead = "" if name in ("track", "offset") else ": give angle"
                 raise KeyProblem(name, f"needs three axes, and spacecraft.inertia is one number{instead}")
         orbit = self.orbit
         for name, kind in zip(("track", "second"), aim.directions):
@@ -174,3 +178,18 @@ class Configuration:
                 raise KeyProblem(
                     name, f'"{kind}" needs an orbit.frame and a time_system that can be converted'
                 )
+        self.check_site(aim.site)
+
+    def check_site(self, name: str | None) -> None:
+        """Raises KeyProblem if a name is given, and no site has it."""
+        if name is None or name in (
+            names := [site.name for site in (self.orbit.sites if self.orbit else ())]
+        ):
+            return
+        nearest = ", ".join(f'"{each}"' for each in get_close_matches(name, names, _MOST_NAMES, 0.0))
+        known = (
+            f"[[sites]] has {nearest}{', …' * (len(names) > _MOST_NAMES)}"
+            if names
+            else "there are no [[sites]]"
+        )
+        raise KeyProblem("site", f'no site is named "{name[:100]}"; {known}')

@@ -205,12 +205,11 @@ def _plan(state: ControllerState) -> bool:
 
 @compiled
 def _guide(state: ControllerState) -> bool:
-    """Finds the reference, the error and the law's demand. Returns True for a site's rise or set, or a user's law."""
+    """Finds the reference, the error and the law's demand. Returns True for a user's law."""
     guidance = state.guidance
     pointing = state.pointing
     tracker = state.guidance.tracker
     burn = state.burn
-    tracker.has_crossed_horizon = False
     if tracker.first:
         track(tracker, state.known.navigation, state.dt)
     choose_target(guidance, burn.number if burn.has_attitude else 0, burn.attitude, burn.rate)
@@ -218,7 +217,7 @@ def _guide(state: ControllerState) -> bool:
         is_guided = state.control == Control.ATTITUDE
         note_acceleration(state.predictor, guidance.reference.acceleration if is_guided else ZERO)
     if state.control != Control.ATTITUDE:
-        return tracker.has_crossed_horizon
+        return False
     attitude = state.known.attitude
     rate = state.known.rate
     if state.predictor.delay:
@@ -243,7 +242,7 @@ def _guide(state: ControllerState) -> bool:
     pointing.demand = voltage_law(
         pointing.law, pointing.error, pointing.rate_error, state.dt, pointing.limited
     )
-    return tracker.has_crossed_horizon
+    return False
 
 
 @compiled

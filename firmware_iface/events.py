@@ -13,6 +13,7 @@ ALARMS: Final = (
     "burn_missed",
     "maneuver_missed",
     "software_failed",
+    "battery_empty",
     "warning",
     "error",
     "interrupted",
@@ -27,8 +28,11 @@ EVENT_KINDS: Final = {
     "wheel_failed": "A wheel was dropped, and the others carry on.",
     "fixes_lost": "Attitude fixes have stopped, and the gyro carries the attitude on.",
     "fixes_back": "Attitude fixes are coming again.",
-    "site_rise": "A ground site that is tracked came over the horizon.",
-    "site_set": "A ground site that is tracked went below the horizon.",
+    "site_rise": "A site came into view. One of `[[sites]]` has its name as `site`; any other must be tracked.",
+    "site_set": "A site went out of view, likewise.",
+    "eclipse_start": "The spacecraft entered the Earth's shadow, in a run that [tells of that](pointing.md#eclipses).",
+    "eclipse_end": "It left the shadow.",
+    "battery_empty": "The battery ran flat. It fails the run.",
     "unload": "Unloading began.",
     "pulse": "Thrusters were fired. It has `axis`, `start` and `length`.",
     "unloaded": "Unloading ended.",
@@ -56,6 +60,7 @@ WARNING_KINDS: Final = {
     "oscillating": "The loop swung to and fro, and did not calm down.",
     "target_missed": "A target was replaced before it was reached.",
     "site_hidden": "A site was tracked, and never rose.",
+    "battery_draining": "The last whole orbit took more energy than the panels gave, and the battery is not yet flat.",
     "attitude_unknown": "No attitude fix came, so the software could not know where it pointed.",
     "fault_unnoticed": "Protection did not find an injected fault that stood to the end, or slowed a slew.",
     "law_not_needed": "A law of your own was flown, but the feed-forward did all the work.",
@@ -113,6 +118,8 @@ CAUSES: Final = {
     "software_failed": ("bad_reply", "crashed", "hung", "not_started", "wrong_version"),
     "warning": tuple(WARNING_KINDS),
 }  # fmt: skip
+OF_A_SITE: Final = ("site_rise", "site_set")
+ECLIPSES: Final = ("eclipse_start", "eclipse_end")
 OF_A_WHEEL: Final = (
     "trip",
     "wheel_failed",

@@ -413,6 +413,20 @@ class Magnetorquers(Section):
         "The strongest dipole of a coil: one for all, or one for each.",
         shapes=("number", "vector"),
     )
+    max_power: float | Vector | None = number(
+        None,
+        "W",
+        0,
+        1e5,
+        "What one coil draws from the battery at `max_dipole`: one for all, or one for each. It goes with the"
+        " dipole's square.",
+        shapes=("number", "vector"),
+    )
+
+    @property
+    def powers(self) -> Vector:
+        most = self.max_power or 0.0
+        return most if isinstance(most, tuple) else (most, most, most)
 
     @property
     def limits(self) -> Vector:

@@ -7,6 +7,7 @@ from plant.body import Body
 from plant.driver import SimulatedDriver, command_driver, read_driver
 from plant.environment import SpaceEnvironment, act_on
 from plant.orbit import Trajectory, advance_orbit, fire_engine
+from plant.power import PowerSystem, advance_power, switch_loads
 from plant.sensor import AttitudeSensor, sample
 from plant.sky import Sky, sun_and_earth
 from plant.thrusters import ThrusterSet, advance_through_pulses, fire
@@ -35,6 +36,7 @@ class Plant(Record):
     earth: Quaternion
     environment: SpaceEnvironment
     torquers: TorquerSet
+    power: PowerSystem
     senses_sun: bool
 
     def __init__(
@@ -67,6 +69,10 @@ def sense(plant: Plant, t: float, readings: Readings) -> None:
             navigation.earth = plant.earth
         if environment.is_on:
             act_on(environment, plant.sky, plant.sun, body, plant.trajectory)
+
+    if plant.power.is_on:
+        advance_power(plant.power, environment, body)
+        sensors.charge = plant.power.charge
 
     sensors.t = t
     sensors.delta_v = plant.trajectory.delta_v
@@ -105,6 +111,8 @@ def actuate(plant: Plant, commands: DeviceCommands) -> None:
     if len(plant.environment.grid.nodes):
         energise(plant.torquers, body.t, commands.body.dipole)
         body.dipole = add(plant.environment.dipole, plant.torquers.dipole)
+    if plant.power.capacity:
+        switch_loads(plant.power, body, plant.torquers.dipole)
     path = plant.trajectory
     body.engine_torque = ZERO
     if commands.body.engine:

@@ -23,8 +23,8 @@ from controller.vectors import (
 )
 from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
-from firmware_iface.events import Announce
 from firmware_iface.messages import Navigation, Quaternion, Vector
+from firmware_iface.parameters import Orientation
 
 _EQUATOR = 6_378_137.0  # m, WGS-84
 _FLATTENING = 1 / 298.257223563  # WGS-84
@@ -58,15 +58,12 @@ class Tracker(Record):
     axis: Vector
     second_axis: Vector  # square to `axis`
     star: Vector  # inertial
-    site: Vector  # both Earth-fixed
-    zenith: Vector
+    site: Vector  # Earth-fixed
     mu: float
     period: float  # of a tick
 
     has_started: bool
     mean_rate: Vector  # over the last tick
-    is_site_in_view: bool
-    has_crossed_horizon: bool  # the site rose or set on this tick
 
     # The turn about `axis`. Where the second direction passes the first, that would be a flip, so it has limits.
     top_twist_rate: float
@@ -92,6 +89,10 @@ class Tracker(Record):
             second_axis = rotate(as_if_z, scaled(_Y, -1.0))
         square = add_scaled(second_axis, self.axis, -dot(second_axis, self.axis))
         self.second_axis = scaled(square, 1 / norm(square))
+        if aim.offset:  # the offset body has these axes where the tracked one would have the given ones
+            offset = Orientation(euler=aim.offset).quaternion
+            self.axis = to_body(offset, self.axis)
+            self.second_axis = to_body(offset, self.second_axis)
 
         star = _unit_vector(aim.declination or 0.0, aim.right_ascension or 0.0)
         self.star = (
@@ -99,18 +100,12 @@ class Tracker(Record):
             if "star" in aim.directions and orbit and orbit.from_gcrf
             else star
         )
-        self.zenith = x, y, z = _unit_vector(aim.latitude or 0.0, aim.longitude or 0.0)
+        place = next((site for site in orbit.sites if site.name == aim.site), aim) if orbit else aim
+        x, y, z = _unit_vector(place.latitude or 0.0, place.longitude or 0.0)
         squashed = (1 - _FLATTENING) ** 2
-        height = aim.height or 0.0
+        height = place.height or 0.0
         across = _EQUATOR / math.sqrt(1 - (1 - squashed) * z * z)  # the prime vertical's radius
         self.site = (across + height) * x, (across + height) * y, (across * squashed + height) * z
-
-    def announce_site(self, announce: Announce) -> None:
-        """Announces it if the site rose or set on this tick."""
-        if self.has_crossed_horizon and self.is_site_in_view:
-            announce("site_rise", "the site has come over the horizon")
-        elif self.has_crossed_horizon:
-            announce("site_set", "the site has gone below the horizon, and is still followed")
 
 
 def _unit_vector(latitude: float, longitude: float) -> Vector:
@@ -136,11 +131,6 @@ def track(tracker: Tracker, navigation: Navigation, dt: float) -> None:
     else:  # so the first ones are worked out for the ticks before this
         for ticks in range(2, -1, -1):
             _follow(tracker, navigation, ticks * tracker.period, tracker.period)
-    if tracker.first == Direction.GROUND or tracker.second == Direction.GROUND:
-        line = _direction(tracker, Direction.GROUND, navigation, 0.0)
-        is_in_view = dot(line, rotate(navigation.earth, tracker.zenith)) < 0
-        tracker.has_crossed_horizon = tracker.has_started and is_in_view != tracker.is_site_in_view
-        tracker.is_site_in_view = is_in_view
     tracker.has_started = True
 
 

@@ -8,7 +8,7 @@ from controller.actuators.valves import is_ready_to_fire
 from controller.aim import Aim
 from controller.attitude.gains import axis_weights, with_gains
 from controller.commands import Command
-from controller.executive.fit import check_fit
+from controller.executive.fit import check_fit, why_no_offset
 from controller.executive.fixes import FixReporter
 from controller.executive.modes import mode_table
 from controller.executive.own_law import OwnLaw
@@ -109,7 +109,6 @@ class Executive:
 
     def _after_guiding(self) -> None:
         state = self.state
-        state.guidance.tracker.announce_site(self._announce)
         if self._own_law and state.control == Control.ATTITUDE:
             self._own_law.step(state.dt)
 
@@ -138,7 +137,7 @@ class Executive:
             check_fit(command, self._configuration)
         except KeyProblem as problem:
             return f"{problem.path} {problem}"
-        if reason := self._modes[self.mode].refusals.get(command.do):
+        if reason := self._modes[self.mode].refusals.get(command.do) or why_no_offset(command, self._aim):
             return reason
         if command.do == "reset" and self.mode != "safe":
             return "the controller is not in safe"
@@ -154,7 +153,7 @@ class Executive:
         motors = self.state.wheels.motors
         match command.do:
             case "point" if command.arguments:
-                self._aim_at(command)
+                self._aim_at(command.aim_after(self._aim))
             case "voltage" | "speed":
                 self._hold(command.per_wheel(len(motors)))
             case "characterize":

@@ -1,5 +1,6 @@
 """Whether a spacecraft could ever carry out a command."""
 
+from controller.aim import Aim
 from controller.attitude.gains import check_bandwidth
 from controller.commands import Command
 from controller.parameters import Configuration
@@ -7,6 +8,12 @@ from firmware_iface.common.keys import KeyProblem
 
 OURS_ALONE = "belongs to our own controller, and does not go with [software]"
 OF_ANY_SOFTWARE = ("point", "detumble", "unload", "safe", "reset")
+
+
+def why_no_offset(command: Command, present: Aim) -> str:
+    """Returns why a command's offset has nothing to be away from, or "" if it has."""
+    is_lost = command.offset and not command.aim_after(present).track
+    return "offset needs a direction to track, and the target is a fixed attitude" if is_lost else ""
 
 
 def check_fit(command: Command, configuration: Configuration) -> None:

@@ -236,9 +236,9 @@ def frequency(default: object, low: float, high: float, meaning: str) -> Any:
     return _declare(default, Key(meaning, ("number",), "rad/s", low, high, counts_cycles=True))
 
 
-def coordinate(kind: places.Coordinate, most: float, meaning: str) -> Any:
+def coordinate(kind: places.Coordinate, most: float, meaning: str, default: object = None) -> Any:
     """Declares a coordinate of a site or a star, which may be up to `most` radians either way."""
-    return _declare(None, Key(meaning, ("number",), "rad", -most, most, coordinate=kind))
+    return _declare(default, Key(meaning, ("number",), "rad", -most, most, coordinate=kind))
 
 
 def integer(default: object, low: int, high: int, meaning: str) -> Any:

@@ -197,7 +197,7 @@ def _say_first(title: str, rows: Sequence[Sequence[str]], most: int, count: int 
 
 
 def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool = False) -> None:
-    from hil.report import budget, orbits, requirements, sizing, wording
+    from hil.report import budget, mission, orbits, requirements, sizing, wording
     from hil.report.units import Units
 
     if as_json:
@@ -215,6 +215,7 @@ def show(summary: "Summary", scenario: "Scenario", as_json: bool, degrees: bool 
         say("Momentum budget\n" + table(torques))
     _say_first("Slews", sizing.slew_table(summary, units), _MOST_ROWS + 1)
     _say_first("Phases", requirements.phase_table(summary, units), _MOST_ROWS + 1)
+    _say_first("Passes", mission.pass_table(summary, units), _MOST_ROWS + 1)
     events = [event for event in summary["events"] if event["kind"] != "pulse"]
     lines = [
         (f"{event['t']:g} s", event["kind"], units.stored(event).partition("\n")[0])

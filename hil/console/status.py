@@ -39,6 +39,7 @@ class StatusReader:
         estimate = self._status.attitude
         tuning = executive.tuning if isinstance(executive, Executive) else None
         elevation = flight.judge.site_elevation
+        least = self._judged.target.site.min_elevation
         tracked = self._judged.target.first
         return self._slow | {
             "t": flight.t,
@@ -61,7 +62,7 @@ class StatusReader:
             "burns": [each.t for each in queue.burns] if queue else [],
             "next_burn": next_burn if queue and queue.burns else None,
             "maneuvering": flight.maneuvers.is_under_way,
-            "site": None if elevation is None else {"elevation": elevation, "hidden": elevation <= 0},
+            "site": None if elevation is None else {"elevation": elevation, "hidden": elevation <= least},
         }
 
     def _read_slowly(self, now: float) -> Json:
@@ -98,7 +99,7 @@ class StatusReader:
                 "propellant": engine and orbit["mass"] - engine.dry_mass(scenario.true_spacecraft.mass),
                 "keeping": {"offset": station.offset, "band": station.band} if station else None,
             }
-            site = self._judged.target.site if self._judged.target.first == Line.GROUND else None
+            site = self._judged.target.site.place if self._judged.target.first == Line.GROUND else None
             slow["sky"] = {"sun": sensors.navigation.sun, "earth": sensors.navigation.earth, "site": site}
         return slow
 

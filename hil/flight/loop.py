@@ -218,6 +218,7 @@ class Flight:
             self.rig.write(commands)
 
             self._announce_warnings_of_devices()
+            self.judge.announce_events()
             self.maneuvers.follow(results.pass_on_events())
             if rows.count >= block:
                 results.pass_on_rows()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from firmware_iface.common.wording import Message, worded
-from firmware_iface.events import Event
+from firmware_iface.events import OF_A_SITE, Event
 from hil.flight.conditions import SignalWatch
 from hil.flight.schedule import Schedule
 from hil.flight.tick import LoopState
@@ -28,6 +28,7 @@ class _Waiting:
     has_come: bool = False  # its `at`
     was_armed: bool = False
     was_given: bool = False
+    saw_a_set: bool = False  # of its site, while it waited
 
     @property
     def at(self) -> float:
@@ -37,6 +38,7 @@ class _Waiting:
 class Script:
     def __init__(self, scenario: Scenario, loop: LoopState, rows: RowReader) -> None:
         self._scenario = scenario
+        self._passes = loop.judge.passes
         self._timed = Schedule(scenario, (command for command in scenario.commands if not command.waits))
         self._waiting = [_Waiting(*each) for each in enumerate(scenario.commands, 1) if each[1].waits]
         self._to_come = Schedule(scenario, self._waiting)
@@ -86,8 +88,11 @@ class Script:
 
     def hear(self, event: Event) -> None:
         for entry in self._armed:
-            if entry.command.when and entry.command.when.event == event.kind:
-                self._ready.add(entry)
+            when = entry.command.when
+            if when and when.site in (None, event.details.get("site")):
+                entry.saw_a_set |= event.kind == "site_set"
+                if when.event == event.kind:
+                    self._ready.add(entry)
         if event.kind == "phase":
             for entry in self._by_phase[self._phase]:
                 self._arm(entry, False)
@@ -127,7 +132,22 @@ class Script:
                 named = f"commands.{entry.number} (" + command.in_words + ") was never given: it is due "
                 would_end = self._phase and command.phase and entry in self._armed
                 details = {"cause": "never_given"} | ({"phase": self._phase} if would_end else {})
-                yield named + command.condition_in_words + ", and " + _why_not(entry), details
+                why = self._why_no_site_event(entry) or _why_not(entry)
+                yield named + command.condition_in_words + ", and " + why, details
+
+    def _why_no_site_event(self, entry: _Waiting) -> str:
+        """Returns why a site's rise or set never came, or "" if there is no more to say than that it did not."""
+        when, scenario = entry.command.when, self._scenario
+        if not (when and when.event in OF_A_SITE and entry.was_armed):
+            return ""
+        if not (
+            scenario.sites or any("ground" in aim.directions for aim in (scenario.target, *scenario.commands))
+        ):
+            return "that never came, as there are no [[sites]] and no site is tracked"
+        is_up = entry in self._armed and self._passes.is_in_view(scenario, when.site)
+        if when.event == "site_rise" and (entry.saw_a_set or is_up):
+            return "the site was already in view, and did not rise again; have the command wait from earlier"
+        return ""
 
 
 def _why_not(entry: _Waiting) -> str:

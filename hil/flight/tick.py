@@ -51,7 +51,7 @@ def time_of_tick(loop: LoopState) -> float:
 
 @EntryPoint
 def run_ticks(loop: LoopState) -> bool:
-    """Runs until the tick `loop.stop`, or until a command's condition is met or the orbit opens.
+    """Runs until the tick `loop.stop`, or until a command's condition is met or the judge has an event.
 
     Returns False if the chain needs Python, and then goes on when called again.
     """
@@ -73,6 +73,6 @@ def run_ticks(loop: LoopState) -> bool:
                 log_controls(loop.log, chain.readings, chain.commands)
         loop.tick += 1
         is_met = len(loop.watches) > 0 and watch_signals(loop.watches, loop.judge.rows.count - 1, loop.t)
-        if is_met or loop.judge.escape.has_escaped:
+        if is_met or loop.judge.has_event or loop.judge.escape.has_escaped:
             break
     return True

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from controller.aim import Aim
 from firmware_iface.common.wording import worded
-from firmware_iface.messages import ZERO
 from hil.judge.episodes import RunWarning, Stretch
 from hil.judge.expectations import Unfit
 from hil.judge.target import AskedTarget, target_of
@@ -19,13 +18,14 @@ _MISSED = (
     " with an error of {error:.3g rad (°)}"
 )
 _NEVER_REACHED = "the target of {t:g s} was never reached"
-_HIDDEN = "the site that was tracked from {given:g s} to {t:g s} never rose over the horizon"
+_HIDDEN = "the site that was tracked from {given:g s} to {t:g s} never rose over "
 
 
 class TargetJudge:
     def __init__(self, scenario: Scenario, state: JudgeState) -> None:
         self._scenario = scenario
         self._state = state
+        self.aim: Aim = scenario.target  # the commanded one
         self._warnings = FirstFew()
         self._missed: list[Span] = []  # the time for which each was in force
 
@@ -33,7 +33,9 @@ class TargetJudge:
         """Takes in a `point` command. One that repeats the target changes nothing, so it cannot hide a loss."""
         state = self._state
         old = state.target
-        new = target_of(aim, self._scenario)
+        keeps_track = aim.offset and not aim.track
+        self.aim = self.aim.model_copy(update={"offset": aim.offset}) if keeps_track else aim
+        new = target_of(self.aim, self._scenario)
         if _settings_of(new) == _settings_of(old):
             return
         if old.is_pursued and not old.is_reached:
@@ -41,9 +43,13 @@ class TargetJudge:
             advice = "give the slew more time, unless you meant to cut it short"
             self._warnings.add(RunWarning(t, "target_missed", message, advice=advice))
             self._missed.append((old.given_at, t))
-        for warning in _of_site(old, t):
-            self._warnings.add(warning)
-        new.given_at = t
+        new.given_at = new.site_given_at = t
+        if keeps_track:
+            new.site_given_at = old.site_given_at
+            new.has_risen = old.has_risen
+        else:
+            for warning in _of_site(old, t):
+                self._warnings.add(warning)
         state.target = new
         state.has_new_target = True
 
@@ -70,12 +76,14 @@ class TargetJudge:
 
 
 def _settings_of(target: AskedTarget) -> tuple[object, ...]:
-    directions = (target.first, target.second, target.fixed, target.site)
+    directions = (target.first, target.second, target.fixed, target.site.place, target.site.min_sine)
     return target.attitude, target.axis, target.second_axis, directions
 
 
 def _of_site(target: AskedTarget, t: float) -> Iterator[RunWarning]:
-    if target.zenith != ZERO and target.is_pursued and not target.has_risen:
-        message = worded(_HIDDEN, given=target.given_at, t=t)
+    if target.site.exists and target.is_pursued and not target.has_risen:
+        given, least = target.site_given_at, target.site.min_elevation
+        limit = worded("its min_elevation, {least:.3g rad (°)}", least=least) if least else "the horizon"
+        message = worded(_HIDDEN, given=given, t=t) + limit
         advice = "check its latitude and longitude, and orbit.epoch"
-        yield RunWarning(target.given_at, "site_hidden", message, {}, [Stretch(target.given_at, t)], advice)
+        yield RunWarning(given, "site_hidden", message, {}, [Stretch(given, t)], advice)

@@ -6,15 +6,8 @@ from collections.abc import Sequence
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank
 from hil.scenario.schema import Scenario
-from plant.wheel import Flywheel, applied_voltage
-
-
-class Draw(Record):
-    """Of one wheel, as the last tick began."""
-
-    voltage: float
-    current: float
-    speed: float
+from plant.draw import Draw, begin_draw, mean_power
+from plant.wheel import Flywheel
 
 
 class EnergyMeter(Record):
@@ -41,23 +34,6 @@ class EnergyMeter(Record):
 def meter_wheel(meter: EnergyMeter, index: int, wheel: Flywheel, current: float, dt: float) -> float:
     """Counts the tick that has passed, and returns the motor's power now."""
     draw = meter.wheels[index]
-    if wheel.is_measured:  # a reading tells of the command before it
-        draw.current = wheel.measured_current
-    elif (
-        draw.current and not wheel.limiter.is_fitted
-    ):  # the rising back-EMF has worn the current down meanwhile
-        worn = (
-            (wheel.speed - draw.speed) * wheel.ke * wheel.conductance / (1 + wheel.weakening * wheel.speed**2)
-        )
-        draw.current = _mean_of_decay(draw.current, draw.current - worn)
-    meter.energy += draw.voltage * draw.current * dt
-    draw.voltage = 0.0 if math.isnan(wheel.voltage) else applied_voltage(wheel)
-    draw.current = current
-    draw.speed = wheel.speed
+    meter.energy += mean_power(draw, wheel) * dt
+    begin_draw(draw, wheel, current)
     return draw.voltage * current
-
-
-@compiled
-def _mean_of_decay(first: float, last: float) -> float:
-    ratio = last / first
-    return (last - first) / math.log(ratio) if 0 < ratio < 0.8 else (first + last) / 2

@@ -45,7 +45,9 @@ class EventCheck(Check):
 
     def _names_event(self, event: Event) -> bool:
         expectation = self.expectation
-        return event.kind == expectation.event and expectation.cause in (None, event.details.get("cause"))
+        return event.kind == expectation.event and all(
+            getattr(expectation, name) in (None, event.details.get(name)) for name in ("cause", "site")
+        )
 
     def _holding(self, stretch: Stretch) -> list[Span]:
         """Returns its windows in which a stretch begins. One that is forbidden need only reach into them."""

@@ -147,10 +147,10 @@ class SignalCheck(Check):
 
 
 class ResultCheck(SignalCheck):
-    """Its series, if it has one, is that of which the result is the peak."""
+    """Its series, if it has one, is that of which the result is the peak or the lowest."""
 
     def _badness(self, values: Array) -> Array:
-        return values
+        return -values if self.expectation.figure == "battery.lowest" else values
 
     def _lowest(self, final: Json) -> float | None:
         return final.get(self.expectation.column) if self.expectation.figure.startswith("final.") else None

@@ -11,11 +11,13 @@ from hil.judge import warnings
 from hil.judge.advice import Adviser, OutsideAdviser
 from hil.judge.alarms import Alarms
 from hil.judge.arrivals import TargetJudge
+from hil.judge.battery import NO_CURRENT
 from hil.judge.burns import BurnJudge
 from hil.judge.episodes import RunWarning, as_warning
 from hil.judge.faults import FaultJudge
 from hil.judge.monitors import Strain
 from hil.judge.orbit import OrbitJudge
+from hil.judge.passes import PassJudge
 from hil.judge.phases import PhaseMeter
 from hil.judge.rows import RowReader
 from hil.judge.target import site_elevation
@@ -60,6 +62,7 @@ class Judge:
         self._phases = PhaseMeter(scenario, state)
         self._wheel_commands: list[TimedCommand] = []  # the scenario's, for a speed or a voltage
         self._targets = TargetJudge(scenario, state)
+        self._passes = PassJudge(scenario, state.passes)
         self._faults = FaultJudge(bool(scenario.software))
         self._tilt = TiltJudge(scenario, state.tilt)
         self.adviser = (OutsideAdviser if scenario.software else Adviser)(
@@ -97,6 +100,14 @@ class Judge:
         if self.orbit:
             self.orbit.hear(event)
 
+    def announce_events(self) -> None:
+        """Announces what the latest tick has seen of the sites, the shadow and the battery."""
+        state = self.state
+        if state.has_event:
+            state.has_event = False
+            self._passes.announce(state.t, self._announce)
+            state.battery.announce(self._scenario, self._plant.power, self._announce)
+
     def _follow_unloading(self, event: Event) -> None:
         unloading = self.state.unloading
         gives_way = event.kind == "burn_start" and self._burns and self._burns.waiting
@@ -125,6 +136,7 @@ class Judge:
         state.task = _TASKS.get(command.do, state.task)
         if command.do == "point" and command.arguments:
             self._targets.replace(command, t)
+            self._passes.track(self._targets.aim)
         elif command.do == "speed":
             self._speeds = command.per_wheel(len(state.monitors.wheels))
         elif command.do == "unload":
@@ -186,7 +198,7 @@ class Judge:
         """Returns the summary as far as rows have been taken, with `more` figures that only the flight knows."""
         found = list(self._conditions(stage))
         found += self._unfinished() if stage == "complete" else ()
-        return self._verdict.summary(
+        summary = self._verdict.summary(
             stage,
             self._figures() | more,
             found,
@@ -194,6 +206,8 @@ class Judge:
             self.alarms.warnings(),
             self._phases.of_a_phase,
         )
+        summary["notes"] += [NO_CURRENT] * self._plant.power.lacked_current
+        return summary
 
     def warnings_so_far(self) -> Iterator[RunWarning]:
         """Yields the warnings of a run that goes on, but for those that an event has given."""
@@ -207,6 +221,7 @@ class Judge:
         yield from warnings.of_gate(state.gated, state.first_gate_action)
         yield from self._tilt.warnings(state.t, stage == "running")
         yield from self._targets.warnings(stage == "complete")
+        yield from state.battery.warnings(self._scenario, self._plant.power)
         yield from warnings.of_commands(self._wheel_commands, self._scenario.believed_wheels)
         if self.orbit:
             yield from self.orbit.warnings()
@@ -258,6 +273,10 @@ class Judge:
             figures["estimate"] = state.estimate.figures(self._status)
         if budget := state.budget.figures():
             figures["budget"] = budget
+        if scenario.battery:
+            figures["battery"] = state.battery.figures(self._plant.power)
+        if scenario.sites:
+            figures["passes"] = self._passes.passes()
         if state.unloading.has_thrusters:
             due = max(scenario.unloading.start * monitors.capacity, state.unloading.smallest_impulse / 2)
             figures["unloading"] = {

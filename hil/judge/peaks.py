@@ -54,9 +54,11 @@ class Peaks:
         }
 
     def series(self, figure: str) -> Callable[[Block], Array] | None:
-        """Returns what gives the value on each row of which a figure is the peak, if it is one of `peaks` or `used`."""
+        """Returns what gives the value on each row of which a figure is the peak or the lowest, if it is such a one."""
         table, _, name = figure.partition(".")
-        family = {"peaks": name, "used": _USES.get(name)}.get(table)
+        family = (
+            "charge" if figure == "battery.lowest" else {"peaks": name, "used": _USES.get(name)}.get(table)
+        )
         places = [place for place, column in enumerate(self._names) if columns.family(column) == family]
         if family in self._vectors:
             return lambda block: np.sqrt(np.square(block[:, self._vectors[name]]).sum(axis=1))

@@ -1,5 +1,6 @@
-"""The figures of each phase that the rows do not show: the settled error, and the energy."""
+"""The figures of each phase that the rows do not show: the settled error, the energy and the lowest charge."""
 
+import math
 from collections import defaultdict
 
 from hil.judge.slews import Settled
@@ -20,12 +21,15 @@ class PhaseMeter:
         self._settled: dict[str | None, Settled] = defaultdict(Settled)
         self._energies: dict[str | None, float] = defaultdict(float)
         self._energy_at_start = 0.0
+        self._charges: dict[str | None, float] = {}  # the lowest
 
     def begin(self, phase: str, t: float) -> None:
         """Begins a phase, before the tick at `t` is judged."""
         state = self._state
         self._settled[self._phase] = self._settled_in(self._phase)
         state.monitors.figures.settled.clear()
+        self._charges[self._phase] = self._lowest_charge_in(self._phase)
+        state.battery.lowest_in_phase = math.inf
         energy = state.energy.until(t, state.t)
         self._energies[self._phase] += energy - self._energy_at_start
         self._phase, self._energy_at_start = phase, energy
@@ -39,7 +43,17 @@ class PhaseMeter:
         energy = self._energies[phase]
         if phase == self._phase:
             energy += state.energy.until(state.t, state.t) - self._energy_at_start
-        return {"pointing": self._settled_in(phase).pointing(self._scenario), "energy": measured(energy)}
+        figures: Json = {
+            "pointing": self._settled_in(phase).pointing(self._scenario),
+            "energy": measured(energy),
+        }
+        if self._scenario.battery:
+            figures["battery"] = {"lowest": measured(self._lowest_charge_in(phase))}
+        return figures
+
+    def _lowest_charge_in(self, phase: str | None) -> float:
+        present = self._state.battery.lowest_in_phase if phase == self._phase else math.inf
+        return min(self._charges.get(phase, math.inf), present)
 
     def _settled_in(self, phase: str | None) -> Settled:
         present = [self._state.monitors.figures.settled] * (phase == self._phase)

@@ -4,7 +4,16 @@ SEVERITIES = ("critical", "warning", "caution")
 OVER = "it is over, so acknowledge this to clear it"
 
 # By the kind of event or of warning. Any other is a warning.
-_CRITICAL = ("trip", "error", "interrupted", "software_failed", "over_limit", "over_tilt", "low_altitude")
+_CRITICAL = (
+    "trip",
+    "error",
+    "interrupted",
+    "software_failed",
+    "over_limit",
+    "over_tilt",
+    "low_altitude",
+    "battery_empty",
+)
 _CAUTIONS = (
     "bad_reading",
     "clamped",
@@ -31,6 +40,7 @@ _ADVICE = {
     "interrupted": _ENDED,
     "software_failed": "every wheel coasts; mend the software, and start the console again",
     "software_late": "if it goes on, the wheels will trip; make the software quicker, or lower controller.rate",
+    "battery_empty": "the run has failed; turn the panels to the Sun, or mend the scenario and start again",
     "burn_called_off": _OF_A_BURN,
     "burn_missed": _OF_A_BURN,
     "maneuver_missed": _OF_A_BURN,
@@ -74,6 +84,7 @@ ENDED_BY = {
     "error": (),
     "interrupted": (),
     "software_failed": (),
+    "battery_empty": (),
 }
 
 

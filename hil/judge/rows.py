@@ -29,7 +29,7 @@ class RowBlock(Record):
     needs_knowledge: bool
 
     def __init__(self, scenario: Scenario, capacity: int) -> None:
-        self.has_extras = bool(scenario.watched_extras)
+        self.has_extras = bool(scenario.watched_extras - {"charge"})  # which `fill_row` gives
         self.rows = blank(Row, capacity)
         self.wheels = blank(WheelRow, capacity * len(scenario.believed_wheels))
         self.telemetry = zeros(capacity * len(scenario.telemetry))
@@ -97,6 +97,7 @@ def fill_row(row: Row, plant: Plant, status: Status, error: float) -> None:
     row.attitude = body.attitude
     row.rate = body.rate
     row.thruster_torque = body.thruster_torque
+    row.charge = plant.power.charge
     row.mode = float(status.mode)
 
 
@@ -118,5 +119,6 @@ def fill_extras(row: Row, plant: Plant, status: Status, power: float) -> None:
     row.dipole = plant.torquers.dipole
     row.eclipse = 1.0 if environment.is_in_shadow else 0.0
     row.sunlight = environment.sunlight
+    row.solar_power = plant.power.solar_power
     row.estimate_error = attitude_error(body.attitude, status.attitude)[0]
     row.estimate_sigma = status.attitude_sigma

@@ -14,9 +14,11 @@ from firmware_iface.common.keys import Section
 from firmware_iface.common.wording import Message, Quantity, worded
 from firmware_iface.events import Event
 from firmware_iface.parameters import Orientation, Spacecraft, Wheel
+from hil.judge.target import ROLLS_WITH_THE_ORBIT, offset_matrix
 from hil.judge.tilt import tilt_of
 from hil.scenario import columns
 from hil.scenario.defaults import deciding_defaults
+from hil.scenario.power import power_slips
 from hil.scenario.schema import Scenario
 from hil.scenario.vacuous import vacuous_bounds
 
@@ -44,6 +46,8 @@ def doubtful_inputs(scenario: Scenario) -> list[Event]:
         *_centre(scenario),
         *_air_bearing(scenario),
         *_tilted_aims(scenario),
+        *_idle_offsets(scenario),
+        *power_slips(scenario),
         *_unused(scenario),
         *_unused_truth(scenario),
         *_script(scenario),
@@ -193,6 +197,23 @@ def _tilted_aims(scenario: Scenario) -> Iterator[str]:
     for path, tilt in islice(beyond, 1):
         slip = "{path} is tilted {tilt:.3g rad (°)}, and the table trips past air_bearing.max_tilt, {limit:.3g rad (°)}"
         yield worded(slip, path=path, tilt=tilt, limit=limit)
+
+
+def _idle_offsets(scenario: Scenario) -> Iterator[str]:
+    """Checks for an offset that only turns the body about an axis whose roll the target leaves free."""
+    aims = {"target": scenario.target} | {
+        f"commands.{n}": each for n, each in enumerate(scenario.commands, 1)
+    }
+    for path, aim in aims.items():
+        axis = aim.axis or (0.0, 0.0, 1.0)
+        is_free = aim.track and not aim.second and aim.track not in ROLLS_WITH_THE_ORBIT
+        if (
+            is_free
+            and aim.offset
+            and any(aim.offset)
+            and np.allclose(offset_matrix(aim.offset) @ axis, axis, 0, 1e-9)
+        ):
+            yield f'{path}.offset does nothing, as "{aim.track}" leaves the turn about axis free; give second'
 
 
 def _script(scenario: Scenario) -> Iterator[str]:

@@ -12,10 +12,9 @@ from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Quaternion, Vector
 from hil.judge.envelope import Envelope
+from hil.judge.sites import Horizon, elevation_of, elevation_sine, horizon_of, named_site, unit_vector
 from hil.scenario.schema import Scenario
-from plant.air import FLATTENING
 from plant.body import Body
-from plant.sky import EARTH_RADIUS
 from plant.tick import Plant
 from plant.vectors import (
     add,
@@ -35,7 +34,7 @@ from plant.vectors import (
 # and a change of rate in one tick. Ours slows it from 30% and from 5e-4 rad/s, and from half that with a wheel lost.
 _ROLL_SHARE = 0.1
 _ROLL_STEP = 2.5e-4  # rad/s
-_SEMI_AXES = EARTH_RADIUS * np.array([1, 1, 1 - FLATTENING])
+ROLLS_WITH_THE_ORBIT = ("nadir", "velocity", "ground")  # with no `second`, the orbit's normal is that
 _IN_LINE = 1e-6  # rad: a second direction this near the first says nothing of the roll
 _HALF_TURN = 1e-6  # rad from it: the sine then no longer shows the turn's axis
 
@@ -62,8 +61,7 @@ class AskedTarget(Record):
     axis: Vector  # both in body axes, and square to each other
     second_axis: Vector
     fixed: Vector  # the direction of a STAR or a STEERED line
-    site: Vector  # these two are Earth-fixed, and zeros with no site
-    zenith: Vector
+    site: Horizon
     max_roll_rate: float  # beyond these two, the roll is free for `catch_up_time`
     max_roll_acceleration: float
     catch_up_time: float
@@ -79,7 +77,8 @@ class AskedTarget(Record):
     side: Vector  # along the turn from the target to the body, in body axes and of any length
 
     given_at: float
-    has_risen: bool  # the site has been over the horizon
+    site_given_at: float  # earlier than that, if only the offset has changed since
+    has_risen: bool  # the site has been in view
     is_pursued: bool  # the software has been asked to point at it, for a tick or more
     has_settled: bool
     is_reached: bool  # it has settled, or is inside the tolerance and stopping there
@@ -103,20 +102,21 @@ def target_of(aim: Aim, scenario: Scenario) -> AskedTarget:
     target.second = Line[(aim.second or "none").upper()]
     target.axis = axis = aim.axis or (0.0, 0.0, 1.0)
     second_axis = aim.second_axis or _carried_from_z((1.0, 0.0, 0.0), axis)
-    if not aim.second and aim.track in ("nadir", "velocity", "ground"):
+    if not aim.second and aim.track in ROLLS_WITH_THE_ORBIT:
         target.second = Line.ORBIT_NORMAL
         second_axis = _carried_from_z((0.0, -1.0, 0.0), axis)
     target.second_axis = _unit(cross(cross(axis, second_axis), axis))
+    if aim.offset:  # so other body axes come to lie along the two directions
+        matrix = offset_matrix(aim.offset)
+        target.axis = (matrix @ target.axis).tolist()
+        target.second_axis = (matrix @ target.second_axis).tolist()
     if "star" in aim.directions:
-        star = _zenith(aim.declination or 0.0, aim.right_ascension or 0.0)
+        star = unit_vector(aim.declination or 0.0, aim.right_ascension or 0.0)
         setting = scenario.orbit_setting
         target.fixed = (setting.from_gcrf() @ star if setting and setting.from_gcrf else star).tolist()
     if "ground" in aim.directions:
-        # The point of an ellipsoid that has the normal n is A²·n / |A·n|, where A holds its semi-axes.
-        zenith = _zenith(aim.latitude or 0.0, aim.longitude or 0.0)
-        surface = _SEMI_AXES**2 * zenith / np.linalg.norm(_SEMI_AXES * zenith)
-        target.site = (surface + (aim.height or 0.0) * zenith).tolist()
-        target.zenith = zenith.tolist()
+        site = named_site(aim, scenario.sites)
+        target.site = horizon_of(site if site and aim.site else aim, site.min_elevation if site else 0.0)
     _allow_slow_rolls(target, scenario)
     return target
 
@@ -130,10 +130,17 @@ def burn_target(burn: Command, engine_axis: Vector) -> AskedTarget:
     return target
 
 
-def _zenith(latitude: float, longitude: float) -> Array:
-    return np.array(
-        [*math.cos(latitude) * np.array([math.cos(longitude), math.sin(longitude)]), math.sin(latitude)]
-    )
+def offset_matrix(offset: Vector) -> Array:
+    """Returns the matrix that takes a vector from the tracked attitude's axes into those of the offset one."""
+    matrix = np.eye(3)
+    for axis, angle in enumerate(offset):
+        i, j = (axis + 1) % 3, (axis + 2) % 3
+        turn = np.eye(3)
+        turn[i, i] = turn[j, j] = math.cos(angle)
+        turn[i, j] = math.sin(angle)
+        turn[j, i] = -math.sin(angle)
+        matrix = matrix @ turn
+    return matrix
 
 
 def _carried_from_z(vector: Vector, axis: Vector) -> Vector:
@@ -162,10 +169,12 @@ def _allow_slow_rolls(target: AskedTarget, scenario: Scenario) -> None:
 
 def site_elevation(target: AskedTarget, plant: Plant) -> float | None:
     """Returns the spacecraft's angle over the horizon of the target's site, or None if it has no site."""
-    if target.zenith == ZERO:
-        return None
-    sine = -dot(_unit(_line(target, Line.GROUND, plant)), to_inertial(plant.earth, target.zenith))
-    return math.asin(max(-1.0, min(sine, 1.0)))
+    return elevation_of(_site_sine(target, plant)) if target.site.exists else None
+
+
+@compiled
+def _site_sine(target: AskedTarget, plant: Plant) -> float:
+    return elevation_sine(target.site, to_body(plant.earth, plant.trajectory.position))
 
 
 @compiled
@@ -180,8 +189,8 @@ def measure_error(target: AskedTarget, plant: Plant, dt: float) -> None:
 @compiled_apart("orbit")
 def _measure_tracking(target: AskedTarget, plant: Plant, dt: float) -> None:
     attitude = plant.body.attitude
-    if target.zenith != ZERO and not target.has_risen:
-        target.has_risen = dot(_line(target, Line.GROUND, plant), to_inertial(plant.earth, target.zenith)) < 0
+    if target.site.zenith != ZERO and not target.has_risen:
+        target.has_risen = _site_sine(target, plant) > target.site.min_sine
     line = _unit(_line(target, target.first, plant))
     if target.ticks:
         target.rate = scaled(cross(target.first_line, line), 1 / dt)
@@ -260,7 +269,7 @@ def _line(target: AskedTarget, kind: int, plant: Plant) -> Vector:
     if kind == Line.ORBIT_NORMAL:
         return cross(position, velocity)
     if kind == Line.GROUND:
-        return sub(to_inertial(plant.earth, target.site), position)
+        return sub(to_inertial(plant.earth, target.site.place), position)
     if kind == Line.STEERED:
         along, inward, normal = orbit_axes(position, velocity)
         t, n, b = target.fixed

@@ -5,7 +5,8 @@ from enum import IntEnum, auto
 
 from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
-from firmware_iface.messages import NOT_MEASURED, UNLOAD_MODE, DeviceCommands, Status
+from firmware_iface.messages import UNLOAD_MODE, DeviceCommands, Status
+from hil.judge.battery import BatteryMonitor, watch_battery
 from hil.judge.budget import BudgetMeter, add_to_budget
 from hil.judge.burns import BurnMeter, meter_burn
 from hil.judge.energy import EnergyMeter, meter_wheel
@@ -15,14 +16,15 @@ from hil.judge.escape import EscapeMonitor, watch_escape
 from hil.judge.estimation import EstimateMeter, meter_estimate
 from hil.judge.momentum import MomentumTrend, follow_momentum
 from hil.judge.monitors import Monitors, begin_acquisition, watch_attitude, watch_wheel
+from hil.judge.passes import PassMonitor, watch_passes
 from hil.judge.rows import RowBlock, fill_extras, fill_row, fill_wheel_row
 from hil.judge.target import AskedTarget, measure_error, target_of
 from hil.judge.tilt import TiltMonitor, watch_tilt
 from hil.judge.unloading import UnloadingMonitor, watch_unloading
 from hil.scenario.schema import Scenario
+from plant.draw import true_current
 from plant.orbit import Trajectory, advance_orbit
 from plant.tick import Plant
-from plant.wheel import Flywheel, motor_current
 
 _PARTNER_STEP = 100.0  # s, at most, in one tick: an operator may name a partner long after t = 0
 _PARTNER_LAG = 1.0  # s by which it may be behind. Python makes that up when it needs the place
@@ -52,6 +54,9 @@ class JudgeState(Record):
     estimate: EstimateMeter
     momentum: MomentumTrend
     escape: EscapeMonitor
+    battery: BatteryMonitor
+    passes: PassMonitor
+    has_event: bool  # of those two, which Python is still to tell of
     tilt: TiltMonitor
     has_partner: bool
     partner: Trajectory  # of what a rendezvous meets
@@ -68,6 +73,8 @@ class JudgeState(Record):
         self.budget = BudgetMeter(plant)
         may_estimate = scenario.estimator or scenario.software
         self.estimate.counts_from = min(0.1 * scenario.duration, 100.0) if may_estimate else math.inf
+        self.battery = BatteryMonitor(plant)
+        self.passes = PassMonitor(scenario)
         self.tilt = TiltMonitor(scenario)
         self.gated = Episode()
         self.rows = RowBlock(scenario, rows_per_block)
@@ -98,13 +105,17 @@ def judge_tick(
     meter_burn(state.burn, plant.trajectory)
     if plant.is_in_orbit:
         watch_escape(state.escape, plant.trajectory)
+    if state.passes.is_on:
+        state.has_event |= watch_passes(state.passes, plant)
+    if plant.power.capacity:
+        state.has_event |= watch_battery(state.battery, plant)
     if state.tilt.limit:
         watch_tilt(state.tilt, body, dt)
     error = _judge_attitude(state, plant, status, is_pointing, dt)
 
     power = state.energy.idle_power
     for index, wheel in enumerate(body.wheels):
-        current = _current_of(wheel)
+        current = true_current(wheel)
         voltage = commands.wheels[index].voltage
         power += meter_wheel(state.energy, index, wheel, current, dt)
         if not math.isnan(voltage):
@@ -129,16 +140,6 @@ def judge_tick(
         rows.telemetry[rows.count * len(status.telemetry) + index] = value
     rows.kept[rows.count] = 1.0 if is_kept else 0.0
     rows.count += 1
-
-
-@compiled
-def _current_of(wheel: Flywheel) -> float:
-    """Returns the true current. For a wheel on a link the last reading stands for it, and that may be NaN."""
-    if not wheel.is_measured:
-        return motor_current(wheel, wheel.speed)
-    if not math.isfinite(wheel.measured_current):
-        return NOT_MEASURED
-    return 0.0 if math.isnan(wheel.voltage) else wheel.measured_current
 
 
 @compiled

@@ -28,7 +28,13 @@ from hil.system.aliases import Json
 Stage = Literal["complete", "stopped", "running"]  # of a run, when its summary is taken
 
 # The events that fail a run, each with the other kinds that an expectation may name to ask for it.
-_FAILING = {"trip": ("safe",), "burn_called_off": (), "burn_missed": (), "maneuver_missed": ()}
+_FAILING = {
+    "trip": ("safe",),
+    "burn_called_off": (),
+    "burn_missed": (),
+    "maneuver_missed": (),
+    "battery_empty": (),
+}
 _FAILING_WARNINGS = ("over_tilt",)  # in a run that is not strict too
 _ENDINGS = ("error", "interrupted", "software_failed")
 _TRACE_BUCKETS = 250  # of time, for one expectation
@@ -219,11 +225,14 @@ class RowJudge:
                 )
                 label = f"{result['name']}: " if result["name"] else ""
                 yield "expectation", label + "expected " + expected + ": " + found
+        has_emptied = False
         for event in self._failing:
             is_failure = event.kind in _FAILING and event.details.get("cause") != "unfinished"
             if is_failure and not self._event_checks.excuse(event, *_FAILING[event.kind]):
                 opening = worded("protection tripped at {t:g s}: ", t=event.t) if event.kind == "trip" else ""
-                yield event.kind, opening + event.message
+                if not (event.kind == "battery_empty" and has_emptied):  # it may do so in every eclipse
+                    yield event.kind, opening + event.message
+                has_emptied |= event.kind == "battery_empty"
         if stage == "complete" and (unfinished := self._unfinished_characterize()):
             yield "characterize", unfinished
         for warning in (each for each in warnings if self._scenario.strict or each.kind in _FAILING_WARNINGS):

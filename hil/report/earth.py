@@ -109,4 +109,8 @@ def track_figure(runs: list[tuple[str, Scenario, Samples]]) -> Figure:
         marker = {"color": LIMIT, "size": 13, "symbol": "star"}
         x, y = np.transpose([*sites])
         figure.line(x, y, "tracked site", LIMIT, mode="markers", marker=marker, **place)
+    for site in dict.fromkeys(site for _, scenario, _ in runs for site in scenario.sites):
+        east, north = math.degrees(math.remainder(site.longitude, math.tau)), math.degrees(site.latitude)
+        marker = {"color": LIMIT, "size": 11, "symbol": "triangle-up"}
+        figure.line([east], [north], site.name, LIMIT, mode="markers", marker=marker, **place)
     return figure

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firmware_iface.common.aliases import Array
-from firmware_iface.events import ALARMS
+from firmware_iface.events import ALARMS, ECLIPSES, OF_A_SITE
 from hil.flight.loop import Flight
 from hil.flight.unrecorded import fly_unrecorded
 from hil.recording.controls import ControlBlock
-from hil.report import differences, earth, settings, sizing, wording
+from hil.report import differences, earth, mission, settings, sizing, wording
 from hil.report.budget import budget_table
 from hil.report.elements import elements_figure
 from hil.report.figure import COLOURS, GUIDE, LIMIT, WHEEL_COLOURS, Figure
@@ -46,7 +46,7 @@ if TYPE_CHECKING:  # a run that is drawn as it flies has no need of the reader
 
 _LIMITS = {"wheel_speed": "max_speed", "voltage": "max_voltage", "current": "max_current"}
 _ALARMING = (*ALARMS, "safe", "refused")
-_PASSES = ("site_rise", "site_set")
+_UNMARKED = ("pulse", "phase", *ECLIPSES)  # all but the first are shaded
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _STYLES = {"stored momentum": ("#333333", "solid"), "total momentum": ("#999933", "dash")}
 _MOST_MARKS = 60
@@ -146,6 +146,7 @@ def write_report(runs: Sequence[Drawn], path: Path, finding: str = "") -> None:
         if finding or len(runs) == 1
         else partial(differences.tables, runs, most_rows=_MOST_ROWS),
         phase_table=phase_table,
+        pass_table=mission.pass_table,
         wording=wording,
         sizing=sizing,
         flown_tables=flown_tables,
@@ -246,10 +247,10 @@ def _draw_bounds(figure: Figure, panel: str, runs: Sequence[Drawn], end: float) 
 
 
 def _mark_events(figure: Figure, runs: Sequence[Drawn], end: float) -> None:
-    events = [
-        event for run in runs for event in run.summary["events"] if event["kind"] not in ("pulse", "phase")
-    ]
-    events.sort(key=lambda event: (event["kind"] not in _ALARMING, event["kind"] not in _PASSES, event["t"]))
+    events = [event for run in runs for event in run.summary["events"] if event["kind"] not in _UNMARKED]
+    events.sort(
+        key=lambda event: (event["kind"] not in _ALARMING, event["kind"] not in OF_A_SITE, event["t"])
+    )
     labelled: list[float] = []
     for event in events[:_MOST_MARKS]:
         has_room = all(abs(event["t"] - t) > end / 12 for t in labelled)
@@ -261,6 +262,6 @@ def _mark_events(figure: Figure, runs: Sequence[Drawn], end: float) -> None:
             event["t"],
             event["kind"] if has_room else "",
             hover,
-            LIMIT if event["kind"] in _ALARMING else COLOURS[2] if event["kind"] in _PASSES else GUIDE,
+            LIMIT if event["kind"] in _ALARMING else COLOURS[2] if event["kind"] in OF_A_SITE else GUIDE,
             in_degrees,
         )

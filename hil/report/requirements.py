@@ -180,4 +180,7 @@ def phase_table(summary: Summary, units: Units) -> list[Sequence[str]]:
                 NOTHING if energy is None else f"{figures(energy)} J",
             )
         )
+    if "battery" in summary:
+        charges = [share(phase["battery"]["lowest"]) for phase in summary.get("phases", {}).values()]
+        rows = [(*row, cell) for row, cell in zip(rows, ["Lowest charge", *charges])]
     return rows if len(rows) > 1 else []

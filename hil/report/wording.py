@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hil.report import sizing
+from hil.report import mission, sizing
 from hil.report.units import SI, Units
 from hil.scenario import columns
 from hil.scenario.schema import Scenario
@@ -63,6 +63,7 @@ def facts(summary: Summary, scenario: Scenario, units: Units = SI) -> Facts:
         ),
         ("Final error", units.text("angle_error", final["angle_error"], "rad", 3)),
         *sizing.facts(summary, scenario, units),
+        *mission.battery_facts(summary),
     ]
     made_up = sizing.made_up_columns(scenario)
     for name in (name for name in ("rate", "wheel_speed", "voltage", "current") if name not in made_up):
@@ -106,6 +107,7 @@ def leading_facts(summary: Summary, scenario: Scenario, units: Units) -> Facts:
         untimed = (sizing.no_time(summary, slew) for slew in summary["slews"] if slew["time"] is None)
         found.append((time, next(untimed, None) or f"{max(times):.5g} s"))
     wanted = ["Δv spent", "Miss distance", "Mean a kept within", "A year takes", "Tank lasts", "Missed ticks"]
+    wanted += ["Lowest charge"]
     if any(command.do in _TESTS_OF_A_WHEEL for command in scenario.commands):
         wanted += ["Peak wheel speed", "Peak current", "Peak voltage"]
     elif not scenario.maneuver:

@@ -14,6 +14,7 @@ from plant.driver import SimulatedDriver
 from plant.environment import SpaceEnvironment
 from plant.orbit import EARTH_OBLATENESS, Trajectory
 from plant.parameters import Disturbance, Initial
+from plant.power import PowerSystem
 from plant.sensor import AttitudeSensor
 from plant.thrusters import ThrusterSet
 from plant.tick import Plant
@@ -45,6 +46,7 @@ def plant_for(scenario: Scenario, is_operated: bool = False) -> Plant:
         if wheel.limiter.can_shut_down and not settings.link:
             plant.drivers[index] = SimulatedDriver(settings, wheel, 0.0, rate, scenario.seed + index)
     plant.torquers = TorquerSet(scenario.magnetorquers)
+    plant.power = PowerSystem(scenario.panels, scenario.battery, scenario.true_wheels, scenario.magnetorquers)
     plant.environment = SpaceEnvironment(scenario.environment, scenario.true_spacecraft, 1 / rate)
     plant.environment.is_on = scenario.needs_surroundings
     plant.environment.needs_sunlight = scenario.needs_sunlight

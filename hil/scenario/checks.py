@@ -6,8 +6,10 @@ from firmware_iface.common.keys import KeyProblem, inside
 from firmware_iface.common.wording import worded
 from firmware_iface.wheel_axes import uncontrollable
 from hil.scenario.initial_orbit import initial_state
+from hil.scenario.power import check_power
 from hil.scenario.schema import Scenario
 from hil.scenario.script_checks import check_script
+from hil.scenario.sites import check_sites
 from hil.scenario.surroundings import check_surroundings
 from hil.scenario.variations import distributions
 from plant.faults import Fault
@@ -27,6 +29,8 @@ def check(scenario: Scenario) -> None:
     _check_wheels(scenario)
     _check_thrusters(scenario)
     check_surroundings(scenario)
+    check_power(scenario)
+    check_sites(scenario)
     _check_orbit(scenario)
     _check_pointing(scenario)
     _check_commands(scenario)

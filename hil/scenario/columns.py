@@ -109,6 +109,14 @@ class Row(Record):
         About("", "The share of the Sun's disc that is seen: 1 in full Sun, and 0 in the umbra."),
         Extra("Sunlight", "an orbit about the Earth"),
     ]
+    solar_power: Annotated[float, About("W", "The power of all the `[[panels]]`."), Extra("Solar power")]
+    charge: Annotated[
+        float,
+        About(
+            "", "The battery's charge, as a share of its capacity. With a `[battery]` it is always recorded."
+        ),
+        Extra("Battery's charge"),
+    ]
     estimate_error: Annotated[
         float,
         About("rad", "The angle between the true attitude and the software's estimate."),

@@ -8,6 +8,7 @@ import numpy as np
 from firmware_iface import datasheet
 from firmware_iface.parameters import Spacecraft, Wheel
 from hil.scenario.epochs import DAY
+from hil.scenario.power import power_notes
 from hil.scenario.schema import MISSION, Scenario
 
 # Factors from the paper's values. They are chosen, so that a study of the paper's own design stays quiet.
@@ -52,7 +53,7 @@ def notes_on(scenario: Scenario) -> list[str]:
         notes.append(
             f"[initial] gives no attitude, so the run starts at the paper's, initial.angle = {angle}."
         )
-    return notes + general_notes(scenario)
+    return [*notes, *general_notes(scenario), *power_notes(scenario)]
 
 
 def general_notes(scenario: Scenario) -> list[str]:
@@ -78,7 +79,9 @@ def notes_on_a_campaign(scenario: Scenario) -> list[str]:
     """Returns the general notes, and those on each wheel of the catalog that [[vary]] takes."""
     varied = (each for each in scenario.vary if each.key.endswith(".model"))
     wheels = [Wheel.model_validate({"model": name}) for each in varied for name in each.values or ()]
-    return list(dict.fromkeys(general_notes(scenario) + _on_catalog_wheels(wheels)))
+    return list(
+        dict.fromkeys([*general_notes(scenario), *power_notes(scenario), *_on_catalog_wheels(wheels)])
+    )
 
 
 def _on_catalog_wheels(written: Iterable[Wheel]) -> list[str]:

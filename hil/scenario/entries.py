@@ -10,7 +10,7 @@ from controller.commands import ARGUMENTS, Command, Verb
 from firmware_iface.air_bearing import AirBearing
 from firmware_iface.common.keys import KeyProblem, Section, listed, names, number, text
 from firmware_iface.common.wording import Message, Quantity, joined, worded
-from firmware_iface.events import EVENT_KINDS, WARNING_KINDS
+from firmware_iface.events import EVENT_KINDS, OF_A_SITE, WARNING_KINDS
 from firmware_iface.parameters import Engine, Imu, Spacecraft, Thrusters, Wheel
 from hil.scenario.bounds import Bounded
 from hil.scenario.columns import EXTRAS, extra_of, unit
@@ -65,6 +65,11 @@ class Console(Section):
     )
 
 
+def check_site_key(site: str | None, event: str | None) -> None:
+    if site is not None and event not in OF_A_SITE:
+        raise KeyProblem("site", f"goes only with the events {' and '.join(OF_A_SITE)}")
+
+
 class Condition(Bounded):
     """What a command waits for, as in `when = { signal = "rate", below = "0.5 deg/s" }`. It sees the truth."""
 
@@ -81,10 +86,14 @@ class Condition(Bounded):
         "It must stay so for this long. Alone, the phase `during` must last this long.",
     )
     event: str | None = text(None, "A kind of event, in place of `signal`.")
+    site: str | None = text(
+        None, "`site_rise` and `site_set`: only this one of `[[sites]]` counts. Without it, any."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         bounds = [name for name in self.bounds if getattr(self, name) is not None]
+        check_site_key(self.site, self.event)
         if self.event is not None:
             if extra := [name for name in ("signal", *bounds, "lasting") if getattr(self, name)]:
                 raise KeyProblem(extra[0], "does not go with an event")
@@ -108,7 +117,7 @@ class Condition(Bounded):
     def in_words(self) -> Message:
         if not self.signal:
             return (
-                Message(f"{self.event} comes")
+                Message(f"{self.event}{f' of {self.site}' * bool(self.site)} comes")
                 if self.event
                 else worded("{t:g s} have passed", t=self.lasting)
             )

@@ -13,14 +13,14 @@ from firmware_iface.messages import Vector
 from firmware_iface.parameters import unit_length
 from hil.scenario import results
 from hil.scenario.bounds import Bounded, subject_of
-from hil.scenario.entries import MAX_DURATION
+from hil.scenario.entries import MAX_DURATION, check_site_key
 from hil.scenario.spelling import unknown
 
 Index = Literal["ape", "mpe", "rpe", "pde", "ake"]
 
 _SUBJECTS = ("signal", "event", "result", "index")
 # The keys that go with only one kind of subject.
-_GOES_WITH = dict.fromkeys(("never", "cause", "wheel"), "event") | dict.fromkeys(
+_GOES_WITH = dict.fromkeys(("never", "cause", "wheel", "site"), "event") | dict.fromkeys(
     ("window", "separation", "across", "about", "confidence"), "index"
 )
 _TIMES = {"mpe": ("window",), "rpe": ("window",), "pde": ("window", "separation")}  # that each index needs
@@ -73,6 +73,7 @@ class Expectation(Bounded):
     )
     cause: str | None = text(None, "Only an `event` with this cause counts, such as `over_temperature`.")
     wheel: int | None = integer(None, 1, 8, "Only an `event` of this wheel counts.")
+    site: str | None = text(None, "Only an `event` of this one of `[[sites]]` counts.")
     never: bool = flag(False, "The `event` must not happen.")
     phase: str | None = text(
         None, "It applies only in this phase. `after` and `before` then count from each of its starts."
@@ -140,6 +141,7 @@ class Expectation(Bounded):
             raise KeyProblem("cause", unknown("cause", self.cause, CAUSES[event]))
         if self.wheel and not {event, self.cause or event} <= {*OF_A_WHEEL, *TRIP_CAUSES}:
             raise KeyProblem("wheel", f"goes only with the events {', '.join(OF_A_WHEEL)}")
+        check_site_key(self.site, event)
         if bounds:
             raise KeyProblem(bounds[0], "goes with a signal, not with an event")
 
@@ -229,6 +231,7 @@ class Expectation(Bounded):
             self.signal or self.result or self.index or f"{'no' if self.never else 'event'} {self.event}"
         )
         message += f" ({self.cause})" * bool(self.cause) + f" of wheel {self.wheel}" * bool(self.wheel)
+        message += f" of {self.site}" * bool(self.site)
         for name, axis in (("across", self.across), ("about", self.about)):
             message += f" {name} {_name_of(axis)}" if axis else ""
         for words, time in ((" over {time:g s}", self.window), (", {time:g s} apart,", self.separation)):

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import Field, model_validator
 
+from controller.aim import MAX_SITES, Site
 from controller.orbit.bodies import central_body
 from controller.orbit.maneuver import Maneuver
 from controller.orbit.parameters import EARTH_MU, EARTH_OBLATENESS, Orbit
@@ -23,6 +24,7 @@ from controller.parameters import (
 from firmware_iface import datasheet
 from firmware_iface.air_bearing import AirBearing
 from firmware_iface.common.keys import KeyProblem, Section, flag, inside, integer, number, text
+from firmware_iface.events import ECLIPSES
 from firmware_iface.messages import ZERO, Vector, matrix_of
 from firmware_iface.parameters import (
     Connection,
@@ -52,15 +54,17 @@ from hil.scenario.provenance import PAPERS_TABLES, Provenance
 from hil.scenario.software import Software
 from hil.system.aliases import Json
 from plant.parameters import Disturbance, Environment, Initial
+from plant.power import MAX_PANELS, Battery, Panel
 
 # Tables that lie on top of another, so that a key left out is not the same as its default.
 OVERLAYS = ("truth", "wheels")
 # The tables by subject. The first two say what a spacecraft is, and the others what is asked of it.
 HARDWARE = (
     "spacecraft", "air_bearing", "wheel", "wheels", "truth", "sensor", "magnetorquers", "thrusters", "engine",
+    "panels", "battery",
 )  # fmt: skip
 SOFTWARE = ("software", "controller", "protection", "estimator", "unloading")
-MISSION = ("initial", "target", "disturbance", "environment", "orbit", "maneuver", "commands")
+MISSION = ("initial", "target", "disturbance", "environment", "orbit", "sites", "maneuver", "commands")
 TESTING = ("faults", "expect", "vary")
 _THRUSTERS_NODE = 9
 _BODY_AXES: tuple[Vector, ...] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
@@ -99,6 +103,9 @@ class Scenario(Section):
     unloading: Unloading = _table()
     orbit: Orbit | None = None
     engine: Engine | None = None
+    panels: tuple[Panel, ...] = Field((), max_length=MAX_PANELS)
+    battery: Battery | None = None
+    sites: tuple[Site, ...] = Field((), max_length=MAX_SITES)
     maneuver: Maneuver | None = None
     record: RecordKeys = _table()
     console: Console = _table()
@@ -261,11 +268,27 @@ class Scenario(Section):
     @property
     def needs_sunlight(self) -> bool:
         """Whether the plant works out how much of the Sun is seen, with the penumbra."""
-        return "sunlight" in self.watched_extras
+        around = self.battery and self.orbit_setting  # a battery alone needs no orbit
+        has_power = self.panels or (around and around.is_earth and around.from_gcrf)
+        return bool(has_power or "sunlight" in self.watched_extras)
+
+    @property
+    def named_events(self) -> list[tuple[str, str]]:
+        """The key and the kind of each event or warning that an expectation or a condition names."""
+        named = [(f"expect.{n}.event", each.event) for n, each in enumerate(self.expect, 1)]
+        conditions = enumerate((command.when for command in self.commands), 1)
+        named += [(f"commands.{n}.when.event", when.event) for n, when in conditions if when]
+        return [(path, kind) for path, kind in named if kind]
+
+    @property
+    def tells_eclipses(self) -> bool:
+        """Whether the run has the events `eclipse_start` and `eclipse_end`."""
+        is_named = "eclipse" in self.watched_extras or any(kind in ECLIPSES for _, kind in self.named_events)
+        return bool(is_named or self.sites or self.needs_sunlight)
 
     @property
     def needs_surroundings(self) -> bool:
-        needs_sun = self.watched_extras & {"sun", "eclipse"} or self.senses_sun or self.needs_sunlight
+        needs_sun = "sun" in self.watched_extras or self.senses_sun or self.tells_eclipses
         return bool(self.environment.switched_on or self.needs_field or needs_sun)
 
     @property
@@ -287,6 +310,7 @@ class Scenario(Section):
             math.isclose(self.orbit.mu, EARTH_MU, rel_tol=1e-3),
             from_gcrf,
             self.central_body.oblateness,
+            self.sites,
         )
 
     @property
@@ -307,8 +331,12 @@ class Scenario(Section):
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns that are recorded."""
-        extras = frozenset(map(columns.extra_of, self.record.columns))
+        extras = frozenset(map(columns.extra_of, self._recorded_extras))
         return columns.names(self.axes, len(self.given_wheels), extras, self.telemetry)
+
+    @property
+    def _recorded_extras(self) -> tuple[str, ...]:
+        return self.record.columns + ("charge",) * bool(self.battery)
 
     @property
     def telemetry(self) -> tuple[str, ...]:
@@ -318,7 +346,7 @@ class Scenario(Section):
     @property
     def watched_extras(self) -> set[str]:
         """The extra columns that are recorded, and those that an expectation or a condition names."""
-        named = {*self.record.columns, *(expectation.column for expectation in self.expect)}
+        named = {*self._recorded_extras, *(expectation.column for expectation in self.expect)}
         named |= {command.when.signal or "" for command in self.commands if command.when}
         return {columns.extra_of(name) for name in named} - {""}
 

@@ -54,6 +54,7 @@ class Happening(Worded, total=False):
     by: Annotated[str, About("", "`operator`, if a refused command came from the console.")]
     alarm: Annotated[int, About("", "The `id` of the alarm that it raised or cleared, at the console.")]
     wheel: Annotated[int, About("", "The wheel's number.")]
+    site: Annotated[str, About("", "The name of the site that rose or set.")]
     axis: Annotated[str, About("", "The axis of a pulse or of a torquer.")]
     start: Annotated[float, About("s", "When a pulse or a burn began.")]
     length: Annotated[float, About("s", "How long it fired, at whatever throttle, without any pauses.")]
@@ -117,6 +118,36 @@ class Pointing(TypedDict):
     momentum: Annotated[float | None, About("", "The highest share of any wheel's momentum.")]
 
 
+class Charge(TypedDict):
+    """The battery's charge, as a share of its capacity."""
+
+    lowest: Annotated[float | None, About("", "The lowest. Null for a phase that had no tick.")]
+
+
+class BatteryFigures(Charge):
+    """The battery's charge over the whole run, as a share of its capacity."""
+
+    lowest_at: Annotated[float, About("s", "When it was first that low.")]
+    final: Annotated[float, About("", "The charge at the end.")]
+    per_orbit: Annotated[
+        float | None,
+        About(
+            "",
+            "What the panels gave less what was drawn, over the last whole orbit. It counts what a full battery"
+            " could not take. Null before a whole orbit.",
+        ),
+    ]
+
+
+class Pass(TypedDict):
+    """One stretch of time in which a site of `[[sites]]` saw the spacecraft above its `min_elevation`."""
+
+    site: Annotated[str, About("", "The site's name.")]
+    rise: Annotated[float | None, About("s", "When it began. Null if that was before the start.")]
+    set: Annotated[float | None, About("s", "When it ended. Null if the run ended first.")]
+    elevation: Annotated[float, About("rad", "The highest elevation, of the part that lay within the run.")]
+
+
 class Phase(TypedDict):
     """The figures of one phase, over all the times that it came."""
 
@@ -127,6 +158,7 @@ class Phase(TypedDict):
     used: Annotated[Used, About("", "The share of the wheels that it used.")]
     peaks: Annotated[dict[str, float | None], About("", "Its peaks, as the run's `peaks` are.")]
     energy: Annotated[float | None, About("J", "What the wheels drew in it. Null if the run's is.")]
+    battery: Annotated[NotRequired[Charge], About("", "Only with a battery.")]
 
 
 class Difference(TypedDict):
@@ -346,6 +378,10 @@ class Figures(TypedDict, total=False):
     wheel_constants: Annotated[list[WheelConstants], About("", "Only with devices that hold any.")]
     estimate: Annotated[Estimate, About("", "Only with an estimator.")]
     budget: Annotated[Budget, About("", "Only with an environment.")]
+    battery: Annotated[BatteryFigures, About("", "Only with a battery.")]
+    passes: Annotated[
+        list[Pass], About("", "Only with `[[sites]]`: the passes, in the order of their rises.")
+    ]
     unloading: Annotated[Unloading, About("", "Only with thrusters.")]
     orbit: Annotated[FlownOrbit, About("", "Only with an orbit.")]
     keeping: Annotated[Keeping, About("", "Only with station keeping.")]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from firmware_iface.common.keys import KeyProblem
+from firmware_iface.events import ECLIPSES
 from hil.scenario import frames
 from hil.scenario.columns import EXTRAS, OPTIONS, extra_of
 from hil.scenario.schema import Scenario
@@ -49,7 +50,9 @@ def _asked_for(scenario: Scenario) -> Iterator[tuple[str, str]]:
     keys += ["magnetorquers"] * bool(scenario.magnetorquers) + ["spacecraft.dipole"] * any(
         scenario.true_spacecraft.dipole
     )
+    keys += [name for name in ("panels", "sites") if getattr(scenario, name)]
     yield from zip(keys, keys)
+    yield from ((path, kind) for path, kind in scenario.named_events if kind in ECLIPSES)
     for extra in filter(scenario.watched_extras.__contains__, _OF_THE_ORBIT):
         is_expected = any(extra_of(each.column) == extra for each in scenario.expect)
         where = "expect" if is_expected else "commands"

@@ -16,7 +16,7 @@ _FAR_BEYOND = 3.0  # of what the hardware can reach; rpm for rad/s is 9.5 times
 _MOST_SHARE = 2.0  # a wheel may pass its limit a little, so a bound just over 1 is sound
 _SHARES = ("used.torque", "used.momentum", "pointing.torque", "pointing.momentum")
 _TURNS = ("raan", "argp", "true_anomaly")
-_SIZES = ("settling_time", "ticks", "time", "dv", "total_dv", "propellant", "impulse", "e")
+_SIZES = ("settling_time", "ticks", "time", "dv", "total_dv", "propellant", "impulse", "e", "solar_power")
 # These are null if the run never gets there, so any bound on one at least asks for that.
 _IF_REACHED = ("settling_time", "pointing", "slews")
 _SLACK = 1 + 1e-9  # so that "180 deg" is not beyond π
@@ -67,6 +67,8 @@ def _range_of(expectation: Expectation, scenario: Scenario) -> tuple[float, floa
     is_size |= scenario.axes == 3 and name in ("angle_error", "rate")
     if result in _SHARES:
         return 0.0, _MOST_SHARE
+    if name in ("charge", "sunlight") or result in ("battery.lowest", "battery.final"):
+        return 0.0, 1.0
     if expectation.unit == "rad" and "sigma" not in name:
         most = math.tau if name in _TURNS else math.pi / 2 if name == "pitch" else math.pi
         is_size |= not expectation.column and name not in _TURNS

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from controller.aim import Aim
 from controller.commands import Command
-from controller.executive.fit import check_fit
+from controller.executive.fit import check_fit, why_no_offset
 from controller.executive.modes import mode_table
 from firmware_iface.common.keys import KeyProblem
 from firmware_iface.common.wording import worded
@@ -71,12 +71,9 @@ class OutsideExecutive:
 
     def attend(self) -> None:
         """Does what the tick has stopped for. Raises SoftwareError, or Interrupted."""
-        state = self.state
-        match state.stage:
+        match self.state.stage:
             case Stage.CHECKED:
                 self._after_checks()
-            case Stage.GUIDED:
-                state.tracker.announce_site(self._announce)
             case Stage.ASKED:
                 self._exchange()
             case Stage.ANSWERED:
@@ -163,14 +160,18 @@ class OutsideExecutive:
         except KeyProblem as problem:
             return f"{problem.path} {problem}"
         if self.mode != "safe":
-            return "the controller is not in safe" * (command.do == "reset")
+            return (
+                "the controller is not in safe"
+                if command.do == "reset"
+                else why_no_offset(command, self._aim)
+            )
         if command.do == "reset" and (why := self._why_stale()):
             return "the cause is still there: " + why
         return self._refusals_in_safe.get(command.do, "")
 
     def obey(self, command: Command) -> None:
         if command.do == "point" and command.arguments:
-            self._aim_at(command)
+            self._aim_at(command.aim_after(self._aim))
         self._set_mode(_MODE_AFTER[command.do])
 
     def _why_stale(self) -> str:

@@ -37,7 +37,6 @@ class Stage(IntEnum):
 
     BETWEEN_TICKS = 0
     CHECKED = auto()
-    GUIDED = auto()
     ASKED = auto()
     ANSWERED = auto()
 
@@ -105,11 +104,8 @@ def step_outside(state: OutsideState, has_commands: bool) -> bool:
         if _check(state) or has_commands:
             return False
     if state.stage == Stage.CHECKED:
-        state.stage = Stage.GUIDED
-        if _guide(state):
-            return False
-    if state.stage == Stage.GUIDED:
         state.stage = Stage.ASKED
+        _guide(state)
         if not exchange(state.wire, state.tick):
             return False
         state.has_reply = True
@@ -153,8 +149,8 @@ def is_command_stale(state: OutsideState) -> bool:
 
 
 @compiled
-def _guide(state: OutsideState) -> bool:
-    """Fills in the bench's own part of `Sensors`. Returns True for a site's rise or set."""
+def _guide(state: OutsideState) -> None:
+    """Fills in the bench's own part of `Sensors`."""
     sensors = state.sensors
     body = sensors.body
     is_answering = body.attitude_overdue <= state.most_overdue
@@ -169,12 +165,10 @@ def _guide(state: OutsideState) -> bool:
     state.status.is_blind = not sensors.attitude_valid
 
     tracker = state.tracker
-    tracker.has_crossed_horizon = False
     if tracker.first:
         track(tracker, body.navigation, state.dt)
     sensors.target = tracker.motion.attitude
     sensors.target_rate = tracker.motion.rate
-    return tracker.has_crossed_horizon
 
 
 @compiled

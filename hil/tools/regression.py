@@ -9,6 +9,7 @@ import numpy as np
 from firmware_iface.common import wording
 from firmware_iface.common.aliases import Array
 from firmware_iface.common.wording import Message, Quantity, joined, worded
+from firmware_iface.events import ECLIPSES
 from firmware_iface.messages import MODES
 from hil.judge.verdict import with_reasons
 from hil.recording.reader import Recording
@@ -25,7 +26,7 @@ _SAME_TIME = 1e-8  # s
 # of the largest value in its unit, and the next is in that unit.
 _LEAST_SHARE = 1e-7
 _LEAST_RANGE = 1e-10
-_IDENTIFYING = ("do", "phase", "fault", "cause", "wheel", "axis")  # of an event, beside its kind
+_IDENTIFYING = ("do", "phase", "fault", "cause", "wheel", "axis", "site")  # of an event, beside its kind
 _MOST_NAMED = 5
 
 
@@ -141,6 +142,9 @@ class Comparison:
         for event in self._kept.summary["events"]:
             stored[event["kind"]].update(event)
         now, then = (_event_times(each, stored) for each in (summary, self._kept.summary))
+        # As with a column, both runs must have been asked for them. An earlier release told of none.
+        if not (self._scenario.tells_eclipses and stored.keys() & {*ECLIPSES}):
+            now, then = ({name: each[name] for name in each if name not in ECLIPSES} for each in (now, then))
         allowed = self._within * self._kept.summary["final"]["t"] + _SAME_TIME
         found = []
         for name in now | then:
