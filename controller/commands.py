@@ -23,6 +23,7 @@ Verb = Literal[
     "cutoff",
     "characterize",
     "detumble",
+    "sun_safe",
     "safe",
     "reset",
 ]

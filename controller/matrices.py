@@ -1,8 +1,8 @@
 """3×3 matrices, as tuples of rows."""
 
-from controller.vectors import add_scaled, cross, dot, matvec
+from controller.vectors import add_scaled, cross, dot, matvec, scaled
 from firmware_iface.common.compiling import compiled
-from firmware_iface.messages import ZERO, Matrix, Quaternion
+from firmware_iface.messages import ZERO, Matrix, Quaternion, Vector
 
 NOTHING: Matrix = (ZERO, ZERO, ZERO)
 IDENTITY: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
@@ -12,6 +12,28 @@ IDENTITY: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 def matrix_sum(a: Matrix, b: Matrix, scale: float) -> Matrix:
     """Returns a + scale·b."""
     return add_scaled(a[0], b[0], scale), add_scaled(a[1], b[1], scale), add_scaled(a[2], b[2], scale)
+
+
+@compiled
+def diagonal(vector: Vector) -> Matrix:
+    return (vector[0], 0.0, 0.0), (0.0, vector[1], 0.0), (0.0, 0.0, vector[2])
+
+
+@compiled
+def cross_matrix(vector: Vector) -> Matrix:
+    """Returns the matrix that takes b to vector × b."""
+    x, y, z = vector
+    return (0.0, -z, y), (z, 0.0, -x), (-y, x, 0.0)
+
+
+@compiled
+def outer(vector: Vector) -> Matrix:
+    return scaled(vector, vector[0]), scaled(vector, vector[1]), scaled(vector, vector[2])
+
+
+@compiled
+def trace(matrix: Matrix) -> float:
+    return matrix[0][0] + matrix[1][1] + matrix[2][2]
 
 
 @compiled

@@ -1,16 +1,17 @@
 """What the controller is told."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from controller.aim import Aim, Site
 from firmware_iface.common.keys import KeyProblem, Section, flag, folder_of, frequency, number, text
 from firmware_iface.messages import ZERO, Matrix, Vector
-from firmware_iface.parameters import Engine, Magnetorquers, MountedWheel, Spacecraft, Thrusters
+from firmware_iface.parameters import Engine, Magnetorquers, MountedWheel, Spacecraft, Thrusters, unit_length
 from firmware_iface.protection import TripLimits
 
 _MOST_NAMES = 5  # of sites, in a refusal
@@ -100,8 +101,18 @@ class Unloading(Section):
         return self
 
 
+def _expected(unit: str, most: float, what: str, default: str) -> Any:
+    return number(
+        None, unit, 0, most, f"The 1σ on each axis that it expects of {what}. Without it, {default}."
+    )
+
+
 class Estimator(Section):
-    """With this table, even an empty one, the law uses a filtered attitude and rate."""
+    """With this table, even an empty one, the law uses a filtered attitude and rate.
+
+    It is always on with no tracker, or with one that can be blinded. It is told how large the sensors' errors are, as
+    by a datasheet, and never what they are.
+    """
 
     angle_noise: float | None = number(
         None, "rad", 0, 1, "The noise that the filter expects in a fix. Without it, the sensor's."
@@ -117,6 +128,57 @@ class Estimator(Section):
         "The drift that it expects of the gyro's bias in one second. Without it, the sensor's.",
     )
     first_bias: float = number(0.01, "rad/s", 0, 1, "How far off the gyro's bias may be at the start, as 1σ.")
+    roll_noise: float | None = _expected("rad", 1, "a fix's noise about the boresight", "the sensor's")
+    misalignment: float | None = _expected("rad", 0.5, "the tracker's mounting", "the rms of the sensor's")
+    rate_scale: float | None = _expected("", 0.5, "the gyro's scale", "the rms of the sensor's")
+    sun_noise: float | None = _expected(
+        "rad", 2, "the noise in the Sun's direction", "that of `[sun_sensor]`"
+    )
+    sun_error: float | None = _expected(
+        "rad", 2, "the slow error in that direction", "what albedo and the cells' layout give"
+    )
+    field_noise: float | None = _expected("T", 1e-3, "the magnetometer's noise", "the sensor's")
+    field_bias: float | None = _expected("T", 1e-3, "the magnetometer's bias", "the rms of the sensor's")
+    field_scale: float | None = _expected("", 0.5, "the magnetometer's scale", "the rms of the sensor's")
+    along_track_error: float | None = number(
+        None,
+        "m",
+        0,
+        1e6,
+        "The error of the orbit that it expects. Without it, the size of that in `[navigation]`.",
+    )
+    lost_sigma: float = number(
+        math.radians(10), "rad", 1e-6, 0.5, "The attitude counts as lost while its own 1σ is over this: 10°."
+    )
+
+
+class SunSafe(Section):
+    """With this table, even an empty one, our controller enters `sun_safe` by itself when it has lost its attitude."""
+
+    axis: Vector | None = number(
+        None,
+        "",
+        -1e6,
+        1e6,
+        "The body axis to turn to the Sun. Without it, the panels' mean normal, or else z.",
+        shapes=("vector",),
+    )
+    below_charge: float | None = number(
+        None, "", 0, 1, "It also enters when the battery's charge is below this share."
+    )
+    lost_after: float | None = number(
+        None,
+        "s",
+        1e-3,
+        1e8,
+        "The attitude also counts as lost after this long with no fix and no use of the field. Without it, 1 h;"
+        " or 10 min with a tracker that cannot be blinded; or a few fixes with no estimator.",
+    )
+
+    @field_validator("axis")
+    @classmethod
+    def _normalise_axis(cls, axis: Vector | None) -> tuple[float, ...] | None:
+        return axis and unit_length(axis)
 
 
 class Target(Aim):
@@ -144,6 +206,22 @@ class OrbitSetting:
 
 
 @dataclass(frozen=True)
+class Sensing:
+    """What the controller is told of which sensors it has."""
+
+    has_tracker: bool = True
+    can_be_blinded: bool = False
+    boresight: Vector = (0.0, 0.0, 1.0)
+    uses_sun: bool = False  # these two in the estimator
+    uses_field: bool = False
+    has_noisy_position: bool = False
+    senses_sun: bool = False
+    sun_axis: Vector = (0.0, 0.0, 1.0)  # that `sun_safe` turns to the Sun
+    sun_sensor_axis: Vector = (0.0, 0.0, 1.0)  # the nearest to that
+    sees_whole_sky: bool = True  # so no Sun means an eclipse
+
+
+@dataclass(frozen=True)
 class Configuration:
     spacecraft: Spacecraft
     wheels: tuple[MountedWheel, ...]
@@ -161,6 +239,8 @@ class Configuration:
     magnetorquers: Magnetorquers | None
     has_outside_software: bool = False  # in our controller's place
     weight_moment: Vector = ZERO  # N·m: m·g·offset, on an air bearing
+    sensing: Sensing = Sensing()
+    sun_safe: SunSafe | None = None
 
     def check_aim(self, aim: Aim) -> None:
         """Raises KeyProblem if this spacecraft could never point so."""

@@ -4,7 +4,6 @@ After any of these stages it may need the executive, which is plain Python. It t
 next stage when it is called again.
 """
 
-import math
 from enum import IntEnum, auto
 
 import numpy as np
@@ -12,16 +11,20 @@ import numpy as np
 from controller.actuators.burning import ActiveBurn, BurnEvent, fly_burn
 from controller.actuators.torquers import Torquers, detumble
 from controller.actuators.valves import Valves, is_ready_to_fire, torque_to_absorb
-from controller.attitude.estimator import AttitudeFilter, attitude_sigma, estimate_attitude
+from controller.attitude.estimate import BIAS, AttitudeFilter
+from controller.attitude.estimator import estimate_attitude
 from controller.attitude.guidance import Guidance, choose_target, guide, hold_still
 from controller.attitude.law import voltage_law
 from controller.attitude.pointing import Pointing, apply_demand, find_error, follow_back_emf, start_pointing
 from controller.attitude.prediction import Predictor, note_acceleration, predict
+from controller.attitude.readings import OrbitFilter, Screen, follow_orbit, screen_directions
+from controller.attitude.sun_safe import SunSeeker, seek_sun
 from controller.attitude.tracking import track
 from controller.parameters import Configuration
 from controller.planner.magnetic import unload
 from controller.planner.momentum import MomentumMonitor, monitor_momentum
 from controller.protection.checks import Protection, check_all
+from controller.protection.survival import Survival, find_danger
 from controller.protection.wrong_way import apply_test
 from controller.vectors import add, add_scaled, composed, cross, matvec, norm, scaled, sub, to_body, turn_by
 from controller.wheels.allocation import WheelSet, total_momentum
@@ -36,6 +39,7 @@ from firmware_iface.messages import (
     FlightSoftware,
     Matrix,
     Output,
+    Quaternion,
     Sensors,
     Vector,
     matrix_of,
@@ -70,7 +74,13 @@ class ControllerState(FlightSoftware):
     known: BodySensors  # the readings, with the estimated attitude and rate
     wheels: WheelSet
     protection: Protection
+    survival: Survival
+    is_in_orbit: bool
+    screen: Screen
+    orbit: OrbitFilter
     estimate: AttitudeFilter
+    has_tracker: bool
+    seeker: SunSeeker
     guidance: Guidance
     predictor: Predictor
     pointing: Pointing
@@ -85,6 +95,7 @@ class ControllerState(FlightSoftware):
     # Set by the executive.
     control: int
     is_unloading: bool
+    seeks_sun: bool
     has_thrusters: bool
     has_own_law: bool
     is_last_tick_of_mode: bool
@@ -107,6 +118,12 @@ class ControllerState(FlightSoftware):
         self.wheels = WheelSet(motors, tuning.wheel_bias or 0.0, tuning.slew == "shaped")
         self.protection = Protection(configuration, motors)
         self.estimate = AttitudeFilter(configuration)
+        self.survival = Survival(configuration, self.estimate)
+        self.is_in_orbit = bool(configuration.orbit)
+        self.orbit = OrbitFilter(configuration)
+        self.has_tracker = configuration.sensing.has_tracker
+        if configuration.sensing.senses_sun:
+            self.seeker = SunSeeker(configuration, self.wheels.capacity)
         self.guidance = Guidance(configuration)
         self.predictor = Predictor(configuration)
         self.pointing = Pointing(configuration)
@@ -169,20 +186,31 @@ def _check(state: ControllerState) -> bool:
     state.t = sensors.t
 
     estimate = state.estimate
-    estimate_attitude(estimate, sensors, state.dt, state.t < state.valves.busy_until + 3 * state.dt)
-    state.has_first_fix = state.known.awaits_fix and not sensors.awaits_fix
+    known = state.known
+    awaited_fix = known.awaits_fix
     state.known = sensors
-    state.known.attitude = estimate.attitude
-    state.known.rate = estimate.rate
-    if state.is_unbalanced and not sensors.awaits_fix:
+    if state.is_in_orbit:
+        is_swamped = state.torquers.swamp_magnetometer and state.actuators.body.dipole != ZERO
+        screen_directions(state.screen, known, is_swamped)
+        follow_orbit(state.orbit, known.navigation, state.dt)
+    estimate_attitude(estimate, known, state.dt, state.t < state.valves.busy_until + 3 * state.dt)
+    state.has_first_fix = awaited_fix and not estimate.awaits_fix
+    known.awaits_fix = estimate.awaits_fix
+    known.attitude = estimate.attitude
+    known.rate = estimate.rate
+    if state.is_unbalanced and not known.awaits_fix:
         gravity = cross(state.weight_moment, to_body(estimate.attitude, (0.0, 0.0, -1.0)))
         state.guidance.gravity = state.protection.wrong_way.balance.gravity = gravity
 
     is_pointing = state.control == Control.ATTITUDE and not state.is_unloading
     is_on_target = not state.guidance.is_slewing and norm(state.pointing.error) < state.tolerance
-    needs_attitude = state.control != Control.B_DOT
+    needs_attitude = state.control != Control.B_DOT and not state.seeks_sun
     check_all(state.protection, state.wheels.motors, sensors, is_pointing, is_on_target, needs_attitude)
     must_stop = (state.protection.trip != 0 or state.sensors.is_safe) and state.control != Control.COAST
+    if state.survival.is_on:
+        follows_target = (state.control == Control.ATTITUDE or state.is_unloading) and not state.seeks_sun
+        state.survival.danger = find_danger(state.survival, estimate, sensors, follows_target)
+        must_stop |= state.survival.danger != 0
     return is_first or must_stop or state.has_lost_wheel or state.has_first_fix or estimate.event != 0
 
 
@@ -217,9 +245,11 @@ def _guide(state: ControllerState) -> bool:
         is_guided = state.control == Control.ATTITUDE
         note_acceleration(state.predictor, guidance.reference.acceleration if is_guided else ZERO)
     if state.control != Control.ATTITUDE:
+        state.seeker.is_on = False
         return False
-    attitude = state.known.attitude
+    attitude = _choose_frame(state)
     rate = state.known.rate
+    is_adrift = state.known.awaits_fix and not state.seeker.is_on
     if state.predictor.delay:
         attitude, rate = predict(state.predictor, guidance, attitude, rate)
     valves = state.valves
@@ -231,18 +261,39 @@ def _guide(state: ControllerState) -> bool:
     if state.is_unloading and not pointing.feedforward:
         # The back-EMF falls far faster than the integral could follow.
         start_pointing(pointing, state.wheels, rate)
-    if state.known.awaits_fix:
+    if is_adrift:
         hold_still(guidance, attitude)
     else:
         guide(guidance, state.wheels, attitude, rate, state.dt)
     find_error(pointing, guidance, state.wheels, attitude, rate)
-    guidance.must_restart |= state.known.awaits_fix
+    guidance.must_restart |= is_adrift
     if state.has_own_law:
         return True
     pointing.demand = voltage_law(
         pointing.law, pointing.error, pointing.rate_error, state.dt, pointing.limited
     )
     return False
+
+
+@compiled
+def _choose_frame(state: ControllerState) -> Quaternion:
+    """Returns the attitude to steer by. While it seeks the Sun, that and the target are in the seeker's own frame.
+
+    With no tracker it also does so until it knows its attitude, for which it must see the Sun.
+    """
+    guidance = state.guidance
+    seeker = state.seeker
+    was_on = seeker.is_on
+    if state.seeks_sun or (state.known.awaits_fix and not state.has_tracker):
+        if seek_sun(seeker, state.known.sun, state.sensors.body.rate, state.dt):
+            guidance.is_slewing = guidance.is_shaped
+        guidance.must_restart |= not was_on
+        guidance.target = seeker.target
+        state.known.rate = seeker.rate
+        return seeker.attitude
+    seeker.is_on = False
+    guidance.must_restart |= was_on
+    return state.known.attitude
 
 
 @compiled
@@ -253,11 +304,10 @@ def _actuate(state: ControllerState) -> bool:
     if state.control == Control.ATTITUDE:
         outside = torque_to_absorb(state.valves, state.t) if state.is_unloading else ZERO
         if torquers.unloads:  # what the wheels would hold if the body turned with its target
-            target_rate = ZERO if state.known.awaits_fix else state.guidance.target.rate
+            target_rate = ZERO if state.known.awaits_fix or state.seeker.is_on else state.guidance.target.rate
             drift = sub(state.known.rate, to_body(state.known.attitude, target_rate))
-            outside = unload(
-                torquers, state.known, total_momentum(state.pointing.inertia, wheels, drift, False)
-            )
+            excess = total_momentum(state.pointing.inertia, wheels, drift, False)
+            outside = unload(torquers, state.known, excess, state.dt)
         if state.burn.on_time:
             outside = add_scaled(outside, state.burn.torque, state.burn.on_time / state.burn.period)
         if state.is_unbalanced:
@@ -305,7 +355,7 @@ def _publish(state: ControllerState) -> None:
 
     status, estimate = state.status, state.estimate
     status.attitude = estimate.attitude
-    status.attitude_sigma = attitude_sigma(estimate) if estimate.is_filtering else math.nan
-    status.gyro_bias = estimate.bias
+    status.attitude_sigma = estimate.sigma
+    status.gyro_bias = estimate.kalman.parts[BIAS].value
     status.is_blind = estimate.is_blind
     status.aims_for_burn = state.guidance.burn != 0

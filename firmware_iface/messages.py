@@ -83,11 +83,27 @@ class Navigation(Record):
         Vector, About("m", "The spacecraft's position, from the central body.", "inertial"), Outside()
     ]
     velocity: Annotated[Vector, About("m/s", "Its velocity.", "inertial"), Outside()]
-    sun: Annotated[Vector, About("m", "The Sun's position, in a run that needs it.", "inertial"), _OPTIONAL]
+    sun: Annotated[
+        Vector,
+        About("m", "The Sun's position, in a run that needs it.", "inertial"),
+        _OPTIONAL,
+        Outside(
+            "sun_position", "The Sun's position from the Earth, as an ephemeris on board gives it, or zero."
+        ),
+    ]
+    field: Annotated[
+        Vector,
+        About("T", "The field that a model on board gives at `position`, or zero.", "inertial"),
+        _OPTIONAL,
+        Outside("model_field"),
+    ]
     earth: Annotated[
         Quaternion,
         About("", "The Earth's rotation, in a run that needs it.", "Earth-fixed to inertial"),
         _OPTIONAL,
+    ]
+    is_lost: Annotated[
+        bool, About("", "No new orbit is coming, so the position and velocity are old."), _OPTIONAL
     ]
 
 
@@ -113,11 +129,14 @@ class BodySensors(Record):
     ]
     awaits_fix: Annotated[bool, About("", "No fix has come yet, so `attitude` means nothing."), _OPTIONAL]
     field: Annotated[
-        Vector, About("T", "The magnetometer's reading, in a run with a field.", "body"), _OPTIONAL, Outside()
+        Vector,
+        About("T", "The magnetometer's reading, or zero if there is none.", "body"),
+        _OPTIONAL,
+        Outside(),
     ]
     sun: Annotated[
         Vector,
-        About("", "The Sun's direction, for outside software. It is zero in eclipse.", "body"),
+        About("", "The Sun's measured direction, or zero if it is not seen.", "body"),
         _OPTIONAL,
         Outside(meaning="The direction to the Sun, of length 1."),
     ]
@@ -125,6 +144,7 @@ class BodySensors(Record):
         float,
         About("", "The battery's charge, as a share of its capacity. It is 0 with no battery."),
         _OPTIONAL,
+        Outside(),
     ]
     delta_v: Annotated[Vector, About("m/s", "What the engine has given so far.", "inertial")]
     navigation: Annotated[Navigation, About("", "Where things are, in a run with an orbit."), _OPTIONAL]
@@ -241,11 +261,14 @@ class Sensors(Record):
     attitude_valid: Annotated[bool, About("", "A fix has come, and the next is not overdue."), Outside()]
     rate_valid: Annotated[bool, About("", "The gyro has answered, with finite numbers."), Outside()]
     field_valid: Annotated[
-        bool, About("", "There is a magnetometer, as there is with `[magnetorquers]`."), Outside()
+        bool, About("", "A magnetometer has answered. The torquers may still swamp it."), Outside()
     ]
-    sun_valid: Annotated[bool, About("", "The orbit is about the Earth, and out of its shadow."), Outside()]
+    sun_valid: Annotated[
+        bool, About("", "A Sun sensor sees the Sun, which needs an orbit about the Earth."), Outside()
+    ]
+    charge_valid: Annotated[bool, About("", "There is a battery."), Outside()]
     position_valid: Annotated[
-        bool, About("", "There is an orbit, so `position` and `velocity` hold."), Outside()
+        bool, About("", "There is an orbit, and `position` and `velocity` are of this tick."), Outside()
     ]
     mode: Annotated[int, About("", "What the scenario or the operator asks for."), Outside()]
     target: Annotated[
@@ -338,7 +361,7 @@ class Actuators(Record):
 
 
 # What the `mode` column can show. A record holds a mode as its place in this list.
-MODES: Final = ("point", "voltage", "speed", "unload", "burn", "safe", "detumble")
+MODES: Final = ("point", "voltage", "speed", "unload", "burn", "safe", "detumble", "sun_safe")
 SAFE_MODE: Final = MODES.index("safe")
 UNLOAD_MODE: Final = MODES.index("unload")
 

@@ -33,6 +33,11 @@ def unit_length(components: tuple[float, ...]) -> tuple[float, ...]:
     return components if abs(length - 1) < 1e-15 else tuple(item / length for item in components)
 
 
+def on_each_axis(value: float | Vector) -> Vector:
+    """Returns a value as a vector. A single number holds for all three axes."""
+    return value if isinstance(value, tuple) else (value, value, value)
+
+
 class Orientation(Section):
     """An attitude, as a turn about z, a quaternion or Euler angles."""
 
@@ -413,6 +418,15 @@ class Magnetorquers(Section):
         "The strongest dipole of a coil: one for all, or one for each.",
         shapes=("number", "vector"),
     )
+    coupling: float | Vector = number(
+        0.0,
+        "T/(A·m²)",
+        -1,
+        1,
+        "The field that the magnetometer sees for each A·m² on that axis. Unless it is 0, our controller reads"
+        " between pulses.",
+        shapes=("number", "vector"),
+    )
     max_power: float | Vector | None = number(
         None,
         "W",
@@ -425,13 +439,11 @@ class Magnetorquers(Section):
 
     @property
     def powers(self) -> Vector:
-        most = self.max_power or 0.0
-        return most if isinstance(most, tuple) else (most, most, most)
+        return on_each_axis(self.max_power or 0.0)
 
     @property
     def limits(self) -> Vector:
-        most = self.max_dipole
-        return most if isinstance(most, tuple) else (most, most, most)
+        return on_each_axis(self.max_dipole)
 
 
 class Engine(Section):

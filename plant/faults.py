@@ -12,13 +12,16 @@ Kind = Literal[
     "overheating", "driver_fault", "supply_blocked", "brownout",
     "link_silent", "link_noise", "link_drop", "link_late", "link_unplugged",
     "sensor_frozen", "sensor_invalid", "sensor_silent", "attitude_lost", "torquer_dead",
+    "sun_sensor_dead", "sun_sensor_frozen", "magnetometer_dead", "magnetometer_frozen", "navigation_lost",
 ]  # fmt: skip
 MAX_DELAY = 10  # s
+_NOT_OF_A_WHEEL = ("sensor", "torquer", "sun_sensor", "magnetometer", "navigation")
 _OPTIONS = {
     "fraction": ("link_noise", "link_drop"),
     "delay": ("link_late",),
     "torque": ("friction_rise",),
     "axis": ("torquer_dead",),
+    "cell": ("sun_sensor_dead",),
 }
 
 
@@ -42,6 +45,12 @@ class Fault(Section):
         "`friction_rise`: the added dry friction. Without it, 1% of the motor's greatest torque.",
     )
     axis: Literal["x", "y", "z"] | None = text(None, "`torquer_dead`: the axis of the torquer that dies.")
+    cell: int | None = integer(
+        None,
+        1,
+        32,
+        "`sun_sensor_dead`: the number of the one in `sun_sensor.axes` that dies. Without it, all.",
+    )
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:
@@ -53,8 +62,20 @@ class Fault(Section):
         return self
 
     @property
+    def device(self) -> str:
+        """What has the fault: `wheel`, `link`, `sensor`, `torquer`, `sun_sensor`, `magnetometer` or `navigation`."""
+        name = self.kind.rpartition("_")[0].replace("attitude", "sensor")
+        return name if name in _NOT_OF_A_WHEEL or name == "link" else "wheel"
+
+    @property
+    def on_wheel(self) -> bool:
+        """Whether it is a fault of a wheel, or of that wheel's link."""
+        return self.device not in _NOT_OF_A_WHEEL
+
+    @property
     def on_sensor(self) -> bool:
-        return self.kind.startswith(("sensor_", "attitude_"))
+        """Whether it is a fault of the attitude sensor and the gyro."""
+        return self.device == "sensor"
 
     @property
     def on_link(self) -> bool:
@@ -67,6 +88,14 @@ class Fault(Section):
         """
         return t + (self.duration or math.inf) - 1e-9
 
+    def apply_to(self, sensor: object, t: float) -> None:
+        """Sets the sensor's field that says until when it has this fault, such as `dead_until`."""
+        setattr(sensor, f"{self.kind.rpartition('_')[2]}_until", self.end_from(t))
+
     def __str__(self) -> str:
-        where = "" if self.on_sensor else f" on {self.axis}" if self.axis else f" on wheel {self.wheel}"
-        return f"{self.kind}{where}" + (f" for {self.duration:g} s" if self.duration else "")
+        part = f"wheel {self.wheel}" if self.on_wheel else f"cell {self.cell}" if self.cell else self.axis
+        return (
+            self.kind
+            + (f" on {part}" if part else "")
+            + (f" for {self.duration:g} s" if self.duration else "")
+        )

@@ -1,17 +1,18 @@
-"""The attitude sensor, the gyro and the magnetometer, with delay, bias and seeded noise."""
+"""The attitude sensor and the gyro, with their delay, errors and seeded noise."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_iface.common.aliases import Array
 from firmware_iface.common.compiling import compiled
-from firmware_iface.common.records import Record, as_array, blank
+from firmware_iface.common.records import Record, blank
 from firmware_iface.messages import ZERO, Quaternion, Vector
+from firmware_iface.parameters import on_each_axis
 from plant.faults import Fault
+from plant.noise import NoiseSource, WhiteNoise, next_row, vector_at
 from plant.parameters import SensorErrors, as_vector
-from plant.vectors import add, add_scaled, attitude_error, norm, product, scaled, sub
+from plant.vectors import add, add_scaled, attitude_error, dot, each_scaled, norm, product, scaled, sub
 
 
 class PastMotion(Record):
@@ -20,27 +21,21 @@ class PastMotion(Record):
     rate: Vector
 
 
-class Noise(Record):
-    turn: Vector
-    rate: Vector
-
-
-class MoreNoise(Record):
-    """From a stream of its own, so that a seed's other noise is the same with or without it."""
-
-    bias_step: Vector  # for one second
-    field: Vector
-
-
 class AttitudeSensor(Record):
     delay: float
     bias: Vector
     history: Sequence[PastMotion]  # a ring, for the delay
     oldest: int  # both count samples from the start
     taken: int
-    noise: Sequence[Noise]  # drawn ahead by a NoiseSource; empty if there is none
-    more_noise: Sequence[MoreNoise]
-    noise_used: int
+    noise: WhiteNoise  # of the fix and the rate
+    more_noise: WhiteNoise  # the bias's step for one second, and the magnetometer's
+    has_flaws: bool  # one of the next two
+    misalignment: Vector
+    rate_scale: Vector
+    boresight: Vector
+    across: float  # the shares of the fix's noise that it has across the boresight, and about it
+    about: float
+    reacquisition: float
     field_bias: Vector
     fix_period: float  # 0 for a fix on every tick
     next_fix: float
@@ -52,6 +47,8 @@ class AttitudeSensor(Record):
     invalid_until: float
     silent_until: float
     lost_until: float
+    blind_until: float
+    gives_fixes: bool  # nothing keeps it from them, though the next may not be due
     is_holding: bool  # its last reading, being frozen or silent
 
     attitude: Quaternion  # the newest reading
@@ -66,48 +63,30 @@ class AttitudeSensor(Record):
         self.field_bias = self.field_error = as_vector(errors.field_bias)
         self.fix_period = 1 / (errors.attitude_rate or math.inf)
         self.history = blank(PastMotion, math.ceil(errors.delay * sample_rate) + 4)
-        self.noise = blank(Noise, 0)
-        self.more_noise = blank(MoreNoise, 0)
         self.attitude = (1.0, 0.0, 0.0, 0.0)
+        self.misalignment = as_vector(errors.misalignment)
+        self.rate_scale = on_each_axis(errors.rate_scale)
+        self.boresight = errors.boresight
+        self.across, self.about = (noise / (max(errors.fix_noises) or 1.0) for noise in errors.fix_noises)
+        self.has_flaws = any((*self.misalignment, *self.rate_scale))
+        self.reacquisition = errors.reacquisition
+        self.blind_until = 0.0 if errors.tracker else math.inf
+
+    def add_noise(self, source: NoiseSource, errors: SensorErrors, axes: int) -> None:
+        on_axes = [axes == 3, axes == 3, True]
+        source.add(self.noise, 0, np.outer([max(errors.fix_noises), errors.rate_noise], on_axes).ravel())
+        source.add(self.more_noise, 1, np.outer([errors.bias_walk, errors.field_noise], on_axes).ravel())
 
     def inject(self, fault: Fault, t: float) -> None:
-        setattr(self, f"{fault.kind.partition('_')[2]}_until", fault.end_from(t))
+        fault.apply_to(self, t)
+        self.lost_until += self.reacquisition if fault.kind == "attitude_lost" else 0.0
         self.silent_since = self.silent_since if self.silent_for else t
 
 
-def _as_table(noise: Sequence[Record]) -> Array:
-    return as_array(noise).view(float).reshape(len(noise), -1)
-
-
-class NoiseSource:
-    """Draws a sensor's noise in batches. The numbers are the same whatever the size of a batch."""
-
-    def __init__(
-        self, sensor: AttitudeSensor, errors: SensorErrors, axes: int, seed: int, batch: int
-    ) -> None:
-        self._sensor = sensor
-        self._batch = batch
-        on_axes = [axes == 3, axes == 3, True]
-        self._streams: list[tuple[np.random.Generator, Array, Array]] = []
-        sizes = np.outer([errors.angle_noise, errors.rate_noise], on_axes).ravel()
-        if sizes.any():
-            sensor.noise = blank(Noise, batch)
-            sensor.noise_used = batch
-            self._streams.append((np.random.default_rng(seed), _as_table(sensor.noise), sizes))
-        sizes = np.outer([errors.bias_walk, errors.field_noise], on_axes).ravel()
-        if sizes.any():
-            sensor.more_noise = blank(MoreNoise, batch)
-            sensor.noise_used = batch
-            self._streams.append((np.random.default_rng([seed, 1]), _as_table(sensor.more_noise), sizes))
-
-    def refill(self) -> int:
-        """Returns how many samples the sensor may take before the next call."""
-        if self._sensor.noise_used == self._batch:
-            for random, numbers, sizes in self._streams:
-                random.standard_normal(out=numbers)
-                numbers *= sizes
-            self._sensor.noise_used = 0
-        return self._batch - self._sensor.noise_used
+@compiled
+def blind(sensor: AttitudeSensor, t: float) -> None:
+    """Keeps it from giving a fix at this time, and until it has found the stars again."""
+    sensor.blind_until = t + sensor.reacquisition + 1e-9
 
 
 @compiled
@@ -116,19 +95,24 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
     if sensor.delay:
         attitude, rate = _delayed(sensor, t, attitude, rate)
     is_silent = t < sensor.silent_until
-    is_fix = t >= sensor.next_fix - 1e-9 and t >= sensor.lost_until and not is_silent
+    sensor.gives_fixes = t >= max(sensor.lost_until, sensor.blind_until) and not is_silent
+    is_fix = t >= sensor.next_fix - 1e-9 and sensor.gives_fixes
     if is_fix and sensor.fix_period:
         sensor.next_fix = (math.floor(t / sensor.fix_period + 1e-6) + 1) * sensor.fix_period
-    if len(sensor.more_noise):
-        more = sensor.more_noise[sensor.noise_used]
-        sensor.bias = add_scaled(sensor.bias, more.bias_step, math.sqrt(t - sensor.sampled_at))
-        sensor.field_error = add(sensor.field_bias, more.field)
+    if sensor.more_noise.width:
+        place = next_row(sensor.more_noise)
+        step = vector_at(sensor.more_noise, place)
+        sensor.bias = add_scaled(sensor.bias, step, math.sqrt(t - sensor.sampled_at))
+        sensor.field_error = add(sensor.field_bias, vector_at(sensor.more_noise, place + 3))
         sensor.sampled_at = t
-    if len(sensor.noise):
-        noise = sensor.noise[sensor.noise_used]
-        attitude = _turned(attitude, noise.turn)
-        rate = add(rate, noise.rate)
-    sensor.noise_used += len(sensor.noise) + len(sensor.more_noise) > 0
+    if sensor.has_flaws:
+        attitude = _turned(attitude, sensor.misalignment) if is_fix else attitude
+        rate = add(rate, each_scaled(rate, sensor.rate_scale))
+    if sensor.noise.width:
+        place = next_row(sensor.noise)
+        rate = add(rate, vector_at(sensor.noise, place + 3))
+        if is_fix:
+            attitude = _turned(attitude, _shaped(sensor, vector_at(sensor.noise, place)))
     if is_fix:
         sensor.fixed_at = t
         sensor.has_fix = True
@@ -146,6 +130,13 @@ def sample(sensor: AttitudeSensor, t: float, attitude: Quaternion, rate: Vector)
     sensor.is_holding = holds
     sensor.silent_since = sensor.silent_since if is_silent else t
     sensor.silent_for = t - sensor.silent_since
+
+
+@compiled
+def _shaped(sensor: AttitudeSensor, turn: Vector) -> Vector:
+    """Returns the noise of a fix, from a turn that has the larger of its two sizes on every axis."""
+    roll = dot(turn, sensor.boresight)
+    return add_scaled(scaled(turn, sensor.across), sensor.boresight, roll * (sensor.about - sensor.across))
 
 
 @compiled

@@ -6,10 +6,14 @@ from firmware_iface.messages import ZERO, DeviceCommands, Quaternion, Readings, 
 from plant.body import Body
 from plant.driver import SimulatedDriver, command_driver, read_driver
 from plant.environment import SpaceEnvironment, act_on
+from plant.magnetometer import Magnetometer, read_field
+from plant.navigation import Receiver, navigate
 from plant.orbit import Trajectory, advance_orbit, fire_engine
 from plant.power import PowerSystem, advance_power, switch_loads
-from plant.sensor import AttitudeSensor, sample
+from plant.sensor import AttitudeSensor, blind, sample
 from plant.sky import Sky, sun_and_earth
+from plant.star_tracker import StarTracker, is_blinded
+from plant.sun_sensor import SunSensors, read_sun
 from plant.thrusters import ThrusterSet, advance_through_pulses, fire
 from plant.torquers import TorquerSet, energise
 from plant.vectors import (
@@ -37,7 +41,10 @@ class Plant(Record):
     environment: SpaceEnvironment
     torquers: TorquerSet
     power: PowerSystem
-    senses_sun: bool
+    star_tracker: StarTracker
+    sun_sensors: SunSensors
+    magnetometer: Magnetometer
+    receiver: Receiver
 
     def __init__(
         self, body: Body, sensor: AttitudeSensor, thrusters: ThrusterSet, trajectory: Trajectory | None
@@ -58,28 +65,37 @@ def sense(plant: Plant, t: float, readings: Readings) -> None:
     body = plant.body
     environment = plant.environment
     navigation = sensors.navigation
+    path = plant.trajectory
     advance_through_pulses(plant.thrusters, body, t)
     if plant.is_in_orbit:
-        advance_orbit(plant.trajectory, t)
-        navigation.position = plant.trajectory.position
-        navigation.velocity = plant.trajectory.velocity
+        advance_orbit(path, t)
         if len(plant.sky.nodes):
             plant.sun, plant.earth = sun_and_earth(plant.sky, t)
             navigation.sun = plant.sun
             navigation.earth = plant.earth
         if environment.is_on:
-            act_on(environment, plant.sky, plant.sun, body, plant.trajectory)
+            act_on(environment, plant.sky, plant.sun, body, path)
+        if plant.receiver.is_on:
+            navigate(plant.receiver, path, environment.grid, body.field, navigation)
+        else:
+            navigation.position = path.position
+            navigation.velocity = path.velocity
 
     if plant.power.is_on:
         advance_power(plant.power, environment, body)
         sensors.charge = plant.power.charge
 
     sensors.t = t
-    sensors.delta_v = plant.trajectory.delta_v
+    sensors.delta_v = path.delta_v
     if plant.body_is_measured:
         body.attitude = plant.measured_attitude
         body.rate = plant.measured_rate
     else:
+        tracker = plant.star_tracker
+        if tracker.can_be_blinded and is_blinded(
+            tracker, body, path.position, environment.sun, environment.sunlight
+        ):
+            blind(plant.sensor, t)
         sample(plant.sensor, t, body.attitude, body.rate)
         sensors.attitude = plant.sensor.attitude
         sensors.rate = plant.sensor.rate
@@ -87,9 +103,10 @@ def sense(plant: Plant, t: float, readings: Readings) -> None:
         sensors.fix_age = t - plant.sensor.fixed_at
         sensors.awaits_fix = not plant.sensor.has_fix
     if len(environment.grid.nodes):
-        sensors.field = add(environment.field, plant.sensor.field_error)
-    if plant.senses_sun:
-        sensors.sun = ZERO if environment.is_in_shadow else environment.sun
+        error = plant.sensor.field_error
+        sensors.field = read_field(plant.magnetometer, t, environment.field, error, plant.torquers.dipole)
+    if plant.sun_sensors.is_on:
+        sensors.sun = read_sun(plant.sun_sensors, t, environment, body.attitude, path.position)
     for index, wheel in enumerate(body.wheels):
         if plant.drivers[index].is_fitted:
             readings.wheels[index] = read_driver(plant.drivers[index], wheel, t)

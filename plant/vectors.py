@@ -28,6 +28,16 @@ def scaled(vector: Vector, scale: float) -> Vector:
 
 
 @compiled
+def each_scaled(vector: Vector, scales: Vector) -> Vector:
+    return scales[0] * vector[0], scales[1] * vector[1], scales[2] * vector[2]
+
+
+@compiled
+def unit(vector: Vector) -> Vector:
+    return scaled(vector, 1 / norm(vector))
+
+
+@compiled
 def norm(vector: Vector) -> float:
     return math.sqrt(dot(vector, vector))
 

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 from controller.actuators.burn_queue import BurnQueue, QueuedBurn
-from controller.actuators.torquers import MOST_TURN_IN_A_TICK
 from controller.actuators.valves import is_ready_to_fire
 from controller.aim import Aim
 from controller.attitude.gains import axis_weights, with_gains
 from controller.commands import Command
+from controller.executive.estimator_events import EstimatorReporter
 from controller.executive.fit import check_fit, why_no_offset
-from controller.executive.fixes import FixReporter
 from controller.executive.modes import mode_table
 from controller.executive.own_law import OwnLaw
 from controller.parameters import Configuration
@@ -39,7 +38,7 @@ class Executive:
         self._configuration = configuration
         self._announce = announce
         self._modes = mode_table(configuration.unloading)
-        self._fixes = FixReporter(state.estimate, announce)
+        self._estimator_events = EstimatorReporter(state.estimate, announce)
         self._unloader: Unloader | None = None
         if state.has_thrusters:
             self._unloader = Unloader(configuration, state.wheels, state.momentum, state.valves, announce)
@@ -91,11 +90,17 @@ class Executive:
         if is_first or state.has_first_fix:  # the shortest turn to a direction depends on the attitude
             self._aim_at(self._aim)
             state.guidance.must_restart = True
-        self._fixes.report(state.sensors.body)
+        self._estimator_events.report(state.sensors.body)
         if state.sensors.is_safe:
             self._move("trip")
         elif state.protection.trip:
             self._trip(*state.protection.in_words(), state.protection.wheel)
+        elif state.survival.danger:
+            cause, message = state.survival.in_words(state.sensors.body)
+            self._announce(
+                "sun_safe", worded("at {t:g s} it went to sun_safe: ", t=state.t) + message, cause=cause
+            )
+            self._move("sun_safe")
 
     def _after_planning(self) -> None:
         state = self.state
@@ -113,12 +118,14 @@ class Executive:
             self._own_law.step(state.dt)
 
     def _after_actuating(self) -> None:
-        if self.mode == "unload":
+        if self.state.is_unloading:
             self._move("unloaded")
             return
         if self.mode == "detumble":
             rate = norm(self.state.known.rate)
-            message = worded(_TOO_FAST, t=self.state.t, rate=rate, least=rate / MOST_TURN_IN_A_TICK)
+            message = worded(
+                _TOO_FAST, t=self.state.t, rate=rate, least=self.state.torquers.least_tick_rate(rate)
+            )
             self._announce("warning", message, cause="too_fast_to_detumble")
             return
         for index in self.state.wheels.healthy:
@@ -172,6 +179,8 @@ class Executive:
                 self.burn_queue.cancel(command.time)
             case "cutoff" if self.burn_queue:
                 self.burn_queue.cut_off(state.known, state.dt)
+            case "sun_safe" if not state.seeks_sun:
+                self._announce("sun_safe", "it turns to the Sun", cause="command")
             case "reset":
                 take_wheel_states(state)
                 state.wheels.share_out()
@@ -211,7 +220,12 @@ class Executive:
         if state.control == Control.ATTITUDE and old.control != Control.ATTITUDE:
             state.pointing.resume(state.wheels, state.known)
             state.guidance.must_restart = True
-        if name == "unload":
+        if old.seeks_sun and not state.seeks_sun:
+            state.survival.allow_grace(state.t)
+            self._aim_at(self._aim)
+        if state.seeks_sun and self.burn_queue:
+            self.burn_queue.call_off("went_safe", "the controller went to sun_safe")
+        if state.is_unloading:
             self._enter_unload()
         elif name == "detumble":
             state.torquers.has_field = state.torquers.is_too_fast = False
@@ -226,7 +240,8 @@ class Executive:
         state.status.mode = MODES.index(mode.label)
         state.control = mode.control
         state.guidance.is_slewing &= mode.control == Control.ATTITUDE
-        state.is_unloading = name == "unload"
+        state.is_unloading = mode.label == "unload"
+        state.seeks_sun = mode.seeks_sun
         state.is_last_tick_of_mode = False
 
     def _enter_unload(self) -> None:

@@ -7,7 +7,7 @@ from controller.parameters import Configuration
 from firmware_iface.common.keys import KeyProblem
 
 OURS_ALONE = "belongs to our own controller, and does not go with [software]"
-OF_ANY_SOFTWARE = ("point", "detumble", "unload", "safe", "reset")
+OF_ANY_SOFTWARE = ("point", "detumble", "unload", "sun_safe", "safe", "reset")
 
 
 def why_no_offset(command: Command, present: Aim) -> str:
@@ -21,6 +21,10 @@ def check_fit(command: Command, configuration: Configuration) -> None:
     verb = command.do
     count = len(configuration.wheels)
     configuration.check_aim(command)
+    if verb == "sun_safe" and not (configuration.sensing.senses_sun and configuration.spacecraft.axes == 3):
+        raise KeyProblem(
+            "do", "needs three axes, an orbit about the Earth, and a [sun_sensor] or [sun_safe] table"
+        )
     if configuration.has_outside_software:  # which may detumble and unload by any means
         if verb not in OF_ANY_SOFTWARE:
             raise KeyProblem("do", f'"{verb}" {OURS_ALONE}')

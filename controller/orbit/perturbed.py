@@ -10,6 +10,7 @@ from typing import Annotated
 import numpy as np
 
 from controller.orbit.bodies import BODIES
+from controller.orbit.gravity import gravity
 from controller.orbit.propagation import coast, lowest_radius
 from controller.orbit.records import CentralBody, State
 from controller.vectors import add, add_scaled, cross, dot, norm, scaled, sub
@@ -117,15 +118,9 @@ def from_local(tnb: Vector, position: Vector, velocity: Vector) -> Vector:
 def _acceleration(
     position: Vector, velocity: Vector, t: float, mu: float, oblateness: float, thrust: Thrust
 ) -> Vector:
-    squared = dot(position, position)
-    pull = -mu / (squared * math.sqrt(squared))
-    flat = oblateness / squared
-    gravity = scaled(position, pull * (1 + flat - 5 * flat * position[2] ** 2 / squared))
-    gravity = add_scaled(gravity, (0.0, 0.0, position[2]), 2 * pull * flat)
+    pull = gravity(position, mu, oblateness)
     push, flow, way, is_local = thrust
-    return add_scaled(
-        gravity, from_local(way, position, velocity) if is_local else way, push / (1 - flow * t)
-    )
+    return add_scaled(pull, from_local(way, position, velocity) if is_local else way, push / (1 - flow * t))
 
 
 @compiled

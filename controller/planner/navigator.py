@@ -18,7 +18,7 @@ from controller.planner.maneuvers.passes import Pass
 from controller.planner.maneuvers.steering import Outcome, Program, Situation
 from firmware_iface.common.wording import worded
 from firmware_iface.events import Announce, Event
-from firmware_iface.messages import MODES, Sensors, Status
+from firmware_iface.messages import MODES, BodySensors, Status
 
 _SENT_AT_ONCE = 4  # burns. Of a longer plan only the next is sent, as each burn changes the rest
 _LEAST_BURN = 1e-7  # m/s
@@ -73,7 +73,7 @@ class Navigator:
         self,
         body: CentralBody,
         queue: BurnQueue,
-        sensors: Sensors,
+        sensors: BodySensors,
         status: Status,
         worker: JobRunner,
         announce: Announce,
@@ -105,7 +105,7 @@ class Navigator:
         self._has_left_band = False
         self._pushed_at = -math.inf
         self.station = station = assignment.station
-        if station and station.began < (t := self._sensors.body.t):
+        if station and station.began < (t := self._sensors.t):
             self.station = replace(station, began=t, is_stale=True)
         self._look_at = assignment.begins if assignment.station else math.inf
         self._forget_job()
@@ -137,7 +137,7 @@ class Navigator:
             self.station
             and t >= self._look_at - 1e-6
             and not self._take
-            and any(self._sensors.body.navigation.position)
+            and any(self._sensors.navigation.position)
         ):
             self._look_at = self.station.look_after(t)
             now = self._situation()
@@ -216,7 +216,7 @@ class Navigator:
             self._announce("maneuver_stopped", "station keeping has ended, as " + _STOPPED_BY[command.do])
 
     def _after(self, burn: Command, end: Event) -> None:
-        t = self._sensors.body.t
+        t = self._sensors.t
         program = self._program
         if self.station:
             self._wanted = []
@@ -233,9 +233,9 @@ class Navigator:
             self._plan_the_rest()
 
     def _situation(self) -> Situation:
-        vehicle, place = self._queue.estimate.vehicle, self._sensors.body.navigation
+        vehicle, place = self._queue.estimate.vehicle, self._sensors.navigation
         vehicle = replace(vehicle, turn_times=tuple(time + self._lead for time in vehicle.turn_times))
-        now = State(self._sensors.body.t, np.array(place.position), np.array(place.velocity))
+        now = State(self._sensors.t, np.array(place.position), np.array(place.velocity))
         return Situation(self._body, now, vehicle, None, self._max_delay)
 
     @property
@@ -247,7 +247,7 @@ class Navigator:
     def _ask(self, take: Callable[[Any], None], job: Callable[..., object], *arguments: object) -> None:
         self._forget_job()
         self._take = take
-        self._asked_at = self._sensors.body.t
+        self._asked_at = self._sensors.t
         self._worker.submit(job, *arguments)
 
     def _forget_job(self) -> None:
@@ -281,7 +281,7 @@ class Navigator:
         station = look.station
         burn = look.burn
         if burn and self._has_come_too_late(burn.ignition, burn.command.time):
-            self._look_at = self._sensors.body.t
+            self._look_at = self._sensors.t
             return
         self.station = station
         if look.cause:
@@ -307,7 +307,7 @@ class Navigator:
 
         If so, later plans leave more room.
         """
-        t = self._sensors.body.t
+        t = self._sensors.t
         if (taken := t - self._asked_at) <= _PROMPT + self._lead:
             return False
         if ignition - t >= self._queue.estimate.vehicle.turn_time():
@@ -345,7 +345,7 @@ class Navigator:
 
     def _check_throttle(self, acceleration: float, start: float, dv: float) -> None:
         """Announces a miss if the engine has not kept up with a low thrust's acceleration."""
-        lasted = self._sensors.body.t - start
+        lasted = self._sensors.t - start
         due = dv / acceleration
         if lasted > (1 + _MOST_OVERRUN) * due + self._max_delay:
             took = worded("it took {took:.0f s} to give the Δv of {asked:.6g s}", took=lasted, asked=due)
@@ -355,7 +355,7 @@ class Navigator:
 
     def _announce_miss(self, cause: str, reason: str, miss: Miss | None) -> None:
         """Announces `maneuver_missed`. How far off it is goes unsaid where that is not the fault."""
-        message = worded("the maneuver missed: at {t:g s} ", t=self._sensors.body.t) + reason
+        message = worded("the maneuver missed: at {t:g s} ", t=self._sensors.t) + reason
         if miss and not miss.is_met:
             message += "; " + miss.in_words
         if cause in _ADVICE:

@@ -54,7 +54,8 @@ class Protection(Record):
         rate = configuration.tuning.rate
         self.stale = limits.stale_at(rate) - 1e-9
         self.persistence = limits.persistence_at(rate)
-        self.fix_timeout = math.inf if configuration.estimator else configuration.fix_period
+        can_do_without = configuration.estimator or configuration.sun_safe
+        self.fix_timeout = math.inf if can_do_without else configuration.fix_period
         self.ticks_per_stretch = ticks_per_stretch(rate)
         self.frozen = FrozenCheck(configuration.spacecraft, configuration.delay)
         self.wrong_way = WrongWayCheck(configuration, motors)

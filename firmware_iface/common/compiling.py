@@ -9,7 +9,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # The parts that many runs never call. "bench" is for real wheels and their drivers, and for simulated flaws of those.
-Feature = Literal["orbit", "estimator", "bench", "planner", "software", "power"]
+Feature = Literal["orbit", "sensors", "estimator", "bench", "planner", "software", "power"]
 
 MARKED: set[object] = set()
 UNITS: dict[Any, Feature | None] = {}

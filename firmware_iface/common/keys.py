@@ -28,16 +28,18 @@ _IN_NO_PATH = re.compile(r"[\x00\ud800-\udc7f\udd00-\udfff]")
 
 Shape = Literal[
     "number", "integer", "pair", "vector", "quaternion", "tensor", "list", "text", "names", "flag", "table",
-    "command", "parameters", "values",
+    "command", "parameters", "values", "vectors",
 ]  # fmt: skip
 Alternatives = tuple[tuple[tuple[str, ...], ...], ...]
 _LENGTHS = {"pair": 2, "vector": 3, "quaternion": 4}
-_OF_FLOATS = {"number", "vector", "quaternion", "tensor", "list"}
+_OF_FLOATS = {"number", "vector", "quaternion", "tensor", "list", "vectors"}
+_MOST_VECTORS = 32
 SHAPE_NAMES: dict[Shape, str] = {
     "number": "a number",
     "integer": "a whole number",
     "pair": "two values",
     "vector": "three numbers",
+    "vectors": f"a list of 1 to {_MOST_VECTORS} vectors of three numbers",
     "quaternion": "four numbers [w, x, y, z]",
     "tensor": "a 3×3 tensor",
     "list": "a list with a number for each wheel",
@@ -126,7 +128,7 @@ class Key:
         if shape == "integer":
             self.number(value)
             return int(value)
-        if shape == "tensor":
+        if shape in ("tensor", "vectors"):
             return tuple(tuple(self.number(item) for item in row) for row in value)
         return self.number(value) if shape == "number" else tuple(self.number(item) for item in value)
 
@@ -194,8 +196,9 @@ def _has_shape(value: object, shape: Shape) -> bool:
         return len(value) in counts and all(isinstance(item, str) for item in value)
     if shape == "values":
         return len(value) > 0
-    if shape == "tensor":
-        return len(value) == 3 and all(_has_shape(row, "vector") for row in value)
+    if shape in ("tensor", "vectors"):
+        counts = range(3, 4) if shape == "tensor" else range(1, _MOST_VECTORS + 1)
+        return len(value) in counts and all(_has_shape(row, "vector") for row in value)
     flat = not any(isinstance(item, list | tuple) for item in value)
     return flat and (0 < len(value) <= 64 if shape == "list" else len(value) == _LENGTHS[shape])
 

@@ -20,7 +20,7 @@ from hil.flight.tick import LoopState, run_ticks, time_of_tick
 from hil.judge.verdict import Stage
 from hil.rig.air import AirSupply
 from hil.rig.rig import Rig
-from hil.rig.simulated import add_field
+from hil.rig.simulated import add_field, noise_for
 from hil.scenario.entries import TimedCommand
 from hil.scenario.schema import Scenario
 from hil.scenario.summary import Figures, Summary, Timing, Traces, WheelConstants
@@ -34,7 +34,6 @@ from hil.system.worker import Worker
 from plant.errors import PlantError
 from plant.faults import Fault
 from plant.orbit import GroundImpact, MoonImpact, Reentry
-from plant.sensor import NoiseSource
 
 # Rows are passed on in blocks: many at once where speed counts, and often where someone may be watching.
 _MOST_TICKS_PER_BLOCK = 6000
@@ -73,9 +72,7 @@ class Flight:
         self._field_warning = add_field(scenario, loop.plant) if scenario.needs_field else ""
         self._air_worker = Worker(clock.paced)
         self._air = AirSupply(scenario, loop.plant, self._air_worker) if scenario.environment.drag else None
-        self._noise = NoiseSource(
-            loop.plant.sensor, scenario.sensor, scenario.axes, scenario.seed, self._ticks_per_block
-        )
+        self._noise = noise_for(scenario, loop.plant, self._ticks_per_block)
         self.rig = Rig(scenario, loop.plant, weakly(self._signals_so_far))
         run_ticks.prepare(everything=clock.paced)
 

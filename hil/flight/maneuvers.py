@@ -38,7 +38,7 @@ class Maneuvers:
             self.navigator = navigator.Navigator(
                 scenario.central_body,
                 self._queue,
-                chain.software.sensors,
+                chain.state.controller.known,
                 chain.software.status,
                 worker,
                 chain.announce,

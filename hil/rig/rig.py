@@ -120,8 +120,15 @@ class Rig:
         index = fault.wheel - 1
         scenario = self._scenario
         plant = self._plant
-        if fault.axis:
+        if fault.device == "torquer":
             plant.torquers.inject(fault, t)
+        elif fault.device == "sun_sensor":
+            plant.sun_sensors.inject(fault, t)
+        elif fault.device == "magnetometer":
+            fault.apply_to(plant.magnetometer, t)
+        elif fault.device == "navigation":
+            plant.receiver.is_on = True
+            fault.apply_to(plant.receiver, t)
         elif fault.kind == "wheel_reversed" and not (self._real_body and index in self._wheels):
             plant.body.wheels[index].reversed_until = fault.end_from(t)
         elif self._real_body if fault.on_sensor else index in self._wheels:

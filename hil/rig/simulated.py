@@ -12,10 +12,14 @@ from hil.scenario.schema import Scenario
 from plant.body import Body
 from plant.driver import SimulatedDriver
 from plant.environment import SpaceEnvironment
+from plant.magnetometer import Magnetometer
+from plant.noise import NoiseSource
 from plant.orbit import EARTH_OBLATENESS, Trajectory
 from plant.parameters import Disturbance, Initial
 from plant.power import PowerSystem
 from plant.sensor import AttitudeSensor
+from plant.star_tracker import StarTracker
+from plant.sun_sensor import SunSensors
 from plant.thrusters import ThrusterSet
 from plant.tick import Plant
 from plant.torquers import TorquerSet
@@ -50,11 +54,33 @@ def plant_for(scenario: Scenario, is_operated: bool = False) -> Plant:
     plant.environment = SpaceEnvironment(scenario.environment, scenario.true_spacecraft, 1 / rate)
     plant.environment.is_on = scenario.needs_surroundings
     plant.environment.needs_sunlight = scenario.needs_sunlight
-    plant.senses_sun = scenario.senses_sun
+    _add_sensors(scenario, plant)
     wants_sky = is_operated or scenario.needs_sky
     if scenario.orbit and around and around.is_earth and around.from_gcrf and wants_sky:
         plant.sky = sky_of(scenario.orbit, scenario.duration)
     return plant
+
+
+def _add_sensors(scenario: Scenario, plant: Plant) -> None:
+    plant.star_tracker = StarTracker(scenario.sensor)
+    plant.magnetometer = Magnetometer(scenario.sensor, scenario.magnetorquers)
+    if scenario.senses_sun:
+        plant.sun_sensors = SunSensors(scenario.sun_sensor)
+    receiver = plant.receiver
+    receiver.gives_field = scenario.needs_field and bool(scenario.software or scenario.estimates_from_field)
+    receiver.is_on = receiver.gives_field or bool(scenario.navigation)
+    receiver.along_track_error = scenario.navigation.along_track_error if scenario.navigation else 0.0
+
+
+def noise_for(scenario: Scenario, plant: Plant, batch: int) -> NoiseSource:
+    """Returns the source of all the sensors' noise, which draws that many samples at a time."""
+    source = NoiseSource(scenario.seed, batch)
+    plant.sensor.add_noise(source, scenario.sensor, scenario.axes)
+    if scenario.sun_sensor:
+        plant.sun_sensors.add_noise(source, scenario.sun_sensor)
+    if scenario.navigation:
+        source.add(plant.receiver.noise, 3, [scenario.navigation.position_noise] * 3)
+    return source
 
 
 def add_field(scenario: Scenario, plant: Plant) -> str:

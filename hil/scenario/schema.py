@@ -17,6 +17,8 @@ from controller.parameters import (
     Configuration,
     Estimator,
     OrbitSetting,
+    Sensing,
+    SunSafe,
     Target,
     Tuning,
     Unloading,
@@ -37,7 +39,7 @@ from firmware_iface.parameters import (
 )
 from firmware_iface.protection import TripLimits
 from firmware_iface.wheel_axes import uncontrollable
-from hil.scenario import columns, frames
+from hil.scenario import columns, frames, sensing
 from hil.scenario.entries import (
     MAX_DURATION,
     Console,
@@ -53,17 +55,17 @@ from hil.scenario.expectation import Expectation
 from hil.scenario.provenance import PAPERS_TABLES, Provenance
 from hil.scenario.software import Software
 from hil.system.aliases import Json
-from plant.parameters import Disturbance, Environment, Initial
+from plant.parameters import BLINDING_KEYS, Disturbance, Environment, Initial, NavigationErrors, SunSensor
 from plant.power import MAX_PANELS, Battery, Panel
 
 # Tables that lie on top of another, so that a key left out is not the same as its default.
 OVERLAYS = ("truth", "wheels")
 # The tables by subject. The first two say what a spacecraft is, and the others what is asked of it.
 HARDWARE = (
-    "spacecraft", "air_bearing", "wheel", "wheels", "truth", "sensor", "magnetorquers", "thrusters", "engine",
-    "panels", "battery",
+    "spacecraft", "air_bearing", "wheel", "wheels", "truth", "sensor", "sun_sensor", "navigation",
+    "magnetorquers", "thrusters", "engine", "panels", "battery",
 )  # fmt: skip
-SOFTWARE = ("software", "controller", "protection", "estimator", "unloading")
+SOFTWARE = ("software", "controller", "protection", "estimator", "unloading", "sun_safe")
 MISSION = ("initial", "target", "disturbance", "environment", "orbit", "sites", "maneuver", "commands")
 TESTING = ("faults", "expect", "vary")
 _THRUSTERS_NODE = 9
@@ -97,7 +99,10 @@ class Scenario(Section):
     disturbance: Disturbance = _table()
     environment: Environment = _table()
     sensor: Sensor = _table()
+    sun_sensor: SunSensor | None = None
+    navigation: NavigationErrors | None = None
     estimator: Estimator | None = None
+    sun_safe: SunSafe | None = None
     magnetorquers: Magnetorquers | None = None
     thrusters: Thrusters | None = None
     unloading: Unloading = _table()
@@ -132,6 +137,18 @@ class Scenario(Section):
                     if key not in defaults or value != defaults[key] or f"{name}.{key}" not in left_out
                 }
         return table
+
+    @model_validator(mode="before")
+    @classmethod
+    def _turn_on_estimator(cls, table: Any) -> Any:
+        """Adds an estimator where our controller cannot count on fixes."""
+        if not isinstance(table, dict) or not isinstance(sensor := table.get("sensor"), dict):
+            return table
+        needs_one = sensor.get("tracker") is False or any(
+            sensor.get(key) is not None for key in BLINDING_KEYS
+        )
+        has_none = table.get("estimator") is None and table.get("software") is None
+        return table | {"estimator": {}} if needs_one and has_none else table
 
     @property
     def axes(self) -> int:
@@ -243,10 +260,13 @@ class Scenario(Section):
             self.sensor.delay,
             1 / (self.sensor.rate or self.controller.rate) if self.sensor.link else 0.0,
             1 / (self.sensor.attitude_rate or math.inf),
-            self.estimator and self.estimator.model_copy(update=self._sensor_figures()),
+            self.estimator
+            and sensing.completed(self.estimator, self.sensor, self.sun_sensor, self.navigation),
             self.magnetorquers,
             bool(self.software),
             self.air_bearing.weight_moment(self.spacecraft) if self.air_bearing else ZERO,
+            self._sensing,
+            self.sun_safe,
         )
 
     @property
@@ -256,21 +276,57 @@ class Scenario(Section):
             each.is_real and each.driver == "nsp" for each in self.believed_wheels
         )
 
-    def _sensor_figures(self) -> dict[str, float]:
-        """Returns the sensor's figures that the estimator was not given."""
-        names = ("angle_noise", "rate_noise", "bias_walk")
-        return {name: getattr(self.sensor, name) for name in names if getattr(self.estimator, name) is None}
+    @property
+    def _sensing(self) -> Sensing:
+        return Sensing(
+            self.sensor.tracker,
+            self.sensor.can_be_blinded,
+            self.sensor.boresight,
+            self.estimates_from_sun,
+            self.estimates_from_field,
+            bool(self.navigation and self.navigation.position_noise),
+            self.senses_sun,
+            self.sun_axis,
+            sensing.nearest_axis(self.sun_sensor, self.sun_axis),
+            not self.sun_sensor or sensing.survey(self.sun_sensor).sees_whole_sky,
+        )
+
+    @property
+    def sun_axis(self) -> Vector:
+        """The body axis that `sun_safe` turns to the Sun."""
+        if self.sun_safe and self.sun_safe.axis:
+            return self.sun_safe.axis
+        return (0.0, 0.0, 1.0)
+
+    @property
+    def estimates_from_sun(self) -> bool:
+        return bool(self.estimator and self.axes == 3 and (self.sun_sensor or not self.sensor.tracker))
+
+    @property
+    def estimates_from_field(self) -> bool:
+        """Whether our estimator uses the magnetometer. Beside a tracker alone that cannot be blinded, it does not."""
+        has_use = self.estimates_from_sun or (self.estimator and self.sensor.can_be_blinded)
+        return bool(has_use and self.has_magnetometer)
+
+    @property
+    def has_magnetometer(self) -> bool:
+        return bool(
+            self.magnetorquers or not self.sensor.tracker or (self.sun_sensor and self.sensor.field_noise)
+        )
 
     @property
     def needs_field(self) -> bool:
-        return bool(self.magnetorquers or any(self.true_spacecraft.dipole) or "field" in self.watched_extras)
+        return bool(
+            self.has_magnetometer or any(self.true_spacecraft.dipole) or "field" in self.watched_extras
+        )
 
     @property
     def needs_sunlight(self) -> bool:
         """Whether the plant works out how much of the Sun is seen, with the penumbra."""
         around = self.battery and self.orbit_setting  # a battery alone needs no orbit
         has_power = self.panels or (around and around.is_earth and around.from_gcrf)
-        return bool(has_power or "sunlight" in self.watched_extras)
+        is_sensed = self.sun_sensor or self.sensor.sun_exclusion
+        return bool(has_power or is_sensed or "sunlight" in self.watched_extras)
 
     @property
     def named_events(self) -> list[tuple[str, str]]:
@@ -294,7 +350,10 @@ class Scenario(Section):
     @property
     def senses_sun(self) -> bool:
         """Whether the flight software is given the Sun's direction."""
-        around = self.software and self.orbit_setting
+        is_asked_for = (
+            self.sun_sensor or self.sun_safe or any(each.do == "sun_safe" for each in self.commands)
+        )
+        around = (self.software or is_asked_for or not self.sensor.tracker) and self.orbit_setting
         return bool(around and around.is_earth and around.from_gcrf)
 
     @property

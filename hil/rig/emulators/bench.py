@@ -158,7 +158,7 @@ class Bench:
                 self._sensor.errors.inject(fault, t)
             elif fault.kind == "wheel_reversed":
                 self.body.wheels[fault.wheel - 1].reversed_until = fault.end_from(t)
-            elif not fault.on_sensor and name in self.motors:
+            elif fault.on_wheel and name in self.motors:
                 (self.wires[name] if fault.on_link else self.motors[name].stage).inject(fault, t)
         for motor in self.motors.values():
             motor.update(t)

@@ -6,7 +6,8 @@ from firmware_iface.messages import Quaternion, Vector
 from hil.rig.emulators.motor import EmulatedMotor
 from hil.scenario.schema import Scenario
 from plant.body import Body
-from plant.sensor import AttitudeSensor, NoiseSource, sample
+from plant.noise import NoiseSource
+from plant.sensor import AttitudeSensor, sample
 from plant.vectors import conjugate, product, to_inertial
 
 _HIGHEST_RATE = 400  # Hz: a sensor at 200 Hz that is catching up
@@ -64,7 +65,8 @@ class EmulatedSensor(EmulatedDevice):
         self._mounting = scenario.sensor.mounting
         self.baud = baud
         self.errors = AttitudeSensor(scenario.sensor, _HIGHEST_RATE)
-        self._noise = NoiseSource(self.errors, scenario.sensor, scenario.axes, scenario.seed, batch=64)
+        self._noise = NoiseSource(scenario.seed, batch=64)
+        self.errors.add_noise(self._noise, scenario.sensor, scenario.axes)
 
     @abstractmethod
     def message(self, attitude: Quaternion, rate: Vector) -> bytes: ...

@@ -1,0 +1,192 @@
+"""The estimator's use of the Sun and the field. TRIAD starts it from the two, and then each corrects it alone."""
+
+import math
+
+from controller.attitude.estimate import (
+    SAG_MARGIN,
+    UNKNOWN,
+    WILD,
+    WILD_IN_A_ROW,
+    AttitudeFilter,
+    DirectionSensor,
+    EstimatorEvent,
+    Source,
+    delay_variance,
+    present_attitude,
+    restart,
+    sag_variance,
+    spread_covariance,
+    turn_estimate,
+)
+from controller.attitude.kalman import correct, covariance, expected_spread, sees
+from controller.matrices import (
+    IDENTITY,
+    NOTHING,
+    cross_matrix,
+    diagonal,
+    inverted,
+    matrix_sum,
+    outer,
+    product,
+    rotation_matrix,
+    trace,
+)
+from controller.vectors import (
+    add,
+    add_scaled,
+    aligned,
+    composed,
+    cross,
+    dot,
+    each_scaled,
+    matvec,
+    norm,
+    rotate,
+    scaled,
+    sub,
+    turn_by,
+    unit,
+)
+from firmware_iface.common.compiling import compiled, compiled_apart
+from firmware_iface.messages import ZERO, BodySensors, Quaternion, Vector
+
+_PERIOD = 1.0 - 1e-6  # s between the readings that it takes of each, as between a torquer's pulses
+_LEAST_NOISE = 1e-4  # rad. No such sensor is better
+_LEAST_SINE = 0.17  # of the angle between the two, for a start: 10°
+_WIDEST_START = 0.35  # rad of 1σ, within which the filter's straight lines are good enough
+_WIDEST = 0.6  # rad of 1σ, beyond which it starts again
+_SAME_ANGLE = 5.0  # σ by which the two readings' angle may differ from that of the models
+_LATELY = 5.0  # s
+
+
+@compiled_apart("sensors")
+def take_directions(estimate: AttitudeFilter, sensors: BodySensors) -> None:
+    """Takes in those that are due. A reading of zero is not valid."""
+    t = sensors.t
+    has_sun = estimate.sun.is_used and sensors.sun != ZERO
+    has_field = estimate.field.is_used and sensors.field != ZERO and sensors.navigation.field != ZERO
+    if not estimate.is_aligned:
+        if has_sun and has_field:
+            _start_from_both(estimate, sensors, 0.0)
+        return
+    if has_sun and t >= estimate.sun.due_at:
+        _take_sun(estimate, sensors, False)
+    if has_field and t >= estimate.field.due_at:
+        _take_field(estimate, sensors, False)
+    if not (estimate.sun.is_used and estimate.field.is_used) or (
+        sensors.fix_age < _LATELY and not sensors.awaits_fix
+    ):
+        return  # it has no other way to start, or the tracker is the judge
+    is_contradicted = max(estimate.sun.rejected, estimate.field.rejected) >= WILD_IN_A_ROW
+    drift = estimate.residual / max(estimate.since_fix, WILD_IN_A_ROW * _PERIOD)
+    off = estimate.residual
+    if is_contradicted and has_sun and has_field and _start_from_both(estimate, sensors, drift):
+        estimate.residual = off
+        estimate.event = EstimatorEvent.RESTARTED
+    elif (is_contradicted and estimate.since_fix > _LATELY) or trace(
+        covariance(estimate.kalman, 0, 0)
+    ) > _WIDEST**2:
+        restart(estimate, estimate.as_read, UNKNOWN, 0.0)
+        estimate.is_aligned = False
+        estimate.awaits_fix = True
+
+
+@compiled
+def triad(first: Vector, second: Vector, first_inertial: Vector, second_inertial: Vector) -> Quaternion:
+    """Returns the attitude that puts the first unit vector on its inertial one, and the second as near as it can."""
+    attitude = aligned((1.0, 0.0, 0.0, 0.0), first, first_inertial)
+    has = cross(first_inertial, rotate(attitude, second))
+    wants = cross(first_inertial, second_inertial)
+    angle = math.atan2(dot(cross(has, wants), first_inertial), dot(has, wants))
+    return composed(turn_by(scaled(first_inertial, angle)), attitude)
+
+
+@compiled
+def _start_from_both(estimate: AttitudeFilter, sensors: BodySensors, drift: float) -> bool:
+    """Starts the filter and returns True, unless the two directions are nearly in line or contradict each other."""
+    parts = estimate.kalman.parts
+    navigation = sensors.navigation
+    strength = norm(navigation.field)
+    field = unit(sensors.field)
+    model_field = unit(navigation.field)
+    model_sun = unit(sub(navigation.sun, navigation.position))
+    variance = estimate.sun.noise**2 + parts[estimate.sun_error].variance + 2 * _LEAST_NOISE**2
+    variance += (estimate.field.noise**2 + parts[estimate.field_bias].variance) / strength**2
+    variance += parts[estimate.field_scale].variance + parts[estimate.model_error].variance
+    sine = norm(cross(model_sun, model_field))
+    measured = math.atan2(norm(cross(sensors.sun, field)), dot(sensors.sun, field))
+    off = measured - math.atan2(sine, dot(model_sun, model_field))
+    if sine < _LEAST_SINE or variance > (_WIDEST_START * sine) ** 2 or off * off > _SAME_ANGLE**2 * variance:
+        return False
+    attitude = triad(sensors.sun, field, model_sun, model_field)
+    restart(estimate, composed(attitude, turn_by(scaled(estimate.rate, -estimate.delay))), UNKNOWN, drift)
+    estimate.is_aligned = True
+    _take_sun(estimate, sensors, True)
+    _take_field(estimate, sensors, True)
+    return True
+
+
+@compiled
+def _take_sun(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) -> None:
+    parts = estimate.kalman.parts
+    model = unit(sub(sensors.navigation.sun, sensors.navigation.position))
+    across = matrix_sum(IDENTITY, outer(model), -1.0)
+    sees(parts[estimate.sun_error], matrix_sum(NOTHING, across, -1.0))
+    expected = unit(add(model, matvec(across, parts[estimate.sun_error].value)))
+    estimate.source = Source.SUN
+    _take(estimate, estimate.sun, sensors.t, sensors.sun, expected, estimate.sun.noise, is_start)
+
+
+@compiled
+def _take_field(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) -> None:
+    parts = estimate.kalman.parts
+    strength = norm(sensors.navigation.field)
+    reading = scaled(sub(sensors.field, parts[estimate.field_bias].value), 1 / strength)
+    reading = sub(reading, each_scaled(reading, parts[estimate.field_scale].value))
+    against = matrix_sum(NOTHING, rotation_matrix(present_attitude(estimate)), -1.0)
+    sees(parts[estimate.field_bias], matrix_sum(NOTHING, against, 1 / strength))
+    sees(parts[estimate.field_scale], product(against, diagonal(reading)))
+    sees(parts[estimate.model_error], matrix_sum(NOTHING, IDENTITY, -1.0))
+    expected = add_scaled(parts[estimate.model_error].value, sensors.navigation.field, 1 / strength)
+    # Taking a scale out by a product, and not a quotient, leaves its square.
+    noise = math.hypot(estimate.field.noise / strength, 3 * parts[estimate.field_scale].variance)
+    estimate.source = Source.FIELD
+    _take(estimate, estimate.field, sensors.t, reading, expected, noise, is_start)
+
+
+@compiled
+def _take(
+    estimate: AttitudeFilter,
+    sensor: DirectionSensor,
+    t: float,
+    reading: Vector,
+    expected: Vector,
+    noise: float,
+    is_start: bool,
+) -> None:
+    """Corrects the estimate by a reading in body axes, and the inertial vector expected. Both are about 1 long."""
+    kalman = estimate.kalman
+    sensor.due_at = t + _PERIOD
+    spread_covariance(estimate, SAG_MARGIN * sag_variance(estimate))
+    estimate.gyro_at_fix = estimate.gyro
+    attitude = present_attitude(estimate)
+    reading = add(reading, cross(kalman.parts[estimate.mounting].value, reading))
+    residual = sub(expected, rotate(attitude, reading))
+    sees(kalman.parts[0], cross_matrix(scaled(expected, -1.0)))
+    sees(
+        kalman.parts[estimate.mounting],
+        product(rotation_matrix(attitude), cross_matrix(scaled(reading, -1.0))),
+    )
+    variance = max(noise, _LEAST_NOISE) ** 2 + delay_variance(estimate)
+    variance += dot(estimate.rate, estimate.rate) * estimate.jitter**2
+    # A turn θ moves a vector by up to θ²/2 more than the straight line says. At the start, TRIAD has made the turn.
+    variance += 0.0 if is_start else trace(covariance(kalman, 0, 0)) ** 2 / 2
+    weight = inverted(matrix_sum(expected_spread(kalman), IDENTITY, variance))
+    estimate.residual = 2 * math.asin(min(norm(residual) / 2, 1.0))
+    if dot(residual, matvec(weight, residual)) > WILD and not is_start:
+        sensor.rejected += 1
+        estimate.event = EstimatorEvent.REJECTED
+        return
+    sensor.rejected = 0
+    sensor.believed_at = t
+    turn_estimate(estimate, correct(kalman, residual, weight))

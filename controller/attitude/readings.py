@@ -1,0 +1,81 @@
+"""Making the Sun, the field and the orbit fit for use: dropping what cannot be right, and smoothing the position."""
+
+from controller.orbit.gravity import gravity
+from controller.parameters import Configuration
+from controller.vectors import add, add_scaled, scaled, sub
+from firmware_iface.common.compiling import compiled, compiled_apart
+from firmware_iface.common.records import Record
+from firmware_iface.messages import ZERO, BodySensors, Navigation, Vector
+
+_AVERAGING = 100.0  # s of positions. Chosen: the velocity is exact, so only a burn's own error limits it
+_EASING = 20.0  # s in which the position follows that mean. A target's acceleration is its second difference
+
+
+class OrbitFilter(Record):
+    is_noisy: bool
+    mu: float
+    oblateness: float
+
+    count: int  # of the readings in the mean
+    mean: Vector
+    position: Vector
+    velocity: Vector
+
+    def __init__(self, configuration: Configuration) -> None:
+        self.is_noisy = configuration.sensing.has_noisy_position
+        if configuration.orbit:
+            self.mu = configuration.orbit.mu
+            self.oblateness = configuration.orbit.oblateness
+
+
+class Screen(Record):
+    last_sun: Vector
+    last_field: Vector
+
+
+@compiled
+def screen_directions(screen: Screen, sensors: BodySensors, is_swamped: bool) -> None:
+    """Sets the Sun or the field to zero if it is frozen, or if the torquers swamp it.
+
+    In orbit neither is ever the same to the bit on two ticks.
+    """
+    sun = sensors.sun
+    field = sensors.field
+    sensors.sun = ZERO if sun == screen.last_sun else sun
+    sensors.field = ZERO if is_swamped or field == screen.last_field else field
+    screen.last_sun = sun
+    screen.last_field = field
+
+
+@compiled
+def follow_orbit(orbit: OrbitFilter, navigation: Navigation, dt: float) -> None:
+    """Smooths a noisy position in place, and carries a lost one on."""
+    if orbit.is_noisy or navigation.is_lost:
+        _filter_orbit(orbit, navigation, dt)
+    else:
+        orbit.position = orbit.mean = navigation.position
+        orbit.velocity = navigation.velocity
+
+
+@compiled_apart("sensors")
+def _filter_orbit(orbit: OrbitFilter, navigation: Navigation, dt: float) -> None:
+    if orbit.position == ZERO:
+        orbit.position = orbit.mean = navigation.position
+        orbit.velocity = navigation.velocity
+        orbit.count = 1
+        return
+    pull = gravity(orbit.position, orbit.mu, orbit.oblateness)
+    velocity = add_scaled(orbit.velocity, pull, dt / 2)
+    step = scaled(velocity, dt)
+    orbit.position = add(orbit.position, step)
+    orbit.mean = add(orbit.mean, step)
+    if navigation.is_lost:
+        orbit.velocity = add_scaled(velocity, gravity(orbit.position, orbit.mu, orbit.oblateness), dt / 2)
+    else:
+        orbit.velocity = navigation.velocity
+        orbit.count += 1
+        share = max(1 / orbit.count, min(dt / _AVERAGING, 1.0))
+        orbit.mean = add_scaled(orbit.mean, sub(navigation.position, orbit.mean), share)
+        orbit.position = add_scaled(orbit.position, sub(orbit.mean, orbit.position), min(dt / _EASING, 1.0))
+    navigation.position = orbit.position
+    navigation.velocity = orbit.velocity

@@ -1,0 +1,78 @@
+"""When the controller enters `sun_safe` by itself: on a low battery, or when it has lost its attitude."""
+
+import math
+from enum import IntEnum, auto
+
+from controller.attitude.estimate import AttitudeFilter
+from controller.parameters import Configuration
+from firmware_iface.common.compiling import compiled
+from firmware_iface.common.records import Record
+from firmware_iface.common.wording import Message, worded
+from firmware_iface.messages import BodySensors
+
+_GRACE = 60.0  # s after a command to leave, so that it does not fall back at once
+_OF_A_FAILURE = 600.0  # s with no measurement, where a sound tracker gives them all the time
+_OF_AN_ECLIPSE = 3600.0  # s, which outlasts an eclipse or the Earth's passing before a tracker
+
+
+class Danger(IntEnum):
+    NONE = 0
+    LOW_CHARGE = auto()
+    UNCERTAIN = auto()
+    UNMEASURED = auto()
+
+
+# The event's `cause`, and its message.
+_WORDS = {
+    Danger.LOW_CHARGE: ("low_charge", "the battery's charge is {percent:.3g}%, under sun_safe.below_charge"),
+    Danger.UNCERTAIN: ("attitude_lost", "the attitude is lost, by the estimator's own 1σ"),
+    Danger.UNMEASURED: (
+        "attitude_lost",
+        "the attitude is lost, as neither a fix nor the field has measured it for {span:.4g s}",
+    ),
+}
+
+
+class Survival(Record):
+    is_on: bool
+    below_charge: float
+    lost_after: float  # s
+
+    pointing_since: float
+    quiet_until: float
+    danger: int  # on this tick
+
+    def __init__(self, configuration: Configuration, estimate: AttitudeFilter) -> None:
+        if settings := configuration.sun_safe:
+            sensing = configuration.sensing
+            self.is_on = True
+            self.below_charge = settings.below_charge or -math.inf
+            usual = _OF_A_FAILURE if sensing.has_tracker and not sensing.can_be_blinded else _OF_AN_ECLIPSE
+            with_no_filter = estimate.blind_after + configuration.protection.stale_at(
+                configuration.tuning.rate
+            )
+            usual = max(usual, estimate.blind_after) if estimate.is_filtering else with_no_filter
+            self.lost_after = settings.lost_after or usual
+
+    def allow_grace(self, t: float) -> None:
+        self.quiet_until = t + _GRACE
+
+    def in_words(self, sensors: BodySensors) -> tuple[str, Message]:
+        """Returns the cause and the message of this tick's danger."""
+        cause, template = _WORDS[Danger(self.danger)]
+        return cause, worded(template, percent=100 * sensors.charge, span=self.lost_after)
+
+
+@compiled
+def find_danger(survival: Survival, estimate: AttitudeFilter, sensors: BodySensors, is_pointing: bool) -> int:
+    t = sensors.t
+    if not is_pointing:
+        survival.pointing_since = t
+    if not is_pointing or t < survival.quiet_until:
+        return Danger.NONE
+    if sensors.charge < survival.below_charge:
+        return Danger.LOW_CHARGE
+    if estimate.is_lost:
+        return Danger.UNCERTAIN
+    unmeasured = min(min(sensors.fix_age, t - estimate.field.believed_at), t - survival.pointing_since)
+    return Danger.UNMEASURED if unmeasured > survival.lost_after else Danger.NONE
