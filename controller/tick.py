@@ -19,12 +19,12 @@ from controller.attitude.pointing import Pointing, apply_demand, find_error, fol
 from controller.attitude.prediction import Predictor, note_acceleration, predict
 from controller.attitude.readings import OrbitFilter, Screen, follow_orbit, screen_directions
 from controller.attitude.sun_safe import SunSeeker, seek_sun
+from controller.attitude.sun_safe_entry import SunSafeEntry, find_danger
 from controller.attitude.tracking import track
 from controller.parameters import Configuration
 from controller.planner.magnetic import unload
 from controller.planner.momentum import MomentumMonitor, monitor_momentum
 from controller.protection.checks import Protection, check_all
-from controller.protection.survival import Survival, find_danger
 from controller.protection.wrong_way import apply_test
 from controller.vectors import add, add_scaled, composed, cross, matvec, norm, scaled, sub, to_body, turn_by
 from controller.wheels.allocation import WheelSet, total_momentum
@@ -74,7 +74,7 @@ class ControllerState(FlightSoftware):
     known: BodySensors  # the readings, with the estimated attitude and rate
     wheels: WheelSet
     protection: Protection
-    survival: Survival
+    sun_safe_entry: SunSafeEntry
     is_in_orbit: bool
     screen: Screen
     orbit: OrbitFilter
@@ -118,7 +118,7 @@ class ControllerState(FlightSoftware):
         self.wheels = WheelSet(motors, tuning.wheel_bias or 0.0, tuning.slew == "shaped")
         self.protection = Protection(configuration, motors)
         self.estimate = AttitudeFilter(configuration)
-        self.survival = Survival(configuration, self.estimate)
+        self.sun_safe_entry = SunSafeEntry(configuration, self.estimate)
         self.is_in_orbit = bool(configuration.orbit)
         self.orbit = OrbitFilter(configuration)
         self.has_tracker = configuration.sensing.has_tracker
@@ -207,10 +207,10 @@ def _check(state: ControllerState) -> bool:
     needs_attitude = state.control != Control.B_DOT and not state.seeks_sun
     check_all(state.protection, state.wheels.motors, sensors, is_pointing, is_on_target, needs_attitude)
     must_stop = (state.protection.trip != 0 or state.sensors.is_safe) and state.control != Control.COAST
-    if state.survival.is_on:
+    if state.sun_safe_entry.is_on:
         follows_target = (state.control == Control.ATTITUDE or state.is_unloading) and not state.seeks_sun
-        state.survival.danger = find_danger(state.survival, estimate, sensors, follows_target)
-        must_stop |= state.survival.danger != 0
+        state.sun_safe_entry.danger = find_danger(state.sun_safe_entry, estimate, sensors, follows_target)
+        must_stop |= state.sun_safe_entry.danger != 0
     return is_first or must_stop or state.has_lost_wheel or state.has_first_fix or estimate.event != 0
 
 

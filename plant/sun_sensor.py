@@ -160,7 +160,7 @@ def fit_direction(sensors: SunSensors) -> Vector:
 
 @compiled
 def _least_solution(matrix: Matrix, wanted: Vector) -> Vector:
-    """Returns the shortest s that brings matrix·s nearest to `wanted`, for a symmetric matrix M: (M² + ε)⁻¹·M·wanted."""
+    """Returns the shortest s that brings matrix·s nearest to `wanted`. M is symmetric: (M² + ε)⁻¹·M·wanted."""
     x = add(matvec(matrix, matrix[0]), (_RIDGE, 0.0, 0.0))
     y = add(matvec(matrix, matrix[1]), (0.0, _RIDGE, 0.0))
     z = add(matvec(matrix, matrix[2]), (0.0, 0.0, _RIDGE))

@@ -95,8 +95,8 @@ class Executive:
             self._move("trip")
         elif state.protection.trip:
             self._trip(*state.protection.in_words(), state.protection.wheel)
-        elif state.survival.danger:
-            cause, message = state.survival.in_words(state.sensors.body)
+        elif state.sun_safe_entry.danger:
+            cause, message = state.sun_safe_entry.in_words(state.sensors.body)
             self._announce(
                 "sun_safe", worded("at {t:g s} it went to sun_safe: ", t=state.t) + message, cause=cause
             )
@@ -221,7 +221,7 @@ class Executive:
             state.pointing.resume(state.wheels, state.known)
             state.guidance.must_restart = True
         if old.seeks_sun and not state.seeks_sun:
-            state.survival.allow_grace(state.t)
+            state.sun_safe_entry.allow_grace(state.t)
             self._aim_at(self._aim)
         if state.seeks_sun and self.burn_queue:
             self.burn_queue.call_off("went_safe", "the controller went to sun_safe")

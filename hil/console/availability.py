@@ -68,7 +68,9 @@ class Availability:
                 return str(problem) if problem.path == "track" and scenario.axes == 3 else f"it {problem}"
             return ""
 
-        yield from ((verb, misfit(do=verb)) for verb in ("detumble", "unload", "cancel", "cutoff"))
+        yield from (
+            (verb, misfit(do=verb)) for verb in ("detumble", "sun_safe", "unload", "cancel", "cutoff")
+        )
         yield "burn", misfit(do="cancel")
         for track in ("nadir", "sun", "velocity", "orbit_normal", "ground", "star"):
             yield f"track {track}", misfit(do="point", track=track, **_PLACES.get(track, {}))

@@ -28,7 +28,7 @@ _SEND_EVERY = 0.05  # s, while the clock is not in real time
 _POLL_EVERY = 1e-3  # s, while it is paused
 _REVIEW_EVERY = 0.5  # s of the run, between two reviews of the alarms
 _MOST_UNWRITTEN = 1_000_000  # bytes of the recording
-_MANUAL = ("speed", "voltage", "detumble")  # the modes that a reset does not go back to
+_MANUAL = ("speed", "voltage", "detumble", "sun_safe")  # the modes that a reset does not go back to
 _TOO_OLD = "the loop stalled, and it is too old now"
 
 

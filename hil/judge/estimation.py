@@ -17,6 +17,7 @@ class EstimateMeter(Record):
     square_sum: float
     variance_sum: float
     worst: float
+    ticks_within: int  # three times the claimed 1σ
     was_given: bool  # on any of those ticks
 
     def figures(self, status: Status) -> summary.Estimate:
@@ -29,6 +30,7 @@ class EstimateMeter(Record):
             "rms": rms,
             "worst": None if rms is None else self.worst,
             "sigma": sigma,
+            "within_3_sigma": None if sigma is None else self.ticks_within / self.ticks,
             "bias": None if math.isnan(status.gyro_bias[0]) else list(status.gyro_bias),
         }
 
@@ -40,5 +42,6 @@ def meter_estimate(meter: EstimateMeter, body: Body, status: Status) -> None:
         meter.ticks += 1
         meter.was_given |= not math.isnan(error)
         meter.worst = max(meter.worst, error)
+        meter.ticks_within += error <= 3 * status.attitude_sigma
         meter.square_sum += error * error
         meter.variance_sum += status.attitude_sigma * status.attitude_sigma

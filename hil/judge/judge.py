@@ -20,6 +20,7 @@ from hil.judge.orbit import OrbitJudge
 from hil.judge.passes import PassJudge
 from hil.judge.phases import PhaseMeter
 from hil.judge.rows import RowReader
+from hil.judge.sun_safe import LEAVING
 from hil.judge.target import site_elevation
 from hil.judge.tick import JudgeState, Task, target_in_force
 from hil.judge.tilt import TiltJudge
@@ -33,7 +34,7 @@ from plant.tick import Plant
 from plant.vectors import attitude_error
 
 # Any other command leaves the task as it is.
-_TASKS = dict.fromkeys(("point", "reset", "unload"), Task.POINT) | {
+_TASKS = dict.fromkeys(("point", "reset", "unload", "sun_safe"), Task.POINT) | {
     "speed": Task.SPEED,
     "detumble": Task.DETUMBLE,
 }
@@ -71,6 +72,7 @@ class Judge:
         state.monitors.progress.is_hopeless = self.adviser.is_hopeless(0.0)
         self.alarms = Alarms(scenario.controller.rate)  # only a console keeps them up to date
         self._speeds: Sequence[float] = ()  # that were asked for
+        self._has_found_attitude = bool(scenario.software and not scenario.sensor.tracker)  # it need not say
         announce_now = weakly(self._announce)
         self.orbit = OrbitJudge(scenario, state, plant.trajectory, announce_now) if scenario.orbit else None
         self._burns: BurnJudge | None = None
@@ -94,6 +96,11 @@ class Judge:
             self._phases.begin(str(event.details["phase"]), event.t)
         elif event.kind == "trip":
             self.state.task = Task.OTHER
+            self.state.sun.is_on = False
+        elif event.kind == "sun_safe":
+            self.state.sun.begin(self._scenario, event.t)
+        elif event.kind == "attitude_found":
+            self._has_found_attitude = True
         elif event.kind in ("burn_end", "burn_called_off") and self._burns:
             self._burns.hear(event)
         self._follow_unloading(event)
@@ -111,7 +118,9 @@ class Judge:
     def _follow_unloading(self, event: Event) -> None:
         unloading = self.state.unloading
         gives_way = event.kind == "burn_start" and self._burns and self._burns.waiting
-        is_given_up = event.kind == "trip" or event.details.get("cause") == "unloading_unfinished"
+        is_given_up = (
+            event.kind in ("trip", "sun_safe") or event.details.get("cause") == "unloading_unfinished"
+        )
         if event.kind == "unloaded" or gives_way or is_given_up:
             unloading.is_commanded = False
         if event.kind == "unloaded" and (
@@ -129,11 +138,15 @@ class Judge:
 
     def _obey(self, command: Command, t: float) -> None:
         state = self.state
-        if command.do in ("point", "detumble"):
+        if command.do in ("point", "detumble", "sun_safe"):
             self._end_outside_unloading()
         if command.do in ("speed", "voltage") and isinstance(command, TimedCommand):
             self._wheel_commands.append(command)
         state.task = _TASKS.get(command.do, state.task)
+        if command.do in LEAVING or (
+            command.do == "unload" and self._scenario.software
+        ):  # a mode of its own there
+            state.sun.is_on = False
         if command.do == "point" and command.arguments:
             self._targets.replace(command, t)
             self._passes.track(self._targets.aim)
@@ -205,6 +218,7 @@ class Judge:
             self._targets.unfit(stage == "complete", self._verdict.timeline),
             self.alarms.warnings(),
             self._phases.of_a_phase,
+            self.state.tracker.cause_at,
         )
         summary["notes"] += [NO_CURRENT] * self._plant.power.lacked_current
         return summary
@@ -221,6 +235,8 @@ class Judge:
         yield from warnings.of_gate(state.gated, state.first_gate_action)
         yield from self._tilt.warnings(state.t, stage == "running")
         yield from self._targets.warnings(stage == "complete")
+        yield from state.tracker.warnings(stage == "complete")
+        yield from state.sun.warnings(self._plant, stage == "complete")
         yield from state.battery.warnings(self._scenario, self._plant.power)
         yield from warnings.of_commands(self._wheel_commands, self._scenario.believed_wheels)
         if self.orbit:
@@ -236,8 +252,9 @@ class Judge:
         state = self.state
         body = self._plant.body
         t = self.state.t
-        if state.target.is_pursued and not (self._plant.body_is_measured or self._plant.sensor.has_fix):
-            yield warnings.of_blindness(t)
+        was_known = self._plant.body_is_measured or self._plant.sensor.has_fix or self._has_found_attitude
+        if state.target.is_pursued and not was_known:
+            yield warnings.of_blindness(t, self._scenario.sensor.tracker)
         if state.task == Task.DETUMBLE:
             yield from warnings.of_detumbling(body, t)
         if state.task == Task.SPEED:
@@ -271,6 +288,8 @@ class Judge:
         }
         if scenario.estimator or state.estimate.was_given:
             figures["estimate"] = state.estimate.figures(self._status)
+        if scenario.sensor.can_be_blinded:
+            figures["tracker"] = state.tracker.figures(state.t)
         if budget := state.budget.figures():
             figures["budget"] = budget
         if scenario.battery:

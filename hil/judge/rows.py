@@ -120,5 +120,6 @@ def fill_extras(row: Row, plant: Plant, status: Status, power: float) -> None:
     row.eclipse = 1.0 if environment.is_in_shadow else 0.0
     row.sunlight = environment.sunlight
     row.solar_power = plant.power.solar_power
+    row.tracker = 1.0 if plant.sensor.gives_fixes or plant.body_is_measured else 0.0
     row.estimate_error = attitude_error(body.attitude, status.attitude)[0]
     row.estimate_sigma = status.attitude_sigma

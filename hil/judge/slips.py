@@ -21,6 +21,7 @@ from hil.scenario.defaults import deciding_defaults
 from hil.scenario.power import power_slips
 from hil.scenario.schema import Scenario
 from hil.scenario.vacuous import vacuous_bounds
+from plant.parameters import as_vector
 
 _FAR_BEYOND = 3.0  # rpm for rad/s is 9.5 times
 # These are chosen to lie well beyond any sound design, and well short of a slip of units.
@@ -32,6 +33,8 @@ _FASTEST_BODY = 50.0  # rad/s that a wheel's momentum would give the body
 _BEYOND_THE_BOX = 2.0  # times the inertia with all the mass in the furthest corner, which allows for booms
 _LOST_IN_THE_BOX = 300.0  # times less inertia than a uniform box has; centimetres read as metres give 10 000
 _FAR_OFF_CENTRE = 0.01  # m, which would take 1 N·m to hold on a 10 kg table
+_WORST_SENSOR = 0.05  # rad, or 2.9°
+_FASTEST_TRACKER = 0.5  # rad/s, or 29°/s
 _DENSE = 3000.0  # kg/m³, more than solid aluminium
 
 
@@ -158,6 +161,18 @@ def _sensor(scenario: Scenario) -> Iterator[str]:
     ) > _FAR_BEYOND * scenario.target.tolerance and not scenario.estimator:
         slip = worded("sensor.angle_noise is {noise:g rad}, far more than target.tolerance", noise=noise)
         yield slip + _did_you_mean(noise, "deg")
+    sensor, sun = scenario.sensor, scenario.sun_sensor
+    for key, value, unit, most in (
+        ("sensor.misalignment", max(map(abs, as_vector(sensor.misalignment))), "", _WORST_SENSOR),
+        ("sensor.roll_noise", sensor.roll_noise or 0.0, "", _WORST_SENSOR),
+        ("sun_sensor.angle_noise", sun.angle_noise if sun else 0.0, "", _WORST_SENSOR),
+        ("sensor.max_rate", sensor.max_rate or 0.0, "/s", _FASTEST_TRACKER),
+    ):
+        if value >= most and looks_bare(value):
+            slip = f"{key} is {value:g} rad{unit}, or {math.degrees(value):.3g}°{unit}"
+            yield slip + _did_you_mean(value, f"deg{unit}")
+    if sensor.reacquisition and not (sensor.can_be_blinded or scenario.faults):
+        yield "sensor.reacquisition does nothing, as nothing can blind the tracker; give sun_exclusion or max_rate"
 
 
 def _centre(scenario: Scenario) -> Iterator[str]:

@@ -18,6 +18,8 @@ from hil.judge.momentum import MomentumTrend, follow_momentum
 from hil.judge.monitors import Monitors, begin_acquisition, watch_attitude, watch_wheel
 from hil.judge.passes import PassMonitor, watch_passes
 from hil.judge.rows import RowBlock, fill_extras, fill_row, fill_wheel_row
+from hil.judge.star_tracker import TrackerMonitor, watch_tracker
+from hil.judge.sun_safe import SunMonitor, watch_sun
 from hil.judge.target import AskedTarget, measure_error, target_of
 from hil.judge.tilt import TiltMonitor, watch_tilt
 from hil.judge.unloading import UnloadingMonitor, watch_unloading
@@ -57,6 +59,8 @@ class JudgeState(Record):
     battery: BatteryMonitor
     passes: PassMonitor
     has_event: bool  # of those two, which Python is still to tell of
+    tracker: TrackerMonitor
+    sun: SunMonitor
     tilt: TiltMonitor
     has_partner: bool
     partner: Trajectory  # of what a rendezvous meets
@@ -75,6 +79,8 @@ class JudgeState(Record):
         self.estimate.counts_from = min(0.1 * scenario.duration, 100.0) if may_estimate else math.inf
         self.battery = BatteryMonitor(plant)
         self.passes = PassMonitor(scenario)
+        self.tracker = TrackerMonitor(scenario)
+        self.sun = SunMonitor(scenario)
         self.tilt = TiltMonitor(scenario)
         self.gated = Episode()
         self.rows = RowBlock(scenario, rows_per_block)
@@ -82,6 +88,8 @@ class JudgeState(Record):
 
 @compiled
 def target_in_force(state: JudgeState) -> AskedTarget:
+    if state.sun.is_on:
+        return state.sun.target
     return state.burn.target if state.aimed_burn else state.target
 
 
@@ -111,7 +119,9 @@ def judge_tick(
         state.has_event |= watch_battery(state.battery, plant)
     if state.tilt.limit:
         watch_tilt(state.tilt, body, dt)
-    error = _judge_attitude(state, plant, status, is_pointing, dt)
+    error = _judge_attitude(state, plant, status, is_pointing and not state.sun.is_on, dt)
+    if len(state.tracker.causes):
+        watch_tracker(state.tracker, plant, status, target_in_force(state), state.monitors)
 
     power = state.energy.idle_power
     for index, wheel in enumerate(body.wheels):
@@ -153,6 +163,8 @@ def _judge_attitude(state: JudgeState, plant: Plant, status: Status, is_pointing
     if aimed_burn:
         state.burn.target.ticks *= not is_automatic
         measure_error(state.burn.target, plant, dt)
+    if state.sun.is_on:
+        watch_sun(state.sun, plant, dt)
     target = target_in_force(state)
     if is_pointing and (state.has_new_target or is_automatic or not monitors.was_pointing):
         begin_acquisition(monitors, target, state.t, is_automatic and monitors.was_pointing)

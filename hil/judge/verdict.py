@@ -15,8 +15,9 @@ from hil.judge.expectations import Check, Evidence, ResultCheck, SignalCheck, Un
 from hil.judge.indices import IndexCheck
 from hil.judge.peaks import Peaks
 from hil.judge.slips import doubtful_inputs
+from hil.judge.sun_safe import why_it_cuts_short
 from hil.judge.timeline import Timeline
-from hil.judge.warnings import FirstFew, from_event, from_timing
+from hil.judge.warnings import FirstFew, from_event, from_timing, kind_of_warning
 from hil.scenario import columns
 from hil.scenario.columns import Block
 from hil.scenario.defaults import notes_on
@@ -97,7 +98,7 @@ class RowJudge:
                 self._phase_peaks[phase] = Peaks(self._scenario, self._names)
         elif event.details.get("cause") == "never_given" and "phase" in event.details:
             self._unfit[str(event.details["phase"]), "duration"] = "the run ended before the phase did"
-        if event.kind in (*_FAILING, *_ENDINGS):
+        if event.kind in (*_FAILING, *_ENDINGS) or kind_of_warning(event) == "sun_safe":
             self._failing.append(event)
         if event.kind == "command" and event.details.get("do") == "characterize":
             self._characterizing_since = event.t
@@ -145,11 +146,13 @@ class RowJudge:
         unfit: Unfit | None = None,
         alarmed: Iterable[RunWarning] = (),
         of_a_phase: Callable[[str], Json] = lambda phase: {},
+        cause_at: Callable[[float], str] = lambda t: "",
     ) -> Summary:
         """Returns the summary so far. `figures`, `warnings` and `of_a_phase` give what the rows and events do not show.
 
         A bound on a field in `unfit` fails, for the reason that is given there. `alarmed` are the warnings of the
-        console's alarms, which count where nothing else tells of their kind.
+        console's alarms, which count where nothing else tells of their kind. `cause_at` gives what may explain an error
+        of pointing or of knowledge at a time.
         """
         self._check_events()
         scenario = self._scenario
@@ -188,6 +191,11 @@ class RowJudge:
             }
         evidence = Evidence(whole, found, {**self._unfit, **(unfit or {})})
         whole["expectations"] = [check.outcome(evidence) for check in self._checks]
+        for expectation, outcome in zip(scenario.expect, whole["expectations"]):
+            is_of_attitude = expectation.bounds_pointing or expectation.bounds_knowledge
+            if is_of_attitude and not outcome["passed"] and outcome["worst_at"] is not None:
+                detail = wording.from_json(outcome, "detail", "detail_parts") + cause_at(outcome["worst_at"])
+                outcome |= wording.as_json(detail, "detail", "detail_parts")
         reasons = [
             {"kind": kind, **wording.as_json(message)}
             for kind, message in self._failures(whole, found, stage)
@@ -233,6 +241,11 @@ class RowJudge:
                 if not (event.kind == "battery_empty" and has_emptied):  # it may do so in every eclipse
                     yield event.kind, opening + event.message
                 has_emptied |= event.kind == "battery_empty"
+        for event in (each for each in self._failing if each.kind == "sun_safe"):
+            why = why_it_cuts_short(event, self.events, self._scenario.expect, self.timeline)
+            if why and not self._event_checks.excuse(event):
+                yield event.kind, why
+                break
         if stage == "complete" and (unfinished := self._unfinished_characterize()):
             yield "characterize", unfinished
         for warning in (each for each in warnings if self._scenario.strict or each.kind in _FAILING_WARNINGS):

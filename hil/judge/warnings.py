@@ -25,6 +25,7 @@ _DETUMBLED = math.radians(1)  # a second
 _SPEED_TOLERANCE = 0.02  # of the commanded speed
 _ADVICE = {
     "wheel_failed": "the other wheels carry on with less torque",
+    "sun_safe": "it stays there until a command, such as point",
     "refused": "if that is an entry of the scenario, move it or remove it",
 }
 _GATE_ACTIONS = {
@@ -64,7 +65,10 @@ def kind_of_warning(event: Event) -> str:
         )  # an alarm tells of a warning that exists
     if event.kind == "burn_called_off" and cause == "unfinished":
         return "maneuver_unfinished"
-    return event.kind if event.kind in _ADVICE and event.details.get("by") != "operator" else ""
+    if event.kind == "attitude_lost":
+        return "attitude_unknown"
+    is_asked_for = event.details.get("by") == "operator" or cause == "command"
+    return event.kind if event.kind in _ADVICE and not is_asked_for else ""
 
 
 def from_event(event: Event) -> RunWarning | None:
@@ -227,9 +231,11 @@ def of_slew(
         )
 
 
-def of_blindness(t: float) -> Event:
+def of_blindness(t: float, has_tracker: bool) -> Event:
     template = (
         "no attitude fix came in all the {t:g s}, so the attitude was never known; check the attitude sensor"
+        if has_tracker
+        else "the attitude was never known in all the {t:g s}; it takes the Sun and the field together, over 10° apart"
     )
     return RunWarning(0.0, "attitude_unknown", worded(template, t=t), lasting=[Stretch(0.0, t)])
 

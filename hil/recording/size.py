@@ -15,7 +15,8 @@ def expected_bytes(scenario: Scenario) -> float:
     """Returns the recording's size, to within a factor of about two."""
     # /controller repeats the row's state. It adds the navigation, the field and the dipole.
     numbers = 1.5 * len(scenario.columns) + 6 * bool(scenario.orbit) + 7 * scenario.needs_sky
-    numbers += 6 * scenario.needs_field + 5 * len(scenario.connections)
+    numbers += 6 * scenario.needs_field + 3 * (scenario.senses_sun + scenario.estimates_from_field)
+    numbers += 5 * len(scenario.connections)
     return (scenario.last_tick / scenario.ticks_per_row + 1) * (_PER_TICK + _PER_NUMBER * numbers)
 
 

@@ -1,13 +1,11 @@
 """A run's way through space, in bounded memory: what the report draws of the orbit comes from here."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_iface.common.declaring import declared
-from firmware_iface.messages import Navigation
 from hil.recording.controls import ControlBlock
 from hil.system.errors import InputError
 
@@ -15,7 +13,7 @@ if TYPE_CHECKING:  # a run that is drawn as it flies has no need of the reader
     from hil.recording.reader import Recording
 
 # Inertial, as in `Navigation`. `sun` and `earth` are zero in a run that had no need of them.
-_SIZES = {field.name: len(get_args(field.kind)) for field in declared(Navigation)}
+_SIZES = {"position": 3, "velocity": 3, "sun": 3, "earth": 4}
 SAMPLE = np.dtype([("t", float), *((name, float, size) for name, size in _SIZES.items())])
 Samples = NDArray[Any]  # of SAMPLE
 
@@ -43,7 +41,7 @@ class NavigationHistory:
         samples["t"] = controls.ticks["sensors"]["t"]
         for name in _SIZES:
             samples[name] = controls.ticks["sensors"]["navigation"][name]
-        self._extend(samples)
+        self._extend(samples[~controls.ticks["sensors"]["navigation"]["is_lost"]])
 
     def read(self, recording: "Recording") -> None:
         """Reads a recording as far as its messages make sense. The recording's summary tells of any damage."""
@@ -52,7 +50,8 @@ class NavigationHistory:
         with suppress(InputError, LookupError, TypeError, ValueError):
             for message in recording.controls():
                 known = unknown | message["sensors"]["navigation"]
-                waiting.append((message["sensors"]["t"], *map(known.__getitem__, _SIZES)))
+                if not known.get("is_lost"):
+                    waiting.append((message["sensors"]["t"], *map(known.__getitem__, _SIZES)))
                 if len(waiting) == _READ_AT_ONCE:
                     self._extend(np.array(waiting, SAMPLE))
                     waiting.clear()

@@ -29,10 +29,16 @@ def facts(summary: Summary, scenario: Scenario, units: Units) -> list[tuple[str,
         found += [
             (name, units.angle(estimate[key])) for key, name in names.items() if estimate[key] is not None
         ]
+        if (share := estimate.get("within_3_sigma")) is not None:
+            found.append(("Within its own 3σ", f"{share:.1%} of the time"))
         if None not in (estimate["bias"] or [None]):
             factor, unit = units.of("rate", "rad/s")
             parts = ", ".join(f"{part * factor:.3g}" for part in estimate["bias"])
             found.append(("Gyro bias found", with_unit(f"[{parts}]", unit)))
+    if (tracker := summary.get("tracker")) and tracker["blind"] is not None:
+        found.append(
+            ("Tracker blind", f"{tracker['blind']:.1%} of the run, {tracker['longest_blind']:.4g} s at most")
+        )
     for part, words in (("used", "used"), ("pointing", "once settled")):
         for name in ("torque", "momentum"):
             if (share := summary.get(part, {}).get(name)) is not None:

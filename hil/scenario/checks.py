@@ -9,6 +9,7 @@ from hil.scenario.initial_orbit import initial_state
 from hil.scenario.power import check_power
 from hil.scenario.schema import Scenario
 from hil.scenario.script_checks import check_script
+from hil.scenario.sensor_checks import check_sensor_fault, check_sensors
 from hil.scenario.sites import check_sites
 from hil.scenario.surroundings import check_surroundings
 from hil.scenario.variations import distributions
@@ -30,6 +31,7 @@ def check(scenario: Scenario) -> None:
     _check_thrusters(scenario)
     check_surroundings(scenario)
     check_power(scenario)
+    check_sensors(scenario)
     check_sites(scenario)
     _check_orbit(scenario)
     _check_pointing(scenario)
@@ -74,6 +76,8 @@ def _check_axes(scenario: Scenario) -> None:
         "disturbance.torque": scenario.disturbance.torque,
         "disturbance.amplitude": scenario.disturbance.amplitude,
         "sensor.rate_bias": scenario.sensor.rate_bias,
+        "sensor.rate_scale": scenario.sensor.rate_scale,
+        "sensor.misalignment": scenario.sensor.misalignment,
     }
     three_axes_only = {
         "initial.attitude": scenario.initial.attitude,
@@ -132,19 +136,13 @@ def _check_commands(scenario: Scenario) -> None:
 
 def check_fault(scenario: Scenario, fault: Fault) -> None:
     wheels = scenario.believed_wheels
-    if not (wheels or fault.axis or fault.on_sensor):
+    if fault.on_wheel and not wheels:
         raise KeyProblem("kind", "needs a wheel, and spacecraft.has_wheels is false")
     if fault.wheel > max(len(wheels), 1):
         raise KeyProblem("wheel", f"is {fault.wheel}, but the last wheel is {len(wheels)}")
-    if fault.axis:
-        if not scenario.magnetorquers:
-            raise KeyProblem("kind", "needs [magnetorquers]")
-        return
-    if fault.kind == "attitude_lost" and scenario.sensor.link:
-        raise KeyProblem("kind", "cannot be injected into a sensor on a link; use sensor_silent")
-    if fault.on_sensor and scenario.sensor.is_real:
-        raise KeyProblem("kind", "cannot be injected into the sensor, which is real")
-    if not fault.on_sensor and wheels[fault.wheel - 1].is_real:
+    if not fault.on_wheel:
+        check_sensor_fault(scenario, fault)
+    elif wheels[fault.wheel - 1].is_real:
         raise KeyProblem("kind", f"cannot be injected into wheel {fault.wheel}, which is real")
 
 

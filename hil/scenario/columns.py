@@ -117,6 +117,9 @@ class Row(Record):
         ),
         Extra("Battery's charge"),
     ]
+    tracker: Annotated[
+        float, About("", "1 while the star tracker gives fixes, and otherwise 0."), Extra("Star tracker")
+    ]
     estimate_error: Annotated[
         float,
         About("rad", "The angle between the true attitude and the software's estimate."),

@@ -178,6 +178,16 @@ class Expectation(Bounded):
         return self.signal or (name if table in ("final", "peaks") else "")
 
     @property
+    def bounds_pointing(self) -> bool:
+        """Whether it is about the error from the target."""
+        is_result = self.figure.partition(".")[0] in ("pointing", "settling_time")
+        return is_result or self.column == "angle_error" or self.index not in (None, "ake")
+
+    @property
+    def bounds_knowledge(self) -> bool:
+        return self.index == "ake" or self.column == "estimate_error"
+
+    @property
     def unit(self) -> str:
         return subject_of(vars(self))[1] or ""
 

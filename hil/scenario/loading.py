@@ -96,8 +96,13 @@ def _for_outside_software(scenario: Scenario) -> Scenario:
         if value not in (None, getattr(tuning, name))
     ]
     ignored += ["estimator"] * bool(scenario.estimator)
+    ignored += [
+        f"sun_safe.{name}" for name in ("below_charge", "lost_after") if getattr(scenario.sun_safe, name, 0)
+    ]
     ignored += ["unloading.method"] * (scenario.unloading.method != "hold")
-    noted = scenario.provenance.model_copy(update={"ignored": (*scenario.provenance.ignored, *ignored)})
+    noted = scenario.provenance.model_copy(
+        update={"ignored": (*dict.fromkeys([*scenario.provenance.ignored, *ignored]),)}
+    )
     changes = {"controller": tuning, "estimator": None, "unloading": unloading, "provenance": noted}
     return scenario.model_copy(update={"software": software} | (changes if ignored else {}))
 

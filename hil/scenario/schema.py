@@ -296,7 +296,9 @@ class Scenario(Section):
         """The body axis that `sun_safe` turns to the Sun."""
         if self.sun_safe and self.sun_safe.axis:
             return self.sun_safe.axis
-        return (0.0, 0.0, 1.0)
+        x, y, z = (sum(each.normal[axis] * each.area for each in self.panels) for axis in range(3))
+        length = math.hypot(x, y, z)
+        return (x / length, y / length, z / length) if length > 1e-9 else (0.0, 0.0, 1.0)
 
     @property
     def estimates_from_sun(self) -> bool:

@@ -56,6 +56,7 @@ class Happening(Worded, total=False):
     wheel: Annotated[int, About("", "The wheel's number.")]
     site: Annotated[str, About("", "The name of the site that rose or set.")]
     axis: Annotated[str, About("", "The axis of a pulse or of a torquer.")]
+    cell: Annotated[int, About("", "The number of the Sun sensor that a fault is of.")]
     start: Annotated[float, About("s", "When a pulse or a burn began.")]
     length: Annotated[float, About("s", "How long it fired, at whatever throttle, without any pauses.")]
     planned_t: Annotated[float, About("s", "The time that a burn was asked for.")]
@@ -199,10 +200,21 @@ class Estimate(TypedDict):
     rms: Annotated[float | None, About("rad", "The root mean square of its true error.")]
     worst: Annotated[float | None, About("rad", "Its largest true error.")]
     sigma: Annotated[float | None, About("rad", "The 1σ that the filter claimed.")]
+    within_3_sigma: Annotated[
+        float | None,
+        About("", "The share of the time for which the true error was within three times its claim."),
+    ]
     bias: Annotated[
         list[float] | None,
         About("rad/s", "The gyro bias that it found. Outside software gives none.", "body"),
     ]
+
+
+class Tracker(TypedDict):
+    """How long the Sun, the limb and the body's rate kept the star tracker from its fixes."""
+
+    blind: Annotated[float | None, About("", "The share of the run.")]
+    longest_blind: Annotated[float, About("s", "The longest spell.")]
 
 
 class Account(TypedDict):
@@ -377,6 +389,7 @@ class Figures(TypedDict, total=False):
     ]
     wheel_constants: Annotated[list[WheelConstants], About("", "Only with devices that hold any.")]
     estimate: Annotated[Estimate, About("", "Only with an estimator.")]
+    tracker: Annotated[Tracker, About("", "Only with a tracker that can be blinded.")]
     budget: Annotated[Budget, About("", "Only with an environment.")]
     battery: Annotated[BatteryFigures, About("", "Only with a battery.")]
     passes: Annotated[

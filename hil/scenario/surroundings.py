@@ -8,12 +8,20 @@ from hil.scenario import frames
 from hil.scenario.columns import EXTRAS, OPTIONS, extra_of
 from hil.scenario.schema import Scenario
 
+_NO_TRACKER = "flying with no tracker"
 _OF_THE_ORBIT = [name for name, extra in OPTIONS.items() if extra.needs]
 _ABOUT_ANY_BODY = [
     "environment.gravity_gradient",
+    "navigation",
     *(name for name in OPTIONS if OPTIONS[name].needs == "an orbit"),
 ]
-_TORQUES = ("environment.gravity_gradient", "magnetorquers", "spacecraft.dipole")
+_OF_THREE_AXES = (
+    "environment.gravity_gradient",
+    "magnetorquers",
+    "spacecraft.dipole",
+    "sun_safe",
+    _NO_TRACKER,
+)
 
 
 def check_surroundings(scenario: Scenario) -> None:
@@ -23,7 +31,7 @@ def check_surroundings(scenario: Scenario) -> None:
         subject = "" if name == path else f"{name} "
         if not (around and scenario.orbit):
             raise KeyProblem(path, f"{subject}needs an [orbit]")
-        if name in _TORQUES and scenario.axes == 1:
+        if name in _OF_THREE_AXES and scenario.axes == 1:
             raise KeyProblem(path, "needs three axes, and spacecraft.inertia is one number")
         if name in _ABOUT_ANY_BODY:
             continue
@@ -40,8 +48,6 @@ def check_surroundings(scenario: Scenario) -> None:
             raise KeyProblem("spacecraft.centre", "needs three axes, and spacecraft.inertia is one number")
     if scenario.unloading.method == "magnetic" and not scenario.magnetorquers:
         raise KeyProblem("unloading.method", '"magnetic" needs [magnetorquers]')
-    if scenario.sensor.link and scenario.sensor.attitude_rate:
-        raise KeyProblem("sensor.attitude_rate", "is for a simulated sensor; one on a link has sensor.rate")
 
 
 def _asked_for(scenario: Scenario) -> Iterator[tuple[str, str]]:
@@ -50,8 +56,15 @@ def _asked_for(scenario: Scenario) -> Iterator[tuple[str, str]]:
     keys += ["magnetorquers"] * bool(scenario.magnetorquers) + ["spacecraft.dipole"] * any(
         scenario.true_spacecraft.dipole
     )
-    keys += [name for name in ("panels", "sites") if getattr(scenario, name)]
+    keys += [
+        name
+        for name in ("panels", "sites", "sun_sensor", "navigation", "sun_safe")
+        if getattr(scenario, name)
+    ]
+    exclusions = ("sun_exclusion", "limb_exclusion")
+    keys += [f"sensor.{name}" for name in exclusions if getattr(scenario.sensor, name) is not None]
     yield from zip(keys, keys)
+    yield from [("sensor.tracker", _NO_TRACKER)] * (not scenario.sensor.tracker)
     yield from ((path, kind) for path, kind in scenario.named_events if kind in ECLIPSES)
     for extra in filter(scenario.watched_extras.__contains__, _OF_THE_ORBIT):
         is_expected = any(extra_of(each.column) == extra for each in scenario.expect)

@@ -16,7 +16,7 @@ from hil.scenario.schema import Scenario
 from hil.scenario.spelling import unknown
 from hil.system.aliases import Json
 
-_NOT_NUMBERS = ("text", "names", "flag", "pair", "values", "command", "parameters")
+_NOT_NUMBERS = ("text", "names", "flag", "pair", "values", "command", "parameters", "vectors")
 
 
 @dataclass(frozen=True)

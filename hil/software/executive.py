@@ -17,7 +17,6 @@ from hil.scenario.schema import Scenario
 from hil.software.session import Session
 from hil.software.tick import OutsideState, Stage, is_command_stale, is_sensor_link_stale, take_reply
 
-_MODE_AFTER = {"point": "point", "detumble": "detumble", "unload": "unload", "safe": "safe", "reset": "point"}
 _BETWEEN_WARNINGS = 1.0  # s
 _LATE = (
     "the software did not answer tick {tick}, at {t:g s}, within {wait:.3g ms}, so its last command stood;"
@@ -54,6 +53,7 @@ class OutsideExecutive:
         self._quiet_until = 0.0
         self._has_told_of_actuator = False
         state.wire.connect(state, session.config)
+        self.mode = "point"
         self._set_mode("point")
 
     @property
@@ -100,6 +100,8 @@ class OutsideExecutive:
     def _aim_at(self, aim: Aim) -> None:
         state = self.state
         self._aim = aim
+        if self.mode == "sun_safe":
+            aim = Aim(track="sun", axis=self._configuration.sensing.sun_axis)
         state.tracker.aim_at(aim, state.sensors.body.attitude, self._configuration.orbit)
         # The shortest turn to a direction depends on the attitude.
         state.has_target = not state.sensors.body.awaits_fix
@@ -170,9 +172,11 @@ class OutsideExecutive:
         return self._refusals_in_safe.get(command.do, "")
 
     def obey(self, command: Command) -> None:
+        if command.do == "sun_safe" and self.mode != "sun_safe":
+            self._announce("sun_safe", "it is asked to turn to the Sun", cause="command")
+        self._set_mode("point" if command.do == "reset" else command.do)
         if command.do == "point" and command.arguments:
             self._aim_at(command.aim_after(self._aim))
-        self._set_mode(_MODE_AFTER[command.do])
 
     def _why_stale(self) -> str:
         """Returns which link has been silent for too long, or "" if none has."""
@@ -189,6 +193,9 @@ class OutsideExecutive:
         self._set_mode("safe")
 
     def _set_mode(self, name: str) -> None:
+        changes_target = "sun_safe" in (name, self.mode) and name != self.mode
         self.mode = name
+        if changes_target:
+            self._aim_at(self._aim)
         self.state.sensors.mode = Mode[name.upper()]
         self.state.status.mode = MODES.index(name)

@@ -6,6 +6,7 @@ As our controller does, it may return after any stage for its executive, and goe
 import math
 from enum import IntEnum, auto
 
+from controller.attitude.readings import OrbitFilter, follow_orbit
 from controller.attitude.tracking import Tracker, track
 from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
@@ -16,6 +17,7 @@ from firmware_iface.messages import (
     Actuators,
     FlightSoftware,
     Mode,
+    Navigation,
     Output,
     Quaternion,
     Sensors,
@@ -52,13 +54,15 @@ class Injection(Record):
 class OutsideState(FlightSoftware):
     wire: Wire
     tracker: Tracker
+    orbit: OrbitFilter
+    navigation: Navigation  # as that has smoothed it, for the target
     rate: float  # of the ticks
     start_time: float
     fix_period: float
     most_overdue: float  # s, for a sample that is still valid
     has_sensor_link: bool
     stale: float  # s: the age at which a command or a link's reading trips
-    has_field: bool
+    has_tracker: bool
     has_orbit: bool
     has_thrusters: bool
     has_engine: bool
@@ -90,7 +94,9 @@ class OutsideState(FlightSoftware):
         self.stale = scenario.protection.stale_at(rate) - _SAME_TIME
         self.has_sensor_link = bool(scenario.sensor.link)
         self.most_overdue = self.stale if self.has_sensor_link else _SAME_TIME
-        self.has_field = scenario.needs_field
+        self.has_tracker = scenario.sensor.tracker
+        self.orbit = OrbitFilter(scenario.configuration)
+        self.sensors.charge_valid = bool(scenario.battery)
         self.has_orbit = bool(scenario.orbit)
         self.has_thrusters = bool(scenario.thrusters)
         self.has_engine = not scenario.why_it_cannot_burn
@@ -159,14 +165,17 @@ def _guide(state: OutsideState) -> None:
         is_answering and not body.awaits_fix and body.fix_age <= state.fix_period + _SAME_TIME
     )
     sensors.rate_valid = is_answering and _are_finite(body.rate)
-    sensors.field_valid = state.has_field
+    sensors.field_valid = body.field != ZERO
     sensors.sun_valid = body.sun != ZERO
-    sensors.position_valid = state.has_orbit
-    state.status.is_blind = not sensors.attitude_valid
+    sensors.position_valid = state.has_orbit and not body.navigation.is_lost
+    state.status.is_blind = state.has_tracker and not sensors.attitude_valid
 
     tracker = state.tracker
+    if state.has_orbit:
+        state.navigation = body.navigation
+        follow_orbit(state.orbit, state.navigation, state.dt)
     if tracker.first:
-        track(tracker, body.navigation, state.dt)
+        track(tracker, state.navigation, state.dt)
     sensors.target = tracker.motion.attitude
     sensors.target_rate = tracker.motion.rate
 

@@ -10,7 +10,7 @@ from hil.rig.simulated import add_field
 from hil.scenario.schema import Scenario
 from hil.software.tick import Stage
 
-_KEPT_OF_THE_SENSOR = ("delay", "attitude_rate")
+_KEPT_OF_THE_SENSOR = ("delay", "attitude_rate", "tracker")
 
 
 def undisturbed(scenario: Scenario) -> Scenario:
@@ -18,6 +18,9 @@ def undisturbed(scenario: Scenario) -> Scenario:
     table = scenario.in_memory().resolved()
     for name in ("commands", "faults", "expect", "vary", "disturbance", "record"):
         del table[name]
+    table.pop("navigation", None)
+    if "sun_sensor" in table:
+        table["sun_sensor"] |= {"noise": 0.0, "angle_noise": 0.0, "albedo": 0.0}
     for tables in (table, table["truth"]):
         tables.pop("air_bearing", None)
     table["sensor"] = {name: value for name, value in table["sensor"].items() if name in _KEPT_OF_THE_SENSOR}

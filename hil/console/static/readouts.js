@@ -80,7 +80,7 @@ function showHealth({rate, rig, software, made_up: madeUp}, {timing, drivers, se
 export function showReadouts(description, state) {
   const {row, pace, paused, ended, capacity, actual_pace: actual} = state, armed = state.armed && !ended;
   // Never green: a mode says what is being tried, and not that it works.
-  show($("#mode"), ended ? "ENDED" : row.mode === "safe" ? "■ SAFE" : row.mode.toUpperCase(), ["safe", "burn"].includes(row.mode) ? "warn" : "");
+  show($("#mode"), ended ? "ENDED" : row.mode === "safe" ? "■ SAFE" : row.mode.toUpperCase(), ["safe", "burn", "sun_safe"].includes(row.mode) ? "warn" : "");
   show($("#armed"), armed ? "ARMED" : "NOT ARMED");
   $("#armed").classList.toggle("loud", armed && description.rig === "real");
   show($("#clock"), clock(row.t));

@@ -88,7 +88,11 @@ def _lacks(scenario: Scenario, path: str) -> str:
         "spacecraft.size spacecraft.centre": ("drag or sunlight", drag or light),
         "spacecraft.drag_coefficient environment.f107 environment.ap": ("environment.drag", drag),
         "spacecraft.reflectivity": ("environment.solar_pressure", light),
-        "sensor.field_noise sensor.field_bias": ("[magnetorquers]", scenario.magnetorquers),
+        "sensor.field_noise sensor.field_bias sensor.field_scale": (
+            "[magnetorquers]",
+            scenario.has_magnetometer or scenario.sun_sensor,
+        ),
+        "sensor.angle_noise sensor.roll_noise sensor.misalignment": ("a tracker", scenario.sensor.tracker),
         "disturbance.period": (
             "disturbance.amplitude",
             np.any(scenario.disturbance.amplitude) or "disturbance.amplitude" in varied,

@@ -33,7 +33,7 @@ _WORDS = {
 }
 
 
-class Survival(Record):
+class SunSafeEntry(Record):
     is_on: bool
     below_charge: float
     lost_after: float  # s
@@ -64,15 +64,17 @@ class Survival(Record):
 
 
 @compiled
-def find_danger(survival: Survival, estimate: AttitudeFilter, sensors: BodySensors, is_pointing: bool) -> int:
+def find_danger(
+    entry: SunSafeEntry, estimate: AttitudeFilter, sensors: BodySensors, is_pointing: bool
+) -> int:
     t = sensors.t
     if not is_pointing:
-        survival.pointing_since = t
-    if not is_pointing or t < survival.quiet_until:
+        entry.pointing_since = t
+    if not is_pointing or t < entry.quiet_until:
         return Danger.NONE
-    if sensors.charge < survival.below_charge:
+    if sensors.charge < entry.below_charge:
         return Danger.LOW_CHARGE
     if estimate.is_lost:
         return Danger.UNCERTAIN
-    unmeasured = min(min(sensors.fix_age, t - estimate.field.believed_at), t - survival.pointing_since)
-    return Danger.UNMEASURED if unmeasured > survival.lost_after else Danger.NONE
+    unmeasured = min(min(sensors.fix_age, t - estimate.field.believed_at), t - entry.pointing_since)
+    return Danger.UNMEASURED if unmeasured > entry.lost_after else Danger.NONE
