@@ -73,6 +73,7 @@ class Telemetry:
             "history": HISTORY,
             "wheels": [{key: getattr(wheel, key) for key in keys} for wheel in scenario.believed_wheels],
             "tolerance": scenario.target.tolerance,
+            "sites": [site.name for site in scenario.sites],
             "thrusters": bool(scenario.thrusters),
             "radius": scenario.central_body.radius if scenario.orbit else None,
             "faults": [] if scenario.rig_kind == "real" else Fault.choices("kind"),

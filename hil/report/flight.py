@@ -183,6 +183,7 @@ def history_figure(runs: Sequence[Drawn]) -> Figure:
         if panel != "angle_error" and (not shown or (panel == "settled_error" and not scale)):
             continue
         least = {"include": [-_LEAST_SCALE, _LEAST_SCALE]} if unit == "N·m·s" else {}
+        least |= {"include": [0, 1]} if panel == "charge" else {}
         figure.panel(title, quantity_of(panel, unit) or unit, range=scale, autorangeoptions=least)
         for number, run in enumerate(runs):
             for index, (name, points) in enumerate(run.lines(panel).items()):

@@ -110,7 +110,9 @@ def requirement_figure(requirement: Requirement, phases: Phases) -> Figure | Non
         figure.level(value, f"{{}} at {100 * expectation.share:g}%", GUIDE, is_on_left=True)
     if value is not None and (worst_at := requirement.outcome.get("worst_at")) is not None:
         worst = float(np.nanmax(values)) if expectation.index else value
-        figure.point(worst_at, worst, "peak" if expectation.result else "worst", LIMIT)
+        figure.point(
+            worst_at, worst, "peak" if expectation.figure.startswith(("peaks.", "used.")) else "worst", LIMIT
+        )
     shade_phases(figure, phases, t[0], t[-1])
     return figure
 

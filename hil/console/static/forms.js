@@ -16,6 +16,7 @@ export function entriesOf(field, unit) {
 export function valuesOf(form) {
   const filled = all("[name]", form).filter((field) => field.value.trim() && !field.closest("[hidden]"));
   return Object.fromEntries(filled.map((field) => {
+    if (field.name === "site") return [field.name, field.value]; // a name, though it may look like a number
     const entries = entriesOf(field, unitOf(field.dataset.unit)).map((entry) => /^-?\d+$/.test(entry) ? Number(entry) : entry);
     return [field.name, entries.length > 1 ? entries : entries[0]];
   }));
@@ -32,17 +33,21 @@ export function onSubmit(form, act) {
 export function showFields() {
   for (const part of all("[data-tabs]")) part.hidden = !part.dataset.tabs.split(" ").includes(choice("tab"));
   for (const label of all("[data-for]")) {
-    label.hidden = !all("select", label.closest("form")).some(({value}) => label.dataset.for.split(" ").includes(value));
+    label.hidden = !all("select:not([name=site])", label.closest("form")).some(({value}) => label.dataset.for.split(" ").includes(value));
   }
+  const {site, latitude, longitude} = $("#track");
+  $("#named-site").hidden ||= site.length === 1;
+  for (const field of [latitude, longitude]) field.closest("label").hidden ||= site.value !== "";
   $("#fault-wheel").hidden = /^(sensor|attitude|torquer)_/.test($("[data-do=fault]").kind.value);
 }
 
-export function setUpForms({axes, faults, made_up: madeUp}) {
+export function setUpForms({axes, faults, sites, made_up: madeUp}) {
   $("#point-angle").hidden = axes !== 1;
   $("#point-attitude").hidden = axes === 1;
   $("[data-do=fault] select").replaceChildren(...faults.map((kind) => element("option", "", kind)));
+  $("#track").site.replaceChildren(new Option("none", ""), ...sites.map((name) => new Option(name, name)));
   for (const note of all(".made-up")) note.hidden = !madeUp.length;
-  for (const field of all("input[data-each]")) field.placeholder = axes === 1 ? "" : "all, or 1; 2; 3";
+  for (const field of all("input[data-each]:not([name=offset])")) field.placeholder = axes === 1 ? "" : "all, or 1; 2; 3";
   showFields();
 }
 

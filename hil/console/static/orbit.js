@@ -74,6 +74,7 @@ export function showOrbit({radius}, state) {
     ground && ["Over", `${sided(ground.ahead[0][1], "NS")} ${sided(ground.ahead[0][0], "EW")}`],
     ground && ["Light", ground.eclipse ? "☾ eclipse" : "☀ sunlit"],
     ground?.changes_at && [ground.eclipse ? "Sunrise in" : "Eclipse in", clock(ground.changes_at - state.t)],
+    state.row?.charge !== undefined && ["Battery", `${fixed(100 * state.row.charge, 1)}%`],
     ...orbit.propellant === null ? [] : burnFacts(state),
   ]);
   $("#ground").hidden = !ground;

@@ -170,3 +170,15 @@ def test_a_site_below_the_horizon_is_never_on_target(console, page):
     assert server.send("point", track="nadir").is_success and server.send("resume").is_success
     expect(page.locator("#slew")).to_have_text("● On target")
     expect(page.locator("#site")).to_be_hidden()
+
+
+def test_a_named_site_is_tracked_with_an_offset_and_the_charge_is_shown(console, page):
+    sites = '--set=sites=[{name="42", latitude=1, longitude=0}]'
+    page.goto(console("ground-station", sites, "--set=battery={capacity='1 kWh', charge=0.5}").url)
+    expect(page.locator("#outlook")).to_contain_text("50.0%")
+    open_tab(page, "Track")
+    page.get_by_label("Direction").select_option("ground")
+    page.locator("#track [name=site]").select_option("42")
+    expect(page.get_by_label("Latitude")).to_be_hidden()
+    enter(page, "Offset", "10; 0; -5")
+    expect(page.locator("#answer")).to_contain_text("offset = [10, 0, -5]° site = 42")

@@ -345,7 +345,7 @@ def test_the_imaging_mission_flies_its_phases_in_order_and_meets_its_specificati
         "sun",
     ]
     assert summary["passed"] and all(each["name"] and each["margin"] > 0 for each in summary["expectations"])
-    assert summary["phases"]["downlink"]["start"] == pytest.approx(times(run, "site_rise")[0] + 0.1)
+    assert summary["phases"]["downlink"]["start"] == pytest.approx(times(run, "site_rise")[-1] + 0.1)
     noisy = hil.simulate("imaging", {"sensor.rate_noise": 3e-4}).summary
     assert any("ACS-5" in failure for failure in noisy["failures"])
 

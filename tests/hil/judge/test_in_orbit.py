@@ -45,7 +45,7 @@ def test_a_site_lies_on_the_ellipsoid():
         IN_ORBIT | {"target": {"track": "ground", "latitude": "45 deg", "longitude": "30 deg", "height": 0}}
     )
     across, up = 4517590.879, 4487348.409  # WGS 84, at 45°
-    assert staged.state.target.site == pytest.approx([across * 3**0.5 / 2, across / 2, up], abs=0.01)
+    assert staged.state.target.site.place == pytest.approx([across * 3**0.5 / 2, across / 2, up], abs=0.01)
 
 
 @pytest.mark.parametrize(

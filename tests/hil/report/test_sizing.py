@@ -116,3 +116,18 @@ def test_a_cut_recording_still_has_a_report(fly, cli, tmp_path):
     assert cli("report", "a").returncode == 0
     page = (tmp_path / "a" / "report.html").read_text().partition("<footer>")[0]
     assert "INCOMPLETE" in page and "Torque used" in page and "Settled error" not in page
+
+
+def test_a_battery_is_drawn_unasked_and_a_sites_name_stays_text(fly):
+    site = '{name="<b>Home</b>", latitude="3 deg", longitude="5 deg"}'
+    settings = [
+        SHORT,
+        "--set=commands=[]",
+        "--set=battery={capacity='1 Wh', load=9}",
+        f"--set=sites=[{site}]",
+    ]
+    printed, page, figure = fly(*settings)
+    assert panels(figure)["Battery's charge"][1][""][-1] == pytest.approx(0.75, abs=0.03)
+    assert re.search(r"Lowest charge +7\d.*%, at 100 s", printed) and "Lowest charge" in page
+    assert re.search("<b>Home</b> +before the start +still in view", printed)
+    assert "&lt;b&gt;Home&lt;/b&gt;" in page and "<b>Home" not in page

@@ -316,3 +316,19 @@ def test_a_framing_written_from_the_page_flies_like_ours(tmp_path):
     ours = fly(python(tmp_path, "out.wheel = 0.02 * self.config.wheel_axis @ sensors.rate"), moving)
     assert theirs["rate_x"] == pytest.approx(ours["rate_x"], abs=1e-12) and abs(theirs["rate_z"][-1]) < 0.01
     assert (theirs["software_t"] == theirs["t"]).all() and theirs.summary["estimate"]["worst"] < 1e-12
+
+
+def test_its_target_has_the_offset_and_the_bench_tells_of_sites_and_the_battery(tmp_path):
+    commands = [
+        {"at": 2, "do": "point", "track": "nadir"},
+        {"at": 5, "do": "point", "offset": [0.3, -0.5, 1.1]},
+    ]
+    settings = {
+        "sites": [{"name": "Pole", "latitude": "90 N", "longitude": 0, "min_elevation": "-42.75 deg"}]
+    }
+    settings |= {"battery": {"capacity": "0.01 Wh", "load": 6}}
+    run, rows = echoed(tmp_path, "sensors.target", IN_ORBIT, settings, commands=commands)
+    before, after = Rotation.from_quat(np.roll(rows[49:51], -1, axis=1))
+    assert (before.inv() * after).as_euler("ZYX") == pytest.approx([1.1, -0.5, 0.3], abs=3e-4)
+    assert first(run, "site_rise")["site"] == "Pole"
+    assert first(run, "battery_empty")["t"] == pytest.approx(6, abs=0.11)

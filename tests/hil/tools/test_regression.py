@@ -144,3 +144,22 @@ def test_a_recording_of_any_format_can_be_the_kept_one(cli, version):
     same, other = (json_of(cli(*command, *flags))["against"] for flags in ([], ["--set=controller.k1=1"]))
     assert (same["agrees"], same["settings"]) == (True, [])
     assert (other["agrees"], other["settings"]) == (False, ["controller.k1"])
+
+
+INTO_SHADOW = {"orbit": {"a": 7e6, "true_anomaly": "113.7 deg", "epoch": "2027-03-20T20:25:00"}}
+WITH_ECLIPSES = INTO_SHADOW | {"record.columns": ["eclipse"]}
+
+
+@pytest.mark.parametrize(("now", "then"), [(WITH_ECLIPSES, INTO_SHADOW), (INTO_SHADOW, WITH_ECLIPSES)])
+def test_eclipses_that_only_one_run_tells_of_are_no_difference(compared, now, then):
+    assert "eclipse_start" in [
+        each["kind"] for each in hil.simulate("slew", BASE | WITH_ECLIPSES).summary["events"]
+    ]
+    assert compared(now, then)["against"]["agrees"]
+
+
+def test_an_eclipse_that_has_moved_is_one(compared):
+    differences = compared(WITH_ECLIPSES | {"orbit.true_anomaly": "114 deg"}, WITH_ECLIPSES)["against"][
+        "differences"
+    ]
+    assert "the event eclipse_start comes at" in differences[-1]["message"]
