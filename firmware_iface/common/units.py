@@ -28,10 +28,10 @@ _SPELLINGS = {
     "min": "min", "mins": "min", "hrs": "hour", "wb": "Wb", "c": "degC", "degc": "degC", "f": "degF",
     "ncm": "(N*cm)", "r": "turn", "hr": "hour", "hour": "hour", "hours": "hour", "day": "day", "days": "day",
     "minute": "min", "minutes": "min", "second": "s", "seconds": "s", "degree": "deg",
-    "arcsec": "arcsec", "asec": "arcsec", "arcmin": "arcmin",
+    "arcsec": "arcsec", "asec": "arcsec", "arcmin": "arcmin", "wh": "Wh", "whr": "Wh", "kwh": "kWh",
 }  # fmt: skip
 _KEPT_AS_TYPED = {"ns", "am"}  # nanoseconds, unlike Ns
-_ALSO_OFFERED = {"rad": "rad or deg", "rad/s": "rad/s, deg/s or rpm"}
+_ALSO_OFFERED = {"rad": "rad or deg", "rad/s": "rad/s, deg/s or rpm", "J": "J or Wh"}
 
 
 def to_si(text: str, unit: str, counts_cycles: bool = False) -> float:

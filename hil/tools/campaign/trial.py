@@ -52,6 +52,7 @@ def main_figures(scenario: Scenario) -> list[str]:
     optional = {
         "estimate.rms": scenario.estimator or scenario.software,
         "unloading.propellant": scenario.thrusters,
+        "battery.lowest": scenario.battery,
         "orbit.dv": scenario.engine and scenario.orbit,
     }
     return [*_MAIN_FIGURES, *(name for name, is_there in optional.items() if is_there)]

@@ -197,7 +197,7 @@ def test_a_value_that_lacks_its_unit_is_warned_of(changes, slip):
     ("settings", "refusal"),
     [
         ({"battery.load": 3}, "battery.capacity: is missing"),
-        ({"battery.capacity": "2600 mAh"}, "must convert to J"),
+        ({"battery.capacity": "2600 mAh"}, "must convert to J or Wh"),
         ({"battery": {"capacity": "20 Wh", "charge": 80}}, "battery.charge: must be from 0 to 1"),
         ({"panels": [PANEL]}, r"panels: needs an \[orbit\]"),
         ({"panels": [PANEL], "orbit": {"a": 4e6, "center": "Mars"}}, "only for an orbit about the Earth"),

@@ -119,11 +119,11 @@ def test_a_cut_recording_still_has_a_report(fly, cli, tmp_path):
 
 
 def test_a_battery_is_drawn_unasked_and_a_sites_name_stays_text(fly):
-    site = '{name="<b>Home</b>", latitude="3 deg", longitude="5 deg"}'
+    site = '{name="<b>Home</b>", latitude=0, longitude=0, min_elevation="-89 deg"}'
     settings = [
         SHORT,
         "--set=commands=[]",
-        "--set=battery={capacity='1 Wh', load=9}",
+        "--set=battery={capacity='10 Whr', load=90}",
         f"--set=sites=[{site}]",
     ]
     printed, page, figure = fly(*settings)

@@ -323,9 +323,7 @@ def test_its_target_has_the_offset_and_the_bench_tells_of_sites_and_the_battery(
         {"at": 2, "do": "point", "track": "nadir"},
         {"at": 5, "do": "point", "offset": [0.3, -0.5, 1.1]},
     ]
-    settings = {
-        "sites": [{"name": "Pole", "latitude": "90 N", "longitude": 0, "min_elevation": "-42.75 deg"}]
-    }
+    settings = {"sites": [{"name": "Pole", "latitude": "90 N", "longitude": 0, "min_elevation": "-42.5 deg"}]}
     settings |= {"battery": {"capacity": "0.01 Wh", "load": 6}}
     run, rows = echoed(tmp_path, "sensors.target", IN_ORBIT, settings, commands=commands)
     before, after = Rotation.from_quat(np.roll(rows[49:51], -1, axis=1))

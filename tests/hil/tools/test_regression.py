@@ -159,7 +159,7 @@ def test_eclipses_that_only_one_run_tells_of_are_no_difference(compared, now, th
 
 
 def test_an_eclipse_that_has_moved_is_one(compared):
-    differences = compared(WITH_ECLIPSES | {"orbit.true_anomaly": "114 deg"}, WITH_ECLIPSES)["against"][
+    differences = compared(WITH_ECLIPSES | {"orbit.true_anomaly": "113 deg"}, WITH_ECLIPSES)["against"][
         "differences"
     ]
     assert "the event eclipse_start comes at" in differences[-1]["message"]
