@@ -219,6 +219,7 @@ class Sensing:
     sun_axis: Vector = (0.0, 0.0, 1.0)  # that `sun_safe` turns to the Sun
     sun_sensor_axis: Vector = (0.0, 0.0, 1.0)  # the nearest to that
     sees_whole_sky: bool = True  # so no Sun means an eclipse
+    sun_sigma: float = 0.0  # rad, of a reading
 
 
 @dataclass(frozen=True)

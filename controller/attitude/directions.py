@@ -44,6 +44,7 @@ from controller.vectors import (
     rotate,
     scaled,
     sub,
+    to_body,
     turn_by,
     unit,
 )
@@ -53,9 +54,11 @@ from firmware_iface.messages import ZERO, BodySensors, Quaternion, Vector
 _PERIOD = 1.0 - 1e-6  # s between the readings that it takes of each, as between a torquer's pulses
 _LEAST_NOISE = 1e-4  # rad. No such sensor is better
 _LEAST_SINE = 0.17  # of the angle between the two, for a start: 10°
-_WIDEST_START = 0.35  # rad of 1σ, within which the filter's straight lines are good enough
-_WIDEST = 0.6  # rad of 1σ, beyond which it starts again
+_WIDE = 100.0  # times TRIAD's variance, to begin with. The two readings then bring it down to their own
+_WIDEST_START = 0.5  # rad of 1σ, within which the filter's straight lines are good enough
+_WIDEST = 0.8  # rad of 1σ, beyond which it starts again
 _SAME_ANGLE = 5.0  # σ by which the two readings' angle may differ from that of the models
+_OF_THE_GRADIENT = 0.3  # the Earth's turning is a few percent of it, and lasts for many readings
 _LATELY = 5.0  # s
 
 
@@ -65,6 +68,9 @@ def take_directions(estimate: AttitudeFilter, sensors: BodySensors) -> None:
     t = sensors.t
     has_sun = estimate.sun.is_used and sensors.sun != ZERO
     has_field = estimate.field.is_used and sensors.field != ZERO and sensors.navigation.field != ZERO
+    if estimate.kalman.parts[estimate.along_track].variance:
+        _follow_model(estimate, sensors)
+        has_field &= estimate.field_gradient != ZERO
     if not estimate.is_aligned:
         if has_sun and has_field:
             _start_from_both(estimate, sensors, 0.0)
@@ -92,6 +98,20 @@ def take_directions(estimate: AttitudeFilter, sensors: BodySensors) -> None:
 
 
 @compiled
+def _follow_model(estimate: AttitudeFilter, sensors: BodySensors) -> None:
+    """Finds how the model's field changes along the track."""
+    navigation = sensors.navigation
+    span = sensors.t - estimate.model_at
+    if span >= _PERIOD or estimate.model_field == ZERO:
+        estimate.field_gradient = ZERO
+        if estimate.model_field != ZERO and navigation.field != ZERO:
+            change = sub(navigation.field, estimate.model_field)
+            estimate.field_gradient = scaled(change, 1 / (span * norm(navigation.velocity)))
+        estimate.model_field = navigation.field
+        estimate.model_at = sensors.t
+
+
+@compiled
 def triad(first: Vector, second: Vector, first_inertial: Vector, second_inertial: Vector) -> Quaternion:
     """Returns the attitude that puts the first unit vector on its inertial one, and the second as near as it can."""
     attitude = aligned((1.0, 0.0, 0.0, 0.0), first, first_inertial)
@@ -112,14 +132,20 @@ def _start_from_both(estimate: AttitudeFilter, sensors: BodySensors, drift: floa
     model_sun = unit(sub(navigation.sun, navigation.position))
     variance = estimate.sun.noise**2 + parts[estimate.sun_error].variance + 2 * _LEAST_NOISE**2
     variance += (estimate.field.noise**2 + parts[estimate.field_bias].variance) / strength**2
-    variance += parts[estimate.field_scale].variance + parts[estimate.model_error].variance
+    variance += parts[estimate.field_scale].variance
+    variance += parts[estimate.along_track].variance * (norm(estimate.field_gradient) / strength) ** 2
     sine = norm(cross(model_sun, model_field))
     measured = math.atan2(norm(cross(sensors.sun, field)), dot(sensors.sun, field))
     off = measured - math.atan2(sine, dot(model_sun, model_field))
     if sine < _LEAST_SINE or variance > (_WIDEST_START * sine) ** 2 or off * off > _SAME_ANGLE**2 * variance:
         return False
     attitude = triad(sensors.sun, field, model_sun, model_field)
-    restart(estimate, composed(attitude, turn_by(scaled(estimate.rate, -estimate.delay))), UNKNOWN, drift)
+    restart(
+        estimate,
+        composed(attitude, turn_by(scaled(estimate.rate, -estimate.delay))),
+        _WIDE * variance / sine**2,
+        drift,
+    )
     estimate.is_aligned = True
     _take_sun(estimate, sensors, True)
     _take_field(estimate, sensors, True)
@@ -132,26 +158,34 @@ def _take_sun(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) ->
     model = unit(sub(sensors.navigation.sun, sensors.navigation.position))
     across = matrix_sum(IDENTITY, outer(model), -1.0)
     sees(parts[estimate.sun_error], matrix_sum(NOTHING, across, -1.0))
-    expected = unit(add(model, matvec(across, parts[estimate.sun_error].value)))
+    error = to_body(present_attitude(estimate), matvec(across, parts[estimate.sun_error].value))
     estimate.source = Source.SUN
-    _take(estimate, estimate.sun, sensors.t, sensors.sun, expected, estimate.sun.noise, is_start)
+    _take(
+        estimate, estimate.sun, sensors.t, unit(sub(sensors.sun, error)), model, estimate.sun.noise, is_start
+    )
 
 
 @compiled
 def _take_field(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) -> None:
     parts = estimate.kalman.parts
     strength = norm(sensors.navigation.field)
+    model = scaled(sensors.navigation.field, 1 / strength)
+    attitude = present_attitude(estimate)
     reading = scaled(sub(sensors.field, parts[estimate.field_bias].value), 1 / strength)
     reading = sub(reading, each_scaled(reading, parts[estimate.field_scale].value))
-    against = matrix_sum(NOTHING, rotation_matrix(present_attitude(estimate)), -1.0)
+    x, y, z = gradient = scaled(estimate.field_gradient, 1 / strength)
+    reading = add_scaled(reading, to_body(attitude, gradient), parts[estimate.along_track].value[0])
+    against = matrix_sum(NOTHING, rotation_matrix(attitude), -1.0)
     sees(parts[estimate.field_bias], matrix_sum(NOTHING, against, 1 / strength))
-    sees(parts[estimate.field_scale], product(against, diagonal(reading)))
-    sees(parts[estimate.model_error], matrix_sum(NOTHING, IDENTITY, -1.0))
-    expected = add_scaled(parts[estimate.model_error].value, sensors.navigation.field, 1 / strength)
+    sees(parts[estimate.field_scale], product(against, diagonal(to_body(attitude, model))))
+    sees(parts[estimate.along_track], ((x, 0.0, 0.0), (y, 0.0, 0.0), (z, 0.0, 0.0)))
     # Taking a scale out by a product, and not a quotient, leaves its square.
     noise = math.hypot(estimate.field.noise / strength, 3 * parts[estimate.field_scale].variance)
+    noise = math.hypot(
+        noise, _OF_THE_GRADIENT * norm(gradient) * math.sqrt(parts[estimate.along_track].variance)
+    )
     estimate.source = Source.FIELD
-    _take(estimate, estimate.field, sensors.t, reading, expected, noise, is_start)
+    _take(estimate, estimate.field, sensors.t, reading, model, noise, is_start)
 
 
 @compiled
@@ -172,11 +206,10 @@ def _take(
     attitude = present_attitude(estimate)
     reading = add(reading, cross(kalman.parts[estimate.mounting].value, reading))
     residual = sub(expected, rotate(attitude, reading))
-    sees(kalman.parts[0], cross_matrix(scaled(expected, -1.0)))
-    sees(
-        kalman.parts[estimate.mounting],
-        product(rotation_matrix(attitude), cross_matrix(scaled(reading, -1.0))),
-    )
+    # H is taken from the model, and never from the reading, whose noise would then pass for a signal.
+    of_turn = cross_matrix(scaled(expected, -1.0))
+    sees(kalman.parts[0], of_turn)
+    sees(kalman.parts[estimate.mounting], product(of_turn, rotation_matrix(attitude)))
     variance = max(noise, _LEAST_NOISE) ** 2 + delay_variance(estimate)
     variance += dot(estimate.rate, estimate.rate) * estimate.jitter**2
     # A turn θ moves a vector by up to θ²/2 more than the straight line says. At the start, TRIAD has made the turn.

@@ -28,10 +28,8 @@ _LEAST_FIX = 1e-6  # rad
 _LEAST_WALK = 1e-7  # rad/√s
 _LEAST_BIAS_WALK = 1e-9  # rad/s/√s
 _BLIND_AFTER = 2.5  # fixes
-# The errors of albedo and of the field's model change with the place, so within about a sixth of a low orbit.
-_MEMORY = 1000.0  # s
-_FIELD_GRADIENT = 2.0  # times the angle along the orbit, by which a dipole's field changes on average
-_EARTH_RADIUS = 6.4e6  # m
+_ALBEDO_MEMORY = 1000.0  # s. Its error changes with the place, so within about a sixth of a low orbit
+_ORBIT_MEMORY = 1e5  # s. An old orbit's error changes over about a day
 
 WILD = 50.0  # the square of a residual in σ, which a sound reading passes once in 1e10
 WILD_IN_A_ROW = 5  # then it may be the filter that is wrong
@@ -91,10 +89,10 @@ class AttitudeFilter(Record):
     # The places of its other parts. The tracker defines the axes, so `mounting` turns the other sensors into them.
     rate_scale: int
     mounting: int
-    sun_error: int  # this and the model's are inertial, and shares of the vector's length
+    sun_error: int  # inertial
     field_bias: int
     field_scale: int
-    model_error: int
+    along_track: int  # only its x is used. It moves the field's model, and not the target
     has_rate_errors: bool  # of scale or of mounting
 
     has_started: bool
@@ -109,11 +107,16 @@ class AttitudeFilter(Record):
     gyro: Vector  # the last sample, and its change from the one before
     gyro_change: Vector
     gyro_at_fix: Vector
+    steady_gyro: Vector
     since_fix: float  # s since the last reading that was believed
 
     span: float  # since the covariance was brought up to date
     roughness: float  # the variance that the gyro has missed between its samples
     uncertainty: float  # what it may have missed since the last fix. It counts only if the next one is off
+
+    model_field: Vector  # as it was at `model_at`
+    model_at: float
+    field_gradient: Vector  # T/m along the track. It is zero until it is known
 
     residual: float  # rad, of the last reading
     source: int  # of that
@@ -164,14 +167,13 @@ class AttitudeFilter(Record):
     def _choose_parts(self, settings: Estimator) -> None:
         """Gives the filter a part for each error that it has been told of."""
         of_field = self.field.is_used
-        model_error = _FIELD_GRADIENT * (settings.along_track_error or 0.0) / _EARTH_RADIUS
         errors = {
             "rate_scale": Part((settings.rate_scale or 0.0) ** 2, turns_attitude=True),
             "mounting": Part((settings.misalignment or 0.0) ** 2, turns_attitude=True),
-            "sun_error": Part(self.sun.is_used * (settings.sun_error or 0.0) ** 2, _MEMORY),
+            "sun_error": Part(self.sun.is_used * (settings.sun_error or 0.0) ** 2, _ALBEDO_MEMORY),
             "field_bias": Part(of_field * (settings.field_bias or 0.0) ** 2),
             "field_scale": Part(of_field * (settings.field_scale or 0.0) ** 2),
-            "model_error": Part(of_field * model_error**2, _MEMORY),
+            "along_track": Part(of_field * (settings.along_track_error or 0.0) ** 2, _ORBIT_MEMORY),
         }
         told = [name for name, part in errors.items() if part.variance]
         for name in errors:
@@ -255,15 +257,15 @@ def angle_variance(estimate: AttitudeFilter) -> float:
 @compiled
 def delay_variance(estimate: AttitudeFilter) -> float:
     """Returns what a change of rate during the sensor's delay may hide."""
-    return _beyond_noise(estimate, estimate.gyro_change) * (estimate.delay**2 / estimate.period) ** 2
+    return beyond_noise(estimate, estimate.gyro_change) * (estimate.delay**2 / estimate.period) ** 2
 
 
 @compiled
 def sag_variance(estimate: AttitudeFilter) -> float:
-    return _beyond_noise(estimate, sub(estimate.gyro, estimate.gyro_at_fix)) * estimate.sag**2
+    return beyond_noise(estimate, sub(estimate.gyro, estimate.gyro_at_fix)) * estimate.sag**2
 
 
 @compiled
-def _beyond_noise(estimate: AttitudeFilter, change: Vector) -> float:
+def beyond_noise(estimate: AttitudeFilter, change: Vector) -> float:
     """Returns the square of a difference of two gyro samples, less what their noise could give."""
     return max(dot(change, change) - 40 * estimate.sample_variance, 0.0)

@@ -17,6 +17,7 @@ from controller.attitude.estimate import (
     EstimatorEvent,
     Source,
     angle_variance,
+    beyond_noise,
     present_attitude,
     restart,
     sag_variance,
@@ -158,9 +159,7 @@ def _follow_gyro(estimate: AttitudeFilter, gyro: Vector, dt: float, is_firing: b
     axes = rotation_matrix(estimate.as_read)
     parts[BIAS].effect = matrix_sum(parts[BIAS].effect, axes, -dt)
     if estimate.has_rate_errors:
-        scale, mounting = parts[estimate.rate_scale], parts[estimate.mounting]
-        scale.effect = matrix_sum(scale.effect, product(axes, diagonal(turn)), -1.0)
-        mounting.effect = matrix_sum(mounting.effect, product(axes, cross_matrix(turn)), -1.0)
+        _add_rate_errors(estimate, axes, scaled(add(estimate.gyro, gyro), 0.5), dt)
     # A kink in the rate hides a turn if it came between two samples, as a pulse's does. The law's own come on a
     # tick, and hide none unless the delay is a part of one. So any other only adds to the uncertainty. Noise alone
     # seldom gives a kink of this size.
@@ -174,6 +173,22 @@ def _follow_gyro(estimate: AttitudeFilter, gyro: Vector, dt: float, is_firing: b
         estimate.uncertainty += hidden
     estimate.gyro = gyro
     estimate.gyro_change = change
+
+
+@compiled
+def _add_rate_errors(estimate: AttitudeFilter, axes: Matrix, gyro: Vector, dt: float) -> None:
+    """Adds a tick's effect of the gyro's scale and mounting.
+
+    It goes by a rate that moves only when the gyro's changes by more than noise. Otherwise the filter would see that
+    the body does not follow the noise, and learn a wrong scale from that.
+    """
+    parts = estimate.kalman.parts
+    if beyond_noise(estimate, sub(gyro, estimate.steady_gyro)) > 0:
+        estimate.steady_gyro = gyro
+    turn = scaled(sub(estimate.steady_gyro, parts[BIAS].value), -dt)
+    scale, mounting = parts[estimate.rate_scale], parts[estimate.mounting]
+    scale.effect = matrix_sum(scale.effect, product(axes, diagonal(turn)), 1.0)
+    mounting.effect = matrix_sum(mounting.effect, product(axes, cross_matrix(turn)), 1.0)
 
 
 @compiled

@@ -16,6 +16,7 @@ from controller.vectors import (
     composed,
     cross,
     dot,
+    norm,
     normalised,
     rotate,
     scaled,
@@ -34,9 +35,10 @@ _LONGEST_ECLIPSE = 3000.0  # s. One in a low orbit lasts up to 2200
 _ON_THE_AXIS = math.cos(
     math.radians(15)
 )  # the bias is learnt only here, as it is seen only across the Sun line
-# The bias is the mean of the drift so far, over up to a sunlit arc, in which the error of albedo comes and goes.
-_FIRST_AVERAGING = 50.0  # s
+# The bias is the mean drift over up to a sunlit arc, less what the Sun sensor's own error could explain.
+_SHORTEST_AVERAGING = 30.0  # s
 _LONGEST_AVERAGING = 4000.0  # s
+_EXPLAINED = 2.0  # σ of a reading. That is a little over the most that albedo gives
 _SEARCH_RATE = math.radians(2)  # a second, at most
 _SEARCH_MOMENTUM = 0.25  # of what a wheel holds, at most
 # Each turn of the search is about another axis. With this step, two cover the sky for a half-angle of 50°.
@@ -48,12 +50,14 @@ class SunSeeker(Record):
     sensor_axis: Vector  # to sweep over the sky
     sees_whole_sky: bool
     search_rate: float
+    false_drift: float  # rad
 
     is_on: bool
     attitude: Quaternion  # in its own frame
     rate: Vector
     bias: Vector
-    learnt_for: float  # s
+    drift: Vector  # rad that the gyro has seemed to turn across the Sun line, in `learnt_for` seconds
+    learnt_for: float
     has_sun: bool  # since it began
     line: Vector  # to the Sun, in its own frame
     dark_for: float  # s
@@ -65,6 +69,7 @@ class SunSeeker(Record):
         sensing = configuration.sensing
         self.axis = sensing.sun_axis
         self.sensor_axis = sensing.sun_sensor_axis
+        self.false_drift = _EXPLAINED * sensing.sun_sigma
         self.sees_whole_sky = sensing.sees_whole_sky
         self.search_axis = rotate(
             aligned((1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 1.0), self.sensor_axis), (1.0, 0.0, 0.0)
@@ -117,10 +122,17 @@ def _follow_sun(seeker: SunSeeker, sun: Vector, dt: float) -> bool:
     correction = scaled(cross(sun, expected), min(dt / _SMOOTHING, 0.5))
     seeker.attitude = composed(seeker.attitude, turn_by(correction))
     if dot(expected, seeker.axis) > _ON_THE_AXIS:
-        seeker.learnt_for += dt
-        averaging = min(max(_FIRST_AVERAGING, 10 * dt) + seeker.learnt_for, _LONGEST_AVERAGING)
-        seeker.bias = add_scaled(seeker.bias, correction, -2 / averaging)
+        _learn_bias(seeker, correction, dt)
     return False
+
+
+@compiled
+def _learn_bias(seeker: SunSeeker, correction: Vector, dt: float) -> None:
+    kept = min(_LONGEST_AVERAGING / (seeker.learnt_for + dt), 1.0)
+    seeker.drift = scaled(sub(add_scaled(seeker.drift, seeker.bias, dt), correction), kept)
+    seeker.learnt_for = kept * (seeker.learnt_for + dt)
+    share = max(1 - seeker.false_drift / max(norm(seeker.drift), 1e-300), 0.0)
+    seeker.bias = scaled(seeker.drift, share / max(seeker.learnt_for, _SHORTEST_AVERAGING))
 
 
 @compiled

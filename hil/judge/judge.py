@@ -100,6 +100,7 @@ class Judge:
         elif event.kind == "sun_safe":
             self.state.sun.begin(self._scenario, event.t)
         elif event.kind == "attitude_found":
+            self.state.awaits_attitude = False
             self._has_found_attitude = True
         elif event.kind in ("burn_end", "burn_called_off") and self._burns:
             self._burns.hear(event)

@@ -49,6 +49,9 @@ class JudgeState(Record):
     aimed_burn: int  # the number of the burn whose target is in force, or 0
     unloading: UnloadingMonitor
     has_three_axes: bool
+    awaits_attitude: (
+        bool  # our controller has no tracker, and has not yet found it. It cannot head for its target
+    )
     t: float
     monitors: Monitors
     energy: EnergyMeter
@@ -72,6 +75,7 @@ class JudgeState(Record):
         self.target = target_of(scenario.target, scenario)
         self.unloading = UnloadingMonitor(scenario)
         self.has_three_axes = scenario.axes == 3
+        self.awaits_attitude = not (scenario.sensor.tracker or scenario.software)
         self.monitors = Monitors(scenario)
         self.energy = EnergyMeter(scenario)
         self.budget = BudgetMeter(plant)
@@ -119,7 +123,9 @@ def judge_tick(
         state.has_event |= watch_battery(state.battery, plant)
     if state.tilt.limit:
         watch_tilt(state.tilt, body, dt)
-    error = _judge_attitude(state, plant, status, is_pointing and not state.sun.is_on, dt)
+    is_pursuing = is_pointing and not state.sun.is_on
+    state.target.is_pursued |= is_pursuing and state.awaits_attitude
+    error = _judge_attitude(state, plant, status, is_pursuing and not state.awaits_attitude, dt)
     if len(state.tracker.causes):
         watch_tracker(state.tracker, plant, status, target_in_force(state), state.monitors)
 

@@ -289,6 +289,7 @@ class Scenario(Section):
             self.sun_axis,
             sensing.nearest_axis(self.sun_sensor, self.sun_axis),
             not self.sun_sensor or sensing.survey(self.sun_sensor).sees_whole_sky,
+            math.hypot(*sensing.sun_errors(self.sun_sensor)),
         )
 
     @property

@@ -21,6 +21,7 @@ _OF_ALBEDO = (
 class Survey(NamedTuple):
     sees_whole_sky: bool
     error: float  # rad on each axis, as the rms over the sky of what the layout of coarse cells gives
+    worst: float  # rad
 
 
 @lru_cache(maxsize=16)
@@ -33,7 +34,8 @@ def survey(sensor: SunSensor) -> Survey:
     seen = readings.any(axis=1)
     squares = np.square(readings - sky)[seen].sum(axis=1)
     error = math.sqrt(squares.mean() / 2) if seen.any() else 0.0
-    return Survey(bool(seen.all()), error if error > 1e-6 else 0.0)
+    worst = 2 * math.asin(min(math.sqrt(squares.max(initial=0.0)) / 2, 1.0))
+    return Survey(bool(seen.all()), error if error > 1e-6 else 0.0, worst)
 
 
 @lru_cache(maxsize=2)
@@ -55,6 +57,15 @@ def nearest_axis(sensor: SunSensor | None, direction: Vector) -> Vector:
     return max(sensor.axes, key=lambda axis: np.dot(axis, direction)) if sensor else direction
 
 
+def sun_errors(sensor: SunSensor | None) -> tuple[float, float]:
+    """Returns the 1σ on each axis of the direction's noise, and of its slow error."""
+    if not sensor or sensor.kind == "fine":
+        return sensor.angle_noise if sensor else 0.0, 0.0
+    layout = survey(sensor).error  # it jumps as the Sun enters or leaves a cell, so it counts as both
+    noise = math.sqrt(len(sensor.axes) / 3) * sensor.noise
+    return math.hypot(noise, layout), math.hypot(_OF_ALBEDO * sensor.albedo, layout)
+
+
 def completed(
     estimator: Estimator, sensor: SensorErrors, sun: SunSensor | None, navigation: NavigationErrors | None
 ) -> Estimator:
@@ -70,14 +81,7 @@ def completed(
     for name in ("rate_scale", "field_scale"):
         figures[name] = _rms(on_each_axis(getattr(sensor, name)))
     figures["along_track_error"] = abs(navigation.along_track_error) if navigation else 0.0
-    if sun and sun.kind == "fine":
-        figures["sun_noise"] = sun.angle_noise
-    elif sun:
-        layout = survey(
-            sun
-        ).error  # which jumps as the Sun enters or leaves a cell, so it counts as noise too
-        figures["sun_noise"] = math.hypot(math.sqrt(len(sun.axes) / 3) * sun.noise, layout)
-        figures["sun_error"] = math.hypot(_OF_ALBEDO * sun.albedo, layout)
+    figures["sun_noise"], figures["sun_error"] = sun_errors(sun)
     missing = {name: value for name, value in figures.items() if getattr(estimator, name) is None}
     return estimator.model_copy(update=missing)
 
