@@ -161,7 +161,7 @@ def test_each_coil_draws_with_the_square_of_its_dipole():
     assert 30 < used(run, 40) == pytest.approx(coils.sum() / 2, rel=1e-6)
 
 
-@pytest.mark.parametrize(("driver", "has_current"), [("native", True), ("simplefoc", False)])
+@pytest.mark.parametrize(("driver", "has_current"), [("native", True), ("nsp", False)])
 def test_a_wheel_on_a_link_drains_it_whether_or_not_its_current_is_measured(driver, has_current):
     wheel = {"driver": driver, "link": "emulated:serial", "max_current": 20}
     settings = {"duration": 0.7, "expect": [], "commands": [{"do": "voltage", "voltage": 1}], "wheel": wheel}
