@@ -79,7 +79,6 @@ class ControllerState(FlightSoftware):
     screen: Screen
     orbit: OrbitFilter
     estimate: AttitudeFilter
-    has_tracker: bool
     seeker: SunSeeker
     guidance: Guidance
     predictor: Predictor
@@ -121,7 +120,6 @@ class ControllerState(FlightSoftware):
         self.sun_safe_entry = SunSafeEntry(configuration, self.estimate)
         self.is_in_orbit = bool(configuration.orbit)
         self.orbit = OrbitFilter(configuration)
-        self.has_tracker = configuration.sensing.has_tracker
         if configuration.sensing.senses_sun:
             self.seeker = SunSeeker(configuration, self.wheels.capacity)
         self.guidance = Guidance(configuration)
@@ -284,7 +282,7 @@ def _choose_frame(state: ControllerState) -> Quaternion:
     guidance = state.guidance
     seeker = state.seeker
     was_on = seeker.is_on
-    if state.seeks_sun or (state.known.awaits_fix and not state.has_tracker):
+    if state.seeks_sun or (state.known.awaits_fix and not state.estimate.has_tracker):
         if seek_sun(seeker, state.known.sun, state.sensors.body.rate, state.dt):
             guidance.is_slewing = guidance.is_shaped
         guidance.must_restart |= not was_on

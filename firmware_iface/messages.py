@@ -83,19 +83,11 @@ class Navigation(Record):
         Vector, About("m", "The spacecraft's position, from the central body.", "inertial"), Outside()
     ]
     velocity: Annotated[Vector, About("m/s", "Its velocity.", "inertial"), Outside()]
-    sun: Annotated[
-        Vector,
-        About("m", "The Sun's position, in a run that needs it.", "inertial"),
-        _OPTIONAL,
-        Outside(
-            "sun_position", "The Sun's position from the Earth, as an ephemeris on board gives it, or zero."
-        ),
-    ]
+    sun: Annotated[Vector, About("m", "The Sun's position, in a run that needs it.", "inertial"), _OPTIONAL]
     field: Annotated[
         Vector,
-        About("T", "The field that a model on board gives at `position`, or zero.", "inertial"),
+        About("T", "The field that a model on board gives there, if our estimator needs it.", "inertial"),
         _OPTIONAL,
-        Outside("model_field"),
     ]
     earth: Annotated[
         Quaternion,
@@ -144,7 +136,6 @@ class BodySensors(Record):
         float,
         About("", "The battery's charge, as a share of its capacity. It is 0 with no battery."),
         _OPTIONAL,
-        Outside(),
     ]
     delta_v: Annotated[Vector, About("m/s", "What the engine has given so far.", "inertial")]
     navigation: Annotated[Navigation, About("", "Where things are, in a run with an orbit."), _OPTIONAL]
@@ -266,7 +257,6 @@ class Sensors(Record):
     sun_valid: Annotated[
         bool, About("", "A Sun sensor sees the Sun, which needs an orbit about the Earth."), Outside()
     ]
-    charge_valid: Annotated[bool, About("", "There is a battery."), Outside()]
     position_valid: Annotated[
         bool, About("", "There is an orbit, and `position` and `velocity` are of this tick."), Outside()
     ]

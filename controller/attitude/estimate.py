@@ -66,6 +66,7 @@ class DirectionSensor(Record):
 
 class AttitudeFilter(Record):
     is_filtering: bool
+    has_tracker: bool
     fix_variance: float  # across the boresight
     roll_variance: float
     boresight: Vector
@@ -126,6 +127,7 @@ class AttitudeFilter(Record):
 
     def __init__(self, configuration: Configuration) -> None:
         sensing = configuration.sensing
+        self.has_tracker = sensing.has_tracker
         self.period = 1 / configuration.tuning.rate
         self.axes = configuration.spacecraft.axes
         self.blind_after = _BLIND_AFTER * max(configuration.fix_period, self.period)

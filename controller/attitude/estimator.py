@@ -132,8 +132,8 @@ def _judge_knowledge(estimate: AttitudeFilter) -> None:
         estimate.is_lost = estimate.awaits_fix = False
         estimate.was_known = True
     elif estimate.sigma > estimate.lost_sigma and estimate.was_known and not estimate.is_lost:
-        estimate.is_lost = True
-        estimate.event = EstimatorEvent.LOST
+        estimate.is_lost = estimate.is_blind or not estimate.has_tracker  # or else the next fix will find it
+        estimate.event = EstimatorEvent.LOST if estimate.is_lost else EstimatorEvent.NONE
 
 
 @compiled

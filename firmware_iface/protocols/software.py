@@ -17,7 +17,7 @@ import numpy as np
 from firmware_iface.common.declaring import About, declared
 from firmware_iface.messages import Actuators, Matrix, Outside, Sensors, Status, Vector
 
-VERSION = 2
+VERSION = 1
 CONVENTIONS = "units=SI quaternion=wxyz rotation=body-to-inertial vectors=body torque=on-wheel"
 MOST_WHEELS = 8
 MOST_TELEMETRY = 16

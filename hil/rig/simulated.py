@@ -67,7 +67,7 @@ def _add_sensors(scenario: Scenario, plant: Plant) -> None:
     if scenario.senses_sun:
         plant.sun_sensors = SunSensors(scenario.sun_sensor)
     receiver = plant.receiver
-    receiver.gives_field = scenario.needs_field and bool(scenario.software or scenario.estimates_from_field)
+    receiver.gives_field = scenario.estimates_from_field
     receiver.is_on = receiver.gives_field or bool(scenario.navigation)
     receiver.along_track_error = scenario.navigation.along_track_error if scenario.navigation else 0.0
 

@@ -96,7 +96,6 @@ class OutsideState(FlightSoftware):
         self.most_overdue = self.stale if self.has_sensor_link else _SAME_TIME
         self.has_tracker = scenario.sensor.tracker
         self.orbit = OrbitFilter(scenario.configuration)
-        self.sensors.charge_valid = bool(scenario.battery)
         self.has_orbit = bool(scenario.orbit)
         self.has_thrusters = bool(scenario.thrusters)
         self.has_engine = not scenario.why_it_cannot_burn

@@ -5,8 +5,9 @@ import pytest
 
 import hil
 from plant.faults import Fault
+from plant.noise import NoiseSource
 from plant.parameters import SensorErrors
-from plant.sensor import AttitudeSensor, NoiseSource, sample
+from plant.sensor import AttitudeSensor, sample
 
 
 def about_z(angle):
@@ -18,10 +19,16 @@ def reading(sensor, t, attitude, rate):
     return sensor.attitude, sensor.rate
 
 
+def noisy(errors, axes, seed, batch):
+    sensor, source = AttitudeSensor(errors, 1000), NoiseSource(seed, batch)
+    sensor.add_noise(source, errors, axes)
+    assert source.refill() == batch
+    return sensor
+
+
 def test_noise_and_bias_have_the_sizes_asked_for():
     errors = SensorErrors(angle_noise=0.01, rate_noise=0.002, rate_bias=0.05)
-    sensor = AttitudeSensor(errors, 1)
-    assert NoiseSource(sensor, errors, axes=1, seed=3, batch=5000).refill() == 5000
+    sensor = noisy(errors, axes=1, seed=3, batch=5000)
     samples = [reading(sensor, t, about_z(1), (0, 0, 0.1)) for t in range(5000)]
     angles = np.array([2 * math.atan2(q[3], q[0]) for q, _ in samples])
     rates = np.array([rate for _, rate in samples])
@@ -60,8 +67,7 @@ def test_the_seed_alone_decides_the_noise():
 @pytest.mark.parametrize("step", [0.001, 0.1])
 def test_the_bias_walks_with_the_root_of_the_time_however_often_it_is_read(step):
     errors = SensorErrors(bias_walk=1e-3, field_noise=1e-7, field_bias=2e-6)
-    sensor, readings = AttitudeSensor(errors, 1000), []
-    NoiseSource(sensor, errors, 3, seed=1, batch=2000).refill()
+    sensor, readings = noisy(errors, 3, seed=1, batch=2000), []
     for tick in range(2000):
         sample(sensor, tick * step, (1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
         readings.append((sensor.rate, sensor.field_error))

@@ -14,7 +14,7 @@
 extern "C" {
 #endif
 
-#define WB_PROTOCOL_VERSION 2
+#define WB_PROTOCOL_VERSION 1
 #define WB_CONVENTIONS "units=SI quaternion=wxyz rotation=body-to-inertial vectors=body torque=on-wheel"
 #define WB_MAX_WHEELS 8
 #define WB_MAX_TELEMETRY 16
@@ -45,14 +45,8 @@ typedef struct {
     double fix_age;                      /* [s] The time since attitude was taken. It is 0 for a new fix. */
     double field[3];                     /* [T, body] The magnetometer's reading, or zero if there is none. */
     double sun[3];                       /* [body] The direction to the Sun, of length 1. */
-    double charge;                       /* The battery's charge, as a share of its capacity. It is 0 with no
-                                            battery. */
     double position[3];                  /* [m, inertial] The spacecraft's position, from the central body. */
     double velocity[3];                  /* [m/s, inertial] Its velocity. */
-    double sun_position[3];              /* [m, inertial] The Sun's position from the Earth, as an ephemeris on
-                                            board gives it, or zero. */
-    double model_field[3];               /* [T, inertial] The field that a model on board gives at position, or
-                                            zero. */
     bool wheel_valid[WB_MAX_WHEELS];     /* False once it has been dropped. It then coasts, whatever it is told. */
     double wheel_speed[WB_MAX_WHEELS];   /* [rad/s] The wheel's measured speed about its axis, relative to the
                                             body. */
@@ -60,7 +54,6 @@ typedef struct {
     bool rate_valid;                     /* The gyro has answered, with finite numbers. */
     bool field_valid;                    /* A magnetometer has answered. The torquers may still swamp it. */
     bool sun_valid;                      /* A Sun sensor sees the Sun, which needs an orbit about the Earth. */
-    bool charge_valid;                   /* There is a battery. */
     bool position_valid;                 /* There is an orbit, and position and velocity are of this tick. */
     int mode;                            /* What the scenario or the operator asks for. */
     double target[4];                    /* [body to inertial] The attitude to have. It jumps at a new command. */
@@ -100,7 +93,7 @@ void wb_send(const uint8_t *frame, size_t size);
 
 /* For wheelbench.c: the largest payloads, and each field in the order that it travels. */
 #define WB_MAX_HELLO 7776
-#define WB_MAX_SENSORS 362
+#define WB_MAX_SENSORS 305
 #define WB_MAX_REPLY 281
 #define WB_CONFIG_FIELDS(X, config) \
     X(i32, wheel_count, 1) \
@@ -121,18 +114,14 @@ void wb_send(const uint8_t *frame, size_t size);
     X(f64, fix_age, 1) \
     X(f64, field, 3) \
     X(f64, sun, 3) \
-    X(f64, charge, 1) \
     X(f64, position, 3) \
     X(f64, velocity, 3) \
-    X(f64, sun_position, 3) \
-    X(f64, model_field, 3) \
     X(u8, wheel_valid, (config).wheel_count) \
     X(f64, wheel_speed, (config).wheel_count) \
     X(u8, attitude_valid, 1) \
     X(u8, rate_valid, 1) \
     X(u8, field_valid, 1) \
     X(u8, sun_valid, 1) \
-    X(u8, charge_valid, 1) \
     X(u8, position_valid, 1) \
     X(i32, mode, 1) \
     X(f64, target, 4) \

@@ -5,7 +5,8 @@ from scipy.linalg import solve_discrete_are
 from scipy.spatial.transform import Rotation
 
 import hil
-from controller.attitude.estimator import AttitudeFilter, FixEvent, estimate_attitude
+from controller.attitude.estimate import AttitudeFilter, EstimatorEvent
+from controller.attitude.estimator import estimate_attitude
 from firmware_iface.messages import BodySensors
 from tests.controller.sweep import Craft
 from tests.earth import CUBESAT, LOW, SENSORS, complaints, fly, loop_at, sizes, vectors
@@ -161,10 +162,11 @@ def test_a_wild_fix_is_ignored_unless_the_fixes_stay_there(size):
     alone = Filter()
     for _ in range(10):
         assert (
-            alone.fix([0, size, 0]) == approx([0, 0, 0], abs=1e-12) and alone.state.event == FixEvent.REJECTED
+            alone.fix([0, size, 0]) == approx([0, 0, 0], abs=1e-12)
+            and alone.state.event == EstimatorEvent.REJECTED
         )
         alone.fix([0, 0, 0])
-        assert alone.state.event == FixEvent.NONE
+        assert alone.state.event == EstimatorEvent.NONE
     moved = [np.linalg.norm(alone.fix([0, size, 0])) for _ in range(20)]
     assert moved[3] < 1e-12 and moved[4:] == approx([size] * 16)
 
