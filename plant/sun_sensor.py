@@ -11,14 +11,15 @@ from plant.environment import SpaceEnvironment
 from plant.faults import Fault
 from plant.noise import NoiseSource, WhiteNoise, next_row, vector_at
 from plant.parameters import SunSensor
-from plant.vectors import add, add_scaled, cross, dot, matvec, norm, scaled, to_inertial, unit
+from plant.vectors import add, add_scaled, cross, dot, matvec, norm, scaled, sub, to_inertial, unit
 
 _LEAST_LIGHT = 0.5  # of full Sun. The Earth's own light is about half of this at most
 _ALBEDO_SPAN = (
     1.0  # s, and a turn of 0.2°, for which the Earth's light is held. It changes by under 0.1% of Sun
 )
 _ALBEDO_TURN = math.cos(math.radians(0.2) / 2)
-_MOST_FITS = 4  # the cells that face the fitted Sun are nearly always those of the first or second
+_PULL = 100.0  # of the light that a fit leaves unexplained, so that the next takes in the cells which see it
+_MOST_FITS = 6  # the cells that face the fitted Sun are nearly always those of the first or second
 _RIDGE = 1e-9  # keeps the fit at zero along an axis that no lit cell sees
 
 
@@ -137,13 +138,13 @@ def fit_direction(sensors: SunSensors) -> Vector:
         cell.is_fitted = False
         if cell.reading > sensors.dark:
             total = add_scaled(total, cell.axis, cell.reading)
-    sun = total
+    sun = guess = total
     for _ in range(_MOST_FITS):
         x = y = z = ZERO
         has_changed = False
         for cell in sensors.cells:
             axis = cell.axis
-            is_fitted = cell.reading > sensors.dark and dot(axis, sun) > 0
+            is_fitted = cell.reading > sensors.dark and dot(axis, guess) > 0
             has_changed |= is_fitted != cell.is_fitted
             cell.is_fitted = is_fitted
             if is_fitted:
@@ -155,6 +156,7 @@ def fit_direction(sensors: SunSensors) -> Vector:
         if not has_changed:
             break
         sun = _least_solution((x, y, z), total)
+        guess = add_scaled(sun, sub(total, matvec((x, y, z), sun)), _PULL)
     return unit(sun) if norm(sun) > _LEAST_LIGHT else ZERO
 
 

@@ -10,7 +10,6 @@ from controller.attitude.estimate import (
     AttitudeFilter,
     DirectionSensor,
     EstimatorEvent,
-    Source,
     delay_variance,
     present_attitude,
     restart,
@@ -79,19 +78,22 @@ def take_directions(estimate: AttitudeFilter, sensors: BodySensors) -> None:
         _take_sun(estimate, sensors, False)
     if has_field and t >= estimate.field.due_at:
         _take_field(estimate, sensors, False)
-    if not (estimate.sun.is_used and estimate.field.is_used) or (
-        sensors.fix_age < _LATELY and not sensors.awaits_fix
-    ):
-        return  # it has no other way to start, or the tracker is the judge
-    is_contradicted = max(estimate.sun.rejected, estimate.field.rejected) >= WILD_IN_A_ROW
-    drift = estimate.residual / max(estimate.since_fix, WILD_IN_A_ROW * _PERIOD)
-    off = estimate.residual
-    if is_contradicted and has_sun and has_field and _start_from_both(estimate, sensors, drift):
-        estimate.residual = off
+    has_fixes = sensors.fix_age < _LATELY and not sensors.awaits_fix
+    if estimate.sun.is_used and estimate.field.is_used and not has_fixes:
+        _start_again_if_wrong(estimate, sensors, has_sun and has_field)
+
+
+@compiled
+def _start_again_if_wrong(estimate: AttitudeFilter, sensors: BodySensors, has_both: bool) -> None:
+    """Drops an estimate that no reading agrees with, or that has grown too uncertain to be corrected.
+
+    While one sensor agrees with it, it is the other that is taken to be wrong.
+    """
+    is_rejected = max(estimate.sun.rejected, estimate.field.rejected) >= WILD_IN_A_ROW
+    is_wrong = is_rejected and estimate.since_fix > _LATELY
+    if is_wrong and has_both and _start_from_both(estimate, sensors, estimate.residual / estimate.since_fix):
         estimate.event = EstimatorEvent.RESTARTED
-    elif (is_contradicted and estimate.since_fix > _LATELY) or trace(
-        covariance(estimate.kalman, 0, 0)
-    ) > _WIDEST**2:
+    elif is_wrong or trace(covariance(estimate.kalman, 0, 0)) > _WIDEST**2:
         restart(estimate, estimate.as_read, UNKNOWN, 0.0)
         estimate.is_aligned = False
         estimate.awaits_fix = True
@@ -159,7 +161,6 @@ def _take_sun(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) ->
     across = matrix_sum(IDENTITY, outer(model), -1.0)
     sees(parts[estimate.sun_error], matrix_sum(NOTHING, across, -1.0))
     error = to_body(present_attitude(estimate), matvec(across, parts[estimate.sun_error].value))
-    estimate.source = Source.SUN
     _take(
         estimate, estimate.sun, sensors.t, unit(sub(sensors.sun, error)), model, estimate.sun.noise, is_start
     )
@@ -184,7 +185,6 @@ def _take_field(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) 
     noise = math.hypot(
         noise, _OF_THE_GRADIENT * norm(gradient) * math.sqrt(parts[estimate.along_track].variance)
     )
-    estimate.source = Source.FIELD
     _take(estimate, estimate.field, sensors.t, reading, model, noise, is_start)
 
 
@@ -215,9 +215,10 @@ def _take(
     # A turn θ moves a vector by up to θ²/2 more than the straight line says. At the start, TRIAD has made the turn.
     variance += 0.0 if is_start else trace(covariance(kalman, 0, 0)) ** 2 / 2
     weight = inverted(matrix_sum(expected_spread(kalman), IDENTITY, variance))
-    estimate.residual = 2 * math.asin(min(norm(residual) / 2, 1.0))
     if dot(residual, matvec(weight, residual)) > WILD and not is_start:
         sensor.rejected += 1
+        estimate.source = sensor.source
+        estimate.residual = 2 * math.asin(min(norm(residual) / 2, 1.0))
         estimate.event = EstimatorEvent.REJECTED
         return
     sensor.rejected = 0

@@ -57,6 +57,7 @@ class Source(IntEnum):
 class DirectionSensor(Record):
     """The Sun sensor or the magnetometer."""
 
+    source: int
     is_used: bool
     noise: float  # rad or T
     due_at: float
@@ -119,7 +120,7 @@ class AttitudeFilter(Record):
     model_at: float
     field_gradient: Vector  # T/m along the track. It is zero until it is known
 
-    residual: float  # rad, of the last reading
+    residual: float  # rad, of the last fix or ignored reading
     source: int  # of that
     rejected: int  # fixes in a row
     is_blind: bool
@@ -160,8 +161,10 @@ class AttitudeFilter(Record):
         # loses period²/12τ of the change in rate.
         quickest = min(wheel.inertia * wheel.resistance / wheel.ke**2 for wheel in configuration.wheels)
         self.sag = period * min(period / (12 * quickest), 0.5)
+        self.sun.source = Source.SUN
         self.sun.is_used = sensing.uses_sun
         self.sun.noise = settings.sun_noise or 0.0
+        self.field.source = Source.FIELD
         self.field.is_used = sensing.uses_field
         self.field.noise = settings.field_noise or 0.0
         self.uses_directions = sensing.uses_sun or sensing.uses_field

@@ -171,11 +171,11 @@ def _sensor(scenario: Scenario) -> Iterator[str]:
         ("sensor.max_rate", sensor.max_rate or 0.0, "/s", _FASTEST_TRACKER),
     ):
         if value >= most and looks_bare(value):
-            slip = f"{key} is {value:g} rad{unit}, or {math.degrees(value):.3g}°{unit}"
-            yield slip + _did_you_mean(value, f"deg{unit}")
+            words = f"{key} is {value:g} rad{unit}, or {math.degrees(value):.3g}°{unit}"
+            yield words + _did_you_mean(value, f"deg{unit}")
     if sun and (worst := survey(sun).worst) > _WORST_LAYOUT:
-        slip = "with a Sun that fewer than three of sun_sensor.axes see, the cells err by up to {off:.2g rad (°)}"
-        yield worded(slip, off=worst) + ", which no estimator can allow for; add cells, or widen half_angle"
+        words = "with a Sun that fewer than three of sun_sensor.axes see, the cells err by up to {off:.2g rad (°)}"
+        yield worded(words, off=worst) + ", which no estimator can allow for; add cells, or widen half_angle"
     if sensor.reacquisition and not (sensor.can_be_blinded or scenario.faults):
         yield "sensor.reacquisition does nothing, as nothing can blind the tracker; give sun_exclusion or max_rate"
 

@@ -80,11 +80,22 @@ def fly_through_everything():
     verbs += [{"do": "safe"}, {"do": "reset"}, {"do": "gains", "k1": 90}, {"do": "point", "angle": 0}]
     commands = [*EVENTFUL["commands"], *({"at": 43 + n / 10} | verb for n, verb in enumerate(verbs))]
     cases = [("three-axis", EVENTFUL | {"commands": commands})]
-    plain = [kind for kind in get_args(Kind) if kind != "torquer_dead"]
+    plain = [kind for kind in get_args(Kind) if not kind.startswith(("torquer", "sun", "magnet", "navi"))]
     cases += [("slew", {"duration": 4, "faults": [{"at": 0.5, "kind": kind}]}) for kind in plain]
     in_orbit = {"duration": 4, "orbit": {"a": 7e6}, "target.track": "sun", "magnetorquers": {}, "expect": []}
     in_orbit |= {"commands": [{"at": 2, "do": "detumble"}], "estimator": {}, "sensor.angle_noise": 1e-5}
     cases += [("three-axis", in_orbit | {"faults": [{"at": 0.5, "kind": "torquer_dead", "axis": "x"}]})]
+    failing = [{"at": 1, "kind": kind, "duration": 1} for kind in ("navigation_lost", "magnetometer_dead")]
+    safe = {
+        "commands": [{"at": 2, "do": "sun_safe"}],
+        "faults": failing,
+        "sensor.max_rate": 0.1,
+        "expect": [],
+    }
+    cases += [
+        ("cubesat-3u", safe | {"duration": 4, "record.rate": 5, "sensor.tracker": tracker})
+        for tracker in (True, False)
+    ]
     cases += [("characterize", {}), ("unload-stop", {})]
     cases += [(str(ROOT / "examples/own-law.toml"), {"duration": 0.1})]
     link = {"wheel.link": "emulated:serial", "faults": [{"at": 0.05, "kind": "driver_fault"}]}

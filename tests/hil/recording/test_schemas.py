@@ -18,7 +18,8 @@ IN_ORBIT = {"duration": 3, "record": {"rate": 10, "columns": [*EXTRAS]}, "expect
 BLIND = {"faults": [{"kind": "attitude_lost", "duration": 1}, {"at": 2, "kind": "sensor_invalid"}]}
 UNLOADING = {"duration": 1, "commands": [{"do": "unload"}, {"at": 0.5, "do": "safe"}], "expect": []}
 CASES = [
-    ("cubesat-day", IN_ORBIT | BLIND),
+    ("imaging", IN_ORBIT | BLIND | {"sun_sensor": {}}),
+    ("cubesat-3u", IN_ORBIT | {"faults": [{"at": 1, "kind": "navigation_lost"}]}),
     ("unload-hold", UNLOADING | {"initial.wheel_speed": 100, "record.rate": 100}),
     (
         "slew",

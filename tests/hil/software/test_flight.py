@@ -29,9 +29,11 @@ THRUSTERS = {"thrusters": {"torque": [0.01, 0.02, 0.03], "min_on_time": 0.01}}
 NUMBERS = [f"n{number}" for number in range(16)]
 
 
-def echoed(folder, expression, *settings, **more):
+def echoed(folder, expression, *settings, step="", **more):
     """Returns the run, and a row for each tick of the numbers that `expression` lists."""
-    run = fly(python(folder, f"status.telemetry = np.hstack([{expression}])", NUMBERS), *settings, **more)
+    run = fly(
+        python(folder, f"{step}status.telemetry = np.hstack([{expression}])", NUMBERS), *settings, **more
+    )
     rows = np.transpose([run[f"software_{name}"] for name in NUMBERS])
     return run, rows[:, ~np.isnan(rows).all(axis=0)]
 
@@ -330,3 +332,36 @@ def test_its_target_has_the_offset_and_the_bench_tells_of_sites_and_the_battery(
     assert (before.inv() * after).as_euler("ZYX") == pytest.approx([1.1, -0.5, 0.3], abs=3e-4)
     assert first(run, "site_rise")["site"] == "Pole"
     assert first(run, "battery_empty")["t"] == pytest.approx(6, abs=0.11)
+
+
+def test_each_sensor_s_fault_reaches_it_by_its_flag(tmp_path):
+    names = ["attitude_lost", "magnetometer_dead", "sun_sensor_dead", "navigation_lost"]
+    faults = [{"at": 2 * number + 1, "kind": kind, "duration": 1} for number, kind in enumerate(names)]
+    flags = "sensors.attitude_valid, sensors.field_valid, sensors.sun_valid, sensors.position_valid"
+    run, rows = echoed(tmp_path, flags, TORQUERS, {"sun_sensor": {}, "faults": faults})
+    assert (rows == (np.floor(run["t"])[:, None] != [1, 3, 5, 7])).all()
+
+
+def test_it_gets_the_flawed_readings_and_no_fix_without_a_tracker(tmp_path):
+    flaws = {"sensor.tracker": False, "navigation.along_track_error": 5e3, "magnetorquers.coupling": 1e-4}
+    flaws |= {"sun_sensor": {}, "orbit.true_anomaly": 0.8, "record.columns": ["sun", "field", "position"]}
+    echo = "sensors.attitude_valid, sensors.sun, sensors.field, sensors.position"
+    run, rows = echoed(tmp_path, echo, TORQUERS, flaws, step="out.dipole[0] = 0.2\n")
+    sun, field, position = (
+        columns(run, *(f"{name}_{axis}" for axis in "xyz")) for name in flaws["record.columns"]
+    )
+    assert not rows[:, 0].any() and "attitude_unknown" not in warned(run)
+    assert np.degrees(np.arccos(np.sum(rows[:, 1:4] * sun, axis=1))) == pytest.approx(8.8, abs=0.3)
+    assert (rows[:, 4:7] - field)[1:] - [2e-5, 0, 0] == pytest.approx(0, abs=1e-15)
+    assert np.linalg.norm(rows[:, 7:] - position, axis=1) == pytest.approx(5e3)
+
+
+def test_sun_safe_is_a_mode_whose_target_is_the_sun_and_the_judge_holds_it_to_that(tmp_path):
+    commands = [{"at": 2, "do": "sun_safe"}, {"at": 4, "do": "point"}, {"at": 6, "do": "sun_safe"}]
+    settings = {"commands": commands, "sun_safe.axis": [0, 1, 0], "record.columns": ["sun"]}
+    run, rows = echoed(tmp_path, "int(sensors.mode), sensors.target", IN_ORBIT, AT_TARGET, settings)
+    is_asked = np.isin(run["t"] // 2, [1, 3, 4, 5])
+    assert (rows[:, 0] == np.where(is_asked, hil.Mode.SUN_SAFE, hil.Mode.POINT)).all()
+    axis = Rotation.from_quat(np.roll(rows[:, 1:], -1, axis=1)).apply([0, 1, 0])
+    assert axis[is_asked] == pytest.approx(columns(run, "sun_x", "sun_y", "sun_z")[is_asked])
+    assert (rows[~is_asked, 1] == 1).all() and warned(run) == ["sun_not_found"]
