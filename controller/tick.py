@@ -188,9 +188,7 @@ def _check(state: ControllerState) -> bool:
     awaited_fix = known.awaits_fix
     state.known = sensors
     if state.is_in_orbit:
-        is_swamped = state.torquers.swamp_magnetometer and state.actuators.body.dipole != ZERO
-        screen_directions(state.screen, known, is_swamped)
-        follow_orbit(state.orbit, known.navigation, state.dt)
+        _screen_readings(state)
     estimate_attitude(estimate, known, state.dt, state.t < state.valves.busy_until + 3 * state.dt)
     state.has_first_fix = awaited_fix and not estimate.awaits_fix
     known.awaits_fix = estimate.awaits_fix
@@ -210,6 +208,13 @@ def _check(state: ControllerState) -> bool:
         state.sun_safe_entry.danger = find_danger(state.sun_safe_entry, estimate, sensors, follows_target)
         must_stop |= state.sun_safe_entry.danger != 0
     return is_first or must_stop or state.has_lost_wheel or state.has_first_fix or estimate.event != 0
+
+
+@compiled_apart("orbit")
+def _screen_readings(state: ControllerState) -> None:
+    is_swamped = state.torquers.swamp_magnetometer and state.actuators.body.dipole != ZERO
+    screen_directions(state.screen, state.known, is_swamped)
+    follow_orbit(state.orbit, state.known.navigation, state.dt)
 
 
 @compiled
@@ -245,9 +250,13 @@ def _guide(state: ControllerState) -> bool:
     if state.control != Control.ATTITUDE:
         state.seeker.is_on = False
         return False
-    attitude = _choose_frame(state)
+    # With no tracker it must see the Sun to find its attitude.
+    seeks_sun = state.seeks_sun or (state.known.awaits_fix and not state.estimate.has_tracker)
+    guidance.must_restart |= seeks_sun != state.seeker.is_on
+    attitude = _aim_at_sun(state) if seeks_sun else state.known.attitude
+    state.seeker.is_on = seeks_sun
     rate = state.known.rate
-    is_adrift = state.known.awaits_fix and not state.seeker.is_on
+    is_adrift = state.known.awaits_fix and not seeks_sun
     if state.predictor.delay:
         attitude, rate = predict(state.predictor, guidance, attitude, rate)
     valves = state.valves
@@ -273,25 +282,16 @@ def _guide(state: ControllerState) -> bool:
     return False
 
 
-@compiled
-def _choose_frame(state: ControllerState) -> Quaternion:
-    """Returns the attitude to steer by. While it seeks the Sun, that and the target are in the seeker's own frame.
-
-    With no tracker it also does so until it knows its attitude, for which it must see the Sun.
-    """
+@compiled_apart("sensors")
+def _aim_at_sun(state: ControllerState) -> Quaternion:
+    """Sets the target and the rate, and returns the attitude, all by the seeker's own frame."""
     guidance = state.guidance
     seeker = state.seeker
-    was_on = seeker.is_on
-    if state.seeks_sun or (state.known.awaits_fix and not state.estimate.has_tracker):
-        if seek_sun(seeker, state.known.sun, state.sensors.body.rate, state.dt):
-            guidance.is_slewing = guidance.is_shaped
-        guidance.must_restart |= not was_on
-        guidance.target = seeker.target
-        state.known.rate = seeker.rate
-        return seeker.attitude
-    seeker.is_on = False
-    guidance.must_restart |= was_on
-    return state.known.attitude
+    if seek_sun(seeker, state.known.sun, state.sensors.body.rate, state.dt):
+        guidance.is_slewing = guidance.is_shaped
+    guidance.target = seeker.target
+    state.known.rate = seeker.rate
+    return seeker.attitude
 
 
 @compiled

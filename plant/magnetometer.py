@@ -1,6 +1,6 @@
 """The magnetometer, which sees the torquers' field as well as the Earth's."""
 
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Vector
 from firmware_iface.parameters import Magnetorquers, on_each_axis
@@ -20,7 +20,7 @@ class Magnetometer(Record):
         self.coupling = on_each_axis(torquers.coupling) if torquers else ZERO
 
 
-@compiled
+@compiled_apart("orbit")
 def read_field(meter: Magnetometer, t: float, field: Vector, error: Vector, dipole: Vector) -> Vector:
     """Returns the reading. `error` is its bias and noise, and `dipole` is what the torquers have been giving."""
     if t < meter.dead_until:

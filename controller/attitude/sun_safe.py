@@ -24,7 +24,7 @@ from controller.vectors import (
     to_body,
     turn_by,
 )
-from firmware_iface.common.compiling import compiled, compiled_apart
+from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, Quaternion, Vector
 
@@ -52,7 +52,7 @@ class SunSeeker(Record):
     search_rate: float
     false_drift: float  # rad
 
-    is_on: bool
+    is_on: bool  # it ran on the last tick
     attitude: Quaternion  # in its own frame
     rate: Vector
     bias: Vector
@@ -78,13 +78,12 @@ class SunSeeker(Record):
         self.search_rate = min(_SEARCH_RATE, by_momentum, (configuration.tuning.max_rate or math.inf) / 2)
 
 
-@compiled_apart("sensors")
+@compiled
 def seek_sun(seeker: SunSeeker, sun: Vector, gyro: Vector, dt: float) -> bool:
     """Moves the frame and the target on to this tick. Returns True if the target has jumped."""
     rate = sub(gyro, seeker.bias)
     is_first = not seeker.is_on
     if is_first:
-        seeker.is_on = True
         seeker.attitude = (1.0, 0.0, 0.0, 0.0)
         seeker.has_sun = False
         seeker.dark_for = 0.0

@@ -5,7 +5,7 @@ from enum import IntEnum, auto
 
 from controller.attitude.estimate import AttitudeFilter
 from controller.parameters import Configuration
-from firmware_iface.common.compiling import compiled
+from firmware_iface.common.compiling import compiled_apart
 from firmware_iface.common.records import Record
 from firmware_iface.common.wording import Message, worded
 from firmware_iface.messages import BodySensors
@@ -63,7 +63,7 @@ class SunSafeEntry(Record):
         return cause, worded(template, percent=100 * sensors.charge, span=self.lost_after)
 
 
-@compiled
+@compiled_apart("sensors")
 def find_danger(
     entry: SunSafeEntry, estimate: AttitudeFilter, sensors: BodySensors, is_pointing: bool
 ) -> int:

@@ -92,10 +92,8 @@ def fly_through_everything():
         "sensor.max_rate": 0.1,
         "expect": [],
     }
-    cases += [
-        ("cubesat-3u", safe | {"duration": 4, "record.rate": 5, "sensor.tracker": tracker})
-        for tracker in (True, False)
-    ]
+    safe |= {"duration": 4, "record.rate": 5}
+    cases += [("cubesat-3u", safe | {"sensor.tracker": tracker}) for tracker in (True, False)]
     cases += [("characterize", {}), ("unload-stop", {})]
     cases += [(str(ROOT / "examples/own-law.toml"), {"duration": 0.1})]
     link = {"wheel.link": "emulated:serial", "faults": [{"at": 0.05, "kind": "driver_fault"}]}
