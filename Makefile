@@ -49,6 +49,7 @@ bench: tools .venv-bsk/.ready .venv-hapsira/.ready .venv-release/.ready
 	$(BIN)/python -m benchmarks.simulation .venv-bsk/bin/python
 	$(BIN)/python -m benchmarks.software .venv-bsk/bin/python
 	$(BIN)/python -m benchmarks.indices
+	$(BIN)/python -m benchmarks.sensors
 	$(BIN)/python -m benchmarks.release .venv-release/bin/python
 	$(BIN)/python -m benchmarks.realtime
 	$(BIN)/python -m benchmarks.guard
