@@ -11,14 +11,14 @@ import numpy as np
 from controller.actuators.burning import ActiveBurn, BurnEvent, fly_burn
 from controller.actuators.torquers import Torquers, detumble
 from controller.actuators.valves import Valves, is_ready_to_fire, torque_to_absorb
-from controller.attitude.estimate import BIAS, AttitudeFilter
+from controller.attitude.estimate import BIAS, AttitudeFilter, knows_bias
 from controller.attitude.estimator import estimate_attitude
 from controller.attitude.guidance import Guidance, choose_target, guide, hold_still
 from controller.attitude.law import voltage_law
 from controller.attitude.pointing import Pointing, apply_demand, find_error, follow_back_emf, start_pointing
 from controller.attitude.prediction import Predictor, note_acceleration, predict
 from controller.attitude.readings import OrbitFilter, Screen, follow_orbit, screen_directions
-from controller.attitude.sun_safe import SunSeeker, seek_sun
+from controller.attitude.sun_safe import SunSeeker, seek_sun, take_bias
 from controller.attitude.sun_safe_entry import SunSafeEntry, find_danger
 from controller.attitude.tracking import track
 from controller.parameters import Configuration
@@ -214,7 +214,7 @@ def _check(state: ControllerState) -> bool:
 def _screen_readings(state: ControllerState) -> None:
     is_swamped = state.torquers.swamp_magnetometer and state.actuators.body.dipole != ZERO
     screen_directions(state.screen, state.known, is_swamped)
-    follow_orbit(state.orbit, state.known.navigation, state.dt)
+    follow_orbit(state.orbit, state.known.navigation, state.known.delta_v, state.dt)
 
 
 @compiled
@@ -287,6 +287,8 @@ def _aim_at_sun(state: ControllerState) -> Quaternion:
     """Sets the target and the rate, and returns the attitude, all by the seeker's own frame."""
     guidance = state.guidance
     seeker = state.seeker
+    if not seeker.is_on and knows_bias(state.estimate):
+        take_bias(seeker, state.estimate.kalman.parts[BIAS].value)
     if seek_sun(seeker, state.known.sun, state.sensors.body.rate, state.dt):
         guidance.is_slewing = guidance.is_shaped
     guidance.target = seeker.target

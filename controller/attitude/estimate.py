@@ -27,6 +27,7 @@ from firmware_iface.messages import ZERO, Quaternion, Vector
 _LEAST_FIX = 1e-6  # rad
 _LEAST_WALK = 1e-7  # rad/√s
 _LEAST_BIAS_WALK = 1e-9  # rad/s/√s
+_GOOD_BIAS = 1e-4  # rad/s of 1σ, which makes 12° in an eclipse
 _BLIND_AFTER = 2.5  # fixes
 _ALBEDO_MEMORY = 1000.0  # s. Its error changes with the place, so within about a sixth of a low orbit
 _ORBIT_MEMORY = 1e5  # s. An old orbit's error changes over about a day
@@ -257,6 +258,11 @@ def angle_variance(estimate: AttitudeFilter) -> float:
         variance += (dot(x, x) + dot(y, y) + dot(z, z)) * trace(covariance(kalman, index, index)) / 3
     each = estimate.walk * span + estimate.roughness + estimate.sample_variance * estimate.delay**2
     return variance + delay_variance(estimate) + sag_variance(estimate) + estimate.axes * each
+
+
+@compiled
+def knows_bias(estimate: AttitudeFilter) -> bool:
+    return estimate.is_aligned and 0 < trace(covariance(estimate.kalman, BIAS, BIAS)) < _GOOD_BIAS**2
 
 
 @compiled

@@ -56,6 +56,7 @@ class SunSeeker(Record):
     attitude: Quaternion  # in its own frame
     rate: Vector
     bias: Vector
+    known_bias: Vector  # the estimator's as this began, if that was good. `drift` adds to it
     drift: Vector  # rad that the gyro has seemed to turn across the Sun line, in `learnt_for` seconds
     learnt_for: float
     has_sun: bool  # since it began
@@ -76,6 +77,14 @@ class SunSeeker(Record):
         )
         by_momentum = _SEARCH_MOMENTUM * capacity / float(np.max(np.diag(configuration.spacecraft.tensor)))
         self.search_rate = min(_SEARCH_RATE, by_momentum, (configuration.tuning.max_rate or math.inf) / 2)
+
+
+@compiled
+def take_bias(seeker: SunSeeker, bias: Vector) -> None:
+    """Begins from a bias that is known, and forgets what it has learnt by itself."""
+    seeker.bias = seeker.known_bias = bias
+    seeker.drift = ZERO
+    seeker.learnt_for = 0.0
 
 
 @compiled
@@ -128,10 +137,14 @@ def _follow_sun(seeker: SunSeeker, sun: Vector, dt: float) -> bool:
 @compiled
 def _learn_bias(seeker: SunSeeker, correction: Vector, dt: float) -> None:
     kept = min(_LONGEST_AVERAGING / (seeker.learnt_for + dt), 1.0)
-    seeker.drift = scaled(sub(add_scaled(seeker.drift, seeker.bias, dt), correction), kept)
+    seeker.drift = scaled(
+        sub(add_scaled(seeker.drift, sub(seeker.bias, seeker.known_bias), dt), correction), kept
+    )
     seeker.learnt_for = kept * (seeker.learnt_for + dt)
     share = max(1 - seeker.false_drift / max(norm(seeker.drift), 1e-300), 0.0)
-    seeker.bias = scaled(seeker.drift, share / max(seeker.learnt_for, _SHORTEST_AVERAGING))
+    seeker.bias = add_scaled(
+        seeker.known_bias, seeker.drift, share / max(seeker.learnt_for, _SHORTEST_AVERAGING)
+    )
 
 
 @compiled

@@ -7,12 +7,18 @@ from firmware_iface.common.records import Record
 from firmware_iface.messages import Status
 from hil.scenario import summary
 from hil.scenario.columns import measured
+from hil.scenario.schema import Scenario
 from plant.body import Body
 from plant.vectors import attitude_error
 
 
+def first_counted(scenario: Scenario) -> float:
+    """Returns the time from which the estimate counts. The filter's first moments say nothing of the rest."""
+    return min(0.1 * scenario.duration, 100.0)
+
+
 class EstimateMeter(Record):
-    counts_from: float  # s: the filter's first moments say nothing of the rest. Infinite with no estimator
+    counts_from: float  # s. Infinite with no estimator
     ticks: int
     square_sum: float
     variance_sum: float

@@ -306,7 +306,7 @@ def watch_wheel(
     if not is_holding:
         forget_rounds(monitors.acquisition.swings)
         return
-    if monitors.figures.is_counting:
+    if monitors.figures.is_counting and monitors.was_pointing:
         settled = monitors.figures.settled
         share = abs(current) / monitor.top_current
         if share > settled.most_torque or math.isnan(share):  # a NaN stays

@@ -13,7 +13,7 @@ from hil.judge.energy import EnergyMeter, meter_wheel
 from hil.judge.episodes import Episode, note
 from hil.judge.errors import fill_knowledge_error, fill_pointing_error
 from hil.judge.escape import EscapeMonitor, watch_escape
-from hil.judge.estimation import EstimateMeter, meter_estimate
+from hil.judge.estimation import EstimateMeter, first_counted, meter_estimate
 from hil.judge.momentum import MomentumTrend, follow_momentum
 from hil.judge.monitors import Monitors, begin_acquisition, watch_attitude, watch_wheel
 from hil.judge.passes import PassMonitor, watch_passes
@@ -80,7 +80,7 @@ class JudgeState(Record):
         self.energy = EnergyMeter(scenario)
         self.budget = BudgetMeter(plant)
         may_estimate = scenario.estimator or scenario.software
-        self.estimate.counts_from = min(0.1 * scenario.duration, 100.0) if may_estimate else math.inf
+        self.estimate.counts_from = first_counted(scenario) if may_estimate else math.inf
         self.battery = BatteryMonitor(plant)
         self.passes = PassMonitor(scenario)
         self.tracker = TrackerMonitor(scenario)

@@ -15,6 +15,7 @@ from firmware_iface.common.aliases import Array
 from firmware_iface.events import ALARMS, ECLIPSES, OF_A_SITE
 from hil.flight.loop import Flight
 from hil.flight.unrecorded import fly_unrecorded
+from hil.judge.estimation import first_counted
 from hil.recording.controls import ControlBlock
 from hil.report import differences, earth, mission, settings, sizing, wording
 from hil.report.budget import budget_table
@@ -182,6 +183,7 @@ def history_figure(runs: Sequence[Drawn]) -> Figure:
         scale = _settled_scale(runs) if panel == "settled_error" else None
         if panel != "angle_error" and (not shown or (panel == "settled_error" and not scale)):
             continue
+        scale = _estimate_scale(shown, panel) if panel.startswith("estimate_") else scale
         least = {"include": [-_LEAST_SCALE, _LEAST_SCALE]} if unit == "N·m·s" else {}
         least |= {"include": [0, 1]} if panel == "charge" else {}
         figure.panel(title, quantity_of(panel, unit) or unit, range=scale, autorangeoptions=least)
@@ -217,6 +219,13 @@ def _settled_scale(runs: Sequence[Drawn]) -> list[float] | None:
         return None
     is_signed = any(run.scenario.axes == 1 for run in runs)
     return [top * (-1 if is_signed else -0.05), top]
+
+
+def _estimate_scale(runs: Sequence[Drawn], panel: str) -> list[float] | None:
+    """Returns a range that leaves out the estimator's first moments, as its figures do, if they would hide the rest."""
+    lines = [(run, np.asarray(t), np.asarray(y)) for run in runs for t, y in run.lines(panel).values()]
+    top = 1.2 * max(np.nanmax(y[t >= first_counted(run.scenario)], initial=0.0) for run, t, y in lines)
+    return [-0.05 * top, top] if 0 < 3 * top < max(np.nanmax(y, initial=0.0) for _, _, y in lines) else None
 
 
 def _draw_bounds(figure: Figure, panel: str, runs: Sequence[Drawn], end: float) -> None:

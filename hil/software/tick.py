@@ -172,7 +172,7 @@ def _guide(state: OutsideState) -> None:
     tracker = state.tracker
     if state.has_orbit:
         state.navigation = body.navigation
-        follow_orbit(state.orbit, state.navigation, state.dt)
+        follow_orbit(state.orbit, state.navigation, body.delta_v, state.dt)
     if tracker.first:
         track(tracker, state.navigation, state.dt)
     sensors.target = tracker.motion.attitude

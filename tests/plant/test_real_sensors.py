@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 from scipy.spatial.transform import Rotation
 
+import hil
 from hil.flight.clock import FreeRunning
 from hil.flight.loop import Flight
 from plant.albedo import albedo_on, light_patches, patches_of_the_disc
@@ -258,3 +259,10 @@ def test_with_no_navigation_it_carries_its_orbit_on():
         navigation["is_lost"].sum() == 30_000 and len(np.unique(navigation["position"][999:31_000, 0])) == 1
     )
     assert truth["angle_error"][2000:].max() < 1e-5
+
+
+def test_a_maneuver_is_flown_on_the_orbit_that_it_carries_on_and_misses_by_an_error_that_it_cannot_see():
+    lost = hil.simulate("correct", {"faults": [{"at": 100, "kind": "navigation_lost"}]}).summary
+    assert lost["passed"] and lost["orbit"]["dv"] == approx(lost["plan"]["total_dv"], rel=1e-3)
+    misled = hil.simulate("rendezvous", {"navigation.along_track_error": "5 km"}).summary
+    assert not misled["passed"] and misled["orbit"]["miss_distance"] == approx(5e3, rel=0.1)

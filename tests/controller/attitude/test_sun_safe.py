@@ -72,6 +72,26 @@ def test_in_eclipse_it_holds_on_the_gyro_whose_bias_it_has_learnt(sensor, bias):
     assert sizes(vectors(run, "rate"))[dark].max() < 3e-4 and not complaints(run)
 
 
+def test_entered_in_eclipse_it_holds_on_the_estimator_s_bias():
+    dark = {
+        "orbit.true_anomaly": 2.2,
+        "sensor.rate_bias": [0, 2e-3, 0],
+        "commands": [{"at": 99, "do": "sun_safe"}],
+    }
+    held, drifting = (
+        fly(SUN_SAFE | dark | {"duration": 200} | more, "rate") for more in ({"estimator": {}}, {})
+    )
+    assert held["rate"][-1] < 1e-6 and drifting["rate"][-1] == approx(2e-3, rel=0.05)
+
+
+def test_the_turn_to_the_sun_is_no_part_of_the_settled_figures():
+    run = fly(
+        SUN_SAFE
+        | {"initial.angle": 0, "sun_safe.axis": [0, 1, 0], "commands": [{"at": 30, "do": "sun_safe"}]}
+    )
+    assert run.summary["used"]["torque"] > 0.5 and run.summary["pointing"]["torque"] < 0.01
+
+
 def test_a_narrow_head_searches_until_it_has_swept_the_sky():
     narrow = {"sun_sensor": ONE_HEAD | {"half_angle": "25 deg"}, "duration": 900, "orbit.true_anomaly": -1}
     for attitude in Rotation.random(6, random_state=0).as_quat().tolist():

@@ -58,8 +58,9 @@ def test_the_history_is_bounded_and_does_not_depend_on_the_blocks(monkeypatch):
     for size in (1, 37, 5000):
         history = NavigationHistory()
         for part in np.split(samples, range(size, len(samples), size)):
-            ticks = np.zeros(len(part), [("sensors", [("t", float), ("navigation", SAMPLE)])])
-            ticks["sensors"]["t"], ticks["sensors"]["navigation"] = part["t"], part
+            recorded = [*SAMPLE.descr, ("is_lost", bool)]
+            ticks = np.zeros(len(part), [("sensors", [("t", float), ("navigation", recorded)])])
+            ticks["sensors"]["t"], ticks["sensors"]["navigation"][[*SAMPLE.names]] = part["t"], part
             history.add(SimpleNamespace(ticks=ticks))
         kept.append(history.samples())
     assert all((each == np.append(samples[::16], samples[-1:])).all() for each in kept)
