@@ -71,6 +71,7 @@ class StatusReader:
         sensors = self._sensors.body
         awaited = [(None, words) for words in islice(flight.script.awaited(), _MOST_UPCOMING)]
         upcoming = [*awaited, *sorted(flight.entries_left(_MOST_UPCOMING))[:_MOST_UPCOMING]]
+        estimate = flight.chain.state.controller.estimate
         is_filtering = not math.isnan(status.attitude_sigma)
         slow: Json = {
             "timing": flight.timing(),
@@ -80,8 +81,9 @@ class StatusReader:
                 "sigma": status.attitude_sigma if is_filtering else None,
                 "bias": status.gyro_bias if is_filtering else None,
                 "blind": status.is_blind,
-                "rejected": flight.chain.state.controller.estimate.rejected,
-                "fix_age": sensors.fix_age,
+                "unknown": estimate.awaits_fix or estimate.is_lost,
+                "rejected": max(estimate.rejected, estimate.sun.rejected, estimate.field.rejected),
+                "fix_age": sensors.fix_age if flight.scenario.sensor.tracker else None,
             },
             "orbit": None,
         }

@@ -38,7 +38,7 @@ export function showFields() {
   const {site, latitude, longitude} = $("#track");
   $("#named-site").hidden ||= site.length === 1;
   for (const field of [latitude, longitude]) field.closest("label").hidden ||= site.value !== "";
-  $("#fault-wheel").hidden = /^(sensor|attitude|torquer)_/.test($("[data-do=fault]").kind.value);
+  $("#fault-wheel").hidden = /^(sensor|attitude|torquer|sun|magnetometer|navigation)_/.test($("[data-do=fault]").kind.value);
 }
 
 export function setUpForms({axes, faults, sites, made_up: madeUp}) {

@@ -17,6 +17,7 @@ function progress({tolerance, columns}, state, history) {
   const {row, slew, site, estimator} = state, isInside = (error) => error !== null && Math.abs(error) <= tolerance;
   if (state.stale) return [state.ended ? "The run has ended" : "No data", "", 0];
   if (!state.pointing) return [`in the mode ${state.mode}`, "label", 0];
+  if (estimator.unknown && !estimator.blind) return ["▲ Attitude unknown", "warn", 0];
   if (estimator.blind) return ["▲ No attitude fixes", "warn", 0];
   if (!isInside(row.angle_error)) {
     if (!slew) return ["▲ Off target", "warn", 0];
@@ -36,12 +37,13 @@ function showSite(site) {
   show($("#site"), site.hidden ? `▲ Site hidden below the horizon: ${elevation}` : `Site in view: ${elevation}`, site.hidden ? "warn" : "");
 }
 
-function showEstimator({stale, estimator: {sigma, bias, blind, rejected, fix_age: age}}) {
+function showEstimator({stale, estimator: {sigma, bias, blind, unknown, rejected, fix_age: age}}) {
   const unit = unitOf("angle"), small = (value) => `${Number((value * perSi(unit)).toPrecision(2))} ${unit}`;
   $("#estimator-panel").hidden = sigma === null && !blind;
   showFacts($("#estimator"), [
-    ["State", ...stale ? ["–"] : blind ? ["✖ no fixes", "bad"] : rejected ? [`▲ ${rejected} rejected`, "warn"] : ["● sound", "good"]],
-    blind ? ["No fix for", `${fixed(age, 1)} s`] : ["Last fix", `${fixed(age, 1)} s ago`],
+    ["State", ...stale ? ["–"] : blind ? ["✖ no fixes", "bad"] : unknown ? ["✖ unknown", "bad"]
+      : rejected ? [`▲ ${rejected} rejected`, "warn"] : ["● sound", "good"]],
+    age !== null && (blind ? ["No fix for", `${fixed(age, 1)} s`] : ["Last fix", `${fixed(age, 1)} s ago`]),
     sigma !== null && ["Uncertainty, 1σ", small(sigma)],
     bias && ["Gyro bias", `${small(Math.hypot(...bias))}/s`],
   ]);

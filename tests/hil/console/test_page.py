@@ -120,6 +120,16 @@ def test_a_day_in_orbit_with_alarms_fits_at_every_width(console, page):
     assert disarm["x"] - reset["x"] - reset["width"] > 3 * 44
 
 
+def test_with_no_tracker_it_says_that_the_attitude_is_unknown_and_offers_sun_safe(console, page):
+    in_eclipse = ["--set=orbit.ltan='22:30'", "--set=commands=[]", "--set=expect=[]"]
+    page.goto(console("cubesat-3u", *in_eclipse).url)
+    expect(page.locator("#estimator")).to_contain_text("unknown")
+    expect(page.locator("#estimator")).not_to_contain_text("fix")
+    open_tab(page, "Momentum")
+    press(page, "Sun-safe")
+    expect(page.locator("#mode")).to_have_text("SUN_SAFE")
+
+
 def test_a_tracked_target_with_extra_columns_gives_way_to_euler_angles(console, page, tmp_path):
     (tmp_path / "pass.toml").write_text(blocks("docs/pointing.md", "toml")[0])
     server = console("pass.toml", '--set=record.columns=["euler", "momentum", "power", "position"]')
