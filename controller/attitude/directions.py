@@ -3,6 +3,7 @@
 import math
 
 from controller.attitude.estimate import (
+    BIAS,
     SAG_MARGIN,
     UNKNOWN,
     WILD,
@@ -17,7 +18,7 @@ from controller.attitude.estimate import (
     spread_covariance,
     turn_estimate,
 )
-from controller.attitude.kalman import correct, covariance, expected_spread, sees
+from controller.attitude.kalman import add_variance, correct, covariance, expected_spread, sees, variance_of
 from controller.matrices import (
     IDENTITY,
     NOTHING,
@@ -28,7 +29,6 @@ from controller.matrices import (
     outer,
     product,
     rotation_matrix,
-    trace,
 )
 from controller.vectors import (
     add,
@@ -58,6 +58,7 @@ _WIDEST_START = 0.5  # rad of 1σ, within which the filter's straight lines are 
 _WIDEST = 0.8  # rad of 1σ, beyond which it starts again
 _SAME_ANGLE = 5.0  # σ by which the two readings' angle may differ from that of the models
 _OF_THE_GRADIENT = 0.3  # the Earth's turning is a few percent of it, and lasts for many readings
+_LASTS = 100.0  # s for which that error keeps its sign, as the filter settles. Chosen by seeded sweeps
 _LATELY = 5.0  # s
 
 
@@ -93,7 +94,7 @@ def _start_again_if_wrong(estimate: AttitudeFilter, sensors: BodySensors, has_bo
     is_wrong = is_rejected and estimate.since_fix > _LATELY
     if is_wrong and has_both and _start_from_both(estimate, sensors, estimate.residual / estimate.since_fix):
         estimate.event = EstimatorEvent.RESTARTED
-    elif is_wrong or trace(covariance(estimate.kalman, 0, 0)) > _WIDEST**2:
+    elif is_wrong or variance_of(estimate.kalman, 0) > _WIDEST**2:
         restart(estimate, estimate.as_read, UNKNOWN, 0.0)
         estimate.is_aligned = False
         estimate.awaits_fix = True
@@ -162,7 +163,14 @@ def _take_sun(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) ->
     sees(parts[estimate.sun_error], matrix_sum(NOTHING, across, -1.0))
     error = to_body(present_attitude(estimate), matvec(across, parts[estimate.sun_error].value))
     _take(
-        estimate, estimate.sun, sensors.t, unit(sub(sensors.sun, error)), model, estimate.sun.noise, is_start
+        estimate,
+        estimate.sun,
+        sensors.t,
+        unit(sub(sensors.sun, error)),
+        model,
+        estimate.sun.noise,
+        0.0,
+        is_start,
     )
 
 
@@ -185,7 +193,9 @@ def _take_field(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) 
     noise = math.hypot(
         noise, _OF_THE_GRADIENT * norm(gradient) * math.sqrt(parts[estimate.along_track].variance)
     )
-    _take(estimate, estimate.field, sensors.t, reading, model, noise, is_start)
+    others = variance_of(estimate.kalman, estimate.field_scale)
+    others += variance_of(estimate.kalman, estimate.field_bias) / strength**2
+    _take(estimate, estimate.field, sensors.t, reading, model, noise, others, is_start)
 
 
 @compiled
@@ -196,13 +206,20 @@ def _take(
     reading: Vector,
     expected: Vector,
     noise: float,
+    others: float,
     is_start: bool,
 ) -> None:
-    """Corrects the estimate by a reading in body axes, and the inertial vector expected. Both are about 1 long."""
+    """Corrects the estimate by a reading in body axes, and the inertial vector expected. Both are about 1 long.
+
+    `others` is the variance of the sensor's own errors that turn with the body.
+    """
     kalman = estimate.kalman
     sensor.due_at = t + _PERIOD
     spread_covariance(estimate, SAG_MARGIN * sag_variance(estimate))
     estimate.gyro_at_fix = estimate.gyro
+    of_angle = variance_of(kalman, 0)
+    # With the attitude in error, the bias turns it about other axes than the straight lines say.
+    add_variance(kalman, 0, _LASTS * of_angle * variance_of(kalman, BIAS) * min(estimate.since_fix, _PERIOD))
     attitude = present_attitude(estimate)
     reading = add(reading, cross(kalman.parts[estimate.mounting].value, reading))
     residual = sub(expected, rotate(attitude, reading))
@@ -212,8 +229,11 @@ def _take(
     sees(kalman.parts[estimate.mounting], product(of_turn, rotation_matrix(attitude)))
     variance = max(noise, _LEAST_NOISE) ** 2 + delay_variance(estimate)
     variance += dot(estimate.rate, estimate.rate) * estimate.jitter**2
-    # A turn θ moves a vector by up to θ²/2 more than the straight line says. At the start, TRIAD has made the turn.
-    variance += 0.0 if is_start else trace(covariance(kalman, 0, 0)) ** 2 / 2
+    if (
+        not is_start
+    ):  # or TRIAD has made the turn. The straight lines leave out the angle's error times each other
+        across = of_angle - dot(expected, matvec(covariance(kalman, 0, 0), expected))
+        variance += of_angle * (max(across, 0.0) + others)
     weight = inverted(matrix_sum(expected_spread(kalman), IDENTITY, variance))
     if dot(residual, matvec(weight, residual)) > WILD and not is_start:
         sensor.rejected += 1

@@ -15,8 +15,9 @@ from controller.attitude.kalman import (
     reset_covariance,
     set_covariance,
     spread,
+    variance_of,
 )
-from controller.matrices import matrix_sum, trace
+from controller.matrices import matrix_sum
 from controller.parameters import Configuration, Estimator
 from controller.vectors import composed, dot, normalised, scaled, sub, turn_by
 from firmware_iface.common.compiling import compiled
@@ -255,14 +256,14 @@ def angle_variance(estimate: AttitudeFilter) -> float:
         variance += 2 * dot(kalman.parts[BIAS].effect[axis], shared[axis])
     for index in range(BIAS + 1, kalman.count):
         x, y, z = kalman.parts[index].effect
-        variance += (dot(x, x) + dot(y, y) + dot(z, z)) * trace(covariance(kalman, index, index)) / 3
+        variance += (dot(x, x) + dot(y, y) + dot(z, z)) * variance_of(kalman, index) / 3
     each = estimate.walk * span + estimate.roughness + estimate.sample_variance * estimate.delay**2
     return variance + delay_variance(estimate) + sag_variance(estimate) + estimate.axes * each
 
 
 @compiled
 def knows_bias(estimate: AttitudeFilter) -> bool:
-    return estimate.is_aligned and 0 < trace(covariance(estimate.kalman, BIAS, BIAS)) < _GOOD_BIAS**2
+    return estimate.is_aligned and 0 < variance_of(estimate.kalman, BIAS) < _GOOD_BIAS**2
 
 
 @compiled

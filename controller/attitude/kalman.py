@@ -6,7 +6,7 @@ The first vector is the attitude's error. Each of the others is an error of a se
 import math
 from collections.abc import Sequence
 
-from controller.matrices import IDENTITY, NOTHING, matrix_sum, product, transposed
+from controller.matrices import IDENTITY, NOTHING, matrix_sum, product, trace, transposed
 from controller.vectors import add, matvec, scaled
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank
@@ -48,6 +48,12 @@ class Kalman(Record):
 @compiled
 def covariance(kalman: Kalman, row: int, column: int) -> Matrix:
     return kalman.blocks[row * kalman.count + column].matrix
+
+
+@compiled
+def variance_of(kalman: Kalman, index: int) -> float:
+    """Returns the mean square of a part's error. It is 0 for one that is left out."""
+    return trace(covariance(kalman, index, index)) if index < kalman.count else 0.0
 
 
 @compiled
