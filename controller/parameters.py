@@ -160,7 +160,7 @@ class SunSafe(Section):
         "",
         -1e6,
         1e6,
-        "The body axis to turn to the Sun. Without it, the panels' mean normal, or else z.",
+        "The body axis to turn to the Sun. Without it, the panels' best normal or their mean one, or else z.",
         shapes=("vector",),
     )
     below_charge: float | None = number(
@@ -171,8 +171,8 @@ class SunSafe(Section):
         "s",
         1e-3,
         1e8,
-        "The attitude also counts as lost after this long with no fix and no use of the field. Without it, 1 h;"
-        " or 10 min with a tracker that cannot be blinded; or a few fixes with no estimator.",
+        "The attitude also counts as lost after this long with no fix and no use of the field. Without it, two"
+        " thirds of an orbit; or 10 min with a tracker that cannot be blinded; or a few fixes with no estimator.",
     )
 
     @field_validator("axis")
@@ -220,6 +220,9 @@ class Sensing:
     sun_sensor_axis: Vector = (0.0, 0.0, 1.0)  # the nearest to that
     sees_whole_sky: bool = True  # so no Sun means an eclipse
     sun_sigma: float = 0.0  # rad, of a reading
+    sun_jumps: float = 0.0  # rad of 1σ, as cells lose the Sun and find it
+    longest_eclipse: float = 0.0  # s. This and the next are of the orbit at the start
+    orbit_period: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from controller.attitude.guidance import Guidance, choose_target, guide, hold_st
 from controller.attitude.law import voltage_law
 from controller.attitude.pointing import Pointing, apply_demand, find_error, follow_back_emf, start_pointing
 from controller.attitude.prediction import Predictor, note_acceleration, predict
-from controller.attitude.readings import OrbitFilter, Screen, follow_orbit, screen_directions
+from controller.attitude.readings import OrbitFilter, Screen, follow_orbit, screen_readings
 from controller.attitude.sun_safe import SunSeeker, seek_sun, take_bias
 from controller.attitude.sun_safe_entry import SunSafeEntry, find_danger
 from controller.attitude.tracking import track
@@ -119,6 +119,7 @@ class ControllerState(FlightSoftware):
         self.estimate = AttitudeFilter(configuration)
         self.sun_safe_entry = SunSafeEntry(configuration, self.estimate)
         self.is_in_orbit = bool(configuration.orbit)
+        self.screen = Screen(configuration)
         self.orbit = OrbitFilter(configuration)
         if configuration.sensing.senses_sun:
             self.seeker = SunSeeker(configuration, self.wheels.capacity)
@@ -188,7 +189,7 @@ def _check(state: ControllerState) -> bool:
     awaited_fix = known.awaits_fix
     state.known = sensors
     if state.is_in_orbit:
-        _screen_readings(state)
+        _take_space_readings(state)
     estimate_attitude(estimate, known, state.dt, state.t < state.valves.busy_until + 3 * state.dt)
     state.has_first_fix = awaited_fix and not estimate.awaits_fix
     known.awaits_fix = estimate.awaits_fix
@@ -207,13 +208,14 @@ def _check(state: ControllerState) -> bool:
         follows_target = (state.control == Control.ATTITUDE or state.is_unloading) and not state.seeks_sun
         state.sun_safe_entry.danger = find_danger(state.sun_safe_entry, estimate, sensors, follows_target)
         must_stop |= state.sun_safe_entry.danger != 0
-    return is_first or must_stop or state.has_lost_wheel or state.has_first_fix or estimate.event != 0
+    has_event = estimate.event != 0 or state.screen.new_failures != 0
+    return is_first or must_stop or state.has_lost_wheel or state.has_first_fix or has_event
 
 
 @compiled_apart("orbit")
-def _screen_readings(state: ControllerState) -> None:
+def _take_space_readings(state: ControllerState) -> None:
     is_swamped = state.torquers.swamp_magnetometer and state.actuators.body.dipole != ZERO
-    screen_directions(state.screen, state.known, is_swamped)
+    screen_readings(state.screen, state.known, is_swamped)
     follow_orbit(state.orbit, state.known.navigation, state.known.delta_v, state.dt)
 
 

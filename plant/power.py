@@ -1,5 +1,6 @@
 """The solar panels and the battery, which has no losses."""
 
+import math
 from collections.abc import Sequence
 
 from pydantic import field_validator
@@ -12,7 +13,7 @@ from firmware_iface.parameters import Magnetorquers, MountedWheel, unit_length
 from plant.body import Body
 from plant.draw import Draw, begin_draw, mean_power
 from plant.environment import SpaceEnvironment
-from plant.vectors import dot, scaled
+from plant.vectors import dot, scaled, unit
 from plant.wheel import motor_current
 
 MAX_PANELS = 32
@@ -34,6 +35,19 @@ class Panel(Section):
     @classmethod
     def _normalise(cls, normal: Vector) -> tuple[float, ...]:
         return unit_length(normal)
+
+
+def lit_area(panels: Sequence[Panel], sun: Vector) -> float:
+    """Returns the area of perfect cells that would give as much as the panels do, with the Sun that way."""
+    return sum(each.area * each.efficiency * max(dot(each.normal, sun), 0.0) for each in panels)
+
+
+def best_sun_axis(panels: Sequence[Panel]) -> Vector:
+    """Returns the panels' mean normal or one of their own, whichever gives the most power. With no panel it is z."""
+    x, y, z = (sum(each.normal[axis] * each.area * each.efficiency for each in panels) for axis in range(3))
+    axes = [unit((x, y, z))] if math.hypot(x, y, z) > 1e-12 else []
+    axes += [each.normal for each in panels]
+    return max(axes, key=lambda axis: lit_area(panels, axis), default=(0.0, 0.0, 1.0))
 
 
 class Battery(Section):

@@ -24,9 +24,9 @@ _SAME_TIME = 0.1  # s, as events show the time of a burn
 _TIME = attrgetter("t")
 _ADVICE = {
     "unfinished": "let it run for longer",
-    "went_safe": "reset, and give it again",
+    "went_safe": "leave that mode, by reset from safe or by point from sun_safe, and give it again",
     "no_thrust": "check the engine and its propellant",
-    "not_pointing": "command point before its turn is due, and give it again",
+    "not_pointing": "have it pointing, with a known attitude, before its turn is due, and give it again",
     "overlap": "give it a time after that one's end",
     "no_time_to_turn": "give it a later time",
     "pushed_off": "check engine.offset, as the thrust may turn the body",

@@ -133,7 +133,8 @@ def _start_from_both(estimate: AttitudeFilter, sensors: BodySensors, drift: floa
     field = unit(sensors.field)
     model_field = unit(navigation.field)
     model_sun = unit(sub(navigation.sun, navigation.position))
-    variance = estimate.sun.noise**2 + parts[estimate.sun_error].variance + 2 * _LEAST_NOISE**2
+    variance = estimate.sun.noise**2 + parts[estimate.sun_error].variance + parts[estimate.sun_jumps].variance
+    variance += 2 * _LEAST_NOISE**2
     variance += (estimate.field.noise**2 + parts[estimate.field_bias].variance) / strength**2
     variance += parts[estimate.field_scale].variance
     variance += parts[estimate.along_track].variance * (norm(estimate.field_gradient) / strength) ** 2
@@ -160,8 +161,10 @@ def _take_sun(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) ->
     parts = estimate.kalman.parts
     model = unit(sub(sensors.navigation.sun, sensors.navigation.position))
     across = matrix_sum(IDENTITY, outer(model), -1.0)
-    sees(parts[estimate.sun_error], matrix_sum(NOTHING, across, -1.0))
-    error = to_body(present_attitude(estimate), matvec(across, parts[estimate.sun_error].value))
+    error = ZERO
+    for index in (estimate.sun_error, estimate.sun_jumps):
+        sees(parts[index], matrix_sum(NOTHING, across, -1.0))
+        error = add(error, to_body(present_attitude(estimate), matvec(across, parts[index].value)))
     _take(
         estimate,
         estimate.sun,

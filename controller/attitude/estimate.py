@@ -31,6 +31,7 @@ _LEAST_BIAS_WALK = 1e-9  # rad/s/√s
 _GOOD_BIAS = 1e-4  # rad/s of 1σ, which makes 12° in an eclipse
 _BLIND_AFTER = 2.5  # fixes
 _ALBEDO_MEMORY = 1000.0  # s. Its error changes with the place, so within about a sixth of a low orbit
+_JUMP_MEMORY = 20.0  # s, of a slew
 _ORBIT_MEMORY = 1e5  # s. An old orbit's error changes over about a day
 
 WILD = 50.0  # the square of a residual in σ, which a sound reading passes once in 1e10
@@ -93,7 +94,8 @@ class AttitudeFilter(Record):
     # The places of its other parts. The tracker defines the axes, so `mounting` turns the other sensors into them.
     rate_scale: int
     mounting: int
-    sun_error: int  # inertial
+    sun_error: int  # these two are inertial
+    sun_jumps: int
     field_bias: int
     field_scale: int
     along_track: int  # only its x is used. It moves the field's model, and not the target
@@ -141,7 +143,7 @@ class AttitudeFilter(Record):
         self.kalman = Kalman([Part(), Part()])
         if configuration.estimator:
             self._take_figures(configuration.estimator, configuration)
-            self._choose_parts(configuration.estimator)
+            self._choose_parts(configuration.estimator, sensing.sun_jumps)
 
     def _take_figures(self, settings: Estimator, configuration: Configuration) -> None:
         period = self.period
@@ -171,13 +173,14 @@ class AttitudeFilter(Record):
         self.field.noise = settings.field_noise or 0.0
         self.uses_directions = sensing.uses_sun or sensing.uses_field
 
-    def _choose_parts(self, settings: Estimator) -> None:
+    def _choose_parts(self, settings: Estimator, sun_jumps: float) -> None:
         """Gives the filter a part for each error that it has been told of."""
         of_field = self.field.is_used
         errors = {
             "rate_scale": Part((settings.rate_scale or 0.0) ** 2, turns_attitude=True),
             "mounting": Part((settings.misalignment or 0.0) ** 2, turns_attitude=True),
             "sun_error": Part(self.sun.is_used * (settings.sun_error or 0.0) ** 2, _ALBEDO_MEMORY),
+            "sun_jumps": Part(self.sun.is_used * sun_jumps**2, _JUMP_MEMORY),
             "field_bias": Part(of_field * (settings.field_bias or 0.0) ** 2),
             "field_scale": Part(of_field * (settings.field_scale or 0.0) ** 2),
             "along_track": Part(of_field * (settings.along_track_error or 0.0) ** 2, _ORBIT_MEMORY),

@@ -104,7 +104,7 @@ def _filter(estimate: AttitudeFilter, sensors: BodySensors, dt: float, is_firing
         estimate.is_blind = not estimate.is_blind
         estimate.event = EstimatorEvent.FIXES_LOST if estimate.is_blind else EstimatorEvent.FIXES_BACK
     if estimate.is_filtering:
-        estimate.sigma = math.sqrt(angle_variance(estimate))
+        estimate.sigma = min(math.sqrt(angle_variance(estimate)), math.pi)
         if not estimate.event:  # or else on the next tick
             _judge_knowledge(estimate)
 

@@ -1,5 +1,7 @@
 """Making the Sun, the field and the orbit fit for use: dropping what cannot be right, and smoothing the position."""
 
+from enum import IntEnum
+
 from controller.orbit.gravity import gravity
 from controller.parameters import Configuration
 from controller.vectors import add, add_scaled, scaled, sub
@@ -8,6 +10,7 @@ from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, BodySensors, Navigation, Vector
 
 _AVERAGING = 100.0  # s of positions. Chosen: at 10 Hz that leaves a fortieth of the noise
+_PERSISTENCE = 5  # ticks, so that one reading which is missed or repeated is no failure
 _EASING = 20.0  # s in which the position follows that mean. A target's acceleration is its second difference
 
 
@@ -29,21 +32,53 @@ class OrbitFilter(Record):
             self.oblateness = configuration.orbit.oblateness
 
 
+class Failure(IntEnum):
+    """Each is one bit."""
+
+    SUN_FROZEN = 1
+    FIELD_FROZEN = 2
+    FIELD_DEAD = 4
+    ORBIT_LOST = 8
+
+
 class Screen(Record):
+    has_magnetometer: bool
     last_sun: Vector
     last_field: Vector
+    failures: int  # all that this tick shows
+    ticks: int  # for which they have been the same
+    confirmed: int
+    new_failures: int  # those that were confirmed on this tick
+
+    def __init__(self, configuration: Configuration) -> None:
+        self.has_magnetometer = bool(configuration.magnetorquers) or configuration.sensing.uses_field
 
 
 @compiled
-def screen_directions(screen: Screen, sensors: BodySensors, is_swamped: bool) -> None:
-    """Sets the Sun or the field to zero if it is frozen, or if the torquers swamp it.
+def screen_readings(screen: Screen, sensors: BodySensors, is_swamped: bool) -> None:
+    """Notes which sensors have failed. Sets the Sun or the field to zero if it is frozen, or if the torquers swamp it.
 
     In orbit neither is ever the same to the bit on two ticks.
     """
     sun = sensors.sun
     field = sensors.field
-    sensors.sun = ZERO if sun == screen.last_sun else sun
-    sensors.field = ZERO if is_swamped or field == screen.last_field else field
+    failures = 0
+    if sensors.navigation.is_lost:
+        failures |= Failure.ORBIT_LOST
+    if sun != ZERO and sun == screen.last_sun:
+        failures |= Failure.SUN_FROZEN
+        sensors.sun = ZERO
+    if screen.has_magnetometer and (field == ZERO or field == screen.last_field):
+        failures |= Failure.FIELD_DEAD if field == ZERO else Failure.FIELD_FROZEN
+        sensors.field = ZERO
+    if is_swamped:
+        sensors.field = ZERO
+    screen.ticks = screen.ticks + 1 if failures == screen.failures else 1
+    screen.new_failures = 0
+    if screen.ticks == _PERSISTENCE:
+        screen.new_failures = failures & ~screen.confirmed
+        screen.confirmed = failures
+    screen.failures = failures
     screen.last_sun = sun
     screen.last_field = field
 

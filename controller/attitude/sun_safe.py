@@ -31,7 +31,7 @@ from firmware_iface.messages import ZERO, Quaternion, Vector
 _SMOOTHING = 5.0  # s, of the Sun's readings
 _GAP = 5.0  # s without the Sun, after which its direction is taken anew
 _JUMP = math.cos(math.radians(45))  # and so it is if it has moved this far
-_LONGEST_ECLIPSE = 3000.0  # s. One in a low orbit lasts up to 2200
+_WAIT = 1.4  # times the longest eclipse, which makes 50 minutes in a low orbit
 _ON_THE_AXIS = math.cos(
     math.radians(15)
 )  # the bias is learnt only here, as it is seen only across the Sun line
@@ -49,6 +49,7 @@ class SunSeeker(Record):
     axis: Vector  # to turn to the Sun
     sensor_axis: Vector  # to sweep over the sky
     sees_whole_sky: bool
+    longest_wait: float  # s
     search_rate: float
     false_drift: float  # rad
 
@@ -71,6 +72,7 @@ class SunSeeker(Record):
         self.axis = sensing.sun_axis
         self.sensor_axis = sensing.sun_sensor_axis
         self.false_drift = _EXPLAINED * sensing.sun_sigma
+        self.longest_wait = _WAIT * sensing.longest_eclipse
         self.sees_whole_sky = sensing.sees_whole_sky
         self.search_axis = rotate(
             aligned((1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 1.0), self.sensor_axis), (1.0, 0.0, 0.0)
@@ -105,7 +107,7 @@ def seek_sun(seeker: SunSeeker, sun: Vector, gyro: Vector, dt: float) -> bool:
         return _follow_sun(seeker, sun, dt) or is_first
     seeker.dark_for += dt
     may_be_eclipse = seeker.has_sun or seeker.sees_whole_sky
-    if may_be_eclipse and seeker.dark_for < _LONGEST_ECLIPSE:
+    if may_be_eclipse and seeker.dark_for < seeker.longest_wait:
         return is_first
     return _search(seeker, dt) or is_first
 

@@ -12,7 +12,7 @@ from firmware_iface.messages import BodySensors
 
 _GRACE = 60.0  # s after a command to leave, so that it does not fall back at once
 _OF_A_FAILURE = 600.0  # s with no measurement, where a sound tracker gives them all the time
-_OF_AN_ECLIPSE = 3600.0  # s, which outlasts an eclipse or the Earth's passing before a tracker
+_OF_AN_ORBIT = 2 / 3  # which outlasts an eclipse or the Earth's passing before a tracker
 
 
 class Danger(IntEnum):
@@ -37,9 +37,11 @@ class SunSafeEntry(Record):
     is_on: bool
     below_charge: float
     lost_after: float  # s
+    first_lost_after: float  # before the attitude has ever been known
 
     pointing_since: float
     quiet_until: float
+    unmeasured_for: float
     danger: int  # on this tick
 
     def __init__(self, configuration: Configuration, estimate: AttitudeFilter) -> None:
@@ -47,12 +49,14 @@ class SunSafeEntry(Record):
             sensing = configuration.sensing
             self.is_on = True
             self.below_charge = settings.below_charge or -math.inf
-            usual = _OF_A_FAILURE if sensing.has_tracker and not sensing.can_be_blinded else _OF_AN_ECLIPSE
-            with_no_filter = estimate.blind_after + configuration.protection.stale_at(
-                configuration.tuning.rate
-            )
-            usual = max(usual, estimate.blind_after) if estimate.is_filtering else with_no_filter
+            usual = _OF_AN_ORBIT * sensing.orbit_period
+            if not estimate.is_filtering:
+                usual = estimate.blind_after + configuration.protection.stale_at(configuration.tuning.rate)
+            elif sensing.has_tracker and not sensing.can_be_blinded:
+                usual = max(_OF_A_FAILURE, estimate.blind_after)
             self.lost_after = settings.lost_after or usual
+            # With no tracker it waits for the sunrise, and is turned to the Sun meanwhile.
+            self.first_lost_after = self.lost_after if sensing.has_tracker else max(self.lost_after, usual)
 
     def allow_grace(self, t: float) -> None:
         self.quiet_until = t + _GRACE
@@ -60,7 +64,7 @@ class SunSafeEntry(Record):
     def in_words(self, sensors: BodySensors) -> tuple[str, Message]:
         """Returns the cause and the message of this tick's danger."""
         cause, template = _WORDS[Danger(self.danger)]
-        return cause, worded(template, percent=100 * sensors.charge, span=self.lost_after)
+        return cause, worded(template, percent=100 * sensors.charge, span=self.unmeasured_for)
 
 
 @compiled_apart("sensors")
@@ -76,5 +80,6 @@ def find_danger(
         return Danger.LOW_CHARGE
     if estimate.is_lost:
         return Danger.UNCERTAIN
-    unmeasured = min(min(sensors.fix_age, t - estimate.field.believed_at), t - entry.pointing_since)
-    return Danger.UNMEASURED if unmeasured > entry.lost_after else Danger.NONE
+    entry.unmeasured_for = min(min(sensors.fix_age, t - estimate.field.believed_at), t - entry.pointing_since)
+    limit = entry.lost_after if estimate.was_known else entry.first_lost_after
+    return Danger.UNMEASURED if entry.unmeasured_for > limit else Danger.NONE

@@ -38,7 +38,7 @@ class Executive:
         self._configuration = configuration
         self._announce = announce
         self._modes = mode_table(configuration.unloading)
-        self._estimator_events = EstimatorReporter(state.estimate, announce)
+        self._estimator_events = EstimatorReporter(state.estimate, state.screen, announce)
         self._unloader: Unloader | None = None
         if state.has_thrusters:
             self._unloader = Unloader(configuration, state.wheels, state.momentum, state.valves, announce)

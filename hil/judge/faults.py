@@ -38,7 +38,7 @@ class FaultJudge:
     def hear(self, event: Event) -> None:
         if event.kind == "fault":
             self._unanswered.append(event)
-        elif event.kind in ("trip", "wheel_failed", "fixes_lost", "attitude_lost", "sun_safe"):
+        elif event.kind in ("trip", "wheel_failed", "fixes_lost", "attitude_lost"):
             self._unanswered.clear()
         if event.kind == "fault" and (fault := str(event.details["fault"])) in self._to_be_found:
             self._latest[fault, int(event.details["wheel"]) if fault.startswith("wheel") else None] = event

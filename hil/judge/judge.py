@@ -14,6 +14,7 @@ from hil.judge.arrivals import TargetJudge
 from hil.judge.battery import NO_CURRENT
 from hil.judge.burns import BurnJudge
 from hil.judge.episodes import RunWarning, as_warning
+from hil.judge.estimation import of_no_fix
 from hil.judge.faults import FaultJudge
 from hil.judge.monitors import Strain
 from hil.judge.orbit import OrbitJudge
@@ -72,7 +73,7 @@ class Judge:
         state.monitors.progress.is_hopeless = self.adviser.is_hopeless(0.0)
         self.alarms = Alarms(scenario.controller.rate)  # only a console keeps them up to date
         self._speeds: Sequence[float] = ()  # that were asked for
-        self._has_found_attitude = bool(scenario.software and not scenario.sensor.tracker)  # it need not say
+        self._has_found_attitude = False
         announce_now = weakly(self._announce)
         self.orbit = OrbitJudge(scenario, state, plant.trajectory, announce_now) if scenario.orbit else None
         self._burns: BurnJudge | None = None
@@ -100,7 +101,7 @@ class Judge:
         elif event.kind == "sun_safe":
             self.state.sun.begin(self._scenario, event.t)
         elif event.kind == "attitude_found":
-            self.state.awaits_attitude = False
+            self.state.estimate.hear_of_attitude(self._scenario, event.t)
             self._has_found_attitude = True
         elif event.kind in ("burn_end", "burn_called_off") and self._burns:
             self._burns.hear(event)
@@ -237,6 +238,7 @@ class Judge:
         yield from self._tilt.warnings(state.t, stage == "running")
         yield from self._targets.warnings(stage == "complete")
         yield from state.tracker.warnings(stage == "complete")
+        yield from state.estimate.warnings(stage == "complete")
         yield from state.sun.warnings(self._plant, stage == "complete")
         yield from state.battery.warnings(self._scenario, self._plant.power)
         yield from warnings.of_commands(self._wheel_commands, self._scenario.believed_wheels)
@@ -254,8 +256,8 @@ class Judge:
         body = self._plant.body
         t = self.state.t
         was_known = self._plant.body_is_measured or self._plant.sensor.has_fix or self._has_found_attitude
-        if state.target.is_pursued and not was_known:
-            yield warnings.of_blindness(t, self._scenario.sensor.tracker)
+        if state.target.is_pursued and self._scenario.sensor.tracker and not was_known:
+            yield of_no_fix(t)
         if state.task == Task.DETUMBLE:
             yield from warnings.of_detumbling(body, t)
         if state.task == Task.SPEED:

@@ -89,6 +89,12 @@ def begin_slew(figures: PointingFigures, t: float, angle: float, axis: Vector, i
 
 
 @compiled
+def backdate_slew(figures: PointingFigures, t: float) -> None:
+    if figures.is_slewing:
+        figures.slews[figures.slew_count - 1].t = t
+
+
+@compiled
 def follow_slew(
     figures: PointingFigures, t: float, error: float, is_inside: bool, is_passing: bool, is_settled: bool
 ) -> None:

@@ -36,7 +36,7 @@ _LOST_IN_THE_BOX = 300.0  # times less inertia than a uniform box has; centimetr
 _FAR_OFF_CENTRE = 0.01  # m, which would take 1 N·m to hold on a 10 kg table
 _WORST_SENSOR = 0.05  # rad, or 2.9°
 _FASTEST_TRACKER = 0.5  # rad/s, or 29°/s
-_WORST_LAYOUT = math.radians(45)  # six cells of 60° stay under it
+_WORST_LAYOUT = math.radians(30)  # six cells of 70° stay under it
 _DENSE = 3000.0  # kg/m³, more than solid aluminium
 
 
@@ -175,7 +175,10 @@ def _sensor(scenario: Scenario) -> Iterator[str]:
             yield words + _did_you_mean(value, f"deg{unit}")
     if sun and (worst := survey(sun).worst) > _WORST_LAYOUT:
         words = "with a Sun that fewer than three of sun_sensor.axes see, the cells err by up to {off:.2g rad (°)}"
-        yield worded(words, off=worst) + ", which no estimator can allow for; add cells, or widen half_angle"
+        yield (
+            worded(words, off=worst)
+            + ", which misleads sun_safe and the estimator; add cells, or widen half_angle"
+        )
     if sensor.reacquisition and not (sensor.can_be_blinded or scenario.faults):
         yield "sensor.reacquisition does nothing, as nothing can blind the tracker; give sun_exclusion or max_rate"
 

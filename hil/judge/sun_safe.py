@@ -58,7 +58,9 @@ class SunMonitor(Record):
             )
         elif has_ended and self.is_on and error > self.allowed and (self.off_for or not self.has_found):
             stretch = Stretch(self.off_from, t)
-            advice = "give it a longer duration, or " + _ADVICE
+            advice = "give it a longer duration, " + (
+                "or " + _ADVICE if self.off_for else "as it was in eclipse"
+            )
             yield RunWarning(
                 stretch.start, "sun_not_found", worded(_ENDED, t=t, off=error), {}, [stretch], advice
             )

@@ -13,11 +13,12 @@ from hil.judge.energy import EnergyMeter, meter_wheel
 from hil.judge.episodes import Episode, note
 from hil.judge.errors import fill_knowledge_error, fill_pointing_error
 from hil.judge.escape import EscapeMonitor, watch_escape
-from hil.judge.estimation import EstimateMeter, first_counted, meter_estimate
+from hil.judge.estimation import EstimateMeter, meter_estimate, meter_wait
 from hil.judge.momentum import MomentumTrend, follow_momentum
 from hil.judge.monitors import Monitors, begin_acquisition, watch_attitude, watch_wheel
 from hil.judge.passes import PassMonitor, watch_passes
 from hil.judge.rows import RowBlock, fill_extras, fill_row, fill_wheel_row
+from hil.judge.slews import backdate_slew
 from hil.judge.star_tracker import TrackerMonitor, watch_tracker
 from hil.judge.sun_safe import SunMonitor, watch_sun
 from hil.judge.target import AskedTarget, measure_error, target_of
@@ -49,9 +50,6 @@ class JudgeState(Record):
     aimed_burn: int  # the number of the burn whose target is in force, or 0
     unloading: UnloadingMonitor
     has_three_axes: bool
-    awaits_attitude: (
-        bool  # our controller has no tracker, and has not yet found it. It cannot head for its target
-    )
     t: float
     monitors: Monitors
     energy: EnergyMeter
@@ -75,12 +73,10 @@ class JudgeState(Record):
         self.target = target_of(scenario.target, scenario)
         self.unloading = UnloadingMonitor(scenario)
         self.has_three_axes = scenario.axes == 3
-        self.awaits_attitude = not (scenario.sensor.tracker or scenario.software)
         self.monitors = Monitors(scenario)
         self.energy = EnergyMeter(scenario)
         self.budget = BudgetMeter(plant)
-        may_estimate = scenario.estimator or scenario.software
-        self.estimate.counts_from = first_counted(scenario) if may_estimate else math.inf
+        self.estimate = EstimateMeter(scenario)
         self.battery = BatteryMonitor(plant)
         self.passes = PassMonitor(scenario)
         self.tracker = TrackerMonitor(scenario)
@@ -124,8 +120,11 @@ def judge_tick(
     if state.tilt.limit:
         watch_tilt(state.tilt, body, dt)
     is_pursuing = is_pointing and not state.sun.is_on
-    state.target.is_pursued |= is_pursuing and state.awaits_attitude
-    error = _judge_attitude(state, plant, status, is_pursuing and not state.awaits_attitude, dt)
+    if state.estimate.awaits_attitude:
+        meter_wait(state.estimate, body.t, is_pursuing)
+        state.target.is_pursued |= is_pursuing
+        is_pursuing = False
+    error = _judge_attitude(state, plant, status, is_pursuing, dt)
     if len(state.tracker.causes):
         watch_tracker(state.tracker, plant, status, target_in_force(state), state.monitors)
 
@@ -174,6 +173,9 @@ def _judge_attitude(state: JudgeState, plant: Plant, status: Status, is_pointing
     target = target_in_force(state)
     if is_pointing and (state.has_new_target or is_automatic or not monitors.was_pointing):
         begin_acquisition(monitors, target, state.t, is_automatic and monitors.was_pointing)
+        if not math.isnan(state.estimate.asked_at):  # the wait for its first attitude is part of the slew
+            backdate_slew(monitors.figures, max(state.estimate.asked_at, target.given_at))
+            state.estimate.asked_at = math.nan
     state.has_new_target = False
     watch_attitude(monitors, target, plant.body, is_pointing, status)
     is_behind = not state.has_three_axes and target.side[2] < 0 and target.error < math.pi

@@ -231,15 +231,6 @@ def of_slew(
         )
 
 
-def of_blindness(t: float, has_tracker: bool) -> Event:
-    template = (
-        "no attitude fix came in all the {t:g s}, so the attitude was never known; check the attitude sensor"
-        if has_tracker
-        else "the attitude was never known in all the {t:g s}; it takes the Sun and the field together, over 10° apart"
-    )
-    return RunWarning(0.0, "attitude_unknown", worded(template, t=t), lasting=[Stretch(0.0, t)])
-
-
 def of_detumbling(body: Body, t: float) -> Iterator[Event]:
     if (rate := math.hypot(*body.rate)) > _DETUMBLED:
         template = (

@@ -15,7 +15,6 @@ from firmware_iface.common.aliases import Array
 from firmware_iface.events import ALARMS, ECLIPSES, OF_A_SITE
 from hil.flight.loop import Flight
 from hil.flight.unrecorded import fly_unrecorded
-from hil.judge.estimation import first_counted
 from hil.recording.controls import ControlBlock
 from hil.report import differences, earth, mission, settings, sizing, wording
 from hil.report.budget import budget_table
@@ -221,10 +220,14 @@ def _settled_scale(runs: Sequence[Drawn]) -> list[float] | None:
     return [top * (-1 if is_signed else -0.05), top]
 
 
+def _counted_since(run: Drawn) -> float:
+    return run.summary.get("estimate", {}).get("since") or 0.0
+
+
 def _estimate_scale(runs: Sequence[Drawn], panel: str) -> list[float] | None:
     """Returns a range that leaves out the estimator's first moments, as its figures do, if they would hide the rest."""
     lines = [(run, np.asarray(t), np.asarray(y)) for run in runs for t, y in run.lines(panel).values()]
-    top = 1.2 * max(np.nanmax(y[t >= first_counted(run.scenario)], initial=0.0) for run, t, y in lines)
+    top = 1.2 * max(np.nanmax(y[t >= _counted_since(run)], initial=0.0) for run, t, y in lines)
     return [-0.05 * top, top] if 0 < 3 * top < max(np.nanmax(y, initial=0.0) for _, _, y in lines) else None
 
 

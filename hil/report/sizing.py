@@ -29,6 +29,8 @@ def facts(summary: Summary, scenario: Scenario, units: Units) -> list[tuple[str,
         found += [
             (name, units.angle(estimate[key])) for key, name in names.items() if estimate[key] is not None
         ]
+        if not scenario.sensor.tracker and estimate.get("since"):
+            found.append(("Estimate counted from", f"{estimate['since']:.5g} s"))
         if (share := estimate.get("within_3_sigma")) is not None:
             found.append(("Within its own 3σ", f"{share:.1%} of the time"))
         if None not in (estimate["bias"] or [None]):

@@ -10,6 +10,7 @@ from firmware_iface.parameters import Spacecraft, Wheel
 from hil.scenario.epochs import DAY
 from hil.scenario.power import power_notes
 from hil.scenario.schema import MISSION, Scenario
+from plant.parameters import BLINDING_KEYS
 
 # Factors from the paper's values. They are chosen, so that a study of the paper's own design stays quiet.
 _SAME_BODY = 1.25
@@ -19,6 +20,7 @@ _NOT_SYNCHRONOUS = (
     "{table}.ltan holds only at the start, as environment.j2 is off: the node's local time then falls by"
     " 4 minutes a day; set environment.j2 = true"
 )
+_OF_A_TRACKER = ("angle_noise", "roll_noise", "misalignment", "attitude_rate", *BLINDING_KEYS)
 _OF_A_WHEEL_ALONE = ("characterize", "voltage", "speed")
 
 
@@ -68,6 +70,10 @@ def general_notes(scenario: Scenario) -> list[str]:
             notes.append(_NOT_SYNCHRONOUS.format(table=table) + ".")
         if scenario.orbit and not scenario.orbit.epoch:
             notes.append(f"[orbit] gives no epoch, so {table}.ltan sets the node by the Sun of 2000-01-01.")
+    if not scenario.sensor.tracker and (
+        idle := [key for key in _OF_A_TRACKER if getattr(scenario.sensor, key)]
+    ):
+        notes.append(f"There is no tracker, so its {', '.join(idle)} had no effect.")
     if ignored := scenario.provenance.ignored:
         notes.append(f"Outside software flies, so our own controller's {', '.join(ignored)} had no effect.")
     if replaced := scenario.provenance.replaced:

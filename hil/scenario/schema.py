@@ -56,7 +56,7 @@ from hil.scenario.provenance import PAPERS_TABLES, Provenance
 from hil.scenario.software import Software
 from hil.system.aliases import Json
 from plant.parameters import BLINDING_KEYS, Disturbance, Environment, Initial, NavigationErrors, SunSensor
-from plant.power import MAX_PANELS, Battery, Panel
+from plant.power import MAX_PANELS, Battery, Panel, best_sun_axis
 
 # Tables that lie on top of another, so that a key left out is not the same as its default.
 OVERLAYS = ("truth", "wheels")
@@ -290,16 +290,24 @@ class Scenario(Section):
             sensing.nearest_axis(self.sun_sensor, self.sun_axis),
             not self.sun_sensor or sensing.survey(self.sun_sensor).sees_whole_sky,
             math.hypot(*sensing.sun_errors(self.sun_sensor)),
+            sensing.layout_error(self.sun_sensor),
+            *self._orbit_times,
         )
+
+    @property
+    def _orbit_times(self) -> tuple[float, float]:
+        """The longest eclipse and the orbit's period, where our controller senses the Sun."""
+        with suppress(KeyProblem):  # the orbit's own check tells of that
+            if self.orbit and self.senses_sun and not self.software:
+                return sensing.orbit_times(self.orbit, self.central_body)
+        return 0.0, 0.0
 
     @property
     def sun_axis(self) -> Vector:
         """The body axis that `sun_safe` turns to the Sun."""
         if self.sun_safe and self.sun_safe.axis:
             return self.sun_safe.axis
-        x, y, z = (sum(each.normal[axis] * each.area for each in self.panels) for axis in range(3))
-        length = math.hypot(x, y, z)
-        return (x / length, y / length, z / length) if length > 1e-9 else (0.0, 0.0, 1.0)
+        return best_sun_axis(self.panels)
 
     @property
     def estimates_from_sun(self) -> bool:
@@ -351,11 +359,13 @@ class Scenario(Section):
         return bool(self.environment.switched_on or self.needs_field or needs_sun)
 
     @property
+    def uses_sun_safe(self) -> bool:
+        return bool(self.sun_safe) or any(command.do == "sun_safe" for command in self.commands)
+
+    @property
     def senses_sun(self) -> bool:
         """Whether the flight software is given the Sun's direction."""
-        is_asked_for = (
-            self.sun_sensor or self.sun_safe or any(each.do == "sun_safe" for each in self.commands)
-        )
+        is_asked_for = self.sun_sensor or self.uses_sun_safe
         around = (self.software or is_asked_for or not self.sensor.tracker) and self.orbit_setting
         return bool(around and around.is_earth and around.from_gcrf)
 

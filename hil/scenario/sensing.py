@@ -6,22 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.orbit.parameters import Orbit
+from controller.orbit.records import CentralBody
 from controller.parameters import Estimator
 from firmware_iface.messages import ZERO, Vector
 from firmware_iface.parameters import on_each_axis
+from hil.scenario.initial_orbit import initial_state
 from plant.parameters import NavigationErrors, SensorErrors, SunSensor, as_vector
+from plant.sky import EARTH_RADIUS
 from plant.sun_sensor import SunSensors, fit_direction, light_cells
 
 _DIRECTIONS = 200  # spread over the sky, about 14° apart
 _OF_ALBEDO = (
     0.33  # rad of 1σ for an albedo of 1. With 0.3 and six cells the error is up to 9°, and on one axis
 )
+_OF_THE_WORST = 0.4  # error of the layout, as 1σ. It comes only in some directions, but a target may hold one
 
 
 class Survey(NamedTuple):
     sees_whole_sky: bool
-    error: float  # rad on each axis, as the rms over the sky of what the layout of coarse cells gives
-    worst: float  # rad
+    worst: float  # rad, of the error that the layout of coarse cells gives
 
 
 @lru_cache(maxsize=16)
@@ -33,9 +37,8 @@ def survey(sensor: SunSensor) -> Survey:
     readings = np.array([reading_of(sensor, (x, y, z)) for x, y, z in sky.tolist()])
     seen = readings.any(axis=1)
     squares = np.square(readings - sky)[seen].sum(axis=1)
-    error = math.sqrt(squares.mean() / 2) if seen.any() else 0.0
     worst = 2 * math.asin(min(math.sqrt(squares.max(initial=0.0)) / 2, 1.0))
-    return Survey(bool(seen.all()), error if error > 1e-6 else 0.0, worst)
+    return Survey(bool(seen.all()), worst if worst > 1e-6 else 0.0)
 
 
 @lru_cache(maxsize=2)
@@ -61,9 +64,26 @@ def sun_errors(sensor: SunSensor | None) -> tuple[float, float]:
     """Returns the 1σ on each axis of the direction's noise, and of its slow error."""
     if not sensor or sensor.kind == "fine":
         return sensor.angle_noise if sensor else 0.0, 0.0
-    layout = survey(sensor).error  # it jumps as the Sun enters or leaves a cell, so it counts as both
     noise = math.sqrt(len(sensor.axes) / 3) * sensor.noise
-    return math.hypot(noise, layout), math.hypot(_OF_ALBEDO * sensor.albedo, layout)
+    return noise, math.hypot(_OF_ALBEDO * sensor.albedo, layout_error(sensor))
+
+
+def layout_error(sensor: SunSensor | None) -> float:
+    """Returns the 1σ that is allowed for a component which the cells lose. It may last, or jump as the body turns."""
+    return _OF_THE_WORST * survey(sensor).worst if sensor else 0.0
+
+
+def orbit_times(orbit: Orbit, body: CentralBody) -> tuple[float, float]:
+    """Returns how long an eclipse could last at the apoapsis, and the period. An open orbit counts as a circle."""
+    state = initial_state(orbit, body)
+    radius = float(np.linalg.norm(state.position))
+    momentum = float(np.linalg.norm(np.cross(state.position, state.velocity)))
+    inverse_a = 2 / radius - float(state.velocity @ state.velocity) / body.mu
+    a = 1 / inverse_a if inverse_a > 0 and momentum else radius
+    apoapsis = a * (1 + math.sqrt(max(1 - momentum**2 / (body.mu * a), 0.0)))
+    shadow = 2 * math.asin(min(EARTH_RADIUS / apoapsis, 1.0))
+    period = math.tau * math.sqrt(a**3 / body.mu)
+    return min(shadow * apoapsis**2 / (momentum or 1.0), period), period
 
 
 def completed(
@@ -78,6 +98,7 @@ def completed(
         figures["roll_noise"] = sensor.angle_noise if estimator.angle_noise is None else estimator.angle_noise
     for name in ("misalignment", "field_bias"):
         figures[name] = _rms(as_vector(getattr(sensor, name)))
+    figures["misalignment"] = figures["misalignment"] if sensor.tracker else 0.0
     for name in ("rate_scale", "field_scale"):
         figures[name] = _rms(on_each_axis(getattr(sensor, name)))
     figures["along_track_error"] = abs(navigation.along_track_error) if navigation else 0.0

@@ -25,9 +25,8 @@ def check_sensors(scenario: Scenario) -> None:
     if scenario.sun_safe and scenario.sun_safe.below_charge and not scenario.battery:
         raise KeyProblem("sun_safe.below_charge", "needs a [battery]")
     axis = scenario.sun_axis
-    is_used = scenario.sun_safe or any(command.do == "sun_safe" for command in scenario.commands)
     cells = None if scenario.software else scenario.sun_sensor
-    if is_used and cells and dot(reading_of(cells, axis), axis) < _SEEN:
+    if scenario.uses_sun_safe and cells and dot(reading_of(cells, axis), axis) < _SEEN:
         listed = ", ".join(f"{part:.3g}" for part in axis)
         cause = f"is [{listed}], and the Sun sensors cannot measure a Sun there; give one that sun_sensor.axes cover"
         raise KeyProblem("sun_safe.axis", cause)

@@ -195,8 +195,15 @@ class Slew(TypedDict):
 
 
 class Estimate(TypedDict):
-    """How good the attitude estimate truly was, after the first tenth of the run or the first 100 s."""
+    """How good the attitude estimate truly was."""
 
+    since: Annotated[
+        float | None,
+        About(
+            "s",
+            "When these begin: after 100 s or a tenth of the run, counted with no tracker from `attitude_found`.",
+        ),
+    ]
     rms: Annotated[float | None, About("rad", "The root mean square of its true error.")]
     worst: Annotated[float | None, About("rad", "Its largest true error.")]
     sigma: Annotated[float | None, About("rad", "The 1σ that the filter claimed.")]

@@ -52,7 +52,7 @@ function showEstimator({stale, estimator: {sigma, bias, blind, unknown, rejected
 export function showPointing(description, state, history) {
   const {row, pointing, tracking} = state, [text, tone, done] = progress(description, state, history);
   show($("#error"), angleValue(row.angle_error, 2));
-  show($("#aim"), !pointing ? "Not pointing" : state.aimed_for_burn ? "Aiming the engine for a burn"
+  show($("#aim"), state.mode === "sun_safe" ? "Turning to the Sun" : !pointing ? "Not pointing" : state.aimed_for_burn ? "Aiming the engine for a burn"
     : tracking ? `Tracking: ${words(tracking)}` : "Holding a fixed target");
   show($("#slew span"), text, tone);
   $("#slew meter").value = done;

@@ -89,7 +89,9 @@ def test_with_no_tracker_it_holds_nadir_within_a_degree_from_any_start(seed):
     assert np.degrees(run["angle_error"][late].max()) < 1 and run["eclipse"][late].mean() > 0.3
     inside, size = honesty(run, first(run, "attitude_found")["t"])
     assert inside >= 0.97 and 0.6 < size < 1.6 and not complaints(run)
-    assert run.summary["estimate"]["within_3_sigma"] == approx(honesty(run, 100)[0])
+    assert run.summary["estimate"]["within_3_sigma"] == approx(
+        honesty(run, first(run, "attitude_found")["t"] + 100)[0], abs=1e-3
+    )
     assert run.summary["estimate"]["bias"] == approx(any_start(seed)["sensor.rate_bias"], abs=2e-5)
 
 
@@ -150,14 +152,18 @@ def test_with_the_sun_alone_it_knows_when_it_is_lost_and_finds_itself_again(faul
     run = fly(NO_TRACKER | any_start(0) | faults, *ERRORS)
     lost = first(run, "attitude_lost")["t"]
     assert np.degrees(run["estimate_sigma"][run["t"] == lost]) == approx(10, rel=0.01) and 1000 < lost < 7500
-    assert "attitude_unknown" in complaints(run) and honesty(run)[0] > 0.97
+    assert {"attitude_unknown", "bad_reading"} <= {*complaints(run)} and honesty(run)[0] > 0.97
+    assert fault.partition("_")[0] in first(run, "warning")["message"] and first(run, "warning")["t"] == 502
     assert kinds(run).count("attitude_found") >= 2 and np.degrees(run["angle_error"][-1]) < 1
 
 
 @pytest.mark.parametrize("fault", ["sun_sensor_dead", "sun_sensor_frozen"])
 def test_once_it_has_started_the_field_alone_will_do(fault):
     run = fly(NO_TRACKER | any_start(0) | {"faults": [{"at": 1000, "kind": fault}]}, *ERRORS)
-    assert not complaints(run) and honesty(run)[0] > 0.97 and np.degrees(run["angle_error"][2000:].max()) < 1
+    assert complaints(run) == ["bad_reading"] * (
+        fault == "sun_sensor_frozen"
+    )  # a dead one is like an eclipse
+    assert honesty(run)[0] > 0.97 and np.degrees(run["angle_error"][2000:].max()) < 1
 
 
 def test_a_sensor_that_contradicts_the_others_is_ignored_and_named():
@@ -171,3 +177,30 @@ def test_with_no_sun_it_never_claims_an_attitude():
     run = fly(NO_TRACKER | {"faults": [{"kind": "sun_sensor_dead"}], "duration": 500}, *ERRORS)
     assert complaints(run) == ["attitude_unknown"] and run["estimate_sigma"].min() > 1
     assert run.summary["pointing"]["rms"] is None
+
+
+@pytest.mark.parametrize("dark_for", [1000, 3500])
+def test_the_wait_for_a_first_attitude_counts_in_the_slew_and_a_long_one_warns(dark_for):
+    dark = {
+        "faults": [{"kind": "sun_sensor_dead", "duration": dark_for}],
+        "orbit.raan": "90 deg",
+        "duration": 4000,
+    }
+    summary = fly(NO_TRACKER | dark).summary
+    [slew] = summary["slews"]
+    assert slew["t"] == 0 and dark_for < slew["time"] < dark_for + 100
+    unknown = [each["spans"] for each in summary["warnings"] if each["kind"] == "attitude_unknown"]
+    assert unknown == [[[0, dark_for - 0.5]]] * (dark_for > 3000)
+    assert summary["estimate"]["since"] == dark_for + 100 and np.degrees(summary["estimate"]["worst"]) < 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_sigma_is_honest_while_a_rough_start_settles_on_a_sharp_field(seed):
+    sharp = {"sensor.field_noise": "20 nT", "sensor.field_scale": 0.02, "sensor.rate_noise": 1e-5}
+    rough = {"sun_sensor": {"noise": 0.01}, "sensor.rate_bias": [1e-3, -5e-3, -6e-3], "duration": 3000}
+    assert honesty(fly(NO_TRACKER | any_start(seed) | sharp | rough, *ERRORS))[0] > 0.97
+
+
+def test_a_sigma_that_lies_is_named():
+    run = fly({"sensor.misalignment": 1e-3, "estimator.misalignment": 0, "duration": 100})
+    assert complaints(run) == ["overconfident"] and run.summary["estimate"]["within_3_sigma"] == 0

@@ -140,8 +140,27 @@ def test_a_lost_attitude_enters_it(more, after):
     assert "trip" not in kinds(run) and off_the_sun(run)[-1] < 0.1
 
 
+def test_with_no_tracker_and_no_field_it_enters_after_two_thirds_of_an_orbit():
+    dead = {"sensor.tracker": False, "faults": [{"at": 100, "kind": "magnetometer_dead"}], "duration": 4000}
+    assert first(fly(AT_NADIR | dead), "sun_safe")["t"] == approx(100 + PERIOD * 2 / 3, abs=2)
+
+
+def test_its_times_suit_a_geostationary_orbit():
+    high = loop_at(0.5) | {"orbit": LOW | {"a": 42_164e3, "i": 0, "true_anomaly": 2.9}, "duration": 9000}
+    run = fly(SUN_SAFE | high | {"sun_sensor": {}}, "sun", "eclipse")
+    assert run["eclipse"].sum() * 2 > 4000 and off_the_sun(run)[200:].max() < 0.1
+    blinded = {"sensor": {"boresight": [0, 0, -1], "sun_exclusion": "10 deg"}, "orbit.true_anomaly": -0.3}
+    run = fly(AT_NADIR | high | blinded | {"duration": 14_000})
+    assert run.summary["tracker"]["longest_blind"] > 4000 and "sun_safe" not in kinds(run)
+
+
 def test_a_start_in_eclipse_with_no_tracker_is_no_cause():
-    dark = {"sensor.tracker": False, "orbit.true_anomaly": np.radians(113), "duration": 2500}
+    dark = {
+        "sun_safe.lost_after": 600,
+        "sensor.tracker": False,
+        "orbit.true_anomaly": np.radians(113),
+        "duration": 2500,
+    }
     run = fly(AT_NADIR | dark)
     assert first(run, "attitude_found")["t"] > 2000 and not complaints(run) and run["angle_error"][-1] < 1e-3
 

@@ -126,7 +126,7 @@ def test_with_no_tracker_it_says_that_the_attitude_is_unknown_and_offers_sun_saf
     expect(page.locator("#estimator")).to_contain_text("unknown")
     expect(page.locator("#estimator")).not_to_contain_text("fix")
     open_tab(page, "Momentum")
-    press(page, "Sun-safe")
+    page.get_by_role("button", name="Sun-safe").click()
     expect(page.locator("#mode")).to_have_text("SUN_SAFE")
 
 

@@ -52,6 +52,7 @@ def test_it_is_refused_by_name(settings, words):
         ({"sensor.max_rate": 2}, 'did you mean "2 deg/s"'),
         ({"sensor.misalignment": [0, 0.1, 0]}, 'did you mean "0.1 deg"'),
         ({"sun_sensor": {"kind": "fine", "angle_noise": 0.15}}, 'did you mean "0.15 deg"'),
+        ({"panels": [{"normal": [1, 0, 0], "area": 0.1}], "sun_safe.axis": [0, 0, 1]}, "little or nothing"),
         ({"sensor.reacquisition": 5}, "nothing can blind the tracker"),
         ({"sun_sensor.axes": [[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1]]}, "add cells"),
     ],
@@ -64,6 +65,8 @@ def test_a_likely_slip_is_told(settings, words):
 def test_the_sun_safe_axis_is_the_panels_unless_it_is_given():
     panels = [{"normal": [0, 1, 0], "area": 0.3}, {"normal": [1, 0, 0], "area": 0.4}]
     assert scenario(CUBESAT | ORBIT | {"panels": panels}).sun_axis == pytest.approx((0.8, 0.6, 0))
+    both_sides = [{"normal": [0, side, 0], "area": 0.3} for side in (-1, 1)]
+    assert scenario(CUBESAT | ORBIT | {"panels": both_sides}).sun_axis == (0, -1, 0)
     assert scenario(CUBESAT | ORBIT | {"panels": panels, "sun_safe.axis": [0, 0, -2]}).sun_axis == (0, 0, -1)
 
 
