@@ -43,6 +43,7 @@ class Failure(IntEnum):
 
 class Screen(Record):
     has_magnetometer: bool
+    sun_may_repeat: bool  # as it does while one narrow cell alone is lit
     last_sun: Vector
     last_field: Vector
     failures: int  # all that this tick shows
@@ -52,20 +53,21 @@ class Screen(Record):
 
     def __init__(self, configuration: Configuration) -> None:
         self.has_magnetometer = bool(configuration.magnetorquers) or configuration.sensing.uses_field
+        self.sun_may_repeat = configuration.sensing.sun_jumps > 0
 
 
 @compiled
 def screen_readings(screen: Screen, sensors: BodySensors, is_swamped: bool) -> None:
     """Notes which sensors have failed. Sets the Sun or the field to zero if it is frozen, or if the torquers swamp it.
 
-    In orbit neither is ever the same to the bit on two ticks.
+    In orbit a sound one is not the same to the bit on two ticks.
     """
     sun = sensors.sun
     field = sensors.field
     failures = 0
     if sensors.navigation.is_lost:
         failures |= Failure.ORBIT_LOST
-    if sun != ZERO and sun == screen.last_sun:
+    if sun != ZERO and sun == screen.last_sun and not screen.sun_may_repeat:
         failures |= Failure.SUN_FROZEN
         sensors.sun = ZERO
     if screen.has_magnetometer and (field == ZERO or field == screen.last_field):

@@ -92,6 +92,17 @@ def test_the_turn_to_the_sun_is_no_part_of_the_settled_figures():
     assert run.summary["used"]["torque"] > 0.5 and run.summary["pointing"]["torque"] < 0.01
 
 
+def test_narrow_cells_that_repeat_their_reading_are_not_taken_for_frozen():
+    always_lit = {
+        "orbit.raan": "90 deg",
+        "sun_sensor.half_angle": "80 deg",
+        "initial.angle": 2,
+        "duration": 4000,
+    }
+    run = fly(SUN_SAFE | always_lit, "sun")
+    assert not complaints(run) and off_the_sun(run)[400:].max() < 15
+
+
 def test_a_narrow_head_searches_until_it_has_swept_the_sky():
     narrow = {"sun_sensor": ONE_HEAD | {"half_angle": "25 deg"}, "duration": 900, "orbit.true_anomaly": -1}
     for attitude in Rotation.random(6, random_state=0).as_quat().tolist():
