@@ -221,8 +221,6 @@ class Sensing:
     sees_whole_sky: bool = True  # so no Sun means an eclipse
     sun_sigma: float = 0.0  # rad, of a reading
     sun_jumps: float = 0.0  # rad of 1σ, as cells lose the Sun and find it
-    longest_eclipse: float = 0.0  # s. This and the next are of the orbit at the start
-    orbit_period: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -117,7 +117,6 @@ class ControllerState(FlightSoftware):
         self.wheels = WheelSet(motors, tuning.wheel_bias or 0.0, tuning.slew == "shaped")
         self.protection = Protection(configuration, motors)
         self.estimate = AttitudeFilter(configuration)
-        self.sun_safe_entry = SunSafeEntry(configuration, self.estimate)
         self.is_in_orbit = bool(configuration.orbit)
         self.screen = Screen(configuration)
         self.orbit = OrbitFilter(configuration)

@@ -49,7 +49,7 @@ class SunSeeker(Record):
     axis: Vector  # to turn to the Sun
     sensor_axis: Vector  # to sweep over the sky
     sees_whole_sky: bool
-    longest_wait: float  # s
+    longest_eclipse: float  # s. The executive sets it once, from the first orbit that it is given
     search_rate: float
     false_drift: float  # rad
 
@@ -72,7 +72,6 @@ class SunSeeker(Record):
         self.axis = sensing.sun_axis
         self.sensor_axis = sensing.sun_sensor_axis
         self.false_drift = _EXPLAINED * sensing.sun_sigma
-        self.longest_wait = _WAIT * sensing.longest_eclipse
         self.sees_whole_sky = sensing.sees_whole_sky
         self.search_axis = rotate(
             aligned((1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 1.0), self.sensor_axis), (1.0, 0.0, 0.0)
@@ -107,7 +106,7 @@ def seek_sun(seeker: SunSeeker, sun: Vector, gyro: Vector, dt: float) -> bool:
         return _follow_sun(seeker, sun, dt) or is_first
     seeker.dark_for += dt
     may_be_eclipse = seeker.has_sun or seeker.sees_whole_sky
-    if may_be_eclipse and seeker.dark_for < seeker.longest_wait:
+    if may_be_eclipse and seeker.dark_for < _WAIT * seeker.longest_eclipse:
         return is_first
     return _search(seeker, dt) or is_first
 

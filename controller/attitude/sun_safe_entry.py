@@ -44,19 +44,21 @@ class SunSafeEntry(Record):
     unmeasured_for: float
     danger: int  # on this tick
 
-    def __init__(self, configuration: Configuration, estimate: AttitudeFilter) -> None:
-        if settings := configuration.sun_safe:
-            sensing = configuration.sensing
-            self.is_on = True
-            self.below_charge = settings.below_charge or -math.inf
-            usual = _OF_AN_ORBIT * sensing.orbit_period
-            if not estimate.is_filtering:
-                usual = estimate.blind_after + configuration.protection.stale_at(configuration.tuning.rate)
-            elif sensing.has_tracker and not sensing.can_be_blinded:
-                usual = max(_OF_A_FAILURE, estimate.blind_after)
-            self.lost_after = settings.lost_after or usual
-            # With no tracker it waits for the sunrise, and is turned to the Sun meanwhile.
-            self.first_lost_after = self.lost_after if sensing.has_tracker else max(self.lost_after, usual)
+    def set_up(self, configuration: Configuration, estimate: AttitudeFilter, orbit_period: float) -> None:
+        """Turns it on, if the scenario has the table."""
+        if not (settings := configuration.sun_safe):
+            return
+        sensing = configuration.sensing
+        self.is_on = True
+        self.below_charge = settings.below_charge or -math.inf
+        usual = _OF_AN_ORBIT * orbit_period
+        if not estimate.is_filtering:
+            usual = estimate.blind_after + configuration.protection.stale_at(configuration.tuning.rate)
+        elif sensing.has_tracker and not sensing.can_be_blinded:
+            usual = max(_OF_A_FAILURE, estimate.blind_after)
+        self.lost_after = settings.lost_after or usual
+        # With no tracker it waits for the sunrise, and is turned to the Sun meanwhile.
+        self.first_lost_after = self.lost_after if sensing.has_tracker else max(self.lost_after, usual)
 
     def allow_grace(self, t: float) -> None:
         self.quiet_until = t + _GRACE

@@ -20,6 +20,7 @@ from controller.vectors import (
     sub,
     to_body,
     turn_by,
+    unit,
 )
 from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record
@@ -88,7 +89,7 @@ class Tracker(Record):
             self.second = Direction.ORBIT_NORMAL
             second_axis = rotate(as_if_z, scaled(_Y, -1.0))
         square = add_scaled(second_axis, self.axis, -dot(second_axis, self.axis))
-        self.second_axis = scaled(square, 1 / norm(square))
+        self.second_axis = unit(square)
         if aim.offset:  # the offset body has these axes where the tracked one would have the given ones
             offset = Orientation(euler=aim.offset).quaternion
             self.axis = to_body(offset, self.axis)
@@ -190,4 +191,4 @@ def _direction(tracker: Tracker, kind: int, navigation: Navigation, ago: float) 
         line = scaled(position, -1.0)
     elif kind != Direction.VELOCITY:
         line = sub(navigation.sun if kind == Direction.SUN else rotate(navigation.earth, site), position)
-    return scaled(line, 1 / norm(line))
+    return unit(line)

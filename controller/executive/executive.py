@@ -11,6 +11,7 @@ from controller.executive.estimator_events import EstimatorReporter
 from controller.executive.fit import check_fit, why_no_offset
 from controller.executive.modes import mode_table
 from controller.executive.own_law import OwnLaw
+from controller.orbit.times import period_and_longest_eclipse
 from controller.parameters import Configuration
 from controller.planner.unloading import Unloader
 from controller.tick import Control, ControllerState, Stage, take_wheel_states
@@ -87,6 +88,10 @@ class Executive:
         is_first = not state.guidance.has_target
         if state.has_lost_wheel or (is_first and state.wheels.bias):
             state.wheels.share_out()
+        if is_first and self._configuration.sensing.senses_sun:
+            place = state.known.navigation
+            period, state.seeker.longest_eclipse = period_and_longest_eclipse(place.position, place.velocity)
+            state.sun_safe_entry.set_up(self._configuration, state.estimate, period)
         if is_first or state.has_first_fix:  # the shortest turn to a direction depends on the attitude
             self._aim_at(self._aim)
             state.guidance.must_restart = True

@@ -28,6 +28,7 @@ from plant.vectors import (
     sub,
     to_body,
     to_inertial,
+    unit,
 )
 
 # A roll that takes more than this is one that software may slow: a share of the wheels' momentum and of their torque,
@@ -105,7 +106,7 @@ def target_of(aim: Aim, scenario: Scenario) -> AskedTarget:
     if not aim.second and aim.track in ROLLS_WITH_THE_ORBIT:
         target.second = Line.ORBIT_NORMAL
         second_axis = _carried_from_z((0.0, -1.0, 0.0), axis)
-    target.second_axis = _unit(cross(cross(axis, second_axis), axis))
+    target.second_axis = unit(cross(cross(axis, second_axis), axis))
     if aim.offset:  # so other body axes come to lie along the two directions
         matrix = offset_matrix(aim.offset)
         target.axis = (matrix @ target.axis).tolist()
@@ -124,7 +125,7 @@ def target_of(aim: Aim, scenario: Scenario) -> AskedTarget:
 def burn_target(burn: Command, engine_axis: Vector) -> AskedTarget:
     """Returns the target that puts the engine along a burn's Δv."""
     target = AskedTarget(first=Line.STEERED if burn.tnb else Line.STAR)
-    target.fixed = _unit(burn.tnb or burn.dv or ZERO)
+    target.fixed = unit(burn.tnb or burn.dv or ZERO)
     target.axis = engine_axis
     target.second_axis = _carried_from_z((1.0, 0.0, 0.0), engine_axis)
     return target
@@ -191,7 +192,7 @@ def _measure_tracking(target: AskedTarget, plant: Plant, dt: float) -> None:
     attitude = plant.body.attitude
     if target.site.zenith != ZERO and not target.has_risen:
         target.has_risen = _site_sine(target, plant) > target.site.min_sine
-    line = _unit(_line(target, target.first, plant))
+    line = unit(_line(target, target.first, plant))
     if target.ticks:
         target.rate = scaled(cross(target.first_line, line), 1 / dt)
     target.first_line = line
@@ -222,10 +223,10 @@ def _measure_tracking(target: AskedTarget, plant: Plant, dt: float) -> None:
 def _follow_roll(target: AskedTarget, plant: Plant, dt: float) -> bool:
     """Finds the second line. Returns whether the roll is free, because it has lately been too quick to follow."""
     first = target.first_line
-    across = cross(cross(first, _unit(_line(target, target.second, plant))), first)
+    across = cross(cross(first, unit(_line(target, target.second, plant))), first)
     is_too_quick = not norm(across) > _IN_LINE
     if not is_too_quick:
-        second = _unit(across)
+        second = unit(across)
         sine = dot(cross(target.second_line, second), first)
         roll_rate = math.atan2(sine, dot(target.second_line, second)) / dt if target.ticks else 0.0
         is_too_quick = abs(roll_rate) > target.max_roll_rate or (
@@ -251,8 +252,8 @@ def drift_from(target: AskedTarget, body: Body) -> float:
 @compiled
 def orbit_axes(position: Vector, velocity: Vector) -> tuple[Vector, Vector, Vector]:
     """Returns t, along the velocity; n, inward; and b, the orbit's normal."""
-    along = _unit(velocity)
-    normal = _unit(cross(position, velocity))
+    along = unit(velocity)
+    normal = unit(cross(position, velocity))
     return along, cross(normal, along), normal
 
 
@@ -275,8 +276,3 @@ def _line(target: AskedTarget, kind: int, plant: Plant) -> Vector:
         t, n, b = target.fixed
         return add_scaled(add_scaled(scaled(along, t), inward, n), normal, b)
     return target.fixed
-
-
-@compiled
-def _unit(vector: Vector) -> Vector:
-    return scaled(vector, 1 / norm(vector))

@@ -291,16 +291,7 @@ class Scenario(Section):
             not self.sun_sensor or sensing.survey(self.sun_sensor).sees_whole_sky,
             math.hypot(*sensing.sun_errors(self.sun_sensor)),
             sensing.layout_error(self.sun_sensor),
-            *self._orbit_times,
         )
-
-    @property
-    def _orbit_times(self) -> tuple[float, float]:
-        """The longest eclipse and the orbit's period, where our controller senses the Sun."""
-        with suppress(KeyProblem):  # the orbit's own check tells of that
-            if self.orbit and self.senses_sun and not self.software:
-                return sensing.orbit_times(self.orbit, self.central_body)
-        return 0.0, 0.0
 
     @property
     def sun_axis(self) -> Vector:

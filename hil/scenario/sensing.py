@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.orbit.parameters import Orbit
-from controller.orbit.records import CentralBody
 from controller.parameters import Estimator
 from firmware_iface.messages import ZERO, Vector
 from firmware_iface.parameters import on_each_axis
-from hil.scenario.initial_orbit import initial_state
 from plant.parameters import NavigationErrors, SensorErrors, SunSensor, as_vector
-from plant.sky import EARTH_RADIUS
 from plant.sun_sensor import SunSensors, fit_direction, light_cells
 
 _DIRECTIONS = 200  # spread over the sky, about 14° apart
@@ -71,19 +67,6 @@ def sun_errors(sensor: SunSensor | None) -> tuple[float, float]:
 def layout_error(sensor: SunSensor | None) -> float:
     """Returns the 1σ that is allowed for a component which the cells lose. It may last, or jump as the body turns."""
     return _OF_THE_WORST * survey(sensor).worst if sensor else 0.0
-
-
-def orbit_times(orbit: Orbit, body: CentralBody) -> tuple[float, float]:
-    """Returns how long an eclipse could last at the apoapsis, and the period. An open orbit counts as a circle."""
-    state = initial_state(orbit, body)
-    radius = float(np.linalg.norm(state.position))
-    momentum = float(np.linalg.norm(np.cross(state.position, state.velocity)))
-    inverse_a = 2 / radius - float(state.velocity @ state.velocity) / body.mu
-    a = 1 / inverse_a if inverse_a > 0 and momentum else radius
-    apoapsis = a * (1 + math.sqrt(max(1 - momentum**2 / (body.mu * a), 0.0)))
-    shadow = 2 * math.asin(min(EARTH_RADIUS / apoapsis, 1.0))
-    period = math.tau * math.sqrt(a**3 / body.mu)
-    return min(shadow * apoapsis**2 / (momentum or 1.0), period), period
 
 
 def completed(

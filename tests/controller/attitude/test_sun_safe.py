@@ -131,7 +131,7 @@ def test_a_low_battery_enters_it_and_only_a_command_leaves():
 def test_it_falls_back_after_a_minute_if_the_charge_is_still_low():
     low = {"battery": {"capacity": "100 Wh", "charge": 0.2}, "sun_safe.below_charge": 0.3}
     run = fly(AT_NADIR | low | {"commands": [{"at": 100, "do": "point"}], "duration": 200})
-    assert [event["t"] for event in run.summary["events"] if event["kind"] == "sun_safe"] == [0, 160]
+    assert [event["t"] for event in run.summary["events"] if event["kind"] == "sun_safe"] == [0.25, 160]
 
 
 @pytest.mark.parametrize(
