@@ -10,7 +10,8 @@ from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, BodySensors, Navigation, Vector
 
 _AVERAGING = 100.0  # s of positions. Chosen: at 10 Hz that leaves a fortieth of the noise
-_PERSISTENCE = 5  # ticks, so that one reading which is missed or repeated is no failure
+_PERSISTENCE = 1.0  # s, and at least this many ticks, so that a reading which is missed or repeated is no failure
+_LEAST_TICKS = 5
 _EASING = 20.0  # s in which the position follows that mean. A target's acceleration is its second difference
 
 
@@ -43,6 +44,7 @@ class Failure(IntEnum):
 
 class Screen(Record):
     has_magnetometer: bool
+    persistence: int  # ticks
     sun_may_repeat: bool  # as it does while one narrow cell alone is lit
     last_sun: Vector
     last_field: Vector
@@ -53,6 +55,7 @@ class Screen(Record):
 
     def __init__(self, configuration: Configuration) -> None:
         self.has_magnetometer = bool(configuration.magnetorquers) or configuration.sensing.uses_field
+        self.persistence = max(round(_PERSISTENCE * configuration.tuning.rate), _LEAST_TICKS)
         self.sun_may_repeat = configuration.sensing.sun_jumps > 0
 
 
@@ -77,7 +80,7 @@ def screen_readings(screen: Screen, sensors: BodySensors, is_swamped: bool) -> N
         sensors.field = ZERO
     screen.ticks = screen.ticks + 1 if failures == screen.failures else 1
     screen.new_failures = 0
-    if screen.ticks == _PERSISTENCE:
+    if screen.ticks == screen.persistence:
         screen.new_failures = failures & ~screen.confirmed
         screen.confirmed = failures
     screen.failures = failures
