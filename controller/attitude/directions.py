@@ -58,7 +58,7 @@ _WIDEST_START = 0.5  # rad of 1σ, within which the filter's straight lines are 
 _WIDEST = 0.8  # rad of 1σ, beyond which it starts again
 _SAME_ANGLE = 5.0  # σ by which the two readings' angle may differ from that of the models
 _OF_THE_GRADIENT = 0.3  # the Earth's turning is a few percent of it, and lasts for many readings
-_LASTS = 100.0  # s for which that error keeps its sign, as the filter settles. Chosen by seeded sweeps
+_LASTS = 100.0  # s for which what the straight lines leave out keeps its sign. Chosen by seeded sweeps
 _LATELY = 5.0  # s
 
 
@@ -144,12 +144,8 @@ def _start_from_both(estimate: AttitudeFilter, sensors: BodySensors, drift: floa
     if sine < _LEAST_SINE or variance > (_WIDEST_START * sine) ** 2 or off * off > _SAME_ANGLE**2 * variance:
         return False
     attitude = triad(sensors.sun, field, model_sun, model_field)
-    restart(
-        estimate,
-        composed(attitude, turn_by(scaled(estimate.rate, -estimate.delay))),
-        _WIDE * variance / sine**2,
-        drift,
-    )
+    as_read = composed(attitude, turn_by(scaled(estimate.rate, -estimate.delay)))
+    restart(estimate, as_read, _WIDE * variance / sine**2, drift)
     estimate.is_aligned = True
     _take_sun(estimate, sensors, True)
     _take_field(estimate, sensors, True)
@@ -165,16 +161,8 @@ def _take_sun(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) ->
     for index in (estimate.sun_error, estimate.sun_jumps):
         sees(parts[index], matrix_sum(NOTHING, across, -1.0))
         error = add(error, to_body(present_attitude(estimate), matvec(across, parts[index].value)))
-    _take(
-        estimate,
-        estimate.sun,
-        sensors.t,
-        unit(sub(sensors.sun, error)),
-        model,
-        estimate.sun.noise,
-        0.0,
-        is_start,
-    )
+    reading = unit(sub(sensors.sun, error))
+    _take(estimate, estimate.sun, sensors.t, reading, model, estimate.sun.noise, 0.0, is_start)
 
 
 @compiled
@@ -232,9 +220,8 @@ def _take(
     sees(kalman.parts[estimate.mounting], product(of_turn, rotation_matrix(attitude)))
     variance = max(noise, _LEAST_NOISE) ** 2 + delay_variance(estimate)
     variance += dot(estimate.rate, estimate.rate) * estimate.jitter**2
-    if (
-        not is_start
-    ):  # or TRIAD has made the turn. The straight lines leave out the angle's error times each other
+    # The straight lines leave out the angle's error times each other error. At the start, TRIAD has made the turn.
+    if not is_start:
         across = of_angle - dot(expected, matvec(covariance(kalman, 0, 0), expected))
         variance += of_angle * (max(across, 0.0) + others)
     weight = inverted(matrix_sum(expected_spread(kalman), IDENTITY, variance))

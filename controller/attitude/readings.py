@@ -10,7 +10,9 @@ from firmware_iface.common.records import Record
 from firmware_iface.messages import ZERO, BodySensors, Navigation, Vector
 
 _AVERAGING = 100.0  # s of positions. Chosen: at 10 Hz that leaves a fortieth of the noise
-_PERSISTENCE = 1.0  # s, and at least this many ticks, so that a reading which is missed or repeated is no failure
+_PERSISTENCE = (
+    1.0  # s, and at least this many ticks, so that a reading which is missed or repeated is no failure
+)
 _LEAST_TICKS = 5
 _EASING = 20.0  # s in which the position follows that mean. A target's acceleration is its second difference
 

@@ -299,6 +299,13 @@ class Section(BaseModel):
     dependents: ClassVar[dict[str, tuple[str, ...]]] = {}
 
     @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        """Has a table inside another build its schema only when it is given, as most are not, and that is slow."""
+        if handler.field_name:
+            return core_schema.no_info_plain_validator_function(lambda table: cls.model_validate(table))
+        return handler(source)
+
+    @classmethod
     @cache
     def declaration(cls, name: str) -> Key | None:
         field = cls.model_fields.get(name)

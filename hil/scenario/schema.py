@@ -279,18 +279,18 @@ class Scenario(Section):
     @property
     def _sensing(self) -> Sensing:
         return Sensing(
-            self.sensor.tracker,
-            self.sensor.can_be_blinded,
-            self.sensor.boresight,
-            self.estimates_from_sun,
-            self.estimates_from_field,
-            bool(self.navigation and self.navigation.position_noise),
-            self.senses_sun,
-            self.sun_axis,
-            sensing.nearest_axis(self.sun_sensor, self.sun_axis),
-            not self.sun_sensor or sensing.survey(self.sun_sensor).sees_whole_sky,
-            math.hypot(*sensing.sun_errors(self.sun_sensor)),
-            sensing.layout_error(self.sun_sensor),
+            has_tracker=self.sensor.tracker,
+            can_be_blinded=self.sensor.can_be_blinded,
+            boresight=self.sensor.boresight,
+            uses_sun=self.estimates_from_sun,
+            uses_field=self.estimates_from_field,
+            has_noisy_position=bool(self.navigation and self.navigation.position_noise),
+            senses_sun=self.senses_sun,
+            sun_axis=self.sun_axis,
+            sun_sensor_axis=sensing.nearest_axis(self.sun_sensor, self.sun_axis),
+            sees_whole_sky=not self.sun_sensor or sensing.survey(self.sun_sensor).sees_whole_sky,
+            sun_sigma=math.hypot(*sensing.sun_errors(self.sun_sensor)),
+            sun_jumps=sensing.layout_error(self.sun_sensor),
         )
 
     @property

@@ -175,7 +175,12 @@ def test_absurd_parts_of_an_attitude_do_not_cancel(place):
 
 @pytest.mark.parametrize(
     ("settings", "verb", "kinds"),
-    [({}, "point", TRIP), ({"estimator": {}}, "point", []), (TORQUERS, "detumble", [])],
+    [
+        ({}, "point", TRIP),
+        ({"estimator": {}}, "point", []),
+        (TORQUERS, "detumble", []),
+        (TORQUERS | {"sun_safe": {}}, "point", []),
+    ],
 )
 def test_a_late_fix_trips_unless_an_estimator_carries_on_or_no_attitude_is_needed(settings, verb, kinds):
     bench = IdealWheels(settings | {"sensor.attitude_rate": 1})
