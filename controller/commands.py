@@ -129,9 +129,14 @@ class Command(Aim):
         values = {name: getattr(self, name) for names in ARGUMENTS.values() for name in names}
         return {name: value for name, value in values.items() if value is not None}
 
+    @property
+    def keeps_track(self) -> bool:
+        """Whether it gives an offset alone, which keeps the rest of the present aim."""
+        return bool(self.offset and not self.track)
+
     def aim_after(self, present: Aim) -> Aim:
-        """Returns the aim that this `point` leads to. An offset alone keeps the rest of the present one."""
-        return present.model_copy(update={"offset": self.offset}) if self.offset and not self.track else self
+        """Returns the aim that this `point` leads to."""
+        return present.model_copy(update={"offset": self.offset}) if self.keeps_track else self
 
     def per_wheel(self, count: int) -> tuple[float, ...]:
         value = self.arguments[self.do]

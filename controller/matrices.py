@@ -15,6 +15,11 @@ def matrix_sum(a: Matrix, b: Matrix, scale: float) -> Matrix:
 
 
 @compiled
+def matrix_scaled(matrix: Matrix, scale: float) -> Matrix:
+    return scaled(matrix[0], scale), scaled(matrix[1], scale), scaled(matrix[2], scale)
+
+
+@compiled
 def diagonal(vector: Vector) -> Matrix:
     return (vector[0], 0.0, 0.0), (0.0, vector[1], 0.0), (0.0, 0.0, vector[2])
 
@@ -51,7 +56,7 @@ def product(a: Matrix, b: Matrix) -> Matrix:
 @compiled
 def inverted(matrix: Matrix) -> Matrix:
     a, b, c = matrix
-    return matrix_sum(NOTHING, transposed((cross(b, c), cross(c, a), cross(a, b))), 1 / dot(a, cross(b, c)))
+    return matrix_scaled(transposed((cross(b, c), cross(c, a), cross(a, b))), 1 / dot(a, cross(b, c)))
 
 
 @compiled

@@ -15,9 +15,10 @@ from controller.attitude.estimate import BIAS, AttitudeFilter, knows_bias
 from controller.attitude.estimator import estimate_attitude
 from controller.attitude.guidance import Guidance, choose_target, guide, hold_still
 from controller.attitude.law import voltage_law
+from controller.attitude.orbit_filter import OrbitFilter, follow_orbit
 from controller.attitude.pointing import Pointing, apply_demand, find_error, follow_back_emf, start_pointing
 from controller.attitude.prediction import Predictor, note_acceleration, predict
-from controller.attitude.readings import OrbitFilter, Screen, follow_orbit, screen_readings
+from controller.attitude.readings import Screen, screen_readings
 from controller.attitude.sun_safe import SunSeeker, seek_sun, take_bias
 from controller.attitude.sun_safe_entry import SunSafeEntry, find_danger
 from controller.attitude.tracking import track

@@ -404,7 +404,7 @@ class Thrusters(Connection):
 
     @property
     def torques(self) -> Vector:
-        return self.torque if isinstance(self.torque, tuple) else (self.torque, self.torque, self.torque)
+        return on_each_axis(self.torque)
 
 
 class Magnetorquers(Section):

@@ -63,14 +63,14 @@ class Fault(Section):
 
     @property
     def device(self) -> str:
-        """What has the fault: `wheel`, `link`, `sensor`, `torquer`, `sun_sensor`, `magnetometer` or `navigation`."""
+        """What has the fault: `wheel`, `sensor`, `torquer`, `sun_sensor`, `magnetometer` or `navigation`."""
         name = self.kind.rpartition("_")[0].replace("attitude", "sensor")
-        return name if name in _NOT_OF_A_WHEEL or name == "link" else "wheel"
+        return name if name in _NOT_OF_A_WHEEL else "wheel"
 
     @property
     def on_wheel(self) -> bool:
         """Whether it is a fault of a wheel, or of that wheel's link."""
-        return self.device not in _NOT_OF_A_WHEEL
+        return self.device == "wheel"
 
     @property
     def on_sensor(self) -> bool:

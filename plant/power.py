@@ -74,9 +74,8 @@ class PowerSystem(Record):
     coil_power: float
     draws: Sequence[Draw]  # for each wheel
     charge: float  # as a share of the capacity
-    surplus: (
-        float  # all that has come in less all that has gone out, whether or not the battery could take it
-    )
+    # All that has come in less all that has gone out, whether or not the battery could take it.
+    surplus: float
     is_flat: bool  # it could not meet the last tick's demand
     lacked_current: bool  # a wheel on a link has reported none, so its motor's model stood in
 

@@ -14,9 +14,8 @@ from plant.parameters import SunSensor
 from plant.vectors import add, add_scaled, cross, dot, matvec, norm, scaled, sub, to_inertial, unit
 
 _LEAST_LIGHT = 0.5  # of full Sun. The Earth's own light is about half of this at most
-_ALBEDO_SPAN = (
-    1.0  # s, and a turn of 0.2°, for which the Earth's light is held. It changes by under 0.1% of Sun
-)
+# The Earth's light is held for this time and this turn. It changes by under 0.1% of full Sun.
+_ALBEDO_SPAN = 1.0  # s
 _ALBEDO_TURN = math.cos(math.radians(0.2) / 2)
 _PULL = 100.0  # of the light that a fit leaves unexplained, so that the next takes in the cells which see it
 _MOST_FITS = 6  # the cells that face the fitted Sun are nearly always those of the first or second

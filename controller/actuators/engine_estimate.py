@@ -6,7 +6,7 @@ from controller.actuators.agility import turn_times
 from controller.actuators.burning import ActiveBurn
 from controller.actuators.vehicle import Vehicle
 from controller.parameters import Configuration
-from controller.vectors import add, norm, scaled
+from controller.vectors import add, norm, unit
 from firmware_iface.messages import ZERO, Vector
 from firmware_iface.parameters import STANDARD_GRAVITY, Engine
 
@@ -30,6 +30,6 @@ class EngineEstimate:
             self._impulse += vehicle.propellant_for(size) * vehicle.exhaust_speed
             self._fired = self._fired + burn.fired
             self._pushed = add(self._pushed, burn.gained_in_body)
-            self.axis = scaled(self._pushed, 1 / norm(self._pushed))
+            self.axis = unit(self._pushed)
             vehicle = replace(vehicle, thrust=self._impulse / self._fired)
         self.vehicle = vehicle.after(size)

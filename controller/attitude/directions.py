@@ -12,6 +12,7 @@ from controller.attitude.estimate import (
     DirectionSensor,
     EstimatorEvent,
     delay_variance,
+    jitter_variance,
     present_attitude,
     restart,
     sag_variance,
@@ -21,10 +22,10 @@ from controller.attitude.estimate import (
 from controller.attitude.kalman import add_variance, correct, covariance, expected_spread, sees, variance_of
 from controller.matrices import (
     IDENTITY,
-    NOTHING,
     cross_matrix,
     diagonal,
     inverted,
+    matrix_scaled,
     matrix_sum,
     outer,
     product,
@@ -157,10 +158,11 @@ def _take_sun(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) ->
     parts = estimate.kalman.parts
     model = unit(sub(sensors.navigation.sun, sensors.navigation.position))
     across = matrix_sum(IDENTITY, outer(model), -1.0)
+    attitude = present_attitude(estimate)
     error = ZERO
     for index in (estimate.sun_error, estimate.sun_jumps):
-        sees(parts[index], matrix_sum(NOTHING, across, -1.0))
-        error = add(error, to_body(present_attitude(estimate), matvec(across, parts[index].value)))
+        sees(parts[index], matrix_scaled(across, -1.0))
+        error = add(error, to_body(attitude, matvec(across, parts[index].value)))
     reading = unit(sub(sensors.sun, error))
     _take(estimate, estimate.sun, sensors.t, reading, model, estimate.sun.noise, 0.0, is_start)
 
@@ -175,8 +177,8 @@ def _take_field(estimate: AttitudeFilter, sensors: BodySensors, is_start: bool) 
     reading = sub(reading, each_scaled(reading, parts[estimate.field_scale].value))
     x, y, z = gradient = scaled(estimate.field_gradient, 1 / strength)
     reading = add_scaled(reading, to_body(attitude, gradient), parts[estimate.along_track].value[0])
-    against = matrix_sum(NOTHING, rotation_matrix(attitude), -1.0)
-    sees(parts[estimate.field_bias], matrix_sum(NOTHING, against, 1 / strength))
+    against = matrix_scaled(rotation_matrix(attitude), -1.0)
+    sees(parts[estimate.field_bias], matrix_scaled(against, 1 / strength))
     sees(parts[estimate.field_scale], product(against, diagonal(to_body(attitude, model))))
     sees(parts[estimate.along_track], ((x, 0.0, 0.0), (y, 0.0, 0.0), (z, 0.0, 0.0)))
     # Taking a scale out by a product, and not a quotient, leaves its square.
@@ -218,8 +220,7 @@ def _take(
     of_turn = cross_matrix(scaled(expected, -1.0))
     sees(kalman.parts[0], of_turn)
     sees(kalman.parts[estimate.mounting], product(of_turn, rotation_matrix(attitude)))
-    variance = max(noise, _LEAST_NOISE) ** 2 + delay_variance(estimate)
-    variance += dot(estimate.rate, estimate.rate) * estimate.jitter**2
+    variance = max(noise, _LEAST_NOISE) ** 2 + delay_variance(estimate) + jitter_variance(estimate)
     # The straight lines leave out the angle's error times each other error. At the start, TRIAD has made the turn.
     if not is_start:
         across = of_angle - dot(expected, matvec(covariance(kalman, 0, 0), expected))

@@ -276,6 +276,12 @@ def delay_variance(estimate: AttitudeFilter) -> float:
 
 
 @compiled
+def jitter_variance(estimate: AttitudeFilter) -> float:
+    """Returns what the doubt about a sample's age may hide."""
+    return dot(estimate.rate, estimate.rate) * estimate.jitter**2
+
+
+@compiled
 def sag_variance(estimate: AttitudeFilter) -> float:
     return beyond_noise(estimate, sub(estimate.gyro, estimate.gyro_at_fix)) * estimate.sag**2
 

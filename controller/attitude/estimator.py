@@ -18,6 +18,7 @@ from controller.attitude.estimate import (
     Source,
     angle_variance,
     beyond_noise,
+    jitter_variance,
     present_attitude,
     restart,
     sag_variance,
@@ -27,10 +28,10 @@ from controller.attitude.estimate import (
 from controller.attitude.kalman import add_variance, correct_by_attitude, covariance, set_covariance
 from controller.matrices import (
     IDENTITY,
-    NOTHING,
     cross_matrix,
     diagonal,
     inverted,
+    matrix_scaled,
     matrix_sum,
     outer,
     product,
@@ -194,7 +195,7 @@ def _add_rate_errors(estimate: AttitudeFilter, axes: Matrix, gyro: Vector, dt: f
 @compiled
 def _fix_noise(estimate: AttitudeFilter, more: float) -> Matrix:
     """Returns the covariance of a fix in inertial axes, with `more` on each axis."""
-    noise = matrix_sum(NOTHING, IDENTITY, estimate.fix_variance + more)
+    noise = matrix_scaled(IDENTITY, estimate.fix_variance + more)
     if estimate.roll_variance == estimate.fix_variance:
         return noise
     boresight = rotate(estimate.as_read, estimate.boresight)
@@ -204,7 +205,7 @@ def _fix_noise(estimate: AttitudeFilter, more: float) -> Matrix:
 @compiled
 def _take_fix(estimate: AttitudeFilter, fix: Quaternion) -> None:
     kalman = estimate.kalman
-    noise = _fix_noise(estimate, dot(estimate.rate, estimate.rate) * estimate.jitter**2)
+    noise = _fix_noise(estimate, jitter_variance(estimate))
     residual = rotate(estimate.as_read, rotation_between(estimate.as_read, fix))
     weight = inverted(matrix_sum(covariance(kalman, 0, 0), noise, 1.0))
     if estimate.uncertainty and dot(residual, matvec(weight, residual)) > _OFF:
@@ -223,8 +224,6 @@ def _take_fix(estimate: AttitudeFilter, fix: Quaternion) -> None:
     estimate.event = EstimatorEvent.REJECTED
     if estimate.rejected >= WILD_IN_A_ROW:
         restart(estimate, fix, 0.0, estimate.residual / max(estimate.since_fix, estimate.period))
-        set_covariance(
-            kalman, 0, 0, _fix_noise(estimate, dot(estimate.rate, estimate.rate) * estimate.jitter**2)
-        )
+        set_covariance(kalman, 0, 0, _fix_noise(estimate, jitter_variance(estimate)))
         estimate.is_aligned = True
         estimate.event = EstimatorEvent.RESTARTED

@@ -6,7 +6,7 @@ The first vector is the attitude's error. Each of the others is an error of a se
 import math
 from collections.abc import Sequence
 
-from controller.matrices import IDENTITY, NOTHING, matrix_sum, product, trace, transposed
+from controller.matrices import IDENTITY, NOTHING, matrix_scaled, matrix_sum, product, trace, transposed
 from controller.vectors import add, matvec, scaled
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record, blank
@@ -17,9 +17,8 @@ class Part(Record):
     """One vector of the state."""
 
     variance: float  # on each axis, at the start
-    memory: (
-        float  # s in which it fades to 1/e, while a new error of that variance takes its place. 0 if it lasts
-    )
+    # The seconds in which it fades to 1/e, while a new error of that variance takes its place. 0 if it lasts.
+    memory: float
     turns_attitude: bool  # it is an error of the gyro
 
     value: Vector
@@ -60,7 +59,7 @@ def variance_of(kalman: Kalman, index: int) -> float:
 def set_covariance(kalman: Kalman, row: int, column: int, matrix: Matrix) -> None:
     """Sets a block and its mirror image."""
     if row == column:
-        matrix = matrix_sum(NOTHING, matrix_sum(matrix, transposed(matrix), 1.0), 0.5)
+        matrix = matrix_scaled(matrix_sum(matrix, transposed(matrix), 1.0), 0.5)
     kalman.blocks[row * kalman.count + column].matrix = matrix
     kalman.blocks[column * kalman.count + row].matrix = transposed(matrix)
 
@@ -110,7 +109,7 @@ def _fade(kalman: Kalman, index: int, kept: float) -> None:
     part.value = scaled(part.value, kept)
     for other in range(kalman.count):
         share = kept * kept if other == index else kept
-        set_covariance(kalman, index, other, matrix_sum(NOTHING, covariance(kalman, index, other), share))
+        set_covariance(kalman, index, other, matrix_scaled(covariance(kalman, index, other), share))
     add_variance(kalman, index, part.variance * (1 - kept * kept))
 
 

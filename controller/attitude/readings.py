@@ -1,38 +1,15 @@
-"""Making the Sun, the field and the orbit fit for use: dropping what cannot be right, and smoothing the position."""
+"""Dropping readings of the Sun and the field that cannot be right, and noting which sensors have failed."""
 
 from enum import IntEnum
 
-from controller.orbit.gravity import gravity
 from controller.parameters import Configuration
-from controller.vectors import add, add_scaled, scaled, sub
-from firmware_iface.common.compiling import compiled, compiled_apart
+from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
-from firmware_iface.messages import ZERO, BodySensors, Navigation, Vector
+from firmware_iface.messages import ZERO, BodySensors, Vector
 
-_AVERAGING = 100.0  # s of positions. Chosen: at 10 Hz that leaves a fortieth of the noise
-_PERSISTENCE = (
-    1.0  # s, and at least this many ticks, so that a reading which is missed or repeated is no failure
-)
+# A failure must last this long, and this many ticks, so that a reading which is missed or repeated is none.
+_PERSISTENCE = 1.0  # s
 _LEAST_TICKS = 5
-_EASING = 20.0  # s in which the position follows that mean. A target's acceleration is its second difference
-
-
-class OrbitFilter(Record):
-    is_noisy: bool
-    mu: float
-    oblateness: float
-
-    count: int  # of the readings in the mean
-    mean: Vector
-    position: Vector
-    velocity: Vector
-    delta_v: Vector
-
-    def __init__(self, configuration: Configuration) -> None:
-        self.is_noisy = configuration.sensing.has_noisy_position
-        if configuration.orbit:
-            self.mu = configuration.orbit.mu
-            self.oblateness = configuration.orbit.oblateness
 
 
 class Failure(IntEnum):
@@ -88,39 +65,3 @@ def screen_readings(screen: Screen, sensors: BodySensors, is_swamped: bool) -> N
     screen.failures = failures
     screen.last_sun = sun
     screen.last_field = field
-
-
-@compiled
-def follow_orbit(orbit: OrbitFilter, navigation: Navigation, delta_v: Vector, dt: float) -> None:
-    """Smooths a noisy position in place, and carries a lost one on. `delta_v` is all that the engine has given."""
-    if orbit.is_noisy or navigation.is_lost:
-        _filter_orbit(orbit, navigation, sub(delta_v, orbit.delta_v), dt)
-    else:
-        orbit.position = orbit.mean = navigation.position
-        orbit.velocity = navigation.velocity
-    orbit.delta_v = delta_v
-
-
-@compiled_apart("sensors")
-def _filter_orbit(orbit: OrbitFilter, navigation: Navigation, push: Vector, dt: float) -> None:
-    if orbit.position == ZERO:
-        orbit.position = orbit.mean = navigation.position
-        orbit.velocity = navigation.velocity
-        orbit.count = 1
-        return
-    pull = gravity(orbit.position, orbit.mu, orbit.oblateness)
-    velocity = add_scaled(orbit.velocity, add_scaled(push, pull, dt), 0.5)
-    step = scaled(velocity, dt)
-    orbit.position = add(orbit.position, step)
-    orbit.mean = add(orbit.mean, step)
-    if navigation.is_lost:
-        pull = gravity(orbit.position, orbit.mu, orbit.oblateness)
-        orbit.velocity = add_scaled(velocity, add_scaled(push, pull, dt), 0.5)
-    else:
-        orbit.velocity = navigation.velocity
-        orbit.count += 1
-        share = max(1 / orbit.count, min(dt / _AVERAGING, 1.0))
-        orbit.mean = add_scaled(orbit.mean, sub(navigation.position, orbit.mean), share)
-        orbit.position = add_scaled(orbit.position, sub(orbit.mean, orbit.position), min(dt / _EASING, 1.0))
-    navigation.position = orbit.position
-    navigation.velocity = orbit.velocity

@@ -32,9 +32,8 @@ _SMOOTHING = 5.0  # s, of the Sun's readings
 _GAP = 5.0  # s without the Sun, after which its direction is taken anew
 _JUMP = math.cos(math.radians(45))  # and so it is if it has moved this far
 _WAIT = 1.4  # times the longest eclipse, which makes 50 minutes in a low orbit
-_ON_THE_AXIS = math.cos(
-    math.radians(15)
-)  # the bias is learnt only here, as it is seen only across the Sun line
+# The bias is learnt only here, as it is seen only across the Sun line.
+_ON_THE_AXIS = math.cos(math.radians(15))
 # The bias is the mean drift over up to a sunlit arc, less what the Sun sensor's own error could explain.
 _SHORTEST_AVERAGING = 30.0  # s
 _LONGEST_AVERAGING = 4000.0  # s

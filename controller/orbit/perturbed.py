@@ -13,7 +13,7 @@ from controller.orbit.bodies import BODIES
 from controller.orbit.gravity import gravity
 from controller.orbit.propagation import coast, lowest_radius
 from controller.orbit.records import CentralBody, State
-from controller.vectors import add, add_scaled, cross, dot, norm, scaled, sub
+from controller.vectors import add, add_scaled, cross, dot, norm, scaled, sub, unit
 from firmware_iface.common.aliases import Array, Array2
 from firmware_iface.common.compiling import EntryPoint, compiled, compiled_apart
 from firmware_iface.messages import ZERO, Vector
@@ -108,9 +108,9 @@ def _tableau() -> Array:
 @compiled
 def from_local(tnb: Vector, position: Vector, velocity: Vector) -> Vector:
     """Turns a vector into inertial axes, from along the velocity, inward, and along the orbit's normal."""
-    along = scaled(velocity, 1 / norm(velocity))
+    along = unit(velocity)
     normal = cross(position, velocity)
-    normal = scaled(normal, 1 / norm(normal))
+    normal = unit(normal)
     return add_scaled(add_scaled(scaled(along, tnb[0]), cross(normal, along), tnb[1]), normal, tnb[2])
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from enum import IntEnum, auto
 from itertools import combinations
 
-from controller.vectors import cross, dot, norm, scaled
+from controller.vectors import cross, dot, norm, scaled, unit
 from controller.wheels.wheel import AllocatedMotor
 from firmware_iface.common.compiling import compiled
 from firmware_iface.common.records import Record
@@ -30,7 +30,7 @@ class Face(Record):
 
 def faces_of(axes: Sequence[Vector]) -> list[Face]:
     normals = [cross(a, b) for a, b in combinations(axes, 2)] or [*axes]
-    return [Face(scaled(normal, 1 / norm(normal))) for normal in normals if norm(normal) > 1e-9]
+    return [Face(unit(normal)) for normal in normals if norm(normal) > 1e-9]
 
 
 @compiled

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from controller.aim import Aim
+from controller.commands import Command
 from firmware_iface.common.wording import worded
 from hil.judge.episodes import RunWarning, Stretch
 from hil.judge.expectations import Unfit
@@ -29,12 +30,11 @@ class TargetJudge:
         self._warnings = FirstFew()
         self._missed: list[Span] = []  # the time for which each was in force
 
-    def replace(self, aim: Aim, t: float) -> None:
+    def replace(self, command: Command, t: float) -> None:
         """Takes in a `point` command. One that repeats the target changes nothing, so it cannot hide a loss."""
         state = self._state
         old = state.target
-        keeps_track = aim.offset and not aim.track
-        self.aim = self.aim.model_copy(update={"offset": aim.offset}) if keeps_track else aim
+        self.aim = command.aim_after(self.aim)
         new = target_of(self.aim, self._scenario)
         if _settings_of(new) == _settings_of(old):
             return
@@ -44,7 +44,7 @@ class TargetJudge:
             self._warnings.add(RunWarning(t, "target_missed", message, advice=advice))
             self._missed.append((old.given_at, t))
         new.given_at = new.site_given_at = t
-        if keeps_track:
+        if command.keeps_track:
             new.site_given_at = old.site_given_at
             new.has_risen = old.has_risen
         else:

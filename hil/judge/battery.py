@@ -7,6 +7,7 @@ from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record, zeros
 from firmware_iface.common.wording import worded
 from firmware_iface.events import Announce
+from hil.judge.elements import period_of
 from hil.judge.episodes import RunWarning, Stretch
 from hil.scenario.columns import measured
 from hil.scenario.schema import Scenario
@@ -14,7 +15,6 @@ from hil.scenario.summary import BatteryFigures
 from plant.orbit import Trajectory
 from plant.power import PowerSystem
 from plant.tick import Plant
-from plant.vectors import dot, norm
 
 WATT_HOUR = 3600.0  # J
 _MARKS = 16  # in an orbit, at which the surplus is noted
@@ -108,8 +108,8 @@ def watch_battery(monitor: BatteryMonitor, plant: Plant) -> bool:
 
 @compiled
 def _mark(monitor: BatteryMonitor, power: PowerSystem, path: Trajectory) -> None:
-    inverse_a = 2 / norm(path.position) - dot(path.velocity, path.velocity) / path.mu
-    if inverse_a <= 0:  # an open orbit does not come round
+    period = period_of(path.position, path.velocity, path.mu)
+    if period == math.inf:  # an open orbit does not come round
         monitor.marks = 0
         monitor.next_mark = power.t
         monitor.per_orbit = math.nan
@@ -121,4 +121,4 @@ def _mark(monitor: BatteryMonitor, power: PowerSystem, path: Trajectory) -> None
     monitor.surpluses[place] = power.surplus
     monitor.times[place] = power.t
     monitor.marks += 1
-    monitor.next_mark += 2 * math.pi / math.sqrt(path.mu * inverse_a**3) / _MARKS
+    monitor.next_mark += period / _MARKS

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from controller.orbit.records import CentralBody
 from firmware_iface.common.aliases import Array
+from firmware_iface.common.compiling import compiled
 from firmware_iface.messages import Vector
 from hil.judge.escape import PARABOLIC, escape_ratio
 from hil.scenario import summary
-from plant.vectors import add, add_scaled, cross, dot, norm, scaled
+from plant.vectors import add, add_scaled, cross, dot, norm, scaled, unit
 
 _UNDEFINED = 1e-13  # of e, and of sin i: rounding noise
 _MOST_E = 0.95  # from here an orbit is nearly open, and its mean elements are taken to be the osculating ones
@@ -49,7 +50,7 @@ def described(t: float, position: ArrayLike, velocity: ArrayLike, mu: float) -> 
     """Returns a state with its osculating elements."""
     r, v = _vector(position), _vector(velocity)
     momentum, eccentricity = _invariants(r, v, mu)
-    normal = scaled(momentum, 1 / norm(momentum))
+    normal = unit(momentum)
     e = 1.0 if abs(escape_ratio(r, v, mu) - 1) < PARABOLIC else norm(eccentricity)
     p = dot(momentum, momentum) / mu
     tilt = math.hypot(normal[0], normal[1])
@@ -71,6 +72,7 @@ def described(t: float, position: ArrayLike, velocity: ArrayLike, mu: float) -> 
     }
 
 
+@compiled
 def period_of(position: Vector, velocity: Vector, mu: float) -> float:
     """Returns the orbit's period, which is infinite if it is open."""
     inverse_a = 2 / norm(position) - dot(velocity, velocity) / mu
@@ -83,9 +85,9 @@ def mean_orbit(t: float, position: Vector, velocity: Vector, body: CentralBody) 
     if not body.oblateness or now["e"] > _MOST_E:
         return now
     momentum, eccentricity = _mean_invariants(now, body)
-    normal = scaled(momentum, 1 / norm(momentum))
+    normal = unit(momentum)
     outward, eccentricity = (cross(cross(normal, vector), normal) for vector in (position, eccentricity))
-    outward = scaled(outward, 1 / norm(outward))
+    outward = unit(outward)
     roundness = 1 - dot(eccentricity, eccentricity)
 
     # The total energy does not swing, so a follows from it and from the bulge's mean potential.
@@ -119,7 +121,7 @@ def _mean_invariants(now: summary.Orbit, body: CentralBody) -> tuple[Vector, Vec
     velocity = _vector(now["velocity"])
     momentum, eccentricity = _invariants(position, velocity, mu)
     h = norm(momentum)
-    outward = scaled(position, 1 / norm(position))
+    outward = unit(position)
     forward = scaled(cross(momentum, outward), 1 / h)
 
     nodes, node_weights = gauss_legendre(_POINTS)

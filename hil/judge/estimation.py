@@ -15,9 +15,8 @@ from plant.body import Body
 from plant.vectors import attitude_error
 
 _LONGEST_WAIT = 3000.0  # s for a first attitude, which outlasts an eclipse in a low orbit
-_HONEST = (
-    0.9  # of the time inside 3σ. A sound filter has over 0.97, but a short run holds few independent errors
-)
+# Of the time inside 3σ. A sound filter has over 0.97, but a short run holds few independent errors.
+_HONEST = 0.9
 _LEAST_TICKS = 100
 _NO_FIX = "no attitude fix came in all the {t:g s}, so the attitude was never known"
 _WAITED = "from {began:g s} it was to point, but did not know its attitude for {span:.5g s}"
@@ -35,9 +34,8 @@ def _settling_time(scenario: Scenario) -> float:
 
 
 class EstimateMeter(Record):
-    counts_from: (
-        float  # s. Infinite with no estimator, and while ours has no tracker and has found no attitude
-    )
+    # Infinite with no estimator, and while ours has no tracker and has found no attitude.
+    counts_from: float  # s
     awaits_attitude: bool  # it is in that last state, so it cannot head for its target
     asked_at: float  # since when it has been asked to point meanwhile, or NaN
     waited_from: float  # the longest such wait

@@ -145,9 +145,8 @@ class Judge:
         if command.do in ("speed", "voltage") and isinstance(command, TimedCommand):
             self._wheel_commands.append(command)
         state.task = _TASKS.get(command.do, state.task)
-        if command.do in LEAVING or (
-            command.do == "unload" and self._scenario.software
-        ):  # a mode of its own there
+        # For outside software, unloading is a mode of its own.
+        if command.do in LEAVING or (command.do == "unload" and self._scenario.software):
             state.sun.is_on = False
         if command.do == "point" and command.arguments:
             self._targets.replace(command, t)

@@ -213,8 +213,7 @@ def _tilted_aims(scenario: Scenario) -> Iterator[str]:
     is_wanted = any(each.event in ("trip", "safe") and not each.never for each in scenario.expect)
     if not scenario.air_bearing or is_wanted:
         return
-    aims: dict[str, Orientation] = {"initial": scenario.initial, "target": scenario.target}
-    aims |= {f"commands.{number}": each for number, each in enumerate(scenario.commands, 1)}
+    aims: dict[str, Orientation] = {"initial": scenario.initial, **scenario.aims}
     limit = scenario.air_bearing.max_tilt
     beyond = ((path, tilt) for path, aim in aims.items() if (tilt := tilt_of(aim.quaternion)) > limit)
     for path, tilt in islice(beyond, 1):
@@ -224,10 +223,7 @@ def _tilted_aims(scenario: Scenario) -> Iterator[str]:
 
 def _idle_offsets(scenario: Scenario) -> Iterator[str]:
     """Checks for an offset that only turns the body about an axis whose roll the target leaves free."""
-    aims = {"target": scenario.target} | {
-        f"commands.{n}": each for n, each in enumerate(scenario.commands, 1)
-    }
-    for path, aim in aims.items():
+    for path, aim in scenario.aims.items():
         axis = aim.axis or (0.0, 0.0, 1.0)
         is_free = aim.track and not aim.second and aim.track not in ROLLS_WITH_THE_ORBIT
         if (

@@ -46,9 +46,8 @@ class TrackerMonitor(Record):
     longest: float
 
     acquired_at: float  # when the present target was given
-    held_from: (
-        float  # since when it has been held with no fix. NaN before it is held, and infinite after a fix
-    )
+    # Since when it has been held with no fix. NaN before it is held, and infinite after a fix.
+    held_from: float
     held_until: float
     held_cause: int
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field, model_validator
 
-from controller.aim import MAX_SITES, Site
+from controller.aim import MAX_SITES, Aim, Site
 from controller.orbit.bodies import central_body
 from controller.orbit.maneuver import Maneuver
 from controller.orbit.parameters import EARTH_MU, EARTH_OBLATENESS, Orbit
@@ -329,6 +329,11 @@ class Scenario(Section):
         has_power = self.panels or (around and around.is_earth and around.from_gcrf)
         is_sensed = self.sun_sensor or self.sensor.sun_exclusion
         return bool(has_power or is_sensed or "sunlight" in self.watched_extras)
+
+    @property
+    def aims(self) -> dict[str, Aim]:
+        """The target and each command, by its key."""
+        return {"target": self.target} | {f"commands.{n}": each for n, each in enumerate(self.commands, 1)}
 
     @property
     def named_events(self) -> list[tuple[str, str]]:

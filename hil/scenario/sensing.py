@@ -13,9 +13,8 @@ from plant.parameters import NavigationErrors, SensorErrors, SunSensor, as_vecto
 from plant.sun_sensor import SunSensors, fit_direction, light_cells
 
 _DIRECTIONS = 200  # spread over the sky, about 14° apart
-_OF_ALBEDO = (
-    0.33  # rad of 1σ for an albedo of 1. With 0.3 and six cells the error is up to 9°, and on one axis
-)
+# With an albedo of 0.3 and six cells the error is up to 9°, and on one axis.
+_OF_ALBEDO = 0.33  # rad of 1σ for an albedo of 1
 _OF_THE_WORST = 0.4  # error of the layout, as 1σ. It comes only in some directions, but a target may hold one
 
 

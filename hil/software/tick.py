@@ -6,7 +6,7 @@ As our controller does, it may return after any stage for its executive, and goe
 import math
 from enum import IntEnum, auto
 
-from controller.attitude.readings import OrbitFilter, follow_orbit
+from controller.attitude.orbit_filter import OrbitFilter, follow_orbit
 from controller.attitude.tracking import Tracker, track
 from firmware_iface.common.compiling import compiled, compiled_apart
 from firmware_iface.common.records import Record

@@ -107,10 +107,7 @@ def _would_drop(scenario: Scenario, path: str) -> str:
     if scenario.controller.bandwidth and path in ("controller.k1", "controller.k2", "controller.k3"):
         return "controller.bandwidth"
     table, _, name = path.rpartition(".")
-    aims = {"target": scenario.target} | {
-        f"commands.{n}": each for n, each in enumerate(scenario.commands, 1)
-    }
-    if name == "angle" and table in aims and aims[table].track:
+    if name == "angle" and (aim := scenario.aims.get(table)) and aim.track:
         return f"{table}.track"
     orbits = {"orbit": scenario.orbit, "maneuver.target": scenario.maneuver and scenario.maneuver.target}
     if orbit := orbits.get(table):
